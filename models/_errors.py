@@ -1,0 +1,20 @@
+"""The one exception for faults in what the user gave."""
+
+import numbers
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad data, a bad model or a bad option. The message names the cause and the fix."""
+
+
+def require_count(name: str, value: object, least: int = 1) -> None:
+    if not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    """Names joined for a message, cut short when there are many."""
+    words = [str(name) for name in names]
+    more = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more

@@ -1,0 +1,102 @@
+"""Saved posteriors: one JSON document, whose numbers read back bit for bit."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from ..models import InputError, Model
+from ..models._files import PathLike, read_bytes, require_format, write_text
+from ..models._labels import canonical
+from ._posterior import ExactPosterior
+from ._summary import Summary
+
+FORMAT = "exactcheck-posterior"
+FORMAT_VERSION = 1
+_MAX_BYTES = 100_000_000
+
+
+def _identity(model: Model) -> dict[str, Any]:
+    """What the posterior depends on. Column and item names are no part of it."""
+    return {
+        "data_sha256": model._data_digest(),
+        "likelihoods": [str(term.likelihood) for term in model.terms],
+        "transforms": [v for t in model.terms for v in (*(t.center or ()), *(t.scale or ()))],
+        "log_prior": [
+            float(v) if v > -np.inf else None for v in (*model.log_v, *model.log_cohesion)
+        ],
+    }
+
+
+def save_posterior(posterior: ExactPosterior, path: PathLike) -> None:
+    """Save the summaries, and the point estimates if they have been computed."""
+    record = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "identity": _identity(posterior.model),
+        "mean_log_probability": posterior._summary.mean_log_probability,
+        "least_log_probability": posterior._summary.least_log_probability,
+    }
+    write_text(path, json.dumps(record | posterior.to_dict(), allow_nan=False) + "\n")
+
+
+def load_posterior(path: PathLike, model: Model) -> ExactPosterior:
+    """Open a saved posterior, refusing one that belongs to other data or another model."""
+    content = read_bytes(path, _MAX_BYTES)
+    try:
+        record = json.loads(content)
+        if record["format"] != FORMAT:
+            raise KeyError("format")
+        require_format(path, record["format_version"], FORMAT_VERSION)
+        _require_same(record, model, path)
+        return _restore(record, model)
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(
+            f"{path} is not a whole saved posterior: write one with `exactcheck exact --save`"
+        ) from None
+
+
+def _require_same(record: dict[str, Any], model: Model, path: PathLike) -> None:
+    saved, ours = record["identity"], _identity(model)
+
+    def close(key: str, slack: float) -> bool:
+        a, b = np.array(saved[key], float), np.array(ours[key], float)
+        return a.shape == b.shape and np.allclose(a, b, rtol=1e-13, atol=slack, equal_nan=True)
+
+    if record["n"] != model.n:
+        difference = f"{record['n']} items, not {model.n}"
+    elif saved["likelihoods"] != ours["likelihoods"]:
+        difference = f"another likelihood ({' and '.join(saved['likelihoods']) or 'custom'})"
+    elif saved["data_sha256"] != ours["data_sha256"] or not close("transforms", 1e-14):
+        difference = "other data"
+    elif not close("log_prior", 1e-10):
+        difference = f"another prior ({record['model']['prior']})"
+    else:
+        return
+    raise InputError(f"{path} was computed for {difference}: match it, or compute a new one")
+
+
+def _restore(record: dict[str, Any], model: Model) -> ExactPosterior:
+    n = model.n
+    p_k, sizes = (np.array(record[key], float).reshape(n) for key in ("p_k", "cluster_sizes"))
+    cooccurrence = np.array(record["cooccurrence"], float).reshape(n, n)
+    if not (abs(p_k.sum() - 1) < 1e-6 and (cooccurrence == cooccurrence.T).all()):
+        raise ValueError("not probabilities")
+    summary = Summary(
+        record["engine"],
+        float(record["log_evidence"]),
+        p_k,
+        cooccurrence,
+        sizes,
+        record["rounding_error"],
+        record["mean_log_probability"],
+        record["least_log_probability"],
+    )
+    posterior = ExactPosterior(model, summary)
+    if record["best_by_k"]:
+        posterior._best = {best["k"]: canonical(best["labels"], n) for best in record["best_by_k"]}
+    if record["binder"]:
+        posterior._binder = canonical(record["binder"]["labels"], n)
+    return posterior
