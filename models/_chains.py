@@ -3,7 +3,6 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -27,7 +26,9 @@ class Sampler(ABC):
     """A Markov kernel on partitions."""
 
     resumable = True
-    """Whether the labels are its whole state, so that chains can run in pieces and on threads."""
+    """Whether the labels are its whole state, so that a chain can be run in pieces."""
+    threaded = True
+    """Whether chains may run at the same time."""
 
     @abstractmethod
     def bind(self, model: Model) -> Chain:
@@ -40,31 +41,36 @@ class FunctionSampler(Sampler):
     A parameter called `model` is given the model, and is not counted.
     """
 
-    resumable = False
+    threaded = False
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
+        parameters = inspect.signature(function).parameters.values()
+        positional = [p for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD]
+        names = [p.name for p in positional if p.default is p.empty or p.name in ("rng", "sweeps")]
+        self._wants_model = any(p.name == "model" and p.default is p.empty for p in parameters)
+        self._model_position = names.index("model") if "model" in names else None
+        arity = sum(name != "model" for name in names)
+        if arity not in (2, 3):
+            raise InputError(
+                f"{self} must take (labels, rng) or (start, sweeps, rng), not ({', '.join(names)})"
+            )
+        self.resumable = arity == 2
 
     def __str__(self) -> str:
         inner = getattr(self.function, "func", self.function)
         return str(getattr(inner, "__name__", type(inner).__name__))
 
     def bind(self, model: Model) -> Chain:
-        parameters = inspect.signature(self.function).parameters.values()
-        positional = [p for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD]
-        names = [p.name for p in positional if p.default is p.empty or p.name in ("rng", "sweeps")]
-        call = self.function
-        if any(p.name == "model" and p.default is p.empty for p in parameters):
-            call = partial(_with_model, call, model, names.index("model") if "model" in names else None)
-        arity = sum(name != "model" for name in names)
-        if arity not in (2, 3):
-            raise InputError(
-                f"{self} must take (labels, rng) or (start, sweeps, rng), not ({', '.join(names)})"
-            )
+        def call(*args: Any) -> Any:
+            at = self._model_position
+            if at is not None:
+                return self.function(*args[:at], model, *args[at:])
+            return self.function(*args, model=model) if self._wants_model else self.function(*args)
 
         def chain(start: Array, sweeps: int, rng: np.random.Generator) -> Steps:
             state = np.array(start, dtype=np.int64)
-            if arity == 3:
+            if not self.resumable:
                 return Steps(self._checked(call(state, sweeps, rng), (sweeps, model.n)))
             draws = []
             for _ in range(sweeps):
@@ -79,10 +85,6 @@ class FunctionSampler(Sampler):
             found = "None" if result is None else f"shape {np.shape(result)}"
             raise InputError(f"{self} must return labels of shape {shape}, but returned {found}")
         return np.asarray(result)
-
-
-def _with_model(function: Callable[..., Any], model: Model, at: int | None, *args: Any) -> Any:
-    return function(*args, model=model) if at is None else function(*args[:at], model, *args[at:])
 
 
 def as_sampler(sampler: Sampler | Callable[..., Any]) -> Sampler:

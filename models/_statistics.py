@@ -13,7 +13,6 @@ import numpy as np
 from ._runtime import Array, hot, inline
 
 LOOKUP, POISSON, MULTINOMIAL, NORMAL_GAMMA, NORMAL, WISHART = range(6)
-KIND, START, STOP, CONSTANTS, COLUMNS = range(5)
 
 
 class Block(NamedTuple):
@@ -37,7 +36,7 @@ class Block(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """Where each block lies: `blocks[b]` is indexed by KIND, START, STOP, CONSTANTS, COLUMNS."""
+    """Several blocks side by side. `locate` reads `blocks`."""
 
     blocks: Array
     constants: Array
@@ -56,16 +55,21 @@ def pack(blocks: Sequence[Block]) -> tuple[Layout, Array]:
 
 
 @inline
+def locate(layout: Layout, block: int) -> tuple[int, int, int, int, int]:
+    """A block's kind, the start and stop of its statistics, its first constant, and its columns."""
+    entry = layout.blocks[block]
+    return entry[0], entry[1], entry[2], entry[3], entry[4]
+
+
+@inline
 def combine(layout: Layout, a: Array, b: Array, sign: float, out: Array) -> None:
     """The statistics of a with b added (sign 1) or taken away (sign −1). `out` may be `a`."""
     for block in range(len(layout.blocks)):
-        kind = layout.blocks[block, KIND]
-        start, stop = layout.blocks[block, START], layout.blocks[block, STOP]
+        kind, start, stop, _, d = locate(layout, block)
         if kind < NORMAL_GAMMA:
             for j in range(np.uint64(start), np.uint64(stop)):
                 out[j] = a[j] + sign * b[j]
         elif kind == WISHART:
-            d = layout.blocks[block, COLUMNS]
             _combine_rows(a[start:stop], b[start:stop], sign, out[start:stop], d)
         else:
             for j in range(start, stop, 3):
@@ -97,10 +101,8 @@ def log_marginal(layout: Layout, n: int, stats: Array) -> float:
     """The log marginal likelihood of a cluster, without its rows' `log_constant`."""
     total = 0.0
     for block in range(len(layout.blocks)):
-        kind = layout.blocks[block, KIND]
-        own = stats[layout.blocks[block, START] : layout.blocks[block, STOP]]
-        constants = layout.constants[layout.blocks[block, CONSTANTS] :]
-        d = layout.blocks[block, COLUMNS]
+        kind, start, stop, first_constant, d = locate(layout, block)
+        own, constants = stats[start:stop], layout.constants[first_constant:]
         if kind == LOOKUP:
             for j in range(len(own)):
                 total += constants[np.uint64(np.int64(constants[j] + own[j]))]

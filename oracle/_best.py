@@ -3,11 +3,10 @@
 import numpy as np
 
 from ..models._labels import labels_of
-from ..models._runtime import Array, Progress, hot
+from ..models._runtime import Array, Meter, Progress, hot
 from ..models._subsets import subset_sums
 from ._convolution import MAXIMA
 from ._direct import removals
-from ._summary import Meter
 
 
 def best_partitions(scores: Array, most: int, progress: Progress | None) -> dict[int, Array]:

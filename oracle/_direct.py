@@ -18,12 +18,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..models import InputError, Model
-from ..models._runtime import Array, Progress, hot
+from ..models._runtime import Array, Meter, Progress, hot
 from ..models._subsets import popcount
 from ._convolution import LOGS, SUMS, Arithmetic
 from ._pairs import pair_sums
 from ._scaling import Scaling, balance
-from ._summary import Meter, Summary
+from ._summary import Summary
 
 # Scaled f are at most n and scaled V at most n!, so whatever underflowed is below 1e-240 in all.
 _LEAST_SAFE_EVIDENCE = 1e-200

@@ -10,10 +10,10 @@ import numpy as np
 from scipy.special import gammaln
 
 from ..models import Model
-from ..models._runtime import Array, Progress, map_jobs
+from ..models._runtime import Array, Meter, Progress, map_jobs
 from ._direct import require_support
 from ._scaling import Scaling, balance
-from ._summary import Meter, Summary
+from ._summary import Summary
 from ._walsh import FIXED_HIGH_BITS, piece_sums
 
 _IDLE_SECONDS = 60.0

@@ -14,12 +14,12 @@ from ..models import InputError, Model
 from ..models._errors import require_count
 from ..models._files import VERSION
 from ..models._labels import canonical
-from ..models._runtime import Array, Progress
+from ..models._runtime import Array, Meter, Progress
 from . import _direct, _fast
 from ._best import best_partitions, binder_loss, minimise_binder_loss
 from ._draws import draw
 from ._plan import MOST_ITEMS, plan, require_size
-from ._summary import Meter, Summary
+from ._summary import Summary
 
 SCHEMA_VERSION = 1
 LARGEST_ROUNDING_ERROR = 1e-9

@@ -1,8 +1,8 @@
-"""What either engine computes, and a meter for its progress."""
+"""What either engine computes."""
 
 from dataclasses import dataclass
 
-from ..models._runtime import Array, Progress
+from ..models._runtime import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,15 +15,3 @@ class Summary:
     rounding_error: float
     mean_log_probability: float | None = None
     least_log_probability: float | None = None
-
-
-class Meter:
-    """Adds up units of work and reports their share of the total."""
-
-    def __init__(self, total: float, progress: Progress | None) -> None:
-        self._total, self._progress, self._done = total, progress, 0.0
-
-    def __call__(self, units: float) -> None:
-        self._done += units
-        if self._progress:
-            self._progress(min(1.0, self._done / self._total))

@@ -1,0 +1,155 @@
+"""A partition with running sufficient statistics, and what every compiled move does to it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..models import Model
+from ..models._model import table_block
+from ..models._runtime import Array, hot, inline, kernel
+from ..models._statistics import Layout, combine, log_marginal, pack
+
+
+class Target(NamedTuple):
+    """The model as arrays. `log_v` and `log_cohesion` run from 0 to n + 1."""
+
+    layout: Layout
+    rows: Array
+    log_v: Array
+    log_cohesion: Array
+    alone: Array
+    """The log marginal likelihood of each item by itself."""
+
+
+class State(NamedTuple):
+    """Clusters live in slots, and keep their slot while others come and go."""
+
+    labels: Array
+    """The slot of each item."""
+    slots: Array
+    """All slots, the k[0] occupied ones first."""
+    places: Array
+    """The inverse of `slots`."""
+    k: Array
+    sizes: Array
+    stats: Array
+    scores: Array
+    """log f of each slot."""
+    weights: Array
+    spare: Array
+    """Room for four vectors of statistics."""
+
+
+def make_target(model: Model) -> Target:
+    layout, rows = model._packed
+    log_v, log_cohesion = np.append(model.log_v, -np.inf), np.append(model.log_cohesion, 0.0)
+    # Moves work with differences of scores, so an impossible cluster gets a finite score, so low
+    # that exp gives 0 whatever the other clusters gain.
+    if not model.terms:
+        scores = model.log_f_table()
+        layout, rows = pack([table_block(np.maximum(scores, _floor(scores, log_v, model.n)))])
+        log_cohesion = np.zeros(model.n + 2)
+    alone = _marginals(layout, rows.copy())
+    floor = _floor(np.append(log_cohesion, alone), log_v, model.n)
+    return Target(layout, rows, log_v, np.maximum(log_cohesion, floor), alone)
+
+
+def _floor(scores: Array, log_v: Array, n: int) -> float:
+    largest = np.abs(scores[np.isfinite(scores)]).max(initial=0)
+    return float(-4 * n * largest - np.ptp(log_v[np.isfinite(log_v)]) - 1e4)
+
+
+@kernel
+def _marginals(layout: Layout, rows: Array) -> Array:
+    return np.array([log_marginal(layout, len(rows), rows[i]) for i in range(len(rows))])
+
+
+@kernel
+def make_state(target: Target, labels: Array) -> State:
+    """The state for canonical labels. `refresh` fills in the statistics."""
+    n, width = target.rows.shape
+    return State(
+        labels.astype(np.int64),
+        np.arange(n + 1),
+        np.arange(n + 1),
+        np.full(1, labels.max() + 1, np.int64),
+        np.zeros(n + 1, np.int64),
+        np.empty((n + 1, width)),
+        np.empty(n + 1),
+        np.empty(n + 1),
+        np.zeros((4, width)),
+    )
+
+
+@hot
+def refresh(target: Target, state: State) -> None:
+    """Recompute every cluster from its items, which also clears the rounding that removals leave."""
+    for place in range(state.k[0]):
+        state.stats[state.slots[place]] = 0.0
+        state.sizes[state.slots[place]] = 0
+    for item in range(len(state.labels)):
+        stats = state.stats[state.labels[item]]
+        combine(target.layout, stats, target.rows[item], 1.0, stats)
+        state.sizes[state.labels[item]] += 1
+    for place in range(state.k[0]):
+        slot = state.slots[place]
+        state.scores[slot] = score(target, state.stats[slot], state.sizes[slot])
+
+
+@inline
+def score(target: Target, stats: Array, size: int) -> float:
+    return log_marginal(target.layout, len(target.rows), stats) + target.log_cohesion[size]
+
+
+@inline
+def copy(source: Array, out: Array) -> None:
+    for j in range(len(source)):
+        out[j] = source[j]
+
+
+@inline
+def open_slot(state: State) -> int:
+    slot = state.slots[state.k[0]]
+    state.k[0] += 1
+    state.sizes[slot] = 0
+    state.stats[slot] = 0.0
+    return slot
+
+
+@inline
+def close_slot(state: State, slot: int) -> None:
+    state.k[0] -= 1
+    place, last = state.places[slot], state.slots[state.k[0]]
+    state.slots[place], state.places[last] = last, place
+    state.slots[state.k[0]], state.places[slot] = slot, state.k[0]
+
+
+@inline
+def uniform_index(count: int, rng: np.random.Generator) -> int:
+    return int(rng.random() * count)
+
+
+@inline
+def shuffle(items: Array, rng: np.random.Generator) -> None:
+    for i in range(len(items) - 1, 0, -1):
+        j = uniform_index(i + 1, rng)
+        items[i], items[j] = items[j], items[i]
+
+
+@inline
+def pick(log_weights: Array, count: int, rng: np.random.Generator) -> int:
+    """One of the first `count` indices, in proportion to its weight. Overwrites the weights."""
+    best = 0
+    for j in range(1, count):
+        best = j if log_weights[j] > log_weights[best] else best
+    largest, total = log_weights[best], 0.0
+    for j in range(count):
+        gap = log_weights[j] - largest
+        if gap > -40:  # Anything smaller is lost in the total.
+            total += math.exp(gap) if j != best else 1.0
+        log_weights[j] = total
+    threshold, chosen = rng.random() * total, 0
+    for j in range(count - 1):
+        chosen += log_weights[j] <= threshold
+    return chosen
