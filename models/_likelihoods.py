@@ -137,8 +137,8 @@ class NormalGamma(Likelihood):
         alpha, beta, mu, tau = self._per_column(d, "alpha", "beta", "mu", "tau")
         m = np.arange(n + 1)[:, None]
         terms = _log_half_rising(alpha, m) - (m * np.log(2 * np.pi * beta) + np.log1p(m / tau)) / 2
-        constants = np.vstack([alpha, beta, tau, terms]).T
-        return Block(kinds.NORMAL_GAMMA, d, _moments(values - mu), constants)
+        constants = np.array([terms, tau * m / (tau + m), alpha + m / 2, tau + m]).T
+        return Block(kinds.NORMAL_GAMMA, d, _moments((values - mu) / np.sqrt(2 * beta)), constants)
 
     def draw_cluster(self, size: int, columns: int, rng: np.random.Generator) -> Array:
         alpha, beta, mu, tau = self._per_column(columns, "alpha", "beta", "mu", "tau")

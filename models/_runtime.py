@@ -24,6 +24,7 @@ _FASTMATH = {"contract", "reassoc", "nsz"}
 
 def _compile(function: F, **options: Any) -> F:
     options |= {"nogil": True, "error_model": "numpy", "fastmath": _FASTMATH}
+    options |= {"no_cfunc_wrapper": True}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # A read-only install with no writable cache folder.
@@ -31,18 +32,23 @@ def _compile(function: F, **options: Any) -> F:
 
 
 def kernel(function: F) -> F:
-    """Compile a function that may allocate arrays."""
+    """Compile a function that Python calls."""
     return _compile(function)
 
 
+def subroutine(function: F) -> F:
+    """Compile a function for compiled callers only. Having no Python entry, it compiles faster."""
+    return _compile(function, no_cpython_wrapper=True)
+
+
 def hot(function: F) -> F:
-    """Compile a function that allocates nothing, without the cost of counting references."""
-    return _compile(function, _nrt=False)
+    """A `subroutine` that allocates nothing, and so need not count references."""
+    return _compile(function, no_cpython_wrapper=True, _nrt=False)
 
 
 def inline(function: F) -> F:
-    """Like `hot`, and merged into its callers."""
-    return _compile(function, _nrt=False, forceinline=True)
+    """A `hot` function that is merged into its callers."""
+    return _compile(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)
 
 
 def thread_count() -> int:

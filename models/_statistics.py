@@ -13,6 +13,7 @@ import numpy as np
 from ._runtime import Array, hot, inline
 
 LOOKUP, POISSON, MULTINOMIAL, NORMAL_GAMMA, NORMAL, WISHART = range(6)
+_ONE, _TWO = np.uint64(1), np.uint64(2)  # Unsigned indices skip the check for negative ones.
 
 
 class Block(NamedTuple):
@@ -22,7 +23,7 @@ class Block(NamedTuple):
     LOOKUP        counts, each indexing a table      table offsets, Dirichlet weights, tables
     POISSON       (m, sum) a column                  (α, β, α log β − log Γ(α)) a column
     MULTINOMIAL   a total for each column            α for each column, Σα, −log B(α)
-    NORMAL_GAMMA  (m, mean, deviations) a column     (α, β, τ, a term for each m) a column
+    NORMAL_GAMMA  (m, mean, deviations) in √(2β)s    (a term, τm/(τ+m), α+m/2, τ+m) for each m
     NORMAL        the same, in units of σ            (σ0²/σ², a term for each m) a column
     WISHART       m, mean, scatter, d×d of scratch   κ, ν, Ψ, a term for each m
     """
@@ -108,9 +109,10 @@ def log_marginal(layout: Layout, n: int, stats: Array) -> float:
                 total += constants[np.uint64(np.int64(constants[j] + own[j]))]
         elif kind == NORMAL_GAMMA:
             for j in range(d):
-                c, m, mean = constants[j * (n + 4) :], own[3 * j], own[3 * j + 1]
-                spread = own[3 * j + 2] + mean * mean * m * c[2] / (c[2] + m)
-                total += c[3 + int(m)] - (c[0] + m / 2) * _log1p(spread / (2 * c[1]))
+                at, own_at = np.uint64(4 * (j * (n + 1) + int(own[3 * j]))), np.uint64(3 * j)
+                mean, deviations = own[own_at + _ONE], own[own_at + _TWO]
+                spread = deviations + mean * mean * constants[at + _ONE]
+                total += constants[at] - constants[at + _TWO] * _log1p(spread)
         else:
             total += _log_marginal_other(kind, own, constants, d, n)
     return total

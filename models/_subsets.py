@@ -76,7 +76,7 @@ def popcount(bits: int) -> int:
     return count
 
 
-@hot
+@kernel
 def _add_rows(table: Array, by_high: Array, masks: Array, start: int, stop: int) -> None:
     whole = len(masks) - len(masks) % 4
     for row in range(start, stop):

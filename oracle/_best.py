@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..models._labels import labels_of
-from ..models._runtime import Array, Meter, Progress, hot
+from ..models._runtime import Array, Meter, Progress, kernel
 from ..models._subsets import subset_sums
 from ._convolution import MAXIMA
 from ._direct import removals
@@ -24,7 +24,7 @@ def best_partitions(scores: Array, most: int, progress: Progress | None) -> dict
     return best
 
 
-@hot
+@kernel
 def _last_removed(before: Array, scores: Array, left: int) -> int:
     """The cluster whose removal best led from the layer `before` to the set `left`."""
     free = cluster = len(before) - 1 - left

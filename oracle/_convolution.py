@@ -15,9 +15,21 @@ from typing import Any
 
 import numpy as np
 
-from ..models._runtime import Array, hot, inline, kernel, map_threads
+from ..models._runtime import Array, hot, inline, kernel, map_threads, subroutine
 from ..models._subsets import subset_sums
-from ._lanes import LANES, add, load, maximum, multiply_add, splat, store, vector
+from ._lanes import (
+    LANES,
+    add,
+    aligned_zeros,
+    load,
+    load_four,
+    maximum,
+    multiply_add,
+    splat,
+    store,
+    store_four,
+    vector,
+)
 
 _MOST_LOW_BITS = 10
 _TERMS_PER_JOB = 2e7
@@ -54,14 +66,6 @@ class Arithmetic:
         return out
 
 
-@kernel
-def aligned_zeros(size: int) -> Array:
-    """Zeros that start on a cache line: a vector that straddles two loads at half the speed."""
-    padded = np.zeros(size + 8)
-    start = -np.int64(padded.ctypes.data) % 64 // 8
-    return padded[start : start + size]
-
-
 @inline
 def _step(total: Any, f: Any, g: Any, maxima: bool) -> Any:
     return maximum(total, add(f, g)) if maxima else multiply_add(f, g, total)
@@ -82,39 +86,26 @@ def _two_bits(totals: Any, f: Array, at: int, g: Any, maxima: bool) -> Any:
 
 
 @inline
-def _load_four(array: Array, at: int) -> Any:
-    return load(array, at), load(array, at + 1), load(array, at + 2), load(array, at + 3)
-
-
-@inline
-def _store_four(array: Array, at: int, values: Any) -> None:
-    store(array, at, values[0])
-    store(array, at + 1, values[1])
-    store(array, at + 2, values[2])
-    store(array, at + 3, values[3])
-
-
-@inline
 def _accumulate_lanes(f: Array, g: Array, totals: Array, size: int, maxima: bool) -> None:
     """totals += f ∗ g in each lane, with the three lowest bits unrolled."""
     for x in range(0, size, 8):
-        without, within = _load_four(totals, x), _load_four(totals, x + 4)
+        without, within = load_four(totals, x), load_four(totals, x + 4)
         # The fullest subset takes eight terms a turn; two running totals halve the wait on it.
         spare = splat(-np.inf if maxima else 0.0)
         a = x
         while True:
-            g_without = _load_four(g, x - a)
+            g_without = load_four(g, x - a)
             without = _two_bits(without, f, a, g_without, maxima)
             t0, t1, t2, t3 = _two_bits(within, f, a + 4, g_without, maxima)
-            g_within = _load_four(g, x - a + 4)
+            g_within = load_four(g, x - a + 4)
             t0, t1, t2, spare = _two_bits((t0, t1, t2, spare), f, a, g_within, maxima)
             within = t0, t1, t2, t3
             if a == 0:
                 break
             a = (a - 1) & x
         t3 = maximum(t3, spare) if maxima else add(t3, spare)
-        _store_four(totals, x, without)
-        _store_four(totals, x + 4, (t0, t1, t2, t3))
+        store_four(totals, x, without)
+        store_four(totals, x + 4, (t0, t1, t2, t3))
 
 
 @inline
@@ -154,7 +145,7 @@ def _blocks(
             out[whole + i] = total
 
 
-@kernel
+@subroutine
 def _scratch(low: int) -> Any:
     size = LANES << low
     starts = np.empty(LANES, np.int64)
@@ -202,7 +193,7 @@ def log_convolution_at(f: Array, g: Array, x: int) -> float:
         a = (a - 1) & x
 
 
-@hot
+@kernel
 def _log_blocks(f: Array, g: Array, out: Array, low: int, start: int, stop: int) -> None:
     for x in range(start << low, stop << low):
         out[x] = log_convolution_at(f, g, x)

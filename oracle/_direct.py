@@ -18,7 +18,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..models import InputError, Model
-from ..models._runtime import Array, Meter, Progress, hot
+from ..models._runtime import Array, Meter, Progress, kernel
 from ..models._subsets import popcount
 from ._convolution import LOGS, SUMS, Arithmetic
 from ._pairs import pair_sums
@@ -148,7 +148,7 @@ def solve(model: Model, progress: Progress | None) -> tuple[Summary, Tables, Arr
     return summary, tables, clusters
 
 
-@hot
+@kernel
 def _by_size(clusters: Array, log_f: Array, per_item: float, sizes: Array, least: Array) -> float:
     """Expected clusters and least finite score of each size, and the expected total score.
 

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from ..models._labels import canonical, label_type
-from ..models._runtime import Array, for_spans, hot
+from ..models._runtime import Array, for_spans, kernel
 from ._convolution import LOGS
 from ._direct import Tables
 
@@ -43,7 +43,7 @@ def _next_clusters(tables: Tables, j: int, sets: Array, uniforms: Array) -> Arra
     return clusters
 
 
-@hot
+@kernel
 def _invert(
     f: Array, h: Array, in_logs: bool, sets: Array, totals: Array, uniforms: Array, chosen: Array
 ) -> None:

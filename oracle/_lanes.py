@@ -7,10 +7,13 @@ Offsets count whole vectors from the start of a C-contiguous float64 array, and 
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
+
+from ..models._runtime import Array, inline, subroutine
 
 LANES = 4
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -115,3 +118,26 @@ def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
         return _call(builder, "llvm.fmuladd.v4f64", args)
 
     return _lanes(_lanes, _lanes, _lanes), emit
+
+
+@inline
+def load_four(array: Array, at: int) -> Any:
+    return load(array, at), load(array, at + 1), load(array, at + 2), load(array, at + 3)
+
+
+@inline
+def store_four(array: Array, at: int, values: Any) -> None:
+    store(array, at, values[0])
+    store(array, at + 1, values[1])
+    store(array, at + 2, values[2])
+    store(array, at + 3, values[3])
+
+
+@subroutine
+def aligned_zeros(size: int) -> Array:
+    """Zeros that start on a cache line: a vector that straddles two loads at half the speed."""
+    padded = np.zeros(size + 8)
+    start = -np.int64(padded.ctypes.data) % 64 // 8
+    return padded[start : start + size]
+
+

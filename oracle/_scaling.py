@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import gammaln
 
-from ..models._runtime import Array, for_spans, hot, kernel, map_threads, spans
+from ..models._runtime import Array, for_spans, kernel, map_threads, spans
 from ..models._subsets import subset_sums
 from ._pairs import ROWS_PER_JOB, add_row, as_rows, finish_pairs
 
@@ -141,7 +141,7 @@ def _rough_sums(
     return shift, columns.sum(), pairs
 
 
-@hot
+@kernel
 def _scale(rows: Array, across: Array, down: Array, exponentiate: bool, start: int, stop: int) -> None:
     for row in range(start, stop):
         values = rows[row]

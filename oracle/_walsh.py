@@ -14,13 +14,26 @@ from typing import Any
 
 import numpy as np
 
-from ..models._runtime import Array, hot, inline, kernel
+from ..models._runtime import Array, hot, inline, kernel, subroutine
 from ..models._subsets import popcount
-from ._convolution import aligned_zeros
-from ._lanes import LANES, absolute, add, load, multiply_add, splat, store, subtract, vector
+from ._lanes import (
+    LANES,
+    absolute,
+    add,
+    aligned_zeros,
+    load,
+    load_four,
+    multiply_add,
+    splat,
+    store,
+    store_four,
+    subtract,
+    vector,
+)
 from ._pairs import ROW_BITS, add_row, finish_pairs
 
 FIXED_HIGH_BITS = 3
+_PAD = 3
 _LEAVES_PER_SUBTOTAL = 512  # Summing in two stages keeps the sum's own rounding negligible.
 
 
@@ -41,12 +54,12 @@ def piece_sums(f: Array, v: Array, high: int, piece: int) -> tuple[Array, Array,
     starts = np.zeros(low + 2, np.int64)
     for d in range(low + 1):
         starts[d + 1] = starts[d] + ((high + d + 1) << (low - d))
-    values = aligned_zeros(LANES * starts[-1])
+    values = aligned_zeros(LANES * (starts[-1] + _PAD))
     # Below the root each level keeps the derivatives of both children.
-    slopes = aligned_zeros(LANES * (2 * starts[-1] - starts[1]))
+    slopes = aligned_zeros(LANES * (2 * starts[-1] - starts[1] + _PAD))
     _fold(f, high, low, piece, values)
     totals = np.zeros((n + 1, LANES))
-    scratch = aligned_zeros(3 * LANES * (n + 1)).reshape(3, LANES * (n + 1))
+    scratch = aligned_zeros(3 * LANES * (n + _PAD)).reshape(3, LANES * (n + _PAD))
     _walk(values, slopes, starts, v, high, _sign(piece), scratch, totals)
     by_k = totals.sum(axis=1)
     sizes = np.zeros(n + 1)
@@ -54,7 +67,7 @@ def piece_sums(f: Array, v: Array, high: int, piece: int) -> tuple[Array, Array,
     return by_k[1:] / np.arange(1, n + 1), _unfold(f, high, low, piece, slopes), sizes[1:], by_k[0]
 
 
-@kernel
+@subroutine
 def _fold(f: Array, high: int, low: int, piece: int, root: Array) -> None:
     """root[a][r] = Σ f(b, a)·(the signs of b), over the sets b of r high items."""
     width = 1 << min(low, ROW_BITS)
@@ -78,7 +91,7 @@ def _hadamard(a: float, b: float, c: float, d: float) -> Any:
     return (a + b) + (c + d), (a - b) + (c - d), (a + b) - (c + d), (a - b) - (c - d)
 
 
-@kernel
+@subroutine
 def _unfold(f: Array, high: int, low: int, piece: int, root: Array) -> Array:
     """Pair sums of f times the derivative, which is `_fold` transposed."""
     n, bits = high + low, min(low, ROW_BITS)
@@ -189,51 +202,63 @@ def _leaf(
 ) -> None:
     """totals[k] += σ·v[k]·[z^n] F^k and slope[r] = σ·Σ_k v[k]·[z^(n−r)] F^(k−1), for σ = ∏ s_i.
 
-    `power` holds F^k/z^k. totals[0] gathers the magnitudes of everything that is summed.
+    `power` holds F^k/z^k after _PAD zeros. totals[0] gathers the magnitudes of all that is summed.
     """
     n, zero = len(v) - 1, splat(0.0)
     signs = vector(sign, -sign, -sign, sign)
     base, magnitude = f_s[LANES:], load(totals, 0)
-    for r in range(n):
-        store(power, r, multiply_add(signs, load(base, r), zero))
-        store(slope, r, zero)
+    for m in range(n):
+        term = multiply_add(signs, load(base, m), zero)
+        store(power, _PAD + m, term)
+        store(slope, n - 1 - m, multiply_add(splat(v[2]), term, zero))
     store(slope, n, multiply_add(signs, splat(v[1]), zero))
     for k in range(1, n + 1):
-        term = multiply_add(splat(v[k]), load(power, n - k), zero)
+        term = multiply_add(splat(v[k]), load(power, _PAD + n - k), zero)
         store(totals, k, add(load(totals, k), term))
         magnitude = add(magnitude, absolute(term))
-        if k < n:
-            weight = splat(v[k + 1])
-            for m in range(n - k):
-                store(slope, n - k - m, multiply_add(weight, load(power, m), load(slope, n - k - m)))
-            _multiply(power, base, n - k, spare)
-            power, spare = spare, power
+        _next_power(power, base, n - k, spare, splat(v[min(k + 2, n)]), slope)
+        power, spare = spare, power
     for r in range(1, n + 1):
         magnitude = multiply_add(absolute(load(f_s, r)), absolute(load(slope, r)), magnitude)
     store(totals, 0, magnitude)
 
 
 @inline
-def _multiply(p: Array, g: Array, terms: int, out: Array) -> None:
-    """out[m] = Σ_{i≤m} p[i]·g[m − i] for m < terms, four values of m at a time."""
+def _next_power(p: Array, g: Array, terms: int, out: Array, weight: Any, slope: Array) -> None:
+    """out[m] = Σ_{i≤m} p[i]·g[m − i] and slope[terms − 1 − m] += weight·out[m], for m < terms.
+
+    It goes in tiles of four m by four i, counted from the top, so the last ones reach into the
+    zeros before p and out. Loops with odd ends would cost more in missed branches than they save.
+    """
     zero = splat(0.0)
-    for m in range(terms & 3):
-        total = zero
-        for i in range(m + 1):
-            total = multiply_add(load(p, i), load(g, m - i), total)
-        store(out, m, total)
-    for m in range(terms & 3, terms, 4):
-        g0, g1, g2 = load(g, 0), load(g, 1), load(g, 2)
-        p1, p2, p3 = load(p, m + 1), load(p, m + 2), load(p, m + 3)
-        t0, t1 = zero, multiply_add(p1, g0, zero)
-        t2 = multiply_add(p1, g1, multiply_add(p2, g0, zero))
-        t3 = multiply_add(p1, g2, multiply_add(p2, g1, multiply_add(p3, g0, zero)))
-        for j in range(m + 1):
-            factor, g3 = load(p, m - j), load(g, j + 3)
-            t0, t1 = multiply_add(factor, g0, t0), multiply_add(factor, g1, t1)
-            t2, t3 = multiply_add(factor, g2, t2), multiply_add(factor, g3, t3)
-            g0, g1, g2 = g1, g2, g3
-        store(out, m, t0)
-        store(out, m + 1, t1)
-        store(out, m + 2, t2)
-        store(out, m + 3, t3)
+    for m in range(terms - 4, -4, -4):
+        at = _PAD + m
+        p0, p1, p2, p3 = load_four(p, at)
+        g0, g1, g2, g3 = load_four(g, 0)
+        t0 = multiply_add(p0, g0, zero)
+        t1 = multiply_add(p1, g0, multiply_add(p0, g1, zero))
+        t2 = multiply_add(p2, g0, multiply_add(p1, g1, multiply_add(p0, g2, zero)))
+        t3 = multiply_add(p1, g2, multiply_add(p0, g3, zero))
+        t3 = multiply_add(p3, g0, multiply_add(p2, g1, t3))
+        totals = t0, t1, t2, t3
+        for j in range(1, m + 1, 4):
+            g0, g1, g2, g3 = load_four(g, j)
+            g4, g5, g6 = load(g, j + 4), load(g, j + 5), load(g, j + 6)
+            totals = _add_multiples(totals, load(p, at - j), (g0, g1, g2, g3))
+            totals = _add_multiples(totals, load(p, at - j - 1), (g1, g2, g3, g4))
+            totals = _add_multiples(totals, load(p, at - j - 2), (g2, g3, g4, g5))
+            totals = _add_multiples(totals, load(p, at - j - 3), (g3, g4, g5, g6))
+        store_four(out, at, totals)
+        t0, t1, t2, t3 = totals
+        first = terms - 4 - m
+        store_four(slope, first, _add_multiples(load_four(slope, first), weight, (t3, t2, t1, t0)))
+
+
+@inline
+def _add_multiples(totals: Any, factor: Any, values: Any) -> Any:
+    return (
+        multiply_add(factor, values[0], totals[0]),
+        multiply_add(factor, values[1], totals[1]),
+        multiply_add(factor, values[2], totals[2]),
+        multiply_add(factor, values[3], totals[3]),
+    )

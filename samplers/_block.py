@@ -9,10 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..models._runtime import Array, hot, inline, kernel
-from ..models._statistics import combine
+from ..models._runtime import Array, hot, inline, subroutine
 from ..oracle._convolution import log_convolution_at
-from ._state import State, Target, close_slot, copy, open_slot, pick, score, shuffle, uniform_index
+from ._state import (
+    State,
+    Target,
+    close_slot,
+    copy,
+    merge,
+    open_slot,
+    pick,
+    score,
+    shuffle,
+    uniform_index,
+)
 
 
 class _Units(NamedTuple):
@@ -28,7 +38,7 @@ class _Units(NamedTuple):
     """By slot: the units whose segment is already in it."""
 
 
-@kernel
+@subroutine
 def _make_units(target: Target, most: int) -> _Units:
     n, width = target.rows.shape
     return _Units(
@@ -40,7 +50,7 @@ def _make_units(target: Target, most: int) -> _Units:
     )
 
 
-@kernel
+@subroutine
 def item_blocks(target: Target, state: State, size: int, rng: np.random.Generator) -> None:
     """Redraw every item once, in random blocks."""
     order, units = np.arange(len(state.labels)), _make_units(target, size)
@@ -55,7 +65,7 @@ def item_blocks(target: Target, state: State, size: int, rng: np.random.Generato
             state.labels[item] = units.slots[u]
 
 
-@kernel
+@subroutine
 def shift_groups(
     target: Target, state: State, segmentations: Array, most: int, rng: np.random.Generator
 ) -> None:
@@ -79,7 +89,7 @@ def shift_groups(
         if u < 0:
             units.barred[labels[item]] |= in_segment[segments[item]]
         else:
-            combine(target.layout, units.stats[1 << u], target.rows[item], 1.0, units.stats[1 << u])
+            merge(target.layout, units.stats[1 << u], target.rows[item], 1.0, units.stats[1 << u])
             units.sizes[1 << u] += 1
     _recluster(target, state, units, count, rng)
     for item in range(len(labels)):
@@ -99,7 +109,7 @@ def _find(slots: Array, segments: Array, count: int, slot: int, segment: int) ->
 def _shift(target: Target, state: State, units: _Units, subset: int, slot: int, sign: int) -> None:
     """Add a subset of the units to a slot, or take it away."""
     stats = state.stats[slot]
-    combine(target.layout, stats, units.stats[subset], float(sign), stats)
+    merge(target.layout, stats, units.stats[subset], float(sign), stats)
     state.sizes[slot] += sign * units.sizes[subset]
     if state.sizes[slot]:
         state.scores[slot] = score(target, stats, state.sizes[slot])
@@ -107,7 +117,7 @@ def _shift(target: Target, state: State, units: _Units, subset: int, slot: int, 
         close_slot(state, slot)
 
 
-@kernel
+@subroutine
 def _recluster(
     target: Target, state: State, units: _Units, count: int, rng: np.random.Generator
 ) -> None:
@@ -133,7 +143,7 @@ def _fill_tables(target: Target, state: State, units: _Units, count: int, tables
         unit = 1 << u
         for lower in range(1, unit):
             stats = units.stats[unit + lower]
-            combine(target.layout, units.stats[lower], units.stats[unit], 1.0, stats)
+            merge(target.layout, units.stats[lower], units.stats[unit], 1.0, stats)
             units.sizes[unit + lower] = units.sizes[lower] + units.sizes[unit]
     gains[:] = -np.inf
     gains[:k, 0] = 0.0
@@ -144,7 +154,7 @@ def _fill_tables(target: Target, state: State, units: _Units, count: int, tables
             for c in range(k):
                 slot = state.slots[c]
                 if not units.barred[slot] & x:
-                    combine(target.layout, state.stats[slot], units.stats[x], 1.0, joined)
+                    merge(target.layout, state.stats[slot], units.stats[x], 1.0, joined)
                     total = score(target, joined, state.sizes[slot] + units.sizes[x])
                     gains[c, x] = total - state.scores[slot]
     for j in range(count + 1):

@@ -21,8 +21,14 @@ def run_sweeps(
     start: Array,
     rng: np.random.Generator,
     out: Array,
+    with_splits: bool | None,
+    with_neal8: bool | None,
+    with_blocks: bool | None,
 ) -> tuple[int, int]:
-    """Each row of `moves` is (move, its setting, repeats). Returns accepted and proposed moves."""
+    """Each row of `moves` is (move, its setting, repeats). Returns accepted and proposed moves.
+
+    Moves whose flag is None are not compiled, which shortens a first run.
+    """
     state, renamed = make_state(target, start), np.full(len(start) + 1, -1)
     accepted = proposed = 0
     for sweep in range(len(out)):
@@ -33,14 +39,14 @@ def run_sweeps(
             for _ in range(moves[step, 2]):
                 if move == GIBBS:
                     gibbs_sweep(target, state, rng)
-                elif move == SPLIT_MERGE:
+                if with_splits is not None and move == SPLIT_MERGE:
                     accepted += split_or_merge(target, state, setting, rng)
                     proposed += 1
-                elif move == NEAL8:
+                if with_neal8 is not None and move == NEAL8:
                     neal8_sweep(target, state, setting, rng)
-                elif move == ITEM_BLOCKS:
+                if with_blocks is not None and move == ITEM_BLOCKS:
                     item_blocks(target, state, setting, rng)
-                else:
+                if with_blocks is not None and move == SHIFT_GROUPS:
                     shift_groups(target, state, segmentations, setting, rng)
         _record(state, renamed, out, sweep)
     return accepted, proposed

@@ -47,11 +47,13 @@ class Kernel(Specified, Sampler):
         if SHIFT_GROUPS in moves[:, 0]:
             segmentations = _pilot_segmentations(model)
         target = make_target(model)
+        families = (SPLIT_MERGE,), (NEAL8,), (ITEM_BLOCKS, SHIFT_GROUPS)
+        flags = [True if np.isin(moves[:, 0], family).any() else None for family in families]
 
         def chain(start: Array, sweeps: int, rng: np.random.Generator) -> Steps:
             out = np.empty((sweeps, model.n), np.int32)
             first = checked_start(model, start).astype(np.int64)
-            counts = run_sweeps(target, moves, segmentations, first, rng, out)
+            counts = run_sweeps(target, moves, segmentations, first, rng, out, *flags)
             return Steps(out.astype(label_type(model.n)), *counts)
 
         return chain

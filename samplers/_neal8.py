@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from ..models._runtime import Array, hot, kernel
+from ..models._runtime import Array, hot, subroutine
 from ..models._statistics import (
     LOOKUP,
     MULTINOMIAL,
@@ -27,7 +27,7 @@ from ..models._statistics import (
 from ._state import State, Target, close_slot, copy, open_slot, pick, refresh
 
 
-@kernel
+@subroutine
 def neal8_sweep(target: Target, state: State, auxiliary: int, rng: np.random.Generator) -> None:
     layout, sizes, n = target.layout, state.sizes, len(state.labels)
     parameters = np.empty_like(state.stats)
@@ -129,11 +129,11 @@ def _draw_parameters(
                 _draw_mean(own[3 * j :], 1 / c[j * (n + 2)], 0.0, rng, out[3 * j :])
         elif kind == NORMAL_GAMMA:
             for j in range(d):
-                at, m, mean = j * (n + 4), own[3 * j], own[3 * j + 1]
-                tau = c[at + 2]
-                rate = c[at + 1] + (own[3 * j + 2] + mean * mean * m * tau / (tau + m)) / 2
-                log_precision = _log_gamma_variate(c[at] + m / 2, rng) - math.log(rate)
-                _draw_mean(own[3 * j :], tau, log_precision / 2, rng, out[3 * j :])
+                m, mean = int(own[3 * j]), own[3 * j + 1]
+                given = c[4 * (j * (n + 1) + m) :]
+                rate = (1 + own[3 * j + 2] + mean * mean * given[1]) / 2
+                log_precision = _log_gamma_variate(given[2], rng) - math.log(rate)
+                _draw_mean(own[3 * j :], c[4 * j * (n + 1) + 3], log_precision / 2, rng, out[3 * j :])
         else:
             _draw_wishart(own, c, d, rng, out)
 

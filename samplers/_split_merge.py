@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..models._runtime import Array, hot, inline, kernel
-from ..models._statistics import combine
-from ._state import State, Target, close_slot, copy, open_slot, score, shuffle, uniform_index
+from ..models._runtime import Array, hot, inline, subroutine
+from ._state import State, Target, close_slot, copy, merge, open_slot, score, shuffle, uniform_index
 
 SEQUENTIAL = -1
 """In place of a number of scans."""
@@ -28,7 +27,7 @@ class _Halves(NamedTuple):
     scores: Array
 
 
-@kernel
+@subroutine
 def split_or_merge(target: Target, state: State, scans: int, rng: np.random.Generator) -> bool:
     """Make one proposal, and say whether it was accepted."""
     labels, k = state.labels, state.k[0]
@@ -79,7 +78,7 @@ def _merge(
 ) -> bool:
     a, b, k = state.labels[halves.members[0]], state.labels[halves.members[1]], state.k[0]
     size, merged = len(halves.members), state.stats[state.slots[k]]
-    combine(target.layout, state.stats[a], state.stats[b], 1.0, merged)
+    merge(target.layout, state.stats[a], state.stats[b], 1.0, merged)
     merged_score = score(target, merged, size)
     gain = merged_score - state.scores[a] - state.scores[b] + target.log_v[k - 1] - target.log_v[k]
     # The reverse probability is at most 1, so most merges are refused without computing it.
@@ -125,7 +124,7 @@ def _fill(target: Target, halves: _Halves, count: int) -> None:
     halves.sizes[:] = 0
     for at in range(count):
         stats = halves.stats[halves.sides[at]]
-        combine(target.layout, stats, target.rows[halves.members[at]], 1.0, stats)
+        merge(target.layout, stats, target.rows[halves.members[at]], 1.0, stats)
         halves.sizes[halves.sides[at]] += 1
     for side in range(2):
         halves.scores[side] = score(target, halves.stats[side], halves.sizes[side])
@@ -141,7 +140,7 @@ def _place(
     first = second = log_odds = 0.0
     for half in range(2):
         sign = -1 if half == home else 1
-        combine(target.layout, halves.stats[half], row, float(sign), halves.stats[2 + half])
+        merge(target.layout, halves.stats[half], row, float(sign), halves.stats[2 + half])
         first, second = second, score(target, halves.stats[2 + half], halves.sizes[half] + sign)
         log_odds = sign * (second - halves.scores[half]) - log_odds
     smaller = math.exp(-abs(log_odds))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..models import Model
 from ..models._model import table_block
-from ..models._runtime import Array, hot, inline, kernel
+from ..models._runtime import Array, hot, inline, kernel, subroutine
 from ..models._statistics import Layout, combine, log_marginal, pack
 
 
@@ -36,6 +36,7 @@ class State(NamedTuple):
     stats: Array
     scores: Array
     """log f of each slot."""
+    next_scores: Array
     weights: Array
     spare: Array
     """Room for four vectors of statistics."""
@@ -62,20 +63,27 @@ def _floor(scores: Array, log_v: Array, n: int) -> float:
 
 @kernel
 def _marginals(layout: Layout, rows: Array) -> Array:
-    return np.array([log_marginal(layout, len(rows), rows[i]) for i in range(len(rows))])
+    marginals = np.empty(len(rows))
+    for item in range(len(rows)):
+        marginals[item] = log_marginal(layout, len(rows), rows[item])
+    return marginals
 
 
-@kernel
+@subroutine
 def make_state(target: Target, labels: Array) -> State:
     """The state for canonical labels. `refresh` fills in the statistics."""
     n, width = target.rows.shape
+    k = 0
+    for label in labels:
+        k = max(k, label + 1)
     return State(
-        labels.astype(np.int64),
+        labels.copy(),
         np.arange(n + 1),
         np.arange(n + 1),
-        np.full(1, labels.max() + 1, np.int64),
+        np.full(1, k, np.int64),
         np.zeros(n + 1, np.int64),
         np.empty((n + 1, width)),
+        np.empty(n + 1),
         np.empty(n + 1),
         np.empty(n + 1),
         np.zeros((4, width)),
@@ -90,7 +98,7 @@ def refresh(target: Target, state: State) -> None:
         state.sizes[state.slots[place]] = 0
     for item in range(len(state.labels)):
         stats = state.stats[state.labels[item]]
-        combine(target.layout, stats, target.rows[item], 1.0, stats)
+        merge(target.layout, stats, target.rows[item], 1.0, stats)
         state.sizes[state.labels[item]] += 1
     for place in range(state.k[0]):
         slot = state.slots[place]
@@ -99,7 +107,18 @@ def refresh(target: Target, state: State) -> None:
 
 @inline
 def score(target: Target, stats: Array, size: int) -> float:
-    return log_marginal(target.layout, len(target.rows), stats) + target.log_cohesion[size]
+    return _marginal(target.layout, len(target.rows), stats) + target.log_cohesion[size]
+
+
+# Only the Gibbs sweep gains enough from inlining these two to pay for the compile time.
+@hot
+def _marginal(layout: Layout, n: int, stats: Array) -> float:
+    return log_marginal(layout, n, stats)
+
+
+@hot
+def merge(layout: Layout, a: Array, b: Array, sign: float, out: Array) -> None:
+    combine(layout, a, b, sign, out)
 
 
 @inline
