@@ -38,7 +38,6 @@ def _largest_clusters(draws: Array) -> Array:
 class Run:
     model: Model
     sampler: str
-    """Its spec, with every setting."""
     labels: Array
     """(chains, draws, n), without the warm-up. Clusters count from 0 by first appearance."""
     seed: int

@@ -93,7 +93,12 @@ def _sniff(text: str) -> str:
 
 
 def split(
-    content: bytes, source: str, *, delimiter: str | None = None, encoding: str | None = None
+    content: bytes,
+    source: str,
+    *,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    most_columns: int = MAX_COLUMNS,
 ) -> Grid:
     text, notes = decode(content, source, encoding)
     if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's hint.
@@ -106,8 +111,8 @@ def split(
     records = []
     try:
         for line, cells in _records(text, delimiter):
-            if len(cells) > MAX_COLUMNS:
-                raise InputError(f"{source} is over the limit of {MAX_COLUMNS:,} columns")
+            if len(cells) > most_columns:
+                raise InputError(f"{source} is over the limit of {most_columns:,} columns")
             records.append((line, cells))
     except csv.Error as error:
         raise InputError(f"{source}: {error}; look for a quote that is never closed") from None

@@ -28,6 +28,12 @@ class Kernel(Specified, Sampler):
     @abstractmethod
     def _moves(self) -> _Moves: ...
 
+    def __str__(self) -> str:
+        """The shortest spec: settings at their defaults are left out."""
+        own = fields(self)  # type: ignore[arg-type]
+        changed = [f"{f.name}={v}" for f in own if (v := getattr(self, f.name)) != f.default]
+        return f"{self.name}:{','.join(changed)}" if changed else self.name
+
     def __add__(self, other: "Kernel") -> "Cycle":
         return Cycle((self, other))
 

@@ -1,0 +1,121 @@
+"""Built-in problems: small ones that expose faults, and larger ones for ranking samplers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..models import InputError, Model, example_data
+from ..models._errors import listing
+from ..models._runtime import Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    name: str
+    description: str
+    prior: str
+    likelihood: str | None
+    _source: Callable[[], Any]
+
+    @cached_property
+    def model(self) -> Model:
+        return Model(self._source(), self.prior, self.likelihood)
+
+    @property
+    def data(self) -> Array:
+        """Items by columns."""
+        return np.column_stack(list(self.model.table.columns.values()))
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+def _numbers() -> list[float]:
+    return [0.6, -1.7, 2.4, -0.3, 3.3, -2.2, 1.1, -0.9]
+
+
+def _points() -> Array:
+    return np.array([_numbers(), [1.2, -0.4, 0.3, 1.9, -1.1, -0.8, 0.1, 0.7]]).T * 0.7
+
+
+def _bits() -> list[list[int]]:
+    rows = ["11000", "11010", "10000", "00111", "00101", "01111", "00000", "10011"]
+    return [list(map(int, row)) for row in rows]
+
+
+def _counts() -> list[int]:
+    return [0, 7, 2, 11, 4, 1, 6, 3]
+
+
+def _blobs(sizes: list[int], gap: float) -> Array:
+    centres = gap * np.exp(2j * np.pi * np.repeat(np.arange(len(sizes)), sizes) / len(sizes))
+    noise = np.random.RandomState(0).normal(size=(len(centres), 2))  # A stream that never changes.
+    return np.round(np.column_stack([centres.real, centres.imag]) + noise, 2)
+
+
+def _two_groups(size: int, differing: int, agreeing: int) -> Array:
+    """Two tight groups, and four loose items that keep a stuck chain looking busy."""
+    rng = np.random.RandomState(0)
+    groups = np.repeat([[0.0] * differing + [0.0] * agreeing, [1.5] * differing + [0.0] * agreeing], size, 0)
+    return np.round(groups + 0.3 * rng.normal(size=groups.shape), 2)
+
+
+_NORMAL = "normal-gamma:alpha=2.2,beta=0.7,mu=0.5,tau=0.35"
+_BINARY = "beta-bernoulli:alpha=0.55,beta=1.6"
+
+PROBLEMS = (
+    Problem("dp-normal", "one normal column", "dp:theta=1.6", _NORMAL, _numbers),
+    Problem("dp-binary", "five binary columns", "dp:theta=2.3", _BINARY, _bits),
+    Problem(
+        "dp-known-variance",
+        "a known variance that is not 1",
+        "dp:theta=0.7",
+        "normal:sigma=1.4,mu=-0.4,sigma0=2.5",
+        _numbers,
+    ),
+    Problem(
+        "dp-wishart",
+        "two correlated columns, with a scale matrix far from its inverse",
+        "dp:theta=1.4",
+        "normal-inverse-wishart:mu=[0.3,-0.2],kappa=0.45,nu=4.5,psi=[[2.2,0.5],[0.5,0.8]]",
+        _points,
+    ),
+    Problem("dp-counts", "one count", "dp:theta=1.8", "gamma-poisson:alpha=1.7,beta=0.4", _counts),
+    Problem("dp-gamma-normal", "θ has a prior", "dp-gamma:shape=3,rate=1.7", _NORMAL, _numbers),
+    Problem("pitman-yor-normal", "a discount", "pitman-yor:theta=0.8,discount=0.3", _NORMAL, _numbers),
+    Problem("finite-normal", "four components", "finite:components=4,gamma=0.6", _NORMAL, _numbers),
+    Problem("finite-binary", "three components", "finite:components=3,gamma=0.8", _BINARY, _bits),
+    Problem("mfm-normal", "a random number of components", "mfm:rate=2.5,gamma=0.7", _NORMAL, _numbers),
+)
+"""Eight items each, with asymmetric hyperparameters and diffuse posteriors."""
+
+BENCHMARKS = (
+    Problem("easy", "12 items, diffuse", "dp:theta=1.6", _NORMAL, lambda: _blobs([4, 4, 4], 1.5)),
+    Problem("penguins", "20 Palmer penguins, 4 measurements", "dp:theta=1", None, example_data),
+    Problem(
+        "overlapping",
+        "20 items in 4 groups that may merge",
+        "dp:theta=0.3",
+        "normal:sigma=1.3,mu=0,sigma0=6",
+        lambda: _blobs([5, 5, 5, 5], 2.4),
+    ),
+    Problem(
+        "sticky",
+        "18 items that are one cluster or two, with no path between by single moves",
+        "dp:theta=1",
+        "normal:sigma=1,mu=0,sigma0=10",
+        lambda: _two_groups(9, 10, 0),
+    ),
+)
+"""From easy to hard."""
+
+
+def problem(name: str) -> Problem:
+    """One of `PROBLEMS` or `BENCHMARKS`, by name."""
+    known = {entry.name: entry for entry in PROBLEMS + BENCHMARKS}
+    if name not in known:
+        raise InputError(f"unknown problem {name!r}: choose from {listing(known, len(known))}")
+    return known[name]

@@ -1,0 +1,209 @@
+"""Traces as other tools write them, on disk or in memory, and as we write them."""
+
+import io
+import json
+import os
+import re
+import zipfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..models import InputError, Model
+from ..models._errors import listing
+from ..models._files import NPY_MAGIC, PathLike, atomic_path, parse_npy, read_bytes, write_text
+from ..models._run import Run
+from ..models._runtime import Array
+from ..models._text import decode, split
+from ._trace_text import CODA_LINE, LAYOUTS, Request, from_coda, from_columns, from_grid, is_whole
+
+MAX_BYTES = 500_000_000
+TRACE_SUFFIXES = (".csv", ".tsv", ".txt", ".npy", ".nc")
+_FORMAT = {"format": "exactcheck-trace", "format_version": 1}
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    chains: tuple[Array, ...]
+    """A (draws, n) array for each chain. Clusters count from 0 by first appearance."""
+    notes: tuple[str, ...] = ()
+    """Every choice that was made in reading it."""
+
+
+def read_trace(
+    source: Any, model: Model, *, variable: str | None = None, layout: str | None = None
+) -> Trace:
+    """Labels from paths, arrays, a list of chains, a DataFrame, an ArviZ object or a `Run`.
+
+    Where there is more than one reading, name the `variable`, or give the `layout`:
+    "draws-by-items" or "items-by-draws".
+    """
+    if layout not in (None, *LAYOUTS):
+        raise InputError(f"unknown layout {layout!r}: choose from {listing(LAYOUTS)}")
+    return read_requested(source, Request("the trace", model.items, variable, layout))
+
+
+def read_requested(source: Any, request: Request) -> Trace:
+    chains = _chains(source, request)
+    if not chains or not all(map(len, chains)):
+        raise request.error("there are no draws")
+    return Trace(tuple(chains), tuple(dict.fromkeys(request.notes)))
+
+
+def _chains(source: Any, request: Request) -> list[Array]:
+    if isinstance(source, Trace):
+        return [request.labels(chain) for chain in source.chains]
+    if isinstance(source, Run):
+        return [request.labels(chain) for chain in source.labels]
+    if isinstance(source, str | os.PathLike):
+        return _from_files([source], request)
+    if hasattr(source, "posterior"):
+        return _from_variables(source.posterior.data_vars, request)
+    if hasattr(source, "data_vars"):
+        return _from_variables(source.data_vars, request)
+    if isinstance(source, Mapping):
+        return _from_variables(source, request)
+    if hasattr(source, "columns"):
+        frame = source.reset_index() if "chain" in source.index.names else source
+        return from_columns(list(map(str, frame)), [c.to_numpy() for _, c in frame.items()], request)
+    if hasattr(source, "dims"):
+        return _from_variables({str(source.name): source}, request)
+    if isinstance(source, list | tuple) and source:
+        if all(isinstance(entry, str | os.PathLike) for entry in source):
+            return _from_files(source, request)
+        if _array(source[0], request).ndim > 1:
+            return [chain for entry in source for chain in _chains(entry, request)]
+    return request.oriented(_array(source, request))
+
+
+def _array(source: Any, request: Request) -> Array:
+    try:
+        return np.asarray(source)
+    except ValueError:
+        raise request.error("the draws differ in their number of labels") from None
+
+
+def _from_variables(variables: Mapping[Any, Any], request: Request) -> list[Array]:
+    arrays, sizes, items_last = {}, {}, set()
+    for key, variable in variables.items():
+        name, dims = str(key), getattr(variable, "dims", ())
+        if "draw" in dims:
+            variable = variable.transpose(*(d for d in ("chain", "draw") if d in dims), ...)
+            items_last.add(name)
+            inner = [size for d, size in variable.sizes.items() if d not in ("chain", "draw")]
+            sizes[name] = int(np.prod(inner)) if inner else 0
+        else:
+            shape = np.shape(variable)
+            sizes[name] = request.n if request.n in shape[-2:] else (0, *shape)[-1]
+        arrays[name] = variable
+    fitting = [v for v in arrays if sizes[v] == request.n and is_whole(np.asarray(arrays[v]))]
+    name = request.choose(sizes, fitting)
+    if name in items_last:
+        request = replace(request, layout=LAYOUTS[0])
+    return request.oriented(np.asarray(arrays[name]))
+
+
+def _from_files(paths: Sequence[PathLike], request: Request) -> list[Array]:
+    if len({Path(path).resolve() for path in paths}) < len(paths):
+        raise InputError("a trace file is named twice, and its draws would count double")
+    records = {f"{path}.json" for path in paths}
+    contents = {str(p): read_bytes(p, MAX_BYTES) for p in paths if str(p) not in records}
+    index = _coda_index(contents)
+    chains = []
+    for path, content in contents.items():
+        ask = replace(request, source=path)
+        if index is not None:
+            chains.append(from_coda(index, split(content, path, delimiter="space"), ask))
+        elif content.startswith(NPY_MAGIC):
+            chains += ask.oriented(parse_npy(content, path))
+        elif content.startswith(b"\x89HDF"):
+            chains += _from_netcdf(content, ask)
+        elif path.endswith(".npz"):
+            chains += _from_npz(content, ask)
+        else:
+            chains += from_grid(split(content, path, most_columns=MAX_BYTES), ask)
+    return chains
+
+
+def _coda_index(contents: dict[str, bytes]) -> str | None:
+    """Take a CODA index out of the files, and fetch whichever of index and chains lies beside them."""
+
+    def index_text(path: str, content: bytes) -> str | None:
+        if len(content) > 10_000_000 or content.startswith((NPY_MAGIC, b"\x89HDF", b"PK")):
+            return None
+        text = decode(content, path)[0].strip()
+        names = [name for name, _, _ in CODA_LINE.findall(text)]
+        whole = len(names) == text.count("\n") + 1
+        return text if whole and all(name[0].isalpha() for name in names) else None
+
+    for path, content in contents.items():
+        if text := index_text(path, content):
+            del contents[path]
+            if not contents:
+                pattern = re.escape(Path(path).name.removesuffix("index.txt")) + r"chain\d+\.txt"
+                beside = sorted(f for f in Path(path).parent.iterdir() if re.fullmatch(pattern, f.name))
+                contents.update({str(file): read_bytes(file, MAX_BYTES) for file in beside})
+            if not contents:
+                raise InputError(f"{path} is a CODA index: name its chain files too")
+            return text
+    first = next(iter(contents))
+    sibling = re.sub(r"chain\d+\.txt$", "index.txt", first)
+    if sibling != first and Path(sibling).is_file():
+        return index_text(sibling, read_bytes(sibling, MAX_BYTES))
+    return None
+
+
+def _from_netcdf(content: bytes, request: Request) -> list[Array]:
+    import xarray as xr
+
+    try:
+        with xr.open_datatree(io.BytesIO(content), engine="h5netcdf") as tree:
+            variables = (tree["posterior"] if "posterior" in tree.children else tree).data_vars
+            return _from_variables(variables, request)
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError) as error:
+        raise request.error(f"not a whole netCDF file; it may be cut off ({error})") from None
+
+
+def _from_npz(content: bytes, request: Request) -> list[Array]:
+    try:
+        with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+            variables = dict(archive)
+    except (zipfile.BadZipFile, ValueError, EOFError) as error:
+        raise request.error(f"not a whole, plain .npz file ({error})") from None
+    return _from_variables(variables, request)
+
+
+def require_trace_suffix(path: PathLike) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in TRACE_SUFFIXES:
+        raise InputError(f"cannot write a trace to {path}: end it in {listing(TRACE_SUFFIXES)}")
+    return suffix
+
+
+def write_trace(run: Run, path: PathLike) -> None:
+    """Write a run as its suffix says, with its model, seed and version beside it in PATH.json."""
+    suffix = require_trace_suffix(path)
+    chains, draws, n = run.labels.shape
+    with atomic_path(path) as temporary:
+        if suffix == ".nc":
+            run.to_arviz().to_netcdf(str(temporary), engine="h5netcdf")
+        elif suffix == ".npy":
+            with temporary.open("wb") as file:
+                np.save(file, run.labels)
+        else:
+            counters = np.indices((chains, draws), np.int32).reshape(2, -1).T
+            rows = np.hstack([counters, run.labels.reshape(-1, n)]) + 1
+            write_rows(temporary, rows, ["chain", "draw"])
+        write_text(f"{path}.json", json.dumps(_FORMAT | run.to_dict(), indent=1) + "\n")
+
+
+def write_rows(path: Path, rows: Array, counters: Sequence[str]) -> None:
+    """A table of these counters and then z[1], z[2], ..., delimited as the suffix says."""
+    delimiter = {".tsv": "\t", ".txt": " "}.get(path.suffix.lower(), ",")
+    names = [*counters, *(f"z[{i + 1}]" for i in range(rows.shape[1] - len(counters)))]
+    np.savetxt(path, rows, "%d", delimiter, header=delimiter.join(names), comments="")
