@@ -6,7 +6,8 @@ from ._benchmark import Ranking, Score, rank
 from ._invariance import InvarianceCheck, assert_invariant, check_invariance, check_short_chains
 from ._problems import BENCHMARKS, PROBLEMS, Problem, problem
 from ._trace_check import TraceCheck, check_trace
-from ._traces import Trace, read_trace, write_trace
+from ._trace_writing import write_trace
+from ._traces import Trace, read_trace
 from ._verdict import Check
 
 if TYPE_CHECKING:

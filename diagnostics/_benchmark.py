@@ -77,19 +77,23 @@ class Score:
 
     def to_dict(self) -> dict[str, Any]:
         run = self.runs[0]
-        return {"name": self.name} | self.check.to_dict() | {
-            "seed": run.seed,
-            "warmup": run.warmup,
-            "seconds": self.seconds,
-            "acceptance_rate": run.acceptance_rate,
-            "verdicts": [check.verdict for check in self.checks],
-            "error": float(self.running_error[-1]),
-            "true_ess": self.true_ess,
-            "misleading_runs": self.misleading_runs,
-            "running_draws": self.check.running_draws.tolist(),
-            "running_seconds": self.running_seconds.tolist(),
-            "running_error": self.running_error.tolist(),
-        }
+        return (
+            {"name": self.name}
+            | self.check.to_dict()
+            | {
+                "seed": run.seed,
+                "warmup": run.warmup,
+                "seconds": self.seconds,
+                "acceptance_rate": run.acceptance_rate,
+                "verdicts": [check.verdict for check in self.checks],
+                "error": float(self.running_error[-1]),
+                "true_ess": self.true_ess,
+                "misleading_runs": self.misleading_runs,
+                "running_draws": self.check.running_draws.tolist(),
+                "running_seconds": self.running_seconds.tolist(),
+                "running_error": self.running_error.tolist(),
+            }
+        )
 
 
 def _is_wrong(check: TraceCheck) -> bool:

@@ -41,7 +41,9 @@ def _changes(model: Model) -> Iterator[_Change]:
         times = f"{factor:.3g} ± {factor * error:.1g} times"
         if isinstance(model.prior, DirichletProcess):
             theta = model.prior.theta
-            text = f"θ = {factor * theta:.3g} in place of {theta:g}: θ acts {times} its stated value"
+            text = (
+                f"θ = {factor * theta:.3g} in place of {theta:g}: θ acts {times} its stated value"
+            )
         else:
             text = f"a model in which a new cluster has {times} its proper weight"
         return factor, factor * error, text
@@ -54,7 +56,9 @@ def _changes(model: Model) -> Iterator[_Change]:
         return
     sizes = subset_sums(np.ones(model.n)).clip(1)
     likelihood = np.nan_to_num(model.log_f_table(cohesion=False), neginf=0.0)
-    yield _Change("tempering", likelihood, (-1.5, 5), power(1, "a likelihood raised to the power {}"))
+    yield _Change(
+        "tempering", likelihood, (-1.5, 5), power(1, "a likelihood raised to the power {}")
+    )
     words = "an extra factor of size^({}) on each cluster"
     yield _Change("size-factor", np.log(sizes), (-8, 8), power(0, words))
     words = "an extra factor of size^({}) on joining a cluster"
@@ -78,7 +82,9 @@ def _fit(
     log_f, prior = model.log_f_table(), CustomPrior(model.log_v[1:])
 
     def changed(t: float) -> ExactPosterior:
-        return exact_posterior(Model.from_log_f(model.n, log_f + t * change.scores, prior), "direct")
+        return exact_posterior(
+            Model.from_log_f(model.n, log_f + t * change.scores, prior), "direct"
+        )
 
     def gap(t: float) -> float:
         if change.kind != "new-cluster-weight":

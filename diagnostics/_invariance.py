@@ -152,7 +152,10 @@ def check_invariance(
     posterior = as_posterior(target, tables=True)
     chain = sampler.bind(posterior.model)
     start_rng, rng = np.random.default_rng(seed).spawn(2)
-    starts, test = posterior.sample(chains, start_rng), _Test(posterior, tolerance, false_alarm_rate)
+    starts, test = (
+        posterior.sample(chains, start_rng),
+        _Test(posterior, tolerance, false_alarm_rate),
+    )
     for first, last in spans(chains, _CHAINS_PER_LOOK):
         batch = starts[first:last]
         test.observe(batch, canonical([chain(start, sweeps, rng).labels for start in batch]))

@@ -10,8 +10,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from scipy.cluster.hierarchy import leaves_list, linkage
-from scipy.spatial.distance import squareform
 
 from ..models import InputError
 from ..models._errors import listing, printable
@@ -19,6 +17,7 @@ from ..models._files import PathLike, atomic_path
 from ..models._runtime import Array
 from ..oracle import ExactPosterior
 from ._benchmark import Ranking
+from ._summaries import item_order
 from ._trace_check import TraceCheck
 from ._verdict import Check
 
@@ -45,15 +44,9 @@ def _legend(axes: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
         text.set_parse_math(False)
 
 
-def item_order(posterior: ExactPosterior) -> Array:
-    """An order in which items that cluster together are neighbours."""
-    if posterior.n < 3:
-        return np.arange(posterior.n)
-    distances = squareform(1 - posterior.cooccurrence, checks=False)
-    return leaves_list(linkage(distances, "average", optimal_ordering=True))
-
-
-def _heat_map(axes: Axes, posterior: ExactPosterior, matrix: Array, title: str, **scale: Any) -> None:
+def _heat_map(
+    axes: Axes, posterior: ExactPosterior, matrix: Array, title: str, **scale: Any
+) -> None:
     order = item_order(posterior)
     image = axes.imshow(matrix[np.ix_(order, order)], **scale)
     names = [_short(posterior.model.items[item]) for item in order]
@@ -77,7 +70,9 @@ def _draw_p_k(axes: Axes, posterior: ExactPosterior, checks: Sequence[tuple[str,
     axes.set(xlabel="number of clusters k", ylabel="p(k | y)", ylim=(0, None))
     axes.set_xlim(0.4, min(posterior.n, k[visible][-1] + 1) + 0.6)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    axes.set_title("Exact and sampled (±2 standard errors)" if checks else "Exact p(k)", fontsize=11)
+    axes.set_title(
+        "Exact and sampled (±2 standard errors)" if checks else "Exact p(k)", fontsize=11
+    )
     if checks:
         _legend(axes, handles, ["exact", *(name for name, _ in checks)])
 
@@ -103,8 +98,12 @@ def plot(result: Result) -> Figure:
     if isinstance(result, Ranking):
         scores, level = result.scores, result.target_error
         checks = [(s.name, s.check) for s in scores]
-        errors.append(([(s.name, s.check.running_draws, s.running_error) for s in scores], "draws", level))
-        errors.append(([(s.name, s.running_seconds, s.running_error) for s in scores], "seconds", level))
+        errors.append(
+            ([(s.name, s.check.running_draws, s.running_error) for s in scores], "draws", level)
+        )
+        errors.append(
+            ([(s.name, s.running_seconds, s.running_error) for s in scores], "seconds", level)
+        )
     elif isinstance(result, Check):
         checks = [("sampled", result)]
         if isinstance(result, TraceCheck):

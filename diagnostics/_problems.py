@@ -59,7 +59,9 @@ def _blobs(sizes: list[int], gap: float) -> Array:
 def _two_groups(size: int, differing: int, agreeing: int) -> Array:
     """Two tight groups, and four loose items that keep a stuck chain looking busy."""
     rng = np.random.RandomState(0)
-    groups = np.repeat([[0.0] * differing + [0.0] * agreeing, [1.5] * differing + [0.0] * agreeing], size, 0)
+    groups = np.repeat(
+        [[0.0] * differing + [0.0] * agreeing, [1.5] * differing + [0.0] * agreeing], size, 0
+    )
     return np.round(groups + 0.3 * rng.normal(size=groups.shape), 2)
 
 
@@ -85,10 +87,14 @@ PROBLEMS = (
     ),
     Problem("dp-counts", "one count", "dp:theta=1.8", "gamma-poisson:alpha=1.7,beta=0.4", _counts),
     Problem("dp-gamma-normal", "θ has a prior", "dp-gamma:shape=3,rate=1.7", _NORMAL, _numbers),
-    Problem("pitman-yor-normal", "a discount", "pitman-yor:theta=0.8,discount=0.3", _NORMAL, _numbers),
+    Problem(
+        "pitman-yor-normal", "a discount", "pitman-yor:theta=0.8,discount=0.3", _NORMAL, _numbers
+    ),
     Problem("finite-normal", "four components", "finite:components=4,gamma=0.6", _NORMAL, _numbers),
     Problem("finite-binary", "three components", "finite:components=3,gamma=0.8", _BINARY, _bits),
-    Problem("mfm-normal", "a random number of components", "mfm:rate=2.5,gamma=0.7", _NORMAL, _numbers),
+    Problem(
+        "mfm-normal", "a random number of components", "mfm:rate=2.5,gamma=0.7", _NORMAL, _numbers
+    ),
 )
 """Eight items each, with asymmetric hyperparameters and diffuse posteriors."""
 

@@ -49,7 +49,9 @@ class Statistics:
         self.k, self.sizes = count, slice(count + 1, count + 1 + n)
         sizes, summary = np.arange(1, n + 1), posterior._summary
         pairs = posterior.cooccurrence[self._first, self._second]
-        self.exact = np.hstack([posterior.p_k, pairs, posterior.p_k @ sizes, posterior.cluster_sizes])
+        self.exact = np.hstack(
+            [posterior.p_k, pairs, posterior.p_k @ sizes, posterior.cluster_sizes]
+        )
         self.low = np.hstack([np.zeros(count), 1, np.zeros(n)])
         self.high = np.hstack([np.ones(count), n, n // sizes])
         self._with_log_posterior = summary.mean_log_probability is not None

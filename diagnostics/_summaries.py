@@ -1,5 +1,10 @@
 """Results as words and tables of text, for the terminal and the report alike."""
 
+import numpy as np
+from scipy.cluster.hierarchy import leaves_list, linkage
+from scipy.spatial.distance import squareform
+
+from ..models._runtime import Array
 from ..oracle import ExactPosterior, Partition
 from ._trace_check import TraceCheck
 from ._verdict import Check
@@ -23,7 +28,9 @@ def p_k_rows(posterior: ExactPosterior, checks: dict[str, Check]) -> list[dict[s
     rows = []
     for k in range(1, posterior.n + 1):
         if max(p_k[k - 1] for p_k in columns.values()) >= _VISIBLE:
-            rows.append({"k": str(k)} | {name: f"{p_k[k - 1]:.4f}" for name, p_k in columns.items()})
+            rows.append(
+                {"k": str(k)} | {name: f"{p_k[k - 1]:.4f}" for name, p_k in columns.items()}
+            )
             if k in best:
                 rows[-1]["p(best partition)"] = f"{best[k].probability:.3g}"
     return rows
@@ -69,3 +76,21 @@ def check_rows(check: Check) -> list[dict[str, str]]:
 
 def shown(value: float | None, form: str) -> str:
     return "-" if value is None else format(value, form)
+
+
+def item_order(posterior: ExactPosterior) -> Array:
+    """An order in which items that cluster together are neighbours."""
+    if posterior.n < 3:
+        return np.arange(posterior.n)
+    distances = squareform(1 - posterior.cooccurrence, checks=False)
+    return leaves_list(linkage(distances, "average", optimal_ordering=True))
+
+
+def cooccurrence_lines(posterior: ExactPosterior) -> list[str]:
+    order, items = item_order(posterior), posterior.model.items
+    tenths = np.round(10 * posterior.cooccurrence[np.ix_(order, order)]).astype(int)
+    width = max(map(len, items))
+    return [
+        f"{items[item]:>{width}}  {' '.join('.123456789#'[tenth] for tenth in row)}"
+        for item, row in zip(order, tenths, strict=True)
+    ]

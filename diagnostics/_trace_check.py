@@ -136,4 +136,8 @@ def _judge(
             f"no error is significant, but one of {bound:.3f} cannot be ruled out and the "
             f"tolerance is {tolerance:g}, so draw more"
         )
-    return "pass", f"the error is under {bound:.3f}, within the tolerance of {tolerance:g}; {size}", ()
+    return (
+        "pass",
+        f"the error is under {bound:.3f}, within the tolerance of {tolerance:g}; {size}",
+        (),
+    )

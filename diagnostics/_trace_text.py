@@ -15,7 +15,9 @@ from ..models._text import MISSING, Grid
 LAYOUTS = ("draws-by-items", "items-by-draws")
 _INDEXED = re.compile(r"(.*?)[\[(._]?\s*(\d+)[\]).]?")
 _CHAIN = re.compile(r"\.?chain_*(id)?", re.I)
-_COUNTER = re.compile(r"|unnamed: 0|\.\.\.1|\.?(iter|iteration|draw|sweep|step|sample|index)_*", re.I)
+_COUNTER = re.compile(
+    r"|unnamed: 0|\.\.\.1|\.?(iter|iteration|draw|sweep|step|sample|index)_*", re.I
+)
 CODA_LINE = re.compile(r"^(\S.*?)[ \t]+(\d+)[ \t]+(\d+)[ \t]*$", re.M)
 
 

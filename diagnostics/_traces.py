@@ -1,7 +1,6 @@
-"""Traces as other tools write them, on disk or in memory, and as we write them."""
+"""Traces as other tools write them, on disk or in memory."""
 
 import io
-import json
 import os
 import re
 import zipfile
@@ -14,15 +13,18 @@ import numpy as np
 
 from ..models import InputError, Model
 from ..models._errors import listing
-from ..models._files import NPY_MAGIC, PathLike, atomic_path, parse_npy, read_bytes, write_text
+from ..models._files import (
+    NPY_MAGIC,
+    PathLike,
+    parse_npy,
+    read_bytes,
+)
 from ..models._run import Run
 from ..models._runtime import Array
 from ..models._text import decode, split
 from ._trace_text import CODA_LINE, LAYOUTS, Request, from_coda, from_columns, from_grid, is_whole
 
 MAX_BYTES = 500_000_000
-TRACE_SUFFIXES = (".csv", ".tsv", ".txt", ".npy", ".nc")
-_FORMAT = {"format": "exactcheck-trace", "format_version": 1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +45,10 @@ def read_trace(
     """
     if layout not in (None, *LAYOUTS):
         raise InputError(f"unknown layout {layout!r}: choose from {listing(LAYOUTS)}")
-    return read_requested(source, Request("the trace", model.items, variable, layout))
+    return _read(source, Request("the trace", model.items, variable, layout))
 
 
-def read_requested(source: Any, request: Request) -> Trace:
+def _read(source: Any, request: Request) -> Trace:
     chains = _chains(source, request)
     if not chains or not all(map(len, chains)):
         raise request.error("there are no draws")
@@ -68,7 +70,9 @@ def _chains(source: Any, request: Request) -> list[Array]:
         return _from_variables(source, request)
     if hasattr(source, "columns"):
         frame = source.reset_index() if "chain" in source.index.names else source
-        return from_columns(list(map(str, frame)), [c.to_numpy() for _, c in frame.items()], request)
+        return from_columns(
+            list(map(str, frame)), [c.to_numpy() for _, c in frame.items()], request
+        )
     if hasattr(source, "dims"):
         return _from_variables({str(source.name): source}, request)
     if isinstance(source, list | tuple) and source:
@@ -144,7 +148,9 @@ def _coda_index(contents: dict[str, bytes]) -> str | None:
             del contents[path]
             if not contents:
                 pattern = re.escape(Path(path).name.removesuffix("index.txt")) + r"chain\d+\.txt"
-                beside = sorted(f for f in Path(path).parent.iterdir() if re.fullmatch(pattern, f.name))
+                beside = sorted(
+                    f for f in Path(path).parent.iterdir() if re.fullmatch(pattern, f.name)
+                )
                 contents.update({str(file): read_bytes(file, MAX_BYTES) for file in beside})
             if not contents:
                 raise InputError(f"{path} is a CODA index: name its chain files too")
@@ -178,32 +184,21 @@ def _from_npz(content: bytes, request: Request) -> list[Array]:
     return _from_variables(variables, request)
 
 
-def require_trace_suffix(path: PathLike) -> str:
-    suffix = Path(path).suffix.lower()
-    if suffix not in TRACE_SUFFIXES:
-        raise InputError(f"cannot write a trace to {path}: end it in {listing(TRACE_SUFFIXES)}")
-    return suffix
-
-
-def write_trace(run: Run, path: PathLike) -> None:
-    """Write a run as its suffix says, with its model, seed and version beside it in PATH.json."""
-    suffix = require_trace_suffix(path)
-    chains, draws, n = run.labels.shape
-    with atomic_path(path) as temporary:
-        if suffix == ".nc":
-            run.to_arviz().to_netcdf(str(temporary), engine="h5netcdf")
-        elif suffix == ".npy":
-            with temporary.open("wb") as file:
-                np.save(file, run.labels)
-        else:
-            counters = np.indices((chains, draws), np.int32).reshape(2, -1).T
-            rows = np.hstack([counters, run.labels.reshape(-1, n)]) + 1
-            write_rows(temporary, rows, ["chain", "draw"])
-        write_text(f"{path}.json", json.dumps(_FORMAT | run.to_dict(), indent=1) + "\n")
-
-
-def write_rows(path: Path, rows: Array, counters: Sequence[str]) -> None:
-    """A table of these counters and then z[1], z[2], ..., delimited as the suffix says."""
-    delimiter = {".tsv": "\t", ".txt": " "}.get(path.suffix.lower(), ",")
-    names = [*counters, *(f"z[{i + 1}]" for i in range(rows.shape[1] - len(counters)))]
-    np.savetxt(path, rows, "%d", delimiter, header=delimiter.join(names), comments="")
+def read_short_chains(
+    starts: PathLike,
+    paths: Sequence[PathLike],
+    model: Model,
+    variable: str | None,
+    layout: str | None,
+) -> tuple[Array, Array]:
+    """Starts and chains for `check_short_chains`. Every row counts here, so none is guessed away."""
+    request = Request("the trace", model.items, variable, layout, may_drop_header=False)
+    first = _read(starts, replace(request, variable=None, layout=LAYOUTS[0])).chains
+    chains = _read(paths, request).chains
+    stacked, count = np.concatenate(chains), sum(map(len, first))
+    if len(chains) > 1 and (len(chains) != count or len(set(map(len, chains))) > 1):
+        raise InputError(
+            f"there are {count:,} starts and {len(chains):,} chains: give one chain for each "
+            "start, in order and all of one length"
+        )
+    return np.concatenate(first), stacked

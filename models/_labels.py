@@ -18,7 +18,9 @@ def canonical(labels: ArrayLike, n: int | None = None) -> Array:
     except ValueError:
         raise InputError("the draws differ in their number of labels") from None
     if not array.ndim or not array.shape[-1] or (n is not None and array.shape[-1] != n):
-        raise InputError(f"expected {n or 'some'} labels a draw, one for each item; got {array.shape}")
+        raise InputError(
+            f"expected {n or 'some'} labels a draw, one for each item; got {array.shape}"
+        )
     if array.dtype.kind not in "biuf":
         raise InputError(f"labels must be whole numbers, not {array.dtype}")
     if array.dtype.kind == "f":

@@ -58,7 +58,7 @@ def _levels_block(codes: Array, weights: Sequence[Array]) -> Block:
             slot_weights += [*alphas, 0.0]
             tables += [*(log_rising(alpha, n) for alpha in alphas), -log_rising(alphas.sum(), n)]
     offsets = 2 * len(counts) + (n + 1) * np.arange(len(counts))
-    rows = np.array(counts, dtype=float).reshape(-1, n).T
+    rows = np.array(counts, dtype=float).reshape(len(counts), n).T
     return Block(kinds.LOOKUP, len(weights), rows, np.concatenate([offsets, slot_weights, *tables]))
 
 

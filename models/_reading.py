@@ -19,6 +19,8 @@ MAX_BYTES = 200_000_000
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?inf(inity)?", re.I | re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _INDEX_HEADING = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1")
+_ROWS_TO_TELL_NAMES = 8
+_NAME_HEADING = re.compile(r"name|\bid\b|_id|item|label|sample", re.I)
 _COUNTER_HEADING = re.compile(r"x|v1|#|no\.?|id|index|row|rownames|row\.names|item|obs", re.I)
 
 
@@ -190,11 +192,16 @@ def _assemble(
             items = tuple(c if isinstance(c, str) else f"{c:.15g}" for c in index)
             named = any(map(_is_word, items))
         notes.append(f"the leading column {heading!r} labels the rows and is not a feature")
-    names = [name or default for name, default in zip(names, default_names(len(names)), strict=True)]
+    names = [
+        name or default for name, default in zip(names, default_names(len(names)), strict=True)
+    ]
     require_distinct(names)
     columns = {name: _typed(column, decimal) for name, column in zip(names, cells, strict=True)}
+    texts = sum(map(is_text, columns.values()))
     for name, values in list(columns.items()):
-        if name not in (wanted or ()) and len(columns) > 1 and _are_names(values):
+        # In a handful of rows, a column of levels is often unique by chance.
+        telling = n >= _ROWS_TO_TELL_NAMES or texts == 1 or _NAME_HEADING.search(name)
+        if telling and name not in (wanted or ()) and len(columns) > 1 and _are_names(values):
             del columns[name]
             notes.append(f"{name!r} holds unique names and is not a feature")
             if not named:

@@ -69,7 +69,9 @@ def parse_spec(text: str, classes: Mapping[str, type[S]], what: str) -> S:
             settings[key] = None
         if type(settings[key]) not in (int, float, list):
             raise InputError(f"{name}: cannot read {key}={value}; write a number or [a,b]")
-    missing = [f.name for f in fields if f.default is dataclasses.MISSING and f.name not in settings]
+    missing = [
+        f.name for f in fields if f.default is dataclasses.MISSING and f.name not in settings
+    ]
     if missing:
         example = ",".join(f"{key}=..." for key in missing)
         raise InputError(f"{name} needs {listing(missing)}: write {name}:{example}")

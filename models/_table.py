@@ -62,5 +62,3 @@ def default_names(count: int) -> list[str]:
 
 def row_numbers(count: int) -> tuple[str, ...]:
     return tuple(str(row) for row in range(1, count + 1))
-
-

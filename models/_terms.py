@@ -149,7 +149,9 @@ def infer_terms(table: Table) -> tuple[Term, ...]:
             rates = [float(f"{1 / values.mean():.2g}") for values in samples]
             terms.append(Term(GammaPoisson(1.0, rates), names))
         else:
-            terms.append(Term(BetaBernoulli() if kind == "binary" else DirichletCategorical(), names))
+            terms.append(
+                Term(BetaBernoulli() if kind == "binary" else DirichletCategorical(), names)
+            )
     return tuple(terms)
 
 

@@ -139,5 +139,3 @@ def aligned_zeros(size: int) -> Array:
     padded = np.zeros(size + 8)
     start = -np.int64(padded.ctypes.data) % 64 // 8
     return padded[start : start + size]
-
-

@@ -60,5 +60,7 @@ def as_rows(table: Array) -> tuple[Array, int, int]:
 
 def pair_sums(table: Array) -> Array:
     rows, n, low = as_rows(table)
-    parts = map_threads(lambda span: _pair_sums(rows, n, low, *span), spans(len(rows), ROWS_PER_JOB))
+    parts = map_threads(
+        lambda span: _pair_sums(rows, n, low, *span), spans(len(rows), ROWS_PER_JOB)
+    )
     return sum(parts, np.zeros((n, n)))

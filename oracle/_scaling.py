@@ -94,7 +94,9 @@ def _greedy_shares(log_f: Array, log_v: Array) -> Array:
     clusters = max(partitions, key=lambda sets: scores(sets).sum() + log_v[len(sets)])
     members = np.array(clusters)[:, None] >> np.arange(n) & 1
     k = len(clusters)
-    slopes = [log_v[j + 1] - log_v[j] for j in (k, k - 1) if j < n and log_v[j : j + 2].min() > -np.inf]
+    slopes = [
+        log_v[j + 1] - log_v[j] for j in (k, k - 1) if j < n and log_v[j : j + 2].min() > -np.inf
+    ]
     weights = np.nan_to_num(log_f[clusters], neginf=0.0) + (slopes[0] if slopes else 0.0)
     return (weights / members.sum(axis=1)) @ members
 
@@ -142,7 +144,9 @@ def _rough_sums(
 
 
 @kernel
-def _scale(rows: Array, across: Array, down: Array, exponentiate: bool, start: int, stop: int) -> None:
+def _scale(
+    rows: Array, across: Array, down: Array, exponentiate: bool, start: int, stop: int
+) -> None:
     for row in range(start, stop):
         values = rows[row]
         for i in range(len(values)):

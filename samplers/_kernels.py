@@ -142,7 +142,10 @@ class ExactBlock(Kernel):
         self._require_counts(pieces=1, groups=0 if self.size else 1)
 
     def _moves(self) -> _Moves:
-        return [(ITEM_BLOCKS, self.size, min(self.size, 1)), (SHIFT_GROUPS, self.pieces, self.groups)]
+        return [
+            (ITEM_BLOCKS, self.size, min(self.size, 1)),
+            (SHIFT_GROUPS, self.pieces, self.groups),
+        ]
 
 
 @dataclass(frozen=True)

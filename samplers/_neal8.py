@@ -133,7 +133,9 @@ def _draw_parameters(
                 given = c[4 * (j * (n + 1) + m) :]
                 rate = (1 + own[3 * j + 2] + mean * mean * given[1]) / 2
                 log_precision = _log_gamma_variate(given[2], rng) - math.log(rate)
-                _draw_mean(own[3 * j :], c[4 * j * (n + 1) + 3], log_precision / 2, rng, out[3 * j :])
+                _draw_mean(
+                    own[3 * j :], c[4 * j * (n + 1) + 3], log_precision / 2, rng, out[3 * j :]
+                )
         else:
             _draw_wishart(own, c, d, rng, out)
 

@@ -55,7 +55,12 @@ def split_or_merge(target: Target, state: State, scans: int, rng: np.random.Gene
 
 @hot
 def _split(
-    target: Target, state: State, halves: _Halves, scans: int, log_u: float, rng: np.random.Generator
+    target: Target,
+    state: State,
+    halves: _Halves,
+    scans: int,
+    log_u: float,
+    rng: np.random.Generator,
 ) -> bool:
     whole, k = state.labels[halves.members[0]], state.k[0]
     log_q = _allocate(target, state, halves, scans, False, rng)
@@ -66,7 +71,10 @@ def _split(
     slots = whole, open_slot(state)
     for side in range(2):
         copy(halves.stats[side], state.stats[slots[side]])
-        state.sizes[slots[side]], state.scores[slots[side]] = halves.sizes[side], halves.scores[side]
+        state.sizes[slots[side]], state.scores[slots[side]] = (
+            halves.sizes[side],
+            halves.scores[side],
+        )
     for at in range(len(halves.members)):
         state.labels[halves.members[at]] = slots[halves.sides[at]]
     return True
@@ -74,7 +82,12 @@ def _split(
 
 @hot
 def _merge(
-    target: Target, state: State, halves: _Halves, scans: int, log_u: float, rng: np.random.Generator
+    target: Target,
+    state: State,
+    halves: _Halves,
+    scans: int,
+    log_u: float,
+    rng: np.random.Generator,
 ) -> bool:
     a, b, k = state.labels[halves.members[0]], state.labels[halves.members[1]], state.k[0]
     size, merged = len(halves.members), state.stats[state.slots[k]]
@@ -94,7 +107,12 @@ def _merge(
 
 @hot
 def _allocate(
-    target: Target, state: State, halves: _Halves, scans: int, forced: bool, rng: np.random.Generator
+    target: Target,
+    state: State,
+    halves: _Halves,
+    scans: int,
+    forced: bool,
+    rng: np.random.Generator,
 ) -> float:
     """Share the members between the halves, and return the log probability of the last pass."""
     members, sides = halves.members, halves.sides

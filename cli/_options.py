@@ -1,0 +1,130 @@
+"""Options that several commands share, in groups. This module must stay quick to import."""
+
+import dataclasses
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+Data = Annotated[
+    str,
+    Argument(
+        metavar="DATA",
+        help="CSV, TSV, text or .npy with a row for each item; - for standard input; or "
+        "problem:NAME for built-in data, such as problem:penguins.",
+    ),
+]
+Seed = Annotated[int, Option(help="Seed for everything random.")]
+Chains = Annotated[int, Option(help="Number of chains.")]
+Draws = Annotated[int, Option(help="Draws kept from each chain, after the warm-up.")]
+Warmup = Annotated[int | None, Option(help="Sweeps before the first draw (a tenth of --draws).")]
+Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
+SAMPLER_HELP = (
+    "gibbs, split-merge, sams, neal8, exact-block, exact-proposal, exact, or your own as "
+    "module:function. Settings and cycles: sams:proposals=5,gibbs=0+neal8."
+)
+
+
+def _option(panel: str, text: str, *names: str, metavar: str | None = None) -> Any:
+    return Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    prior: Annotated[
+        str | None,
+        _option(
+            "Model",
+            "dp:theta=1 (the default), uniform-k, uniform-partitions, dp-gamma, pitman-yor, "
+            "finite or mfm.",
+            metavar="SPEC",
+        ),
+    ] = None
+    likelihood: Annotated[
+        list[str] | None,
+        _option(
+            "Model",
+            "beta-bernoulli, normal-gamma, normal, normal-inverse-wishart, gamma-poisson, "
+            "dirichlet-categorical or dirichlet-multinomial, as name:key=value,... Repeat it as "
+            "SPEC@column,column for mixed data. Inferred from the data if left out.",
+            metavar="SPEC",
+        ),
+    ] = None
+    model: Annotated[str | None, _option("Model", "Read the model from TOML.", metavar="FILE")] = (
+        None
+    )
+    save_model: Annotated[str | None, _option("Model", "Write it as TOML.", metavar="FILE")] = None
+
+
+@dataclass(frozen=True)
+class DataOptions:
+    columns: Annotated[list[str] | None, _option("Data", "Columns to use.", metavar="A,B")] = None
+    subsample: Annotated[
+        int | None, _option("Data", "Use N rows drawn by --seed.", metavar="N")
+    ] = None
+    header: Annotated[
+        bool | None, _option("Data", "Whether line 1 names the columns.", "--header/--no-header")
+    ] = None
+    delimiter: Annotated[str | None, _option("Data", "A character, tab or space.")] = None
+    decimal: Annotated[str | None, _option("Data", "The decimal mark: . or ,")] = None
+    encoding: Annotated[str | None, _option("Data", "The text encoding, such as cp1250.")] = None
+
+
+@dataclass(frozen=True)
+class OracleOptions:
+    engine: Annotated[str, _option("Oracle", "auto (the default), direct or fast.")] = "auto"
+    posterior: Annotated[
+        str | None, _option("Oracle", "Use a posterior saved by `exact --save`.", metavar="FILE")
+    ] = None
+    scheduler: Annotated[
+        str | None, _option("Oracle", "Run on this Dask cluster.", metavar="ADDRESS")
+    ] = None
+
+
+@dataclass(frozen=True)
+class ProposalOptions:
+    proposal_prior: Annotated[
+        str | None, _option("Model", "The prior that exact-proposal draws from.", metavar="SPEC")
+    ] = None
+    proposal_likelihood: Annotated[
+        list[str] | None, _option("Model", "The likelihood that it draws from.", metavar="SPEC")
+    ] = None
+
+
+@dataclass(frozen=True)
+class VerdictOptions:
+    tolerance: Annotated[float, Option(help="A pass shows that the error is under this.")] = 0.05
+    false_alarm_rate: Annotated[float, Option(help="How often a right sampler may fail.")] = 0.001
+
+
+@dataclass(frozen=True)
+class OutputOptions:
+    json: Json = False
+    plot: Annotated[str | None, Option(metavar="FILE", help="Plot to .png, .svg or .pdf.")] = None
+    report: Annotated[str | None, Option(metavar="FILE.html", help="Write a report page.")] = None
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer each dataclass parameter's fields as options, and gather them again on a call."""
+    groups: dict[str, Any] = {}
+    parameters: list[inspect.Parameter] = []
+    for parameter in inspect.signature(command).parameters.values():
+        if dataclasses.is_dataclass(parameter.annotation):
+            groups[parameter.name] = parameter.annotation
+            parameters += inspect.signature(groups[parameter.name]).parameters.values()
+        else:
+            parameters.append(parameter)
+
+    @wraps(command)
+    def gathered(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(*(values.pop(field.name) for field in dataclasses.fields(group)))
+        command(**values)
+
+    flat = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
+    gathered.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return gathered

@@ -1,0 +1,88 @@
+"""All printing. Results go to stdout and everything else to stderr; users' text is never markup."""
+
+import json
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from numba.core import event
+from rich import box
+from rich.console import Console
+from rich.markup import escape
+from rich.progress import Progress as ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from ..models._errors import printable
+from ..models._runtime import Progress
+
+_VERDICT_STYLES = {"pass": "bold blue", "fail": "bold red", "inconclusive": "bold yellow"}
+
+
+def _print(content: Any, *, stderr: bool = False) -> None:
+    stream = sys.stderr if stderr else sys.stdout
+    if hasattr(stream, "reconfigure"):
+        stream.reconfigure(errors="backslashreplace")
+    console = Console(file=stream, width=None if stream.isatty() else 160)
+    console.print(content, soft_wrap=isinstance(content, Text))
+
+
+def notice(line: str) -> None:
+    _print(Text(printable(line)), stderr=True)
+
+
+def say(*lines: str, style: str = "") -> None:
+    for line in lines:
+        _print(Text(printable(line), style))
+
+
+def say_verdict(verdict: str, reason: str, details: Iterable[str]) -> None:
+    _print(Text.assemble((verdict.upper(), _VERDICT_STYLES[verdict]), ": ", printable(reason)))
+    say(*(f"  - {line}" for line in details))
+
+
+def table(rows: Sequence[dict[str, str]]) -> None:
+    if not rows:
+        return
+    grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
+    headings = list(dict.fromkeys(heading for row in rows for heading in row))
+    for heading in headings:
+        numeric = all(row.get(heading, "-")[:1] in "-0123456789" for row in rows)
+        grid.add_column(
+            Text(printable(heading)), justify="right" if numeric else "left", overflow="fold"
+        )
+    for row in rows:
+        cells = [printable(row.get(heading, "")) for heading in headings]
+        grid.add_row(*(Text(cell, _VERDICT_STYLES.get(cell, "")) for cell in cells))
+    say("")
+    _print(grid)
+
+
+def emit_json(document: dict[str, Any]) -> None:
+    print(json.dumps(document, allow_nan=False))
+
+
+@contextmanager
+def progress(task: str) -> Iterator[Progress]:
+    """A bar on a terminal, gone when the work is done."""
+    console = Console(stderr=True)
+    with ProgressBar(console=console, transient=True, disable=not console.is_terminal) as bar:
+        identity = bar.add_task(escape(printable(task)), total=1.0)
+        yield lambda share: bar.update(identity, completed=share)
+
+
+class _CompileNotice(event.Listener):
+    said = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.said:
+            self.said = True
+            notice("note: compiling, which can take a minute; later runs reuse the result")
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+def announce_compilation() -> None:
+    event.register("numba:compile", _CompileNotice())
