@@ -75,8 +75,8 @@ def progress(task: str) -> Iterator[Progress]:
 class _CompileNotice(event.Listener):
     said = False
 
-    def on_start(self, _: Any) -> None:
-        if not self.said:
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].__module__.startswith("exactcheck."):
             self.said = True
             notice("note: compiling, which can take a minute; later runs reuse the result")
 

@@ -16,7 +16,7 @@ from ..models import InputError, Model
 from ..models._chains import Sampler, as_sampler
 from ..models._errors import require_count
 from ..models._labels import canonical
-from ..models._runtime import Array, spans
+from ..models._runtime import Array
 from ..oracle import ExactPosterior
 from ..oracle._posterior import as_posterior
 from ._betting import Bets
@@ -24,7 +24,7 @@ from ._explain import explain
 from ._statistics import Finding, Statistics
 from ._verdict import FALSE_ALARM_RATE, TOLERANCE, Check, Verdict, impossible_draw, require_levels
 
-_CHAINS_PER_LOOK = 50
+_LEAST_CHAINS_PER_LOOK, _MOST_CHAINS_PER_LOOK = 5, 500
 _DIAGNOSIS_CHAINS, _DIAGNOSIS_SWEEPS = 4, 3000
 _UNCERTAIN = 0.01
 _CLEAR_ABSENCE = 20  # Expected events, had chains forgotten their starts, that make none suspect.
@@ -156,11 +156,10 @@ def check_invariance(
         posterior.sample(chains, start_rng),
         _Test(posterior, tolerance, false_alarm_rate),
     )
-    for first, last in spans(chains, _CHAINS_PER_LOOK):
-        batch = starts[first:last]
+    while not test.failed and (done := test.bets.count) < chains:
+        more = min(max(_LEAST_CHAINS_PER_LOOK, done // 10), _MOST_CHAINS_PER_LOOK)
+        batch = starts[done : done + more]
         test.observe(batch, canonical([chain(start, sweeps, rng).labels for start in batch]))
-        if test.failed:
-            break
     result = test.result()
     if result.findings and diagnose:
         # Short chains are only part of the way to the sampler's own distribution.

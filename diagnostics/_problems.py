@@ -56,13 +56,9 @@ def _blobs(sizes: list[int], gap: float) -> Array:
     return np.round(np.column_stack([centres.real, centres.imag]) + noise, 2)
 
 
-def _two_groups(size: int, differing: int, agreeing: int) -> Array:
-    """Two tight groups, and four loose items that keep a stuck chain looking busy."""
-    rng = np.random.RandomState(0)
-    groups = np.repeat(
-        [[0.0] * differing + [0.0] * agreeing, [1.5] * differing + [0.0] * agreeing], size, 0
-    )
-    return np.round(groups + 0.3 * rng.normal(size=groups.shape), 2)
+def _twins() -> Array:
+    noise = np.random.RandomState(0).normal(size=(18, 10))
+    return np.round(np.repeat([[-0.66], [0.66]], 9, axis=0) + 0.3 * noise, 2)
 
 
 _NORMAL = "normal-gamma:alpha=2.2,beta=0.7,mu=0.5,tau=0.35"
@@ -113,7 +109,7 @@ BENCHMARKS = (
         "18 items that are one cluster or two, with no path between by single moves",
         "dp:theta=1",
         "normal:sigma=1,mu=0,sigma0=10",
-        lambda: _two_groups(9, 10, 0),
+        _twins,
     ),
 )
 """From easy to hard."""

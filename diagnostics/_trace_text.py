@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -108,6 +109,13 @@ def _variables(names: Sequence[str]) -> dict[str, list[int]]:
     return {base: [position for _, position in sorted(group)] for base, group in groups.items()}
 
 
+def _require_consecutive(names: Sequence[str], request: Request) -> None:
+    indices = [int(match[2]) for name in names if (match := _INDEXED.fullmatch(name))]
+    for before, after in pairwise(indices):
+        if after > before + 1:
+            raise request.error(f"the label variable lacks element {before + 1}")
+
+
 def _label_columns(names: Sequence[str], values: Sequence[Array | None], request: Request) -> Array:
     whole = [column is not None and is_whole(column) for column in values]
     groups = _variables(names)
@@ -120,6 +128,7 @@ def _label_columns(names: Sequence[str], values: Sequence[Array | None], request
         sizes = {base: len(group) for base, group in groups.items()}
         fitting = [b for b, g in groups.items() if len(g) == request.n and all(whole[j] for j in g)]
         chosen = groups[request.choose(sizes, fitting)]
+        _require_consecutive([names[j] for j in chosen], request)
     if len({names[j] for j in chosen}) < len(chosen):
         raise request.error("a label column appears twice")
     columns = [column for j in chosen if (column := values[j]) is not None]

@@ -185,11 +185,12 @@ def log_convolution_at(f: Array, g: Array, x: int) -> float:
     while True:
         term = f[a] + g[x - a]
         if term > largest:
-            total, largest = 1 + total * math.exp(largest - term), term
+            total = 1 + total * math.exp(largest - term) if largest - term > _NEGLIGIBLE else 1.0
+            largest = term
         elif term - largest > _NEGLIGIBLE:
             total += math.exp(term - largest)
         if a == 0:
-            return largest + math.log(total)
+            return largest + math.log(total) if total > 1 else largest
         a = (a - 1) & x
 
 

@@ -14,7 +14,7 @@ from ..models._runtime import Array, Meter, Progress, map_jobs
 from ._direct import require_support
 from ._scaling import Scaling, balance
 from ._summary import Summary
-from ._walsh import FIXED_HIGH_BITS, piece_sums
+from ._walsh import FIXED_HIGH_BITS, Tree, make_tree, piece_sums
 
 _IDLE_SECONDS = 60.0
 _Sums = tuple[Array, Array, Array, float]
@@ -70,14 +70,20 @@ class _TableCache:
 _cache = _TableCache()
 
 
-def _piece(f: Array, scaling: Scaling, piece: int) -> _Sums:
+def _piece(f: Array, scaling: Scaling, idle_trees: list[Tree], piece: int) -> _Sums:
     n = len(scaling.log_item)
     v = np.exp(scaling.log_v - gammaln(np.maximum(np.arange(n + 1), 1)))
-    return piece_sums(f, v, high_bits(n), piece)
+    try:
+        tree = idle_trees.pop()
+    except IndexError:
+        tree = make_tree(n, high_bits(n))
+    sums = piece_sums(f, v, tree, piece)
+    idle_trees.append(tree)  # Fresh memory costs a page fault for every 4 kB.
+    return sums
 
 
 def _remote_piece(recipe: _Recipe, piece: int) -> _Sums:
-    return _piece(_cache.get(recipe), recipe.scaling, piece)
+    return _piece(_cache.get(recipe), recipe.scaling, [], piece)
 
 
 def solve(model: Model, executor: Executor | None, progress: Progress | None) -> Summary:
@@ -88,7 +94,7 @@ def solve(model: Model, executor: Executor | None, progress: Progress | None) ->
     scaling = balance(f, model.log_v)
     if executor is None:
         scaling.apply(f, exponentiate=True)
-        work = partial(_piece, f, scaling)
+        work = partial(_piece, f, scaling, [])
     else:
         del f
         work = partial(_remote_piece, _Recipe(secrets.token_hex(), model, scaling))
@@ -104,6 +110,6 @@ def solve(model: Model, executor: Executor | None, progress: Progress | None) ->
     # Each item is in exactly one cluster, but only the whole sum over signs knows it, so the
     # diagonal shows errors that arose inside a term, which the cancellation between terms misses.
     defect = max(np.abs(pairs.diagonal() / total - 1).max(), -min(by_k.min(), pairs.min()) / total)
-    error = max(n * np.finfo(float).eps * magnitude / total, 10 * defect)
+    error = max(2 * np.finfo(float).eps * magnitude / total, 10 * defect)
     log_evidence = np.log(total) - (n - 1) * np.log(2) + scaling.log_factor
     return Summary("fast", float(log_evidence), by_k / total, pairs / total, sizes / total, error)

@@ -10,7 +10,7 @@ items already signed; at a leaf that is F_s. The derivative of the evidence flow
 tree, and f(A) times the derivative at A is the piece's share of A's weight as a cluster.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,21 +42,32 @@ def _sign(bits: int) -> float:
     return 1.0 - 2.0 * (popcount(bits) & 1)
 
 
+class Tree(NamedTuple):
+    """Room for one piece. Level d has d low items signed: 2^(low−d) polynomials of high + d + 1
+    terms, from vector `starts[d]` on. Below the root, `slopes` keeps both children of a node."""
+
+    starts: Array
+    values: Array
+    slopes: Array
+
+
+def make_tree(n: int, high: int) -> Tree:
+    starts = np.cumsum([0, *((high + d + 1) << (n - high - d) for d in range(n - high + 1))])
+    # NumPy asks for huge pages, which numba's allocator does not.
+    sizes = starts[-1] + _PAD, 2 * starts[-1] - starts[1] + _PAD
+    padded = [np.zeros(LANES * size + 8) for size in sizes]
+    return Tree(starts, *(array[-array.ctypes.data % 64 // 8 :] for array in padded))
+
+
 @kernel
-def piece_sums(f: Array, v: Array, high: int, piece: int) -> tuple[Array, Array, Array, float]:
+def piece_sums(f: Array, v: Array, tree: Tree, piece: int) -> tuple[Array, Array, Array, float]:
     """The piece's terms of p(k, y), the pair sums and the size sums, and its terms' magnitude.
 
     `v[k]` is V(k)/(k − 1)!. All are to be divided by 2^(n−1).
     """
-    n = len(v) - 1
-    low = n - high
-    # Level d of the tree has d low items signed: 2^(low−d) polynomials of high + d + 1 terms.
-    starts = np.zeros(low + 2, np.int64)
-    for d in range(low + 1):
-        starts[d + 1] = starts[d] + ((high + d + 1) << (low - d))
-    values = aligned_zeros(LANES * (starts[-1] + _PAD))
-    # Below the root each level keeps the derivatives of both children.
-    slopes = aligned_zeros(LANES * (2 * starts[-1] - starts[1] + _PAD))
+    starts, values, slopes = tree
+    n, low = len(v) - 1, len(starts) - 2
+    high = n - low
     _fold(f, high, low, piece, values)
     totals = np.zeros((n + 1, LANES))
     scratch = aligned_zeros(3 * LANES * (n + _PAD)).reshape(3, LANES * (n + _PAD))

@@ -25,88 +25,148 @@ from ._state import (
 )
 
 
-class _Units(NamedTuple):
-    """Arrays over the subsets of the units, so unit u is at 1 << u."""
+class Segmentations(NamedTuple):
+    """Several ways to cut the items into segments, a row for each."""
+
+    segments: Array
+    """The segment of each item."""
+    members: Array
+    """The items, sorted by segment."""
+    bounds: Array
+    """Segment s is members[bounds[s] : bounds[s + 1]]."""
+
+
+def make_segmentations(segments: Array) -> Segmentations:
+    bounds = [np.searchsorted(np.sort(row), np.arange(segments.max() + 2)) for row in segments]
+    return Segmentations(
+        segments.astype(np.int64), np.argsort(segments, kind="stable"), np.array(bounds)
+    )
+
+
+class Units(NamedTuple):
+    """Room for one move. The first three arrays are over subsets of units: unit u is at 1 << u."""
 
     stats: Array
     sizes: Array
     allowed: Array
     """False where a subset holds two pieces of one segment."""
     slots: Array
-    """By unit, not by subset: the slot that it is in."""
+    segments: Array
+    """The slot and the segment of each unit."""
     barred: Array
-    """By slot: the units whose segment is already in it."""
+    """For each slot, the units whose segment is already in it."""
+    per_item: Array
+    tables: Array
 
 
 @subroutine
-def _make_units(target: Target, most: int) -> _Units:
+def make_units(target: Target, most: int) -> Units:
     n, width = target.rows.shape
-    return _Units(
+    return Units(
         np.zeros((1 << most, width)),
         np.zeros(1 << most, np.int64),
         np.ones(1 << most, np.bool_),
         np.empty(most, np.int64),
+        np.empty(most, np.int64),
         np.zeros(n + 1, np.int64),
+        np.empty(n, np.int64),
+        np.empty((2 * n + most + 3, 1 << most)),
     )
 
 
-@subroutine
-def item_blocks(target: Target, state: State, size: int, rng: np.random.Generator) -> None:
+@hot
+def item_blocks(
+    target: Target, state: State, units: Units, size: int, rng: np.random.Generator
+) -> None:
     """Redraw every item once, in random blocks."""
-    order, units = np.arange(len(state.labels)), _make_units(target, size)
+    order = units.per_item
+    for item in range(len(order)):
+        order[item] = item
     shuffle(order, rng)
+    units.allowed[:], units.barred[:] = True, 0
     for first in range(0, len(order), size):
         block = order[first : first + size]
-        for u, item in enumerate(block):
-            copy(target.rows[item], units.stats[1 << u])
-            units.sizes[1 << u], units.slots[u] = 1, state.labels[item]
+        for u in range(len(block)):
+            copy(target.rows[block[u]], units.stats[1 << u])
+            units.sizes[1 << u], units.slots[u] = 1, state.labels[block[u]]
         _recluster(target, state, units, len(block), rng)
-        for u, item in enumerate(block):
-            state.labels[item] = units.slots[u]
+        for u in range(len(block)):
+            state.labels[block[u]] = units.slots[u]
 
 
-@subroutine
+@hot
 def shift_groups(
-    target: Target, state: State, segmentations: Array, most: int, rng: np.random.Generator
+    target: Target,
+    state: State,
+    units: Units,
+    cuts: Segmentations,
+    most: int,
+    rng: np.random.Generator,
 ) -> None:
-    """Recluster the pieces that `most` random items lie in, under a random segmentation."""
-    labels, segments = state.labels, segmentations[uniform_index(len(segmentations), rng)]
-    units, unit_segments, count = _make_units(target, most), np.empty(most, np.int64), 0
+    """Recluster the pieces that `most` items lie in, under a random segmentation.
+
+    The first item is random. The others are random among its neighbours: the items that share a
+    segment with it under other segmentations. So which items are chosen ignores the state.
+    """
+    labels, unit_of = state.labels, units.per_item
+    cut, first = uniform_index(len(cuts.segments), rng), uniform_index(len(labels), rng)
+    item, count = first, 0
     for _ in range(most):
-        item = uniform_index(len(labels), rng)
-        if _find(units.slots, unit_segments, count, labels[item], segments[item]) < 0:
-            units.slots[count], unit_segments[count] = labels[item], segments[item]
+        if _find(units, count, labels[item], cuts.segments[cut, item]) < 0:
+            units.slots[count], units.segments[count] = labels[item], cuts.segments[cut, item]
+            units.stats[1 << count], units.sizes[1 << count] = 0.0, 0
             count += 1
-    in_segment = np.zeros(len(labels), np.int64)
+        other = uniform_index(len(cuts.segments), rng)
+        start, stop = _span(cuts, other, cuts.segments[other, first])
+        item = cuts.members[other, start + uniform_index(stop - start, rng)]
+    for place in range(state.k[0]):
+        units.barred[state.slots[place]] = 0
     for u in range(count):
+        peers = _peers(units, count, u)
         for subset in range(1 << u):
-            clash = subset & in_segment[unit_segments[u]]
-            units.allowed[subset + (1 << u)] = units.allowed[subset] and not clash
-        in_segment[unit_segments[u]] |= 1 << u
-    unit_of = np.empty(len(labels), np.int64)
-    for item in range(len(labels)):
-        u = unit_of[item] = _find(units.slots, unit_segments, count, labels[item], segments[item])
-        if u < 0:
-            units.barred[labels[item]] |= in_segment[segments[item]]
-        else:
-            merge(target.layout, units.stats[1 << u], target.rows[item], 1.0, units.stats[1 << u])
-            units.sizes[1 << u] += 1
+            units.allowed[subset + (1 << u)] = units.allowed[subset] and not subset & peers
+        if not peers & ((1 << u) - 1):  # Visit each segment once.
+            start, stop = _span(cuts, cut, units.segments[u])
+            for item in cuts.members[cut, start:stop]:
+                unit = unit_of[item] = _find(units, count, labels[item], units.segments[u])
+                if unit < 0:
+                    units.barred[labels[item]] |= peers
+                else:
+                    stats = units.stats[1 << unit]
+                    merge(target.layout, stats, target.rows[item], 1.0, stats)
+                    units.sizes[1 << unit] += 1
     _recluster(target, state, units, count, rng)
-    for item in range(len(labels)):
-        if unit_of[item] >= 0:
-            labels[item] = units.slots[unit_of[item]]
+    for u in range(count):
+        start, stop = _span(cuts, cut, units.segments[u])
+        for item in cuts.members[cut, start:stop]:
+            if unit_of[item] == u:
+                labels[item] = units.slots[u]
 
 
 @inline
-def _find(slots: Array, segments: Array, count: int, slot: int, segment: int) -> int:
+def _span(cuts: Segmentations, cut: int, segment: int) -> tuple[int, int]:
+    return cuts.bounds[cut, segment], cuts.bounds[cut, segment + 1]
+
+
+@inline
+def _peers(units: Units, count: int, unit: int) -> int:
+    """The units of this unit's segment, as a bit mask."""
+    peers = 0
     for u in range(count):
-        if slots[u] == slot and segments[u] == segment:
+        peers |= (units.segments[u] == units.segments[unit]) << u
+    return peers
+
+
+@inline
+def _find(units: Units, count: int, slot: int, segment: int) -> int:
+    for u in range(count):
+        if units.slots[u] == slot and units.segments[u] == segment:
             return u
     return -1
 
 
 @hot
-def _shift(target: Target, state: State, units: _Units, subset: int, slot: int, sign: int) -> None:
+def _shift(target: Target, state: State, units: Units, subset: int, slot: int, sign: int) -> None:
     """Add a subset of the units to a slot, or take it away."""
     stats = state.stats[slot]
     merge(target.layout, stats, units.stats[subset], float(sign), stats)
@@ -117,20 +177,19 @@ def _shift(target: Target, state: State, units: _Units, subset: int, slot: int, 
         close_slot(state, slot)
 
 
-@subroutine
+@hot
 def _recluster(
-    target: Target, state: State, units: _Units, count: int, rng: np.random.Generator
+    target: Target, state: State, units: Units, count: int, rng: np.random.Generator
 ) -> None:
     for u in range(count):
         _shift(target, state, units, 1 << u, units.slots[u], -1)
-    k = state.k[0]
-    tables = np.empty((2 * k + count + 3, 1 << count))
+    tables = units.tables[: 2 * state.k[0] + count + 3]
     _fill_tables(target, state, units, count, tables)
     _draw(target, state, units, count, tables, rng)
 
 
 @hot
-def _fill_tables(target: Target, state: State, units: _Units, count: int, tables: Array) -> None:
+def _fill_tables(target: Target, state: State, units: Units, count: int, tables: Array) -> None:
     """Fill, for each subset X of the units, these log weights.
 
     gains[c]  for X joining cluster c, and gains[k] for X as a new cluster
@@ -145,7 +204,7 @@ def _fill_tables(target: Target, state: State, units: _Units, count: int, tables
             stats = units.stats[unit + lower]
             merge(target.layout, units.stats[lower], units.stats[unit], 1.0, stats)
             units.sizes[unit + lower] = units.sizes[lower] + units.sizes[unit]
-    gains[:] = -np.inf
+    gains[:, :subsets] = -np.inf
     gains[:k, 0] = 0.0
     for x in range(1, subsets):
         if units.allowed[x]:
@@ -170,7 +229,7 @@ def _fill_tables(target: Target, state: State, units: _Units, count: int, tables
 
 @hot
 def _draw(
-    target: Target, state: State, units: _Units, count: int, tables: Array, rng: np.random.Generator
+    target: Target, state: State, units: Units, count: int, tables: Array, rng: np.random.Generator
 ) -> None:
     k = state.k[0]
     gains, rest, weights = tables[: k + 1], tables[k + 1 :], tables[len(tables) - 1]

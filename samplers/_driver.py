@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..models._runtime import Array, hot, kernel
-from ._block import item_blocks, shift_groups
+from ._block import Segmentations, item_blocks, make_units, shift_groups
 from ._gibbs import gibbs_sweep
 from ._neal8 import neal8_sweep
 from ._split_merge import split_or_merge
@@ -17,20 +17,24 @@ _SWEEPS_PER_REFRESH = 16
 def run_sweeps(
     target: Target,
     moves: Array,
-    segmentations: Array,
+    segmentations: Segmentations | None,
     start: Array,
     rng: np.random.Generator,
     out: Array,
     with_splits: bool | None,
     with_neal8: bool | None,
-    with_blocks: bool | None,
 ) -> tuple[int, int]:
     """Each row of `moves` is (move, its setting, repeats). Returns accepted and proposed moves.
 
-    Moves whose flag is None are not compiled, which shortens a first run.
+    Moves whose flag or segmentations are None are not compiled, which shortens a first run.
     """
     state, renamed = make_state(target, start), np.full(len(start) + 1, -1)
-    accepted = proposed = 0
+    accepted = proposed = largest_block = 0
+    for step in range(len(moves)):
+        if moves[step, 0] in (ITEM_BLOCKS, SHIFT_GROUPS):
+            largest_block = max(largest_block, moves[step, 1])
+    if segmentations is not None:
+        units = make_units(target, largest_block)
     for sweep in range(len(out)):
         if sweep % _SWEEPS_PER_REFRESH == 0:
             refresh(target, state)
@@ -44,10 +48,10 @@ def run_sweeps(
                     proposed += 1
                 if with_neal8 is not None and move == NEAL8:
                     neal8_sweep(target, state, setting, rng)
-                if with_blocks is not None and move == ITEM_BLOCKS:
-                    item_blocks(target, state, setting, rng)
-                if with_blocks is not None and move == SHIFT_GROUPS:
-                    shift_groups(target, state, segmentations, setting, rng)
+                if segmentations is not None and move == ITEM_BLOCKS:
+                    item_blocks(target, state, units, setting, rng)
+                if segmentations is not None and move == SHIFT_GROUPS:
+                    shift_groups(target, state, units, segmentations, setting, rng)
         _record(state, renamed, out, sweep)
     return accepted, proposed
 

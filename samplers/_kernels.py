@@ -11,15 +11,16 @@ from ..models._errors import require_count
 from ..models._labels import label_type
 from ..models._runtime import Array
 from ..models._spec import Specified
+from ._block import make_segmentations
 from ._driver import GIBBS, ITEM_BLOCKS, NEAL8, SHIFT_GROUPS, SPLIT_MERGE, run_sweeps
 from ._split_merge import SEQUENTIAL
 from ._starts import checked_start, dispersed_start
-from ._state import make_target
+from ._state import Target, make_target
 
 _Moves = list[tuple[int, int, int]]
 _LARGEST_BLOCK = 12
 _LARGEST_SETTING = 1_000_000
-_PILOT_CHAINS, _PILOT_SWEEPS = 24, 6
+_PILOTS, _PILOT_PROPOSALS = 100, 20
 
 
 class Kernel(Specified, Sampler):
@@ -49,12 +50,13 @@ class Kernel(Specified, Sampler):
         moves = np.array([move for move in self._moves() if move[2]], np.int64).reshape(-1, 3)
         if NEAL8 in moves[:, 0] and not model.terms:
             raise InputError("neal8 draws cluster parameters, which a custom log f does not have")
-        segmentations = np.zeros((1, model.n), np.int64)
-        if SHIFT_GROUPS in moves[:, 0]:
-            segmentations = _pilot_segmentations(model)
-        target = make_target(model)
-        families = (SPLIT_MERGE,), (NEAL8,), (ITEM_BLOCKS, SHIFT_GROUPS)
-        flags = [True if np.isin(moves[:, 0], family).any() else None for family in families]
+        target, used = make_target(model), set(moves[:, 0])
+        segmentations = None
+        if SHIFT_GROUPS in used:
+            segmentations = make_segmentations(_pilot_partitions(model, target))
+        elif ITEM_BLOCKS in used:
+            segmentations = make_segmentations(np.arange(model.n)[None])
+        flags = SPLIT_MERGE in used or None, NEAL8 in used or None
 
         def chain(start: Array, sweeps: int, rng: np.random.Generator) -> Steps:
             out = np.empty((sweeps, model.n), np.int32)
@@ -65,11 +67,27 @@ class Kernel(Specified, Sampler):
         return chain
 
 
-def _pilot_segmentations(model: Model) -> Array:
-    """Where short Gibbs runs end: segments that follow the data, yet ignore the chain's state."""
-    rng, gibbs = np.random.default_rng(0), Gibbs().bind(model)
-    starts = (dispersed_start(model, chain, rng) for chain in range(_PILOT_CHAINS))
-    return np.array([gibbs(start, _PILOT_SWEEPS, rng).labels[-1] for start in starts], np.int64)
+def _pilot_partitions(model: Model, target: Target) -> Array:
+    """Segments that follow the data, yet ignore the chain's state.
+
+    They are the states of a pilot chain whose split moves favour more clusters, by a varying
+    amount, so that it also shows the splits that the posterior is unsure of.
+    """
+    rng, k = np.random.default_rng(0), np.arange(model.n + 2)
+    labels, pilots = dispersed_start(model, 1, rng), []
+
+    def swept(log_v: Array, move: tuple[int, int, int], splits: bool | None) -> Array:
+        out, moves = np.empty((1, model.n), np.int32), np.array([move])
+        changed = target._replace(log_v=log_v)
+        run_sweeps(changed, moves, None, labels.astype(np.int64), rng, out, splits, None)
+        return out[0]
+
+    for _ in range(_PILOTS):
+        favoured = target.log_v + k * rng.uniform(0, np.sqrt(model.n))
+        labels = swept(favoured, (SPLIT_MERGE, SEQUENTIAL, _PILOT_PROPOSALS), True)
+        labels = swept(target.log_v, (GIBBS, 0, 1), None)
+        pilots.append(labels)
+    return np.array(pilots)
 
 
 @dataclass(frozen=True)
@@ -135,8 +153,8 @@ class ExactBlock(Kernel):
 
     name = "exact-block"
     size: int = 2
-    groups: int = 4
-    pieces: int = 4
+    groups: int = 40
+    pieces: int = 2
 
     def __post_init__(self) -> None:
         self._require_counts(pieces=1, groups=0 if self.size else 1)

@@ -1,0 +1,120 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from exactcheck.diagnostics import read_trace, write_trace
+from exactcheck.models import InputError, Model
+from exactcheck.samplers import run_chains
+
+N = 11  # Enough for z[10] to sort wrongly as text.
+MODEL = Model(np.arange(N) / 3)
+RUN = run_chains(MODEL, draws=20, chains=2)
+Z = 3 * RUN.labels + 1
+NAMES = [f"z[{i + 1}]" for i in range(N)]
+
+
+def frame(chain, names=NAMES):
+    return pd.DataFrame(chain, columns=names)
+
+
+def among_others(chain):
+    table = frame(chain)[sorted(NAMES)].assign(deviance=1.5, k=3)
+    return pd.concat([frame(chain + 0.5, [f"mu[{i + 1}]" for i in range(N)]), table], axis=1)
+
+
+def write_coda(folder):
+    names = ["theta", *NAMES]
+    (folder / "CODAindex.txt").write_text(
+        "".join(f"{name} {20 * j + 1} {20 * j + 20}\n" for j, name in enumerate(names))
+    )
+    for c, chain in enumerate(Z, start=1):
+        values = [*np.full(20, 0.5), *chain.T.ravel()]
+        lines = (f"{1001 + at % 20}  {value}\n" for at, value in enumerate(values))
+        (folder / f"CODAchain{c}.txt").write_text("".join(lines))
+    return sorted(folder.iterdir())
+
+
+def assert_read(source, **options):
+    np.testing.assert_array_equal(read_trace(source, MODEL, **options).chains, RUN.labels)
+
+
+WRITERS = {
+    "plain": lambda z, path: np.savetxt(path, z, "%d"),
+    "floats": lambda z, path: np.savetxt(path, z, delimiter=","),
+    "items in rows": lambda z, path: np.savetxt(path, z.T, "%d"),
+    "counted": lambda z, path: np.savetxt(path, np.column_stack([np.arange(20) * 5, z]), "%d"),
+    "write.csv": lambda z, path: frame(z, [f"V{i + 1}" for i in range(N)]).to_csv(path, quoting=2),
+    "write.csv, items in rows": lambda z, p: frame(z.T, [f"V{i + 1}" for i in range(20)]).to_csv(p),
+    "check.names": lambda z, p: frame(z, [f"z.{i + 1}." for i in range(N)]).to_csv(p, index=False),
+    "pandas": lambda z, path: pd.DataFrame(z).to_csv(path),
+    "pandas without index": lambda z, path: pd.DataFrame(z).to_csv(path, index=False),
+    "among others": lambda z, path: among_others(z).to_csv(path),
+    "write.csv2": lambda z, p: among_others(z).to_csv(p, sep=";", decimal=",", encoding="utf-16"),
+}
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_a_file_for_each_chain(tmp_path, name):
+    paths = [tmp_path / "a.txt", tmp_path / "b.txt"]
+    for chain, path in zip(Z, paths, strict=True):
+        WRITERS[name](chain, path)
+    assert_read(paths)
+
+
+def test_coda_from_any_of_its_files(tmp_path):
+    files = write_coda(tmp_path)
+    for given in (files, files[:2], files[2]):
+        assert_read(given)
+    files[1].write_text("\n".join(files[1].read_text().splitlines()[:-3]))
+    with pytest.raises(InputError, match="cut off"):
+        read_trace(files, MODEL)
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".tsv", ".txt", ".npy", ".nc"])
+def test_our_own_traces_read_back(tmp_path, suffix):
+    write_trace(RUN, tmp_path / f"t{suffix}")
+    assert_read(sorted(tmp_path.iterdir()))
+
+
+def test_objects_in_memory():
+    stacked = pd.concat([frame(z).assign(CHAIN=c, ITER=range(20)) for c, z in enumerate(Z)])
+    shuffled = xr.DataArray(Z, dims=("chain", "draw", "i")).transpose("i", "draw", "chain")
+    for source in (
+        Z,
+        list(Z),
+        Z.tolist(),
+        RUN,
+        RUN.to_arviz(),
+        shuffled,
+        stacked.sort_values("ITER", kind="stable"),
+    ):
+        assert_read(source)
+    assert [len(c) for c in read_trace([Z[0], Z[1, :5]], MODEL).chains] == [20, 5]
+
+
+def test_two_readings_ask_for_an_option():
+    with pytest.raises(InputError, match="--variable"):
+        read_trace({"z": Z, "y": Z * 0}, MODEL)
+    assert_read({"z": Z, "y": Z * 0}, variable="z")
+    with pytest.raises(InputError, match="--layout"):
+        read_trace(Z[0, :N], MODEL)
+    found = read_trace(Z[0, :N].T, MODEL, layout="items-by-draws").chains[0]
+    np.testing.assert_array_equal(found, RUN.labels[0, :N])
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda text: text[:-9], "cut off"),
+        (lambda text: text[: text.rindex(",") + 1], "cut off"),
+        (lambda text: text.replace("z[11]", "w"), "z has 10.*11 items"),
+        (lambda text: text.replace("z[11]", "z[12]"), "lacks element 11"),
+        (lambda text: text.replace("\n1,", "\nNA,", 1), "missing label"),
+        (lambda text: text.split("\n")[0], "no draws"),
+    ],
+)
+def test_damaged_traces_say_what_is_wrong(tmp_path, change, message):
+    (tmp_path / "t.csv").write_text(change(frame(Z[0]).to_csv(index=False)))
+    with pytest.raises(InputError, match=message):
+        read_trace(tmp_path / "t.csv", MODEL)
