@@ -23,7 +23,7 @@ from ._verdict import Check
 
 Result: TypeAlias = ExactPosterior | Check | Ranking
 _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
-# Okabe and Ito's colours stay distinct for colour-blind readers, and markers repeat the distinction.
+# Okabe and Ito's colours suit colour-blind readers, and markers repeat the distinction.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _MARKERS = "osD^vPX"
 _LONGEST_NAME = 16

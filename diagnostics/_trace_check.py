@@ -117,10 +117,11 @@ def _judge(
                     f"chain {index + 1} is stuck on one partition, of probability {probability:.2g}"
                 )
     if estimates.draws < estimates.draws_to_mix:
+        worth = estimates.draws / estimates.slowest_time
         return inconclusive(
-            f"the chains are too short or have not mixed: {estimates.draws:,} draws are worth about "
-            f"{estimates.draws / estimates.slowest_time:,.0f} for {statistics.name(estimates.slowest)}"
-            ", so run them longer or test from exact starts"
+            f"the chains are too short or have not mixed: {estimates.draws:,} draws in "
+            f"{len(chains)} chain(s) are worth about {worth:,.0f} for "
+            f"{statistics.name(estimates.slowest)}, so run them longer or test from exact starts"
         )
     unexplored, event = estimates.unexplored()
     if findings := statistics.findings(estimates.mean, estimates.surprise(unexplored), level):

@@ -133,7 +133,7 @@ def _from_files(paths: Sequence[PathLike], request: Request) -> list[Array]:
 
 
 def _coda_index(contents: dict[str, bytes]) -> str | None:
-    """Take a CODA index out of the files, and fetch whichever of index and chains lies beside them."""
+    """Take a CODA index out of the files. A missing index or chains are looked for beside them."""
 
     def index_text(path: str, content: bytes) -> str | None:
         if len(content) > 10_000_000 or content.startswith((NPY_MAGIC, b"\x89HDF", b"PK")):
@@ -191,7 +191,7 @@ def read_short_chains(
     variable: str | None,
     layout: str | None,
 ) -> tuple[Array, Array]:
-    """Starts and chains for `check_short_chains`. Every row counts here, so none is guessed away."""
+    """Starts and chains for `check_short_chains`. No row may be guessed to be a header."""
     request = Request("the trace", model.items, variable, layout, may_drop_header=False)
     first = _read(starts, replace(request, variable=None, layout=LAYOUTS[0])).chains
     chains = _read(paths, request).chains

@@ -122,7 +122,7 @@ def split(
         raise InputError(f"{source} has a quote that is never closed: close it")
     records = _drop_title(records, delimiter, source, notes)
     lines, rows = [line for line, _ in records], [cells for _, cells in records]
-    _square(rows, lines, source)
+    _square(rows, lines, source, quoted=text.lstrip().startswith('"'))
     if skipped := _empty_rows(text, delimiter, lines):
         notes.append(f"skipped {skipped} empty row(s); write NA for an item with no values")
     return Grid(rows, lines, delimiter, notes)
@@ -174,9 +174,9 @@ def _drop_title(
         if width == 1:  # A header would come next, and then numbers.
             return all_text(following) and not any(map(all_text, sample[index + 2 :]))
         lone = bool(cells[0]) and not any(cells[1:])
-        if delimiter == _WHITESPACE:  # A title's words look like cells.
-            return all_text(following) and not all_text(sample[-1])
-        return (lone or len(cells) < width - 1) and all_text(following)
+        if delimiter == _WHITESPACE or len(cells) == width - 1:  # Its words look like headings.
+            return all_text(following) and (lone or not all_text(sample[-1]))
+        return (lone or len(cells) != width) and all_text(following)
 
     start = 0
     while start < min(5, len(sample) - 2) and is_title(start):
@@ -191,15 +191,18 @@ def _drop_title(
     return records[start:]
 
 
-def _square(rows: list[list[str]], lines: list[int], source: str) -> None:
+def _square(rows: list[list[str]], lines: list[int], source: str, quoted: bool) -> None:
     """Make every row as long as the first, or name the row that is not."""
     longer = len(rows[0]) + 1
     if len(rows) > 1 and all(len(row) == longer for row in rows[1:3]):
+        names = [row[0] for row in rows[1:]]
+        counted = names == [str(number) for number in range(1, len(rows))]
+        plausible = quoted or counted or not any(map(_NUMBER_LIKE.fullmatch, names))
+        header = not any(map(_NUMBER_LIKE.fullmatch, rows[0]))
         if not any(row[-1] for row in rows[1:] if len(row) == longer):
             rows[0].append("")
-        elif not any(map(_NUMBER_LIKE.fullmatch, rows[0])):
-            if len({row[0] for row in rows[1:]}) == len(rows) - 1:
-                rows[0].insert(0, "")  # R's write.table gives the row names no heading.
+        elif header and plausible and len(set(names)) == len(names):
+            rows[0].insert(0, "")  # R's write.table gives the row names no heading.
     width = len(rows[0])
     for row, line in zip(rows, lines, strict=True):
         if len(row) > width and not any(row[width:]):
@@ -208,7 +211,8 @@ def _square(rows: list[list[str]], lines: list[int], source: str) -> None:
             cut_off = line == lines[-1] and len(row) < width
             fix = "the last line looks cut off; remove or complete it" if cut_off else "mend it"
             raise InputError(
-                f"{source}: line {line} has {len(row)} cells where line {lines[0]} has {width}: {fix}"
+                f"{source}: line {line} has {len(row)} cells "
+                f"where line {lines[0]} has {width}: {fix}"
             )
     while len(rows[0]) > 1 and not any(row[-1] for row in rows):
         for row in rows:

@@ -39,7 +39,7 @@ class _Recipe:
 
 
 class _TableCache:
-    """A process's one table, shared by its threads and let go when no piece has come for a while."""
+    """A process's one table, shared by its threads and let go once they are idle."""
 
     def __init__(self) -> None:
         self._lock = threading.RLock()

@@ -92,7 +92,7 @@ def make_state(target: Target, labels: Array) -> State:
 
 @hot
 def refresh(target: Target, state: State) -> None:
-    """Recompute every cluster from its items, which also clears the rounding that removals leave."""
+    """Recompute every cluster from its items, which clears the rounding that removals leave."""
     for place in range(state.k[0]):
         state.stats[state.slots[place]] = 0.0
         state.sizes[state.slots[place]] = 0

@@ -172,13 +172,13 @@ def test_simulated_data_follow_the_likelihood(spec):
 
     False-alarm rate 1e-4 each. The control pairs every item with one from its own cluster.
     """
-    model = simulate(900, "dp", spec, labels=np.arange(900) // 2, seed=2).model
+    model = simulate(3600, "dp", spec, labels=np.arange(3600) // 2, seed=2).model
 
     def z_score(pairs):
         odds = [model.log_f([a, b]) - model.log_f([a]) - model.log_f([b]) for a, b in pairs]
         p = stats.logistic.cdf(odds)
         return (p.mean() - 0.5) / stats.sem(p)
 
-    together = [(i, i + 1) for i in range(0, 900, 2)]
-    apart = [(i, i + 2) for i in range(300, 900, 4)]
-    assert abs(z_score(together[:150] + apart)) < 3.9 < z_score(together)
+    together = [(i, i + 1) for i in range(0, 3600, 2)]
+    apart = [(i, i + 2) for i in range(1200, 3600, 4)]
+    assert abs(z_score(together[:600] + apart)) < 3.9 < z_score(together)

@@ -103,6 +103,7 @@ def test_unique_names_label_the_items_unless_selected(tmp_path):
         ("a,b\n", "no data"),
         ("a,b\n1,2\n3\n4,5\n", "line 3 has 1 cells"),
         ("a,b\n1,2\n3,4,5\n6,7\n", "line 3 has 3 cells"),
+        ("a,b\n1.5,2,3\n2.5,4,5\n", "line 2 has 3 cells"),
         ("a,a\n1,2\n", "twice"),
         ('a,b\n1,"2\n3,4\n', "never closed"),
         ("x\n1,5\n2,5\n3,5\n", "decimal commas"),

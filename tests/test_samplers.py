@@ -90,8 +90,8 @@ def test_invariant_for_a_custom_model_with_impossible_clusters(kernel):
     [
         SplitMerge(scans=0),
         ExactBlock(size=8, groups=2),
-        Sams() + ExactBlock(groups=2),
-        ExactProposal(with_prior("uniform-k")),
+        Sams() + Gibbs(),
+        ExactProposal(with_prior("dp:theta=2.5")),
         "exact",
     ],
     ids=str,

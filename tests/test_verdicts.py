@@ -140,11 +140,17 @@ SIZES = np.arange(1, 9)
     ],
 )
 def test_a_change_of_model_is_named_and_estimated(kind, value, power, log_cohesion):
+    """A true explanation is withheld up to 1 time in 100, so two of three must name it."""
     likelihood = power * MODEL.log_f_table(cohesion=False)
-    wrong = Model.from_log_f(8, likelihood, CustomPrior(MODEL.log_v[1:], log_cohesion))
-    best = check_trace(POSTERIOR, exact_posterior(wrong).sample(40_000)).explanations[0]
-    assert best.kind == kind
-    assert abs(best.estimate - value) < 3.9 * best.standard_error
+    wrong = exact_posterior(
+        Model.from_log_f(8, likelihood, CustomPrior(MODEL.log_v[1:], log_cohesion))
+    )
+    results = [check_trace(POSTERIOR, wrong.sample(40_000, seed)) for seed in range(3)]
+    named = [result.explanations[0] for result in results if result.explanations]
+    assert len(named) >= 2
+    for best in named:
+        assert best.kind == kind
+        assert abs(best.estimate - value) < 3.9 * best.standard_error
 
 
 def test_a_failure_explains_itself_and_stops_early():

@@ -1,0 +1,59 @@
+"""Time and peak memory by size, each in a fresh process. The largest sizes have known answers."""
+
+import json
+import multiprocessing
+import resource
+import sys
+from pathlib import Path
+
+import numpy as np
+from common import heading, row, timed
+from engines import binary_model
+
+from exactcheck.models import Model
+from exactcheck.oracle import exact_posterior
+
+CASES = Path(__file__).with_name("cases")
+RUNS = (
+    *((n, engine) for n in (16, 18, 20, 22, 24, 25) for engine in ("direct", "fast")),
+    (26, "fast"),
+    *((f"reach-n{n}", "fast") for n in (24, 28, 30)),
+)
+
+
+def measure(source: int | str, engine: str) -> None:
+    case = None
+    if isinstance(source, int):
+        model = binary_model(source)
+    else:
+        case = json.loads((CASES / f"{source}.json").read_text())
+        model = Model(CASES / f"{source}.csv", case["prior"], case["likelihood"])
+    exact_posterior(binary_model(14), engine)
+    seconds, posterior = timed(lambda: exact_posterior(model, engine))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
+    error = "-"
+    if case:
+        keys = ("log_evidence", "p_k", "cooccurrence")
+        worst = max(np.abs(getattr(posterior, key) - np.array(case[key])).max() for key in keys)
+        assert worst < 1e-9
+        error = f"{worst:.0e}"
+    row(
+        source,
+        posterior.engine,
+        f"{seconds:.3g}",
+        f"{peak / 1e9:.2f}",
+        f"{posterior.rounding_error:.0e}",
+        error,
+    )
+
+
+if __name__ == "__main__":
+    heading("n or case", "engine", "seconds", "peak GB", "estimated rounding", "error")
+    for run in RUNS:
+        process = multiprocessing.get_context("spawn").Process(target=measure, args=run)
+        process.start()
+        process.join()
+        if process.exitcode:
+            sys.exit(f"{run} failed")

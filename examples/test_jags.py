@@ -1,0 +1,97 @@
+"""JAGS on a finite mixture of normals, tested from exact starts through files.
+
+JAGS keeps labelled components and their parameters, so each start is completed by drawing those
+from their conditional. All chains run as independent copies inside one JAGS model.
+"""
+
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+pytestmark = pytest.mark.skipif(not shutil.which("jags"), reason="jags is not on the path")
+
+Y = np.array([0.6, -1.7, 2.4, -0.3, 3.3, -2.2, 1.1, -0.9])
+K, GAMMA, ALPHA, BETA, MU, TAU = 4, 0.6, 2.2, 0.7, 0.5, 0.35
+CHAINS, SWEEPS = 2000, 5
+OPTIONS = [
+    f"--prior=finite:components={K},gamma={GAMMA}",
+    f"--likelihood=normal-gamma:alpha={ALPHA},beta={BETA},mu={MU},tau={TAU}",
+]
+MODEL = f"""model {{ for (c in 1:{CHAINS}) {{
+  w[c, 1:{K}] ~ ddirch(gamma)
+  for (j in 1:{K}) {{
+    r[c, j] ~ dgamma({ALPHA}, {BETA})
+    m[c, j] ~ dnorm({MU}, {TAU} * r[c, j])
+  }}
+  for (i in 1:{len(Y)}) {{
+    z[c, i] ~ dcat(w[c, ])
+    y[c, i] ~ dnorm(m[c, z[c, i]], r[c, z[c, i]])
+  }}
+}} }}"""
+SCRIPT = f"""model in model.bug
+data in data.R
+compile
+parameters in start.R
+initialize
+monitor z
+update {SWEEPS}
+coda z
+exit
+"""
+
+
+def complete(partition, rng):
+    """A full state of JAGS, drawn from the posterior given this partition."""
+    z = rng.permutation(K)[partition]  # Clusters go to components at random.
+    members = z[:, None] == np.arange(K)
+    counts, sums, squares = members.sum(axis=0), (Y - MU) @ members, (Y - MU) ** 2 @ members
+    r = rng.gamma(ALPHA + counts / 2, 1 / (BETA + (squares - sums**2 / (TAU + counts)) / 2))
+    m = rng.normal(MU + sums / (TAU + counts), ((TAU + counts) * r) ** -0.5)
+    return z + 1, rng.dirichlet(GAMMA + counts), r, m
+
+
+def dump(**arrays):
+    """R's dump format, which is column-major."""
+    return "".join(
+        f"{name} <- structure(c({','.join(map(str, np.ravel(values, 'F')))}), "
+        f".Dim=c({','.join(map(str, np.shape(values)))}))\n"
+        for name, values in arrays.items()
+    )
+
+
+def exactcheck(folder, *arguments):
+    command = [sys.executable, "-m", "exactcheck.cli", *arguments, *OPTIONS]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True)
+
+
+def check_jags(folder, gamma):
+    np.savetxt(folder / "y.csv", Y)
+    exactcheck(folder, "starts", "y.csv", f"--chains={CHAINS}", "--output=starts.csv")
+    starts = np.loadtxt(folder / "starts.csv", int, delimiter=",", skiprows=1) - 1
+    rng = np.random.default_rng(0)
+    z, w, r, m = zip(*(complete(start, rng) for start in starts), strict=True)
+    seed = '".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- 1\n'
+    (folder / "start.R").write_text(dump(z=z, w=w, r=r, m=m) + seed)
+    (folder / "data.R").write_text(dump(y=np.tile(Y, (CHAINS, 1)), gamma=np.full(K, gamma)))
+    (folder / "model.bug").write_text(MODEL)
+    (folder / "run.cmd").write_text(SCRIPT)
+    subprocess.run(["jags", "run.cmd"], cwd=folder, capture_output=True, check=True)
+    # CODA lists z[1,1], z[2,1], ..., each with all its sweeps.
+    labels = np.loadtxt(folder / "CODAchain1.txt", usecols=1).reshape(len(Y), -1).T
+    np.savetxt(folder / "chains.txt", labels, "%d")
+    return exactcheck(
+        folder, "check", "y.csv", "chains.txt", "--starts=starts.csv", "--tolerance=0.1"
+    )
+
+
+def test_jags_keeps_the_posterior(tmp_path):
+    result = check_jags(tmp_path, GAMMA)
+    assert result.returncode == 0, result.stdout + result.stderr
+
+
+def test_a_dirichlet_weight_divided_by_k_is_caught(tmp_path):
+    result = check_jags(tmp_path, GAMMA / K)
+    assert (result.returncode, "FAIL" in result.stdout) == (1, True), result.stderr

@@ -1,0 +1,54 @@
+"""PyMC's CategoricalGibbsMetropolis on a collapsed finite mixture, tested from exact starts."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+from exactcheck.diagnostics import assert_invariant, check_invariance, problem
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")  # PyMC's own notices on import.
+    pm = pytest.importorskip("pymc", reason="needs the pymc extra")
+    import pytensor.tensor as pt
+
+pytestmark = pytest.mark.filterwarnings("ignore:::pytensor", "ignore:::pymc")
+PROBLEM = problem("finite-binary")
+K, GAMMA, ALPHA, BETA = 3, 0.8, 0.55, 1.6
+
+
+def pymc_chain(proposal, beta=BETA):
+    y = PROBLEM.data
+    with pm.Model():
+        z = pm.Categorical("z", np.full(K, 1 / K), shape=len(y))
+        members = pt.eq(pt.arange(K)[:, None], z)[:, :, None]
+        counts, ones = members.sum(axis=1), (members * y).sum(axis=1)
+        columns = pt.gammaln(ALPHA + ones) + pt.gammaln(beta + counts - ones)
+        columns -= pt.gammaln(ALPHA + beta + counts)
+        pm.Potential("collapsed", pt.gammaln(GAMMA + counts).sum() + columns.sum())
+        step = pm.CategoricalGibbsMetropolis([z], proposal=proposal)
+
+    def chain(start, sweeps, rng):
+        step.set_rng(int(rng.integers(2**32)))
+        point, draws = {"z": rng.permutation(K)[start]}, []  # Clusters go to components at random.
+        for _ in range(sweeps):
+            point, _ = step.step(point)
+            draws.append(point["z"].copy())
+        return draws
+
+    return chain
+
+
+def test_the_uniform_proposal_keeps_the_posterior():
+    assert_invariant(pymc_chain("uniform"), PROBLEM.model, chains=3000, sweeps=4)
+
+
+def test_a_wrong_hyperparameter_is_caught():
+    chain = pymc_chain("uniform", beta=ALPHA)
+    assert check_invariance(chain, PROBLEM.model, diagnose=False).verdict == "fail"
+
+
+@pytest.mark.skipif(pm.__version__ != "5.28.5", reason="the fault is known in PyMC 5.28.5")
+def test_the_proportional_proposal_is_biased():
+    chain = pymc_chain("proportional")
+    assert check_invariance(chain, PROBLEM.model, diagnose=False).verdict == "fail"
