@@ -53,10 +53,10 @@ class Estimates:
         """
         longest = max(len(tally.sums) for tally in self.tallies)
         lags = longest + longest % 2
-        power = 0.0
+        power = np.zeros((lags + 1, len(self.mean)))
         for tally in self.tallies:
             deviations = tally.sums - np.outer(tally.lengths, self.mean)
-            power = power + np.abs(np.fft.rfft(deviations, 2 * lags, axis=0)) ** 2
+            power += np.abs(np.fft.rfft(deviations, 2 * lags, axis=0)) ** 2
         products = np.fft.irfft(power, axis=0)[:lags]
         pairs = np.minimum.accumulate(products[::2] + products[1::2], axis=0).clip(0)
         total = np.maximum(2 * pairs.sum(axis=0) - products[0], products[0])

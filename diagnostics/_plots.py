@@ -50,7 +50,7 @@ def _heat_map(
     order = item_order(posterior)
     image = axes.imshow(matrix[np.ix_(order, order)], **scale)
     names = [_short(posterior.model.items[item]) for item in order]
-    text = {"fontsize": 9 if posterior.n <= 15 else 7, "parse_math": False}
+    text: dict[str, Any] = {"fontsize": 9 if posterior.n <= 15 else 7, "parse_math": False}
     upright = max(map(len, names)) * posterior.n > 30
     axes.set_xticks(range(posterior.n), names, rotation=90 if upright else 0, **text)
     axes.set_yticks(range(posterior.n), names, **text)

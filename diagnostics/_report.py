@@ -19,6 +19,7 @@ def write_report(
 ) -> None:
     """Write the verdict, the plots, the model and, if given, the command that repeats the run."""
     posterior = result if isinstance(result, ExactPosterior) else result.posterior
+    title: str
     if isinstance(result, Check):
         title, lead, details = result.verdict, result.reason, result.diagnosis()
         table = check_rows(result)

@@ -157,9 +157,9 @@ def from_columns(
     if chain_at is None:
         return [request.labels(draws)]
     _, first, which = np.unique(np.asarray(columns[chain_at]), True, True)
-    order = np.argsort(first[which], kind="stable")
+    by_chain = np.argsort(first[which], kind="stable")
     ends = np.cumsum(np.bincount(which)[np.argsort(first)])
-    return np.split(request.labels(draws[order]), ends[:-1])
+    return np.split(request.labels(draws[by_chain]), ends[:-1])
 
 
 def _require_complete(draws: Array, request: Request) -> None:

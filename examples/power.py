@@ -1,7 +1,7 @@
 """How the number of features and the hyperparameters change the power to find clusters.
 
-Twelve items in three clusters of four have binary features with rates from Beta(a, a). The posterior
-is exact, so what is missed is missed by the data and the model, never by a sampler.
+Twelve items in three clusters of four have binary features with rates from Beta(a, a). The
+posterior is exact, so what is missed is missed by the data and the model, not by a sampler.
 """
 
 import numpy as np

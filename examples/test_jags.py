@@ -1,7 +1,7 @@
 """JAGS on a finite mixture of normals, tested from exact starts through files.
 
 JAGS keeps labelled components and their parameters, so each start is completed by drawing those
-from their conditional. All chains run as independent copies inside one JAGS model.
+from their conditional. To save on starting JAGS, one model holds 20 independent chains.
 """
 
 import shutil
@@ -15,12 +15,12 @@ pytestmark = pytest.mark.skipif(not shutil.which("jags"), reason="jags is not on
 
 Y = np.array([0.6, -1.7, 2.4, -0.3, 3.3, -2.2, 1.1, -0.9])
 K, GAMMA, ALPHA, BETA, MU, TAU = 4, 0.6, 2.2, 0.7, 0.5, 0.35
-CHAINS, SWEEPS = 2000, 5
+CHAINS, BATCH, SWEEPS = 2000, 20, 5
 OPTIONS = [
     f"--prior=finite:components={K},gamma={GAMMA}",
     f"--likelihood=normal-gamma:alpha={ALPHA},beta={BETA},mu={MU},tau={TAU}",
 ]
-MODEL = f"""model {{ for (c in 1:{CHAINS}) {{
+MODEL = f"""model {{ for (c in 1:{BATCH}) {{
   w[c, 1:{K}] ~ ddirch(gamma)
   for (j in 1:{K}) {{
     r[c, j] ~ dgamma({ALPHA}, {BETA})
@@ -67,21 +67,25 @@ def exactcheck(folder, *arguments):
     return subprocess.run(command, cwd=folder, capture_output=True, text=True)
 
 
+def run_jags(folder, starts, rng):
+    z, w, r, m = zip(*(complete(start, rng) for start in starts), strict=True)
+    seed = f'".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {rng.integers(1, 2**30)}\n'
+    (folder / "start.R").write_text(dump(z=z, w=w, r=r, m=m) + seed)
+    subprocess.run(["jags", "run.cmd"], cwd=folder, capture_output=True, check=True, timeout=60)
+    # CODA lists z[1,1], z[2,1], ..., each with all its sweeps.
+    return np.loadtxt(folder / "CODAchain1.txt", usecols=1).reshape(len(Y), -1).T
+
+
 def check_jags(folder, gamma):
     np.savetxt(folder / "y.csv", Y)
     exactcheck(folder, "starts", "y.csv", f"--chains={CHAINS}", "--output=starts.csv")
     starts = np.loadtxt(folder / "starts.csv", int, delimiter=",", skiprows=1) - 1
-    rng = np.random.default_rng(0)
-    z, w, r, m = zip(*(complete(start, rng) for start in starts), strict=True)
-    seed = '".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- 1\n'
-    (folder / "start.R").write_text(dump(z=z, w=w, r=r, m=m) + seed)
-    (folder / "data.R").write_text(dump(y=np.tile(Y, (CHAINS, 1)), gamma=np.full(K, gamma)))
+    (folder / "data.R").write_text(dump(y=np.tile(Y, (BATCH, 1)), gamma=np.full(K, gamma)))
     (folder / "model.bug").write_text(MODEL)
     (folder / "run.cmd").write_text(SCRIPT)
-    subprocess.run(["jags", "run.cmd"], cwd=folder, capture_output=True, check=True)
-    # CODA lists z[1,1], z[2,1], ..., each with all its sweeps.
-    labels = np.loadtxt(folder / "CODAchain1.txt", usecols=1).reshape(len(Y), -1).T
-    np.savetxt(folder / "chains.txt", labels, "%d")
+    rng = np.random.default_rng(0)
+    labels = [run_jags(folder, batch, rng) for batch in starts.reshape(-1, BATCH, len(Y))]
+    np.savetxt(folder / "chains.txt", np.vstack(labels), "%d")
     return exactcheck(
         folder, "check", "y.csv", "chains.txt", "--starts=starts.csv", "--tolerance=0.1"
     )

@@ -53,7 +53,9 @@ class Model:
         self, table: Table, prior: Prior, terms: tuple[Term, ...], blocks: list[Block]
     ) -> None:
         self.table, self.prior, self.terms, self._blocks = table, prior, terms, blocks
-        self._log_constant = sum((block.log_constant for block in blocks), np.zeros(table.n))
+        self._log_constant = np.zeros(table.n)
+        for block in blocks:
+            self._log_constant += block.log_constant
 
     @classmethod
     def from_log_f(

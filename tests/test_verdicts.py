@@ -219,7 +219,7 @@ def test_ranking_prefers_the_sampler_that_escapes():
 
 
 def test_ranking_flags_good_diagnostics_on_a_wrong_answer():
-    """Independent draws have a true ESS near their number; the band's false-alarm rate is < 1e-4."""
+    """Independent draws have a true ESS near their number. False-alarm rate under 1e-3."""
     wrong = run_chains(MODEL, gibbs_on(with_prior("dp:theta=2.5")), draws=2000)
     ranking = rank(POSTERIOR, [wrong, repeat_runs(MODEL, "exact", 20, draws=250)])
     assert [score.misleading_runs for score in ranking.scores] == [1, 0]
