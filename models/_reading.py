@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,10 @@ from ._table import Table, default_names, is_text, observed, require_distinct, r
 from ._text import MAX_COLUMNS, MISSING, TRUTH
 
 MAX_BYTES = 200_000_000
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?inf(inity)?", re.I | re.ASCII)
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?inf(inity)?", re.I)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _INDEX_HEADING = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1")
+_TOTAL = re.compile(r"(grand )?totals?:?", re.I)
 _ROWS_TO_TELL_NAMES = 8
 _NAME_HEADING = re.compile(r"name|\bid\b|_id|item|label|sample", re.I)
 _COUNTER_HEADING = re.compile(r"x|v1|#|no\.?|id|index|row|rownames|row\.names|item|obs", re.I)
@@ -206,8 +208,13 @@ def _assemble(
             notes.append(f"{name!r} holds unique names and is not a feature")
             if not named:
                 items, named = tuple(values), True
-    table = Table(columns, items, tuple(notes))
-    return table if wanted is None else table.select(wanted)
+    if named and _TOTAL.fullmatch(items[-1]):
+        raise InputError(f"the last row, {items[-1]!r}, looks like a summary: remove or rename it")
+    table = Table(columns, items)
+    table = table if wanted is None else table.select(wanted)
+    if missing := sum(int((~observed(values)).sum()) for values in table.columns.values()):
+        notes.append(f"{missing:,} missing cell(s) are left out of their columns' likelihoods")
+    return replace(table, notes=tuple(notes))
 
 
 def _is_index(heading: str, cells: Sequence[Any]) -> bool:

@@ -23,7 +23,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NUMBER_LIKE = re.compile(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?")
+_NUMBER_LIKE = re.compile(r"[-+]?([.,]?\d[\d.,]*(e[-+]?\d+)?|inf(inity)?)", re.I)
 
 
 @dataclass(frozen=True)
@@ -107,6 +107,7 @@ def split(
     if delimiter is not None and len(delimiter) != 1:
         raise InputError(f"the delimiter must be one character, tab or space, not {delimiter!r}")
     text = _blank_comments(text, notes)
+    text = re.sub(r'(?m)^""$', "NA", text)  # How pandas writes a missing cell that is a whole row.
     delimiter = delimiter or _sniff(text[: text.find("\n", 1 << 21) + 1 or None])
     records = []
     try:
@@ -171,8 +172,10 @@ def _drop_title(
         cells, following = sample[index], sample[index + 1]
         if _NUMBER_LIKE.fullmatch(cells[0]):
             return False
-        if width == 1:  # A header would come next, and then numbers.
-            return all_text(following) and not any(map(all_text, sample[index + 2 :]))
+        if width == 1:  # A phrase or a line set apart, then a one-word heading, then numbers.
+            apart = " " in cells[0] or records[index + 1][0] > records[index][0] + 1
+            heading = following[0][0].isalpha() and " " not in following[0] and all_text(following)
+            return apart and heading and not any(map(all_text, sample[index + 2 :]))
         lone = bool(cells[0]) and not any(cells[1:])
         if delimiter == _WHITESPACE or len(cells) == width - 1:  # Its words look like headings.
             return all_text(following) and (lone or not all_text(sample[-1]))

@@ -81,12 +81,17 @@ def test_standard_input_frames_and_arrays(tmp_path, monkeypatch):
         ("0,1\n1,1\n1,0\n", {"x1": [0, 1, 1], "x2": [1, 1, 0]}),
         ("A,C\nA,G\nT,C\n", {"x1": ["A", "A", "T"], "x2": ["C", "G", "C"]}),
         (",0,1\n0,5,6\n1,7,8\n", {"0": [5, 7], "1": [6, 8]}),
-        ("Speeds\nv\n1\n2\n3\n", {"v": [1, 2, 3]}),
+        ("Galaxy speeds\nv\n1\n2\n3\n", {"v": [1, 2, 3]}),
         ("x,y\n1,5\n2,6\n3,7\n", {"x": [1, 2, 3], "y": [5, 6, 7]}),
     ],
 )
 def test_headers_are_told_from_data(tmp_path, text, columns):
     assert {k: v.tolist() for k, v in read(tmp_path, text).columns.items()} == columns
+
+
+def test_a_lone_missing_cell_is_still_an_item(tmp_path):
+    table = read(tmp_path, pd.DataFrame({"v": [1.5, None, 2]}).to_csv(index=False))
+    np.testing.assert_array_equal(table.columns["v"], [1.5, np.nan, 2])
 
 
 def test_unique_names_label_the_items_unless_selected(tmp_path):
@@ -104,6 +109,9 @@ def test_unique_names_label_the_items_unless_selected(tmp_path):
         ("a,b\n1,2\n3\n4,5\n", "line 3 has 1 cells"),
         ("a,b\n1,2\n3,4,5\n6,7\n", "line 3 has 3 cells"),
         ("a,b\n1.5,2,3\n2.5,4,5\n", "line 2 has 3 cells"),
+        ("v\n#DIV/0!\n2\n3\n", "#DIV/0!"),
+        ("v\ninf\n2\n3\n", "inf"),
+        ("who,v\nann,1\nbo,2\nTotal,3\n", "summary"),
         ("a,a\n1,2\n", "twice"),
         ('a,b\n1,"2\n3,4\n', "never closed"),
         ("x\n1,5\n2,5\n3,5\n", "decimal commas"),
