@@ -181,16 +181,17 @@ def simulate(
     levels: Annotated[int, Option(help="Levels of each categorical column.")] = 4,
     trials: Annotated[int, Option(help="The total of each multinomial row.")] = 10,
     output: Annotated[
-        str | None, Option(metavar="FILE", help="Write CSV here, and the partition to FILE.json.")
+        str | None,
+        Option(metavar="FILE", help="A .csv, .tsv, .txt or .npy; labels go to FILE.json."),
     ] = None,
     seed: Seed = 0,
     json: Json = False,
 ) -> None:
     """Draw a partition and data from a model."""
-    from . import _commands
+    from . import _simulation
 
     shape = {"features": features, "levels": levels, "trials": trials}
-    _commands.simulate(modelling, n, shape, output, seed, json)
+    _simulation.simulate(modelling, n, shape, output, seed, json)
 
 
 def main() -> None:

@@ -1,38 +1,33 @@
-"""What each command does."""
+"""What each command on a data set does."""
 
-import csv
-import io
-import json
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
-
-from .. import diagnostics, models
+from .. import diagnostics
 from ..diagnostics import Check, Ranking
 from ..diagnostics import _summaries as summaries
 from ..diagnostics._trace_check import MOST_ITEMS_WITH_LOG_POSTERIOR
-from ..diagnostics._trace_writing import require_trace_suffix, write_starts
+from ..diagnostics._trace_writing import TRACE_SUFFIXES, write_starts
 from ..diagnostics._traces import read_short_chains
 from ..diagnostics._verdict import require_levels
 from ..models import InputError
 from ..models._errors import require_count
-from ..models._files import VERSION, require_writable, write_text
+from ..models._files import DELIMITERS, require_suffix
 from ..oracle import ExactPosterior, plan, save_posterior
 from ..oracle._plan import MOST_ITEMS, require_size
 from ..oracle._posterior import SCHEMA_VERSION
 from ..samplers import repeat_runs, run_chains
 from . import _terminal as terminal
-from ._job import Job, announce, chosen_model, command_line
-from ._options import ModelOptions, OutputOptions, ProposalOptions, VerdictOptions
+from ._job import Job, announce, command_line
+from ._options import OutputOptions, ProposalOptions, VerdictOptions
 
 
 def _require_outputs(job: Job, outputs: OutputOptions, *others: str | None) -> None:
     job.require_outputs(outputs.plot, outputs.report, *others)
     if outputs.plot:
-        from ..diagnostics._plots import require_plot_suffix
+        from ..diagnostics._plots import PLOT_SUFFIXES
 
-        require_plot_suffix(outputs.plot)
+        require_suffix(outputs.plot, PLOT_SUFFIXES)
 
 
 def _deliver(job: Job, result: ExactPosterior | Check | Ranking, outputs: OutputOptions) -> None:
@@ -166,7 +161,7 @@ def sample(
     as_json: bool,
 ) -> None:
     job.require_outputs(output, f"{output}.json")
-    require_trace_suffix(output)
+    require_suffix(output, TRACE_SUFFIXES)
     _require_proposal_used(proposal, [name])
     sampler = job.sampler(name, proposal, job.posterior(tables=True) if name == "exact" else None)
     with terminal.progress(name) as bar:
@@ -190,7 +185,7 @@ def sample(
 
 def starts(job: Job, chains: int, output: str) -> None:
     job.require_outputs(output, f"{output}.json")
-    require_trace_suffix(output, (".csv", ".tsv", ".txt"))
+    require_suffix(output, DELIMITERS)
     require_count("--chains", chains)
     write_starts(job.posterior(tables=True).sample(chains, job.seed), output, job.record())
     job.finish(as_json=False)
@@ -198,52 +193,3 @@ def starts(job: Job, chains: int, output: str) -> None:
         f"wrote {chains:,} exact draws to {output}. Run a few sweeps from each, in order, and give "
         f"the results to `exactcheck check --starts {output}` with the same model."
     )
-
-
-def simulate(
-    modelling: ModelOptions,
-    n: int,
-    shape: dict[str, Any],
-    output: str | None,
-    seed: int,
-    as_json: bool,
-) -> None:
-    require_count("--seed", seed, 0)
-    for path in filter(None, (output, output and f"{output}.json", modelling.save_model)):
-        require_writable(path)
-    prior, terms = chosen_model(modelling)
-    drawn = models.simulate(n, prior or "dp", terms or "normal-gamma", seed=seed, **shape)
-    columns = drawn.model.table.columns
-    cells = [[_plain(cell) for cell in row] for row in zip(*columns.values(), strict=True)]
-    record = {
-        "schema_version": SCHEMA_VERSION,
-        "version": VERSION,
-        "command": command_line(),
-        "seed": seed,
-        "model": drawn.model.to_dict(),
-        "n": n,
-        "labels": drawn.labels.tolist(),
-    }
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([list(columns), *cells])
-    if modelling.save_model:
-        models.save_model(drawn.model, modelling.save_model)
-    if output:
-        write_text(output, text.getvalue())
-        write_text(f"{output}.json", json.dumps(record) + "\n")
-    if as_json:
-        terminal.emit_json(record | {"columns": list(columns), "data": cells})
-    elif output:
-        terminal.say(*drawn.model.describe())
-        k = drawn.labels.max() + 1
-        terminal.say(f"wrote {n:,} items in {k} clusters to {output}, and labels to {output}.json")
-    else:
-        print(text.getvalue(), end="")
-        for line in [*drawn.model.describe(), f"partition: {' '.join(map(str, drawn.labels))}"]:
-            terminal.notice(line)
-
-
-def _plain(cell: Any) -> str | int | float:
-    if isinstance(cell, str):
-        return cell
-    return int(cell) if cell == np.round(cell) and abs(cell) < 1e15 else float(cell)

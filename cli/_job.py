@@ -37,6 +37,16 @@ def chosen_model(options: ModelOptions) -> tuple[Prior | str | None, list[Term] 
     return read_model_file(options.model)
 
 
+def require_outputs(paths: list[str | None], inputs: list[str | None]) -> None:
+    """Refuse, before any long work, outputs that cannot be written or would destroy a file."""
+    taken = {Path(path).resolve() for path in inputs if path}
+    for path in filter(None, paths):
+        require_writable(path)
+        if Path(path).resolve() in taken:
+            raise InputError(f"{path} is already an input or an output: choose another name")
+        taken.add(Path(path).resolve())
+
+
 def command_line() -> str:
     return shlex.join(["exactcheck", *sys.argv[1:]])
 
@@ -94,13 +104,7 @@ class Job:
         return smaller
 
     def require_outputs(self, *paths: str | None) -> None:
-        """Refuse, before any long work, outputs that cannot be written or would destroy a file."""
-        taken = {Path(path).resolve() for path in self.inputs if path}
-        for path in filter(None, (*paths, self._model_file)):
-            require_writable(path)
-            if Path(path).resolve() in taken:
-                raise InputError(f"{path} is already an input or an output: choose another name")
-            taken.add(Path(path).resolve())
+        require_outputs([*paths, self._model_file], self.inputs)
 
     def remarks(self) -> list[str]:
         return [*filter(None, [self.subsample]), *self.notes]

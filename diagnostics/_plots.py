@@ -3,7 +3,6 @@
 import io
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,9 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..models import InputError
-from ..models._errors import listing, printable
-from ..models._files import PathLike, atomic_path
+from ..models._errors import printable
+from ..models._files import PathLike, atomic_path, require_suffix
 from ..models._runtime import Array
 from ..oracle import ExactPosterior
 from ._benchmark import Ranking
@@ -22,7 +20,7 @@ from ._trace_check import TraceCheck
 from ._verdict import Check
 
 Result: TypeAlias = ExactPosterior | Check | Ranking
-_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+PLOT_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 # Okabe and Ito's colours suit colour-blind readers, and markers repeat the distinction.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _MARKERS = "osD^vPX"
@@ -134,14 +132,7 @@ def render(figure: Figure, form: str) -> bytes:
     return buffer.getvalue()
 
 
-def require_plot_suffix(path: PathLike) -> str:
-    suffix = Path(path).suffix.lower()
-    if suffix not in _SUFFIXES:
-        raise InputError(f"cannot write a plot to {path}: end it in {listing(_SUFFIXES)}")
-    return suffix[1:]
-
-
 def save_plot(result: Result, path: PathLike) -> None:
-    content = render(plot(result), require_plot_suffix(path))
+    content = render(plot(result), require_suffix(path, PLOT_SUFFIXES)[1:])
     with atomic_path(path) as temporary:
         temporary.write_bytes(content)

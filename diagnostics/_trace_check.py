@@ -11,7 +11,7 @@ from ..models import InputError, Model
 from ..models._errors import require_count
 from ..models._runtime import Array
 from ..oracle import ExactPosterior
-from ..oracle._posterior import as_posterior
+from ..oracle._posterior import as_posterior, model_of
 from ._convergence import Convergence, convergence
 from ._explain import explain
 from ._monte_carlo import Estimates
@@ -20,6 +20,7 @@ from ._traces import read_trace
 from ._verdict import FALSE_ALARM_RATE, TOLERANCE, Check, Verdict, impossible_draw, require_levels
 
 _NEAR_CERTAIN = 0.99
+_MOVES_BEYOND_COINCIDENCE = 10
 MOST_ITEMS_WITH_LOG_POSTERIOR = 22
 """Up to here the direct engine, which gives the mean log posterior, takes only seconds."""
 
@@ -57,8 +58,8 @@ def check_trace(
     posterior, "pass" that the error is shown to be under `tolerance`; all else is "inconclusive".
     """
     require_levels(tolerance, false_alarm_rate)
-    model = target.model if isinstance(target, ExactPosterior) else target
-    chains = drop_warmup(read_trace(trace, model, variable=variable, layout=layout).chains, warmup)
+    model = model_of(target)
+    chains = _drop_warmup(read_trace(trace, model, variable=variable, layout=layout).chains, warmup)
     posterior = as_posterior(target, tables=model.n <= MOST_ITEMS_WITH_LOG_POSTERIOR)
     statistics = Statistics(posterior)
     logs = [posterior.log_probability(chain) for chain in chains]
@@ -90,7 +91,7 @@ def check_trace(
     )
 
 
-def drop_warmup(chains: Sequence[Array], warmup: int) -> list[Array]:
+def _drop_warmup(chains: Sequence[Array], warmup: int) -> list[Array]:
     require_count("warmup", warmup, 0)
     shortest = min(map(len, chains))
     if shortest <= warmup:
@@ -109,8 +110,15 @@ def _judge(
     def inconclusive(reason: str) -> tuple[Verdict, str, tuple[Finding, ...]]:
         return "inconclusive", f"{reason}; {size}", ()
 
+    seen: dict[bytes, int] = {}
     for index, chain in enumerate(chains):
-        if len(chain) > 1 and (chain == chain[0]).all():
+        moves = (chain[1:] != chain[:-1]).any(axis=1).sum()
+        if moves > _MOVES_BEYOND_COINCIDENCE and seen.setdefault(chain.tobytes(), index) != index:
+            return inconclusive(
+                f"chain {index + 1} repeats chain {seen[chain.tobytes()] + 1}, so their errors do "
+                "not average out: give each chain its own seed"
+            )
+        if len(chain) > 1 and not moves:
             probability = statistics.posterior.probability(chain[0])
             if probability < _NEAR_CERTAIN:
                 return inconclusive(

@@ -4,7 +4,7 @@ import io
 import os
 import secrets
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
@@ -12,11 +12,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ._errors import InputError
+from ._errors import InputError, listing
 from ._runtime import Array
 
 PathLike: TypeAlias = str | os.PathLike[str]
 VERSION = version("exactcheck")
+DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": " "}
 NPY_MAGIC = b"\x93NUMPY"
 
 
@@ -84,3 +85,16 @@ def require_format(source: object, found: object, newest: int) -> None:
             f"{source} has format version {found} and this release reads up to {newest}: "
             "upgrade exactcheck"
         )
+
+
+def require_suffix(path: PathLike, suffixes: Iterable[str]) -> str:
+    """The suffix that says how to write this file."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in suffixes:
+        raise InputError(f"cannot tell how to write {path}: end the name in {listing(suffixes)}")
+    return suffix
+
+
+def write_npy(path: PathLike, array: Array) -> None:
+    with atomic_path(path) as temporary, temporary.open("wb") as file:
+        np.save(file, array)

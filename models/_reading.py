@@ -23,7 +23,7 @@ _INDEX_HEADING = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1")
 _TOTAL = re.compile(r"(grand )?totals?:?", re.I)
 _ROWS_TO_TELL_NAMES = 8
 _NAME_HEADING = re.compile(r"name|\bid\b|_id|item|label|sample", re.I)
-_COUNTER_HEADING = re.compile(r"x|v1|#|no\.?|id|index|row|rownames|row\.names|item|obs", re.I)
+_COUNTER_HEADING = re.compile(r"(?-i:X|V1)|#|no\.?|id|index|row(\.?names)?|item|obs", re.I)
 
 
 def read_table(
@@ -220,8 +220,7 @@ def _assemble(
 def _is_index(heading: str, cells: Sequence[Any]) -> bool:
     if _INDEX_HEADING.fullmatch(heading):
         return True
-    # A column called "x" or "V1" is more often data, so it needs a longer run of numbers.
-    least = 5 if heading in ("x", "V1", "v1") else 3
+    least = 5 if heading == "V1" else 3  # V1 is more often data, so it needs a longer run.
     return bool(_COUNTER_HEADING.fullmatch(heading)) and len(cells) >= least and _counts_rows(cells)
 
 

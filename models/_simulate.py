@@ -57,9 +57,7 @@ def simulate(
         extra = options.get(type(term.likelihood), [])
         values = np.empty((n, len(term.columns)))
         for label, size in enumerate(np.bincount(partition)):
-            with np.errstate(all="ignore"):  # Overflow is reported below.
-                rows = term.likelihood.draw_cluster(size, len(term.columns), rng, *extra)
-            values[partition == label] = rows
+            values[partition == label] = _draw_rows(term, size, rng, extra)
         if not (np.abs(values) < 1e140).all():
             raise InputError(f"{term.likelihood} is too vague to simulate: its draws overflow")
         values = values * np.array(term.scale or 1.0) + np.array(term.center or 0.0)
@@ -67,6 +65,17 @@ def simulate(
             values = np.char.add("L", (values + 1).astype(int).astype(str)).astype(object)
         columns.update(zip(term.columns, values.T, strict=True))
     return Simulation(Model(Table(columns, row_numbers(n)), prior, terms), partition)
+
+
+def _draw_rows(term: Term, size: int, rng: np.random.Generator, extra: list[int]) -> Array:
+    """NaN where a vague prior's draws overflow."""
+    try:
+        with np.errstate(all="ignore"):
+            return term.likelihood.draw_cluster(size, len(term.columns), rng, *extra)
+    except InputError:
+        raise
+    except ValueError:
+        return np.array(np.nan)
 
 
 def _with_columns(term: Term, features: int | None) -> Term:

@@ -43,6 +43,10 @@ class Arithmetic:
     zero: float
     blocks: Callable[[Array, Array, Array, int, int, int], None]
 
+    @property
+    def in_logs(self) -> bool:
+        return self.zero < 0
+
     def convolve(self, f: Array, g: Array, done: Callable[[float], None]) -> Array:
         """Convolve on all cores, telling `done` how many terms each job has added."""
         bits = len(f).bit_length() - 1

@@ -43,7 +43,7 @@ class Tables:
 
     def relative(self, weights: Array) -> Array:
         """Scaled weights as probabilities, in place."""
-        if self.arithmetic is SUMS:
+        if not self.arithmetic.in_logs:
             return np.divide(weights, self.evidence, out=weights)
         return np.exp(np.subtract(weights, self.evidence, out=weights), out=weights)
 
@@ -87,8 +87,8 @@ def _completions(f: Array, v: Array, arithmetic: Arithmetic, done: Done) -> dict
 
 def _tables(log_f: Array, scaling: Scaling, arithmetic: Arithmetic, done: Done) -> Tables:
     f = log_f.copy()
-    scaling.apply(f, exponentiate=arithmetic is SUMS)
-    v = np.exp(scaling.log_v) if arithmetic is SUMS else scaling.log_v
+    scaling.apply(f, exponentiate=not arithmetic.in_logs)
+    v = scaling.log_v if arithmetic.in_logs else np.exp(scaling.log_v)
     h = _completions(f, v, arithmetic, done)
     evidence = arithmetic.plus.reduce(arithmetic.times(f[len(f) // 2 :], h[1][::-1]))
     return Tables(arithmetic, scaling, f, v, h, float(evidence))
@@ -128,7 +128,7 @@ def solve(model: Model, progress: Progress | None) -> tuple[Summary, Tables, Arr
     log_f = model.log_f_table()
     tables = build_tables(log_f, model.log_v, done)
     p_k, clusters = _probabilities(tables, done)
-    scaled = np.log(tables.evidence) if tables.arithmetic is SUMS else tables.evidence
+    scaled = tables.evidence if tables.arithmetic.in_logs else np.log(tables.evidence)
     log_evidence = float(scaled + tables.scaling.log_factor)
     cooccurrence = pair_sums(clusters)
     sizes, least = np.zeros(n + 1), np.full(n + 1, np.inf)

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..models._labels import canonical, label_type
 from ..models._runtime import Array, for_spans, kernel
-from ._convolution import LOGS
 from ._direct import Tables
 
 
@@ -31,11 +30,10 @@ def _next_clusters(tables: Tables, j: int, sets: Array, uniforms: Array) -> Arra
     order = np.lexsort((uniforms, sets))
     sets, uniforms, chosen = sets[order], uniforms[order], np.empty_like(sets)
     totals = tables.h[j][sets] if j else np.full(len(sets), tables.evidence)
-    in_logs = tables.arithmetic is LOGS
 
     def serve(start: int, stop: int) -> None:
         parts = (array[start:stop] for array in (sets, totals, uniforms, chosen))
-        _invert(tables.f, tables.h[j + 1], in_logs, *parts)
+        _invert(tables.f, tables.h[j + 1], tables.arithmetic.in_logs, *parts)
 
     for_spans(serve, len(sets), max(1024, (1 << 32) // len(tables.f)))
     clusters = np.empty_like(chosen)

@@ -110,6 +110,6 @@ def solve(model: Model, executor: Executor | None, progress: Progress | None) ->
     # Each item is in exactly one cluster, but only the whole sum over signs knows it, so the
     # diagonal shows errors that arose inside a term, which the cancellation between terms misses.
     defect = max(np.abs(pairs.diagonal() / total - 1).max(), -min(by_k.min(), pairs.min()) / total)
-    error = max(2 * np.finfo(float).eps * magnitude / total, 10 * defect)
+    error = np.max([2 * np.finfo(float).eps * magnitude / total, 10 * defect])
     log_evidence = np.log(total) - (n - 1) * np.log(2) + scaling.log_factor
     return Summary("fast", float(log_evidence), by_k / total, pairs / total, sizes / total, error)

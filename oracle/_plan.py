@@ -38,7 +38,7 @@ def _cost(n: int, engine: str) -> Plan:
         return Plan(engine, (0.75 * 3.0**n / 6e9 + 2.0**n * 1e-7) / threads, 8 * 5.5 * 2.0**n)
     pieces = 1 << (high_bits(n) - FIXED_HIGH_BITS)
     threads = min(threads, pieces)
-    seconds = 2.0**n * (n**3 * 2e-11 + pieces * 2.5e-9 + 5e-8) / threads
+    seconds = 2.0**n * (n**3 * 3.4e-11 + pieces * 2.5e-9 + 5e-8) / threads
     return Plan(engine, seconds, 8 * 2.0**n + threads * piece_bytes(n))
 
 

@@ -200,9 +200,13 @@ def exact_posterior(
     return posterior
 
 
+def model_of(target: Model | ExactPosterior) -> Model:
+    if not isinstance(target, Model | ExactPosterior):
+        raise InputError(f"expected a Model or an ExactPosterior, not {type(target).__name__}")
+    return target if isinstance(target, Model) else target.model
+
+
 def as_posterior(target: Model | ExactPosterior, *, tables: bool = False) -> ExactPosterior:
     if isinstance(target, ExactPosterior):
         return target
-    if not isinstance(target, Model):
-        raise InputError(f"expected a Model or an ExactPosterior, not {type(target).__name__}")
-    return exact_posterior(target, tables=tables and target.n <= MOST_ITEMS["direct"])
+    return exact_posterior(target, tables=model_of(target).n <= MOST_ITEMS["direct"] and tables)

@@ -120,6 +120,8 @@ def test_saved_models_and_posteriors_repeat_a_run(cli):
         ("sample d.csv --output t.xls", ".csv"),
         ("check d.csv wide.csv", "3 items"),
         ("simulate --items 0", "at least 1"),
+        ("simulate --likelihood gamma-poisson:beta=1e-30", "too vague"),
+        ("simulate --likelihood dirichlet-categorical --output s.npy", "text"),
     ],
 )
 def test_bad_input_gets_one_line(cli, line, message):
@@ -131,6 +133,16 @@ def test_bad_input_gets_one_line(cli, line, message):
     assert (outcome.status, outcome.out, len(errors)) == (2, "", 1)
     assert message in errors[0]
     assert len(list(Path().iterdir())) == 3
+
+
+@pytest.mark.parametrize(("n", "suffix"), [(1, "csv"), (2, "tsv"), (3, "npy")])
+def test_the_smallest_data_go_through_every_command(cli, n, suffix):
+    cli(f"simulate -n {n} --output d.{suffix}")
+    assert cli(f"exact d.{suffix} --json --plot p.png").json["n"] == n
+    ranking = cli(f"compare d.{suffix} --json --report r.html").json
+    assert [entry["verdict"] for entry in ranking["samplers"]] == ["pass", "pass"]
+    cli(f"sample d.{suffix} --draws 3000 --output t.csv")
+    assert cli(f"check d.{suffix} t.csv").status == 0
 
 
 def test_names_stay_text_everywhere(cli):

@@ -1,4 +1,5 @@
 import json
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -90,8 +91,8 @@ def test_draws_from_another_model_do_not_fit():
 def test_draws_in_the_log_domain():
     """The answer has seven equally likely partitions. False-alarm rate 1e-5."""
     model, _ = load_case("core-frustrated")
-    posterior = exact_posterior(model)
-    assert posterior._tables.arithmetic is _convolution.LOGS
+    posterior = pickle.loads(pickle.dumps(exact_posterior(model)))  # As a cluster would send it.
+    assert posterior._tables.arithmetic.in_logs
     _, counts = np.unique(posterior.sample(7000), axis=0, return_counts=True)
     assert len(counts) == 7
     assert np.abs(counts - 1000).max() < 4.85 * np.sqrt(1000 * 6 / 7)

@@ -98,6 +98,7 @@ def test_chains_that_show_too_little_are_inconclusive():
     for trace, words in [
         (draws[:50], "too short"),
         (draws[:1], "too short"),
+        ([draws] * 4, "its own seed"),
         (draws[:600], "cannot be ruled out"),
         (np.tile(POSTERIOR.mode.labels, (30_000, 1)), "stuck"),
         (by_k.reshape(4, -1, 8), "not mixed"),
