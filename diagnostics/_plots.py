@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from ..models._errors import printable
 from ..models._files import PathLike, atomic_path, require_suffix
@@ -65,7 +65,9 @@ def _draw_p_k(axes: Axes, posterior: ExactPosterior, checks: Sequence[tuple[str,
         bars = axes.errorbar(k + offset, check.p_k, 2 * check.p_k_mcse, ls="", **_style(index))
         handles.append(bars)
     visible = np.max([posterior.p_k, *(check.p_k for _, check in checks)], axis=0) > 1e-3
-    axes.set(xlabel="number of clusters k", ylabel="p(k | y)", ylim=(0, None))
+    headroom = 1 + 0.1 * len(checks)  # For the legend.
+    axes.set(xlabel="number of clusters k", ylabel="p(k | y)")
+    axes.set_ylim(0, headroom * axes.get_ylim()[1])
     axes.set_xlim(0.4, min(posterior.n, k[visible][-1] + 1) + 0.6)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.set_title(
@@ -83,6 +85,10 @@ def _draw_errors(
         for index, (_, x, errors) in enumerate(curves)
     ]
     handles.append(axes.axhline(level, color="#666666", ls="--", lw=1))
+    for axis, (low, high) in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+        axis.set_major_formatter("{x:,g}")
+        axis.set_minor_formatter(NullFormatter())
     axes.set(xlabel=unit, ylabel="larger of p(k) and co-occurrence error")
     axes.set_title(f"True error against {unit}", fontsize=11)
     _legend(axes, handles, [*(name for name, _, _ in curves), f"{level:g}"])
@@ -119,7 +125,7 @@ def plot(result: Result) -> Figure:
     _heat_map(next(places), posterior, exact, "Exact co-occurrence", cmap="Blues", vmin=0, vmax=1)
     limit = max([0.05, *(check.cooccurrence_max_error for _, check in checks)])
     for name, check in checks:
-        title, scale = f"{_short(name, 36)} less exact", {"vmin": -limit, "vmax": limit}
+        title, scale = f"{_short(name, 36)} − exact", {"vmin": -limit, "vmax": limit}
         _heat_map(next(places), posterior, check.cooccurrence_error, title, cmap="PuOr_r", **scale)
     return figure
 
