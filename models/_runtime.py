@@ -18,8 +18,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
 R = TypeVar("R")
 
-# Never "nnan" or "ninf": minus infinity is the logarithm of an impossible cluster.
-_FASTMATH = {"contract", "reassoc", "nsz"}
+# Never "nnan" or "ninf": minus infinity is the logarithm of an impossible cluster. Nor
+# "reassoc", under which fresh and cached code round differently.
+_FASTMATH = {"contract"}
 
 
 def _compile(function: F, **options: Any) -> F:

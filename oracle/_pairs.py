@@ -5,10 +5,29 @@ The table is taken a row at a time, so that callers can make each row on the fly
 
 import numpy as np
 
-from ..models._runtime import Array, hot, kernel, map_threads, spans
+from ..models._runtime import Array, hot, inline, kernel, map_threads, spans
+from ._lanes import LANES, add, load, splat, store
 
 ROW_BITS = 10
 ROWS_PER_JOB = 256
+
+
+@inline
+def _fold_in_half(w: Array, half: int) -> float:
+    """Add w[half : 2·half] to w[:half], and return its sum."""
+    vectors, total = half // LANES, 0.0
+    if vectors:
+        totals = splat(0.0)
+        for i in range(vectors):
+            upper = load(w, vectors + i)
+            totals = add(totals, upper)
+            store(w, i, add(load(w, i), upper))
+        store(w, vectors, totals)
+        return (w[half] + w[half + 1]) + (w[half + 2] + w[half + 3])
+    for i in range(half):
+        total += w[half + i]
+        w[i] += w[half + i]
+    return total
 
 
 @hot
@@ -17,11 +36,7 @@ def add_row(w: Array, row: int, low: int, columns: Array, pairs: Array, margins:
     for i in range(len(w)):
         columns[i] += w[i]
     for bit in range(low - 1, -1, -1):
-        lower, upper, total = w[: 1 << bit], w[1 << bit :], 0.0
-        for i in range(len(lower)):
-            total += upper[i]
-            lower[i] += upper[i]
-        margins[bit] = total
+        margins[bit] = _fold_in_half(w, 1 << bit)
     for item in range(low, len(pairs)):
         member = row >> (item - low) & 1
         margins[item] = w[0] * member
@@ -36,9 +51,12 @@ def finish_pairs(columns: Array, low: int, pairs: Array) -> None:
     for i in range(len(pairs)):
         for j in range(i + 1):
             if i < low:
-                both = 1 << i | 1 << j
-                for subset in range(len(columns)):
-                    pairs[i, j] += columns[subset] if subset & both == both else 0.0
+                both = subset = 1 << i | 1 << j
+                total = 0.0
+                while subset < len(columns):
+                    total += columns[subset]
+                    subset = (subset + 1) | both
+                pairs[i, j] += total
             pairs[j, i] = pairs[i, j]
 
 

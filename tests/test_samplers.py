@@ -97,7 +97,7 @@ def test_invariant_for_a_custom_model_with_impossible_clusters(kernel):
     ids=str,
 )
 def test_long_runs_from_dispersed_starts_reach_the_posterior(sampler):
-    run = run_chains(BASE, sampler, draws=4000)
+    run = run_chains(BASE, sampler, draws=12_000)
     assert check_trace(BASE, run, false_alarm_rate=1e-5).verdict == "pass"
 
 
