@@ -1,8 +1,11 @@
 """The result of running a sampler, which samplers make and diagnostics read."""
 
 import json
+import os
 import warnings
 from dataclasses import dataclass
+from importlib import import_module
+from tempfile import TemporaryDirectory
 from types import ModuleType
 from typing import Any
 
@@ -17,8 +20,13 @@ def import_arviz() -> ModuleType:
     """ArviZ takes seconds to load, and 0.23 warns about its successor as it does."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        import arviz
-    return arviz
+        try:
+            return import_module("arviz")
+        except OSError:  # 0.23 also insists on writing a stamp to the user's cache folder.
+            from unittest.mock import patch
+
+            with TemporaryDirectory() as folder, patch.dict(os.environ, XDG_CACHE_HOME=folder):
+                return import_module("arviz")
 
 
 def label_free_series(model: Model, labels: Array) -> dict[str, Array]:

@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import shlex
 import signal
@@ -170,6 +171,14 @@ def test_help_loads_nothing_heavy():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "--sampler" in done.stdout
     assert not re.search(r"\b(numba|arviz|numpy)\b", done.stderr)
+
+
+def test_it_runs_with_no_writable_cache_folder(tmp_path):
+    (tmp_path / "file").touch()
+    command = [sys.executable, "-m", "exactcheck.cli", "compare", "problem:easy", "--json"]
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "file/cache")}
+    done = subprocess.run(command, capture_output=True, env=environment, check=True)
+    assert json.loads(done.stdout)["samplers"][0]["ess_k"] > 1000
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
