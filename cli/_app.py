@@ -1,5 +1,6 @@
 """The commands' signatures. Each imports its work only when run, so that --help is instant."""
 
+import os
 import sys
 import traceback
 from importlib.metadata import version
@@ -25,7 +26,7 @@ from ._options import (
     with_groups,
 )
 
-BAD_INPUT, CRASH = 2, 70
+BAD_INPUT, CRASH, INTERRUPTED = 2, 70, 130
 STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -197,6 +198,11 @@ def simulate(
 def main() -> None:
     try:
         app(prog_name="exactcheck")
+    except SystemExit as stop:
+        if stop.code == INTERRUPTED:  # A normal exit would wait for the kernels still running.
+            sys.stdout.flush()
+            os._exit(INTERRUPTED)
+        raise
     except Exception as error:
         from ..models import InputError
         from ._terminal import notice

@@ -17,6 +17,7 @@ from rich.text import Text
 from ..models._errors import printable
 from ..models._runtime import Progress
 
+_MOST_ROOMY_COLUMNS = 8
 _VERDICT_STYLES = {"pass": "bold blue", "fail": "bold red", "inconclusive": "bold yellow"}
 
 
@@ -47,10 +48,16 @@ def table(rows: Sequence[dict[str, str]]) -> None:
         return
     grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
     headings = list(dict.fromkeys(heading for row in rows for heading in row))
+    tight = len(headings) > _MOST_ROOMY_COLUMNS and sys.stdout.isatty() and Console().width < 100
     for heading in headings:
-        numeric = all(row.get(heading, "-")[:1] in "-0123456789" for row in rows)
+        cells = [row.get(heading, "-") for row in rows]
+        numeric = all(cell[:1] in "-0123456789" for cell in cells)
         grid.add_column(
-            Text(printable(heading)), justify="right" if numeric else "left", overflow="fold"
+            Text(printable(heading)),
+            justify="right" if numeric else "left",
+            overflow="fold",
+            # On a narrow terminal, headings wrap before names and numbers do.
+            width=min(16, max(map(len, cells + heading.split()))) if tight else None,
         )
     for row in rows:
         cells = [printable(row.get(heading, "")) for heading in headings]

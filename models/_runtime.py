@@ -70,7 +70,7 @@ def map_threads(function: Callable[[T], R], jobs: Iterable[T]) -> Iterator[R]:
     try:
         yield from pool.map(function, jobs)
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def map_jobs(
