@@ -26,7 +26,7 @@ def _print(content: Any, *, stderr: bool = False) -> None:
     if hasattr(stream, "reconfigure"):
         stream.reconfigure(errors="backslashreplace")
     console = Console(file=stream, width=None if stream.isatty() else 160)
-    console.print(content, soft_wrap=isinstance(content, Text))
+    console.print(content, soft_wrap=isinstance(content, Text) and not stream.isatty())
 
 
 def notice(line: str) -> None:

@@ -156,10 +156,21 @@ def from_columns(
     _require_complete(draws, request)
     if chain_at is None:
         return [request.labels(draws)]
-    _, first, which = np.unique(np.asarray(columns[chain_at]), True, True)
+    _, first, which = np.unique(_chain_names(columns[chain_at], request), True, True)
     by_chain = np.argsort(first[which], kind="stable")
     ends = np.cumsum(np.bincount(which)[np.argsort(first)])
     return np.split(request.labels(draws[by_chain]), ends[:-1])
+
+
+def _chain_names(column: Sequence[str] | Array, request: Request) -> Array:
+    """A damaged cell must not pass for a chain of its own."""
+    numbers = _numbers(column)
+    if numbers is not None and np.isfinite(numbers).all():
+        return numbers
+    names = np.asarray(column).astype(str)
+    if any(_numbers([name]) is not None for name in np.unique(names)):
+        raise request.error("the chain column has a missing or damaged cell; mend it")
+    return names
 
 
 def _require_complete(draws: Array, request: Request) -> None:

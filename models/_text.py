@@ -174,8 +174,10 @@ def _drop_title(
             return False
         if width == 1:  # A phrase or a line set apart, then a one-word heading, then numbers.
             apart = " " in cells[0] or records[index + 1][0] > records[index][0] + 1
-            heading = following[0][0].isalpha() and " " not in following[0] and all_text(following)
-            return apart and heading and not any(map(all_text, sample[index + 2 :]))
+            words = list(itertools.takewhile(all_text, sample[index + 1 :]))
+            heading = bool(words) and words[-1][0][0].isalpha() and " " not in words[-1][0]
+            numbers = sample[index + 1 + len(words) :]
+            return apart and heading and bool(numbers) and not any(map(all_text, numbers))
         lone = bool(cells[0]) and not any(cells[1:])
         if delimiter == _WHITESPACE or len(cells) == width - 1:  # Its words look like headings.
             return all_text(following) and (lone or not all_text(sample[-1]))

@@ -82,6 +82,7 @@ def test_standard_input_frames_and_arrays(tmp_path, monkeypatch):
         ("A,C\nA,G\nT,C\n", {"x1": ["A", "A", "T"], "x2": ["C", "G", "C"]}),
         (",0,1\n0,5,6\n1,7,8\n", {"0": [5, 7], "1": [6, 8]}),
         ("Galaxy speeds\nv\n1\n2\n3\n", {"v": [1, 2, 3]}),
+        ("Galaxy speeds\nin km a second\nv\n1\n2\n", {"v": [1, 2]}),
         ("x,y\n1,5\n2,6\n3,7\n", {"x": [1, 2, 3], "y": [5, 6, 7]}),
     ],
 )

@@ -93,6 +93,13 @@ def test_objects_in_memory():
     assert [len(c) for c in read_trace([Z[0], Z[1, :5]], MODEL).chains] == [20, 5]
 
 
+@pytest.mark.parametrize("damage", ["", "NA", "#REF!"])
+def test_a_damaged_chain_number_is_refused(damage):
+    assert_read(pd.concat([frame(Z[0]).assign(chain="a"), frame(Z[1]).assign(chain="b")]))
+    with pytest.raises(InputError, match="chain column"):
+        read_trace(frame(Z[0]).assign(chain=[damage] + ["1"] * 19), MODEL)
+
+
 def test_two_readings_ask_for_an_option():
     with pytest.raises(InputError, match="--variable"):
         read_trace({"z": Z, "y": Z * 0}, MODEL)
