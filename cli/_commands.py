@@ -45,10 +45,10 @@ def _deliver(job: Job, result: ExactPosterior | Check | Ranking, outputs: Output
         terminal.emit_json(result.to_dict() | job.record())
 
 
-def _reference(job: Job, *, tables: bool = False) -> ExactPosterior:
+def _reference(job: Job) -> ExactPosterior:
     """The posterior that samplers are held against, with its mode if that is quick to find."""
     quick = job.model.n <= MOST_ITEMS_WITH_LOG_POSTERIOR
-    posterior = job.posterior(tables=quick or tables)
+    posterior = job.posterior(tables=quick)
     if quick and posterior.engine == "direct":
         posterior.best_by_k()
     return posterior

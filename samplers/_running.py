@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import partial
 
@@ -108,26 +109,19 @@ def repeat_runs(
     """Independent runs, with seeds `seed`, `seed + 1`, and so on; on `executor` if there is one."""
     require_count("repeats", repeats)
     require_count("seed", seed, 0)
-    job = partial(_seeded_run, model, make_sampler(sampler), draws, chains, warmup)
+    run_once = partial(
+        run_chains, model, make_sampler(sampler), draws=draws, chains=chains, warmup=warmup
+    )
     seeds, done = range(seed, seed + repeats), Meter(repeats, progress)
     if executor is None:
-        return [job(seed, progress=done.part(1)) for seed in seeds]
+        return [run_once(seed=seed, progress=done.part(1)) for seed in seeds]
     runs = []
-    for run in executor.map(job, seeds):
+    for run in executor.map(partial(_with_seed, run_once), seeds):
         runs.append(run)
         done(1)
     return runs
 
 
-def _seeded_run(
-    model: Model,
-    sampler: Sampler,
-    draws: int,
-    chains: int,
-    warmup: int | None,
-    seed: int,
-    progress: Progress | None = None,
-) -> Run:
-    return run_chains(
-        model, sampler, draws=draws, chains=chains, warmup=warmup, seed=seed, progress=progress
-    )
+def _with_seed(run_once: Callable[..., Run], seed: int) -> Run:
+    """Executors map over positional arguments, and cannot all send a lambda."""
+    return run_once(seed=seed)
