@@ -1,9 +1,11 @@
 """Time and memory to read large traces, beside `pandas.read_csv` on the same file."""
 
+import itertools
 import json
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -41,13 +43,27 @@ def write_csv(folder: Path, n: int, size: float) -> Path:
     return path
 
 
-def write_r_csv(folder: Path, n: int, size: float) -> Path:
-    """As R's `write.csv` writes one chain, with row names and a real-valued variable."""
-    labels = [",".join(map(str, draw)) for draw in RNG.integers(1, 8, (100, n))]
+def rows_like(header: str, line: str, label: str) -> Callable[[Path, int, float], Path]:
+    """One chain of another tool, whose lines have a count, a real number and the labels."""
+
+    def write(folder: Path, n: int, size: float) -> Path:
+        labels = [",".join(map(label.format, draw)) for draw in RNG.integers(1, 8, (100, n))]
+        with (path := folder / "trace.csv").open("w") as file:
+            print(header, *(f'"z[{i + 1}]"' for i in range(n)), sep=",", file=file)
+            for t in itertools.takewhile(lambda _: file.tell() < size, itertools.count(0, 100)):
+                rows = zip(range(t + 1, t + 101), RNG.random(100), labels, strict=True)
+                file.writelines(line.format(*own) + "\n" for own in rows)
+        return path
+
+    return write
+
+
+def write_long(folder: Path, n: int, size: float) -> Path:
+    """A row for each draw and item, as ggmcmc has them."""
+    draw = "".join(f'@,1,"z[{i + 1}]",{z}\n' for i, z in enumerate(RNG.integers(1, 8, n)))
     with (path := folder / "trace.csv").open("w") as file:
-        print('""', '"theta"', *(f'"z[{i + 1}]"' for i in range(n)), sep=",", file=file)
-        for t, theta in enumerate(RNG.random(max(100, int(size / (2 * n + 27))))):
-            file.write(f'"{t + 1}",{theta:.15f},{labels[t % 100]}\n')
+        file.write('"Iteration","Chain","Parameter","value"\n')
+        file.writelines(draw.replace("@", str(t + 1)) for t in range(int(size / n / 18.5)))
     return path
 
 
@@ -69,14 +85,18 @@ def measure(*arguments: object) -> list[float]:
 def main() -> None:
     heading("format", "items", "MB", "seconds", "times pandas'", "peak over the file's size")
     cases = [("CSV", write_csv, ",", n) for n in (12, 272, 10_000)] + [
-        ("R's CSV", write_r_csv, ",", 82),
+        ("R's CSV", rows_like('"","theta"', '"{}",{:.15f},{}', "{}"), ",", 82),
+        ("labels as 1.0", rows_like(",theta", "{},{},{}", "{}.0"), ",", 82),
+        ("labels as words", rows_like("theta", "{1},{2}", "c{}"), ",", 82),
+        ("long CSV", write_long, ",", 82),
         ("CODA", write_coda, r"\s+", 272),
     ]
     for size in map(float, sys.argv[1:] or (50e6, 490e6)):
         for name, write, separator, n in cases:
             with tempfile.TemporaryDirectory() as large, tempfile.TemporaryDirectory() as small:
                 path, warm_up = write(Path(large), n, size), write(Path(small), n, 3e6)
-                ours, theirs = (measure(r, path, warm_up, n, separator) for r in ("ours", "pandas"))
+                turns = [measure(r, path, warm_up, n, separator) for r in ("ours", "pandas") * 3]
+                ours, theirs = np.median(turns[::2], axis=0), np.median(turns[1::2], axis=0)
                 found = path.stat().st_size
             ratios = f"{ours[0] / theirs[0]:.2f}", f"{ours[1] / found:.2f}"
             row(name, f"{n:,}", f"{found / 1e6:.0f}", f"{ours[0]:.1f}", *ratios)

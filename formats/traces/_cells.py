@@ -4,6 +4,7 @@ import itertools
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,14 @@ from numpy.typing import DTypeLike
 from ...core import Array
 from ..text import MISSING
 from ._request import NotLabelsError, Request
+from ._tokens import Tokens
 
-Block = Sequence[Array]
-"""Rows of a table, as runs of columns side by side. A run is numbers, or objects such as words."""
+Block = Sequence[Any]
+"""Rows of a table, as runs of columns side by side: arrays of numbers or objects, or `Tokens`."""
+_PADDED = re.compile(r"0\d+")
 
 
-def take(block: Block, columns: Sequence[int] | Array) -> Array:
+def take(block: Block, columns: Sequence[int] | Array) -> Any:
     wanted, edges = np.asarray(columns), np.cumsum([0, *(run.shape[1] for run in block)])
     runs = np.searchsorted(edges, wanted, "right") - 1
     if runs.min() == runs.max():
@@ -42,6 +45,20 @@ def is_whole(values: Array) -> bool:
     return values.dtype.kind in "biu"
 
 
+def distinct_values(values: Array) -> Array:
+    """NumPy hashes unless it must count, and on a counter that is far slower than sorting."""
+    return np.unique(values) if values.itemsize <= 2 else np.unique(values, return_counts=True)[0]
+
+
+def _typed(cells: list[str]) -> Array:
+    """Numbers, unless some are words or may be names, as "007" may."""
+    if not any(map(_PADDED.fullmatch, cells)):
+        for convert in (int, float):
+            with suppress(ValueError, OverflowError):
+                return np.array(list(map(convert, cells)), convert)
+    return np.array(cells, object)
+
+
 def _narrowest(values: Array) -> np.dtype[Any]:
     if values.dtype.kind == "f" and not (is_whole(values) and (np.abs(values) < 2**53).all()):
         return np.dtype(float)
@@ -54,7 +71,7 @@ def _narrow(values: Array) -> Array:
 
 
 class Cells:
-    def __init__(self, values: Array | None = None, least: DTypeLike = np.int8) -> None:
+    def __init__(self, values: Array | Tokens | None = None, least: DTypeLike = np.int8) -> None:
         self.values: Array = np.empty(0, least)
         """The numbers themselves or, once there are `words`, codes for those."""
         self._codes: defaultdict[object, int] = defaultdict(itertools.count().__next__)
@@ -64,18 +81,32 @@ class Cells:
     def __len__(self) -> int:
         return len(self.values)
 
-    def add(self, more: Array) -> None:
-        if more.dtype.kind not in "biuf" or self._codes:
-            if not self._codes and len(self):
-                self.values = _narrow(self._coded(self.values))
-            more = self._coded(more)
+    def add(self, more: Array | Tokens) -> None:
+        if not isinstance(more, Tokens):
+            more = self._as_numbers(more)
+        elif self._codes or more.codes.min() < 0:
+            cells, which = more.distinct()
+            table = np.array(cells, object) if self._codes else _typed(cells)
+            more = _narrow(self._as_numbers(table))[which]
+        else:
+            more = more.codes
         more, held = np.ascontiguousarray(more), len(self)
         self.values = self.values.astype(np.result_type(self.values, _narrowest(more)), copy=False)
         # Growing in place spares the copy that joining pieces would need.
         self.values.resize((held + len(more), *more.shape[1:]), refcheck=False)
         self.values[held:] = more
 
+    def _as_numbers(self, values: Array) -> Array:
+        if values.dtype.kind in "biuf" and not self._codes:
+            return values
+        if not self._codes and len(self):
+            self.values = _narrow(self._coded(self.values))
+        return self._coded(values)
+
     def _coded(self, values: Array) -> Array:
+        if values.dtype.kind in "biuf":  # As text spells them, so that 7 and "7" are one word.
+            numbers, which = np.unique(values, return_inverse=True)
+            return self._coded(np.array(list(map(name_of, numbers.tolist())), object))[which]
         codes = np.fromiter(map(self._codes.__getitem__, values.ravel().tolist()), np.int64)
         return codes.reshape(values.shape)
 
@@ -96,7 +127,7 @@ class Cells:
         other = Cells()
         other.values = values
         if self._codes:
-            words, used = list(self._codes), np.unique(values)
+            words, used = list(self._codes), distinct_values(values)
             codes = _narrow(np.searchsorted(used, np.arange(used[-1] + 1)))
             other.values = codes[values]
             other._codes.update((words[code], at) for at, code in enumerate(used))

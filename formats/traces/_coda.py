@@ -71,14 +71,15 @@ def from_coda(index: Index, source: Source, request: Request) -> Array:
     firsts, began, values = np.array([first - 1 for _, first, _ in index]), [], Cells()
     for _, block in table.parts(0):
         within = firsts[(firsts >= len(values)) & (firsts < len(values) + len(block[0]))]
-        began += take(block, [0])[within - len(values), 0].tolist()
+        if len(within):
+            began += Cells(take(block, [0])[within - len(values)]).reals().tolist()
         values.add(take(block, [1]))
     if len(values) != expected:
         problem = "it looks cut off" if len(values) < expected else "they do not belong together"
         raise request.error(f"{len(values)} lines, and the CODA index has {expected}: {problem}")
 
     def cells_of(entries: Sequence[int]) -> Cells:
-        if len({(index[j][2] - index[j][1], float(began[j])) for j in entries}) > 1:
+        if len({(index[j][2] - index[j][1], began[j]) for j in entries}) > 1:
             raise request.error("the labels were monitored for different draws")
         return values.with_values(
             np.hstack([values.values[index[j][1] - 1 : index[j][2]] for j in entries])

@@ -1,9 +1,8 @@
-"""Delimited text, read a block at a time by NumPy, so that no cell is ever a Python object."""
+"""Delimited text, read a block at a time."""
 
 import io
 import itertools
 import re
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,18 +11,17 @@ from ...core import Array
 from .. import text
 from ..sources import Source
 from ._arrays import from_array
-from ._cells import Block, Cells, number, take
-from ._digits import read_digits
+from ._cells import Block, Cells, distinct_values, number, take
 from ._headings import names_the_items
 from ._order import Counter, into_chains
 from ._request import LAYOUTS, Request
 from ._tables import by_rows, from_table
+from ._tokens import Tokeniser, Tokens, of_rows
 
-_CHARACTERS_PER_BLOCK = 1 << 17
+_CHARACTERS_PER_BLOCK = 1 << 18
 _SAMPLED_LINES, _LEAST_SAMPLED_LINES, _SAMPLED_CHARACTERS = 70, 3, 1 << 17
 _MOST_DRAWS_AS_EVIDENCE = 2000
-_WORTH_COMPILING = 1 << 21
-_KINDS = (np.dtype(np.int64), np.dtype(float), np.dtype(object))
+_WORTH_COMPILING = 1 << 17
 _SINGLETONS_WHEN_COMMON = 0.02
 
 
@@ -39,6 +37,7 @@ class Text:
         sample = self.opening[:cut] + text.COMMENT.sub("", self.opening[cut:])
         self.grid = text.cut(sample, source.name, delimiter=delimiter, most_columns=source.limit)
         self.width, self._read = len(self.grid.rows[0]), 0
+        self._tokenise = Tokeniser(self.grid.delimiter, self.width)
 
     def parts(self, skipped_rows: int) -> Iterator[tuple[int, Block]]:
         """The rows after the first few, and how often the header has come again before them."""
@@ -47,7 +46,6 @@ class Text:
         line, part = self.grid.lines[skipped_rows] - 1, 0
         header = self.opening.split("\n")[self.grid.lines[0] - 1] if skipped_rows else None
         letter = next(filter(str.isalpha, header or ""), None)
-        self._kinds = list(map(_kind, zip(*self.grid.rows[skipped_rows:][:3], strict=True)))
         with text.opened(self._source) as stream:
             for _ in range(line):
                 stream.readline()
@@ -56,45 +54,19 @@ class Text:
                 pieces = chunk.split(f"{header}\n") if letter and letter in chunk else [chunk]
                 for index, piece in enumerate(pieces):
                     part, line = part + bool(index), line + bool(index)
-                    block, lines = self._parse(piece, line)
+                    tokens, lines = self._parse(piece, line)
                     line += lines
-                    if block:
-                        yield part, block
+                    if tokens:
+                        yield part, [tokens]
 
-    def _parse(self, piece: str, line: int) -> tuple[Block | None, int]:
+    def _parse(self, piece: str, line: int) -> tuple[Tokens | None, int]:
         """The rows of some whole lines, and how many lines those were."""
         self._read += len(piece)
-        if self._read > _WORTH_COMPILING:
-            digits = read_digits(piece, self.grid.delimiter, self.width)
-            if digits is not None:
-                return [digits], len(digits)
-        lines = (text.COMMENT.sub("", piece) if "#" in piece else piece).split("\n")
-        return self._parse_lines(lines, line), len(lines) - 1
-
-    def _parse_lines(self, lines: list[str], line: int) -> Block | None:
-        try:
-            return self._load(lines)
-        except (ValueError, OverflowError, Warning):
-            piece = "\n".join(lines)
-            rows = text.rows_of_width(
-                piece, self.grid.delimiter, self.width, line, self._source.name
-            )
-        if not rows:
-            return None
-        # The next block is likely to be like this one.
-        columns = list(zip(*rows, strict=True))
-        self._kinds = [max(old, _kind(own)) for old, own in zip(self._kinds, columns, strict=False)]
-        trailing = len(next(text.records(piece, self.grid.delimiter))[1]) - self.width
-        self._kinds[self.width :] = [2] * trailing
-        return [np.array(rows, dtype=object)]
-
-    def _load(self, lines: list[str]) -> Block:
-        runs = [(_KINDS[kind], (len(list(run)),)) for kind, run in itertools.groupby(self._kinds)]
-        delimiter = None if self.grid.delimiter == " " else self.grid.delimiter
-        fields = np.dtype([(f"f{index}", *run) for index, run in enumerate(runs)])
-        with warnings.catch_warnings(action="error"):  # Older NumPy would read 1.5 as 1.
-            table = np.loadtxt(lines, fields, None, delimiter, quotechar='"', ndmin=1)
-        return [table[name] for name in fields.names or ()]
+        piece = text.COMMENT.sub("", piece) if "#" in piece else piece
+        if self._read > _WORTH_COMPILING and (found := self._tokenise(piece)):
+            return found
+        rows = text.rows_of_width(piece, self.grid.delimiter, self.width, line, self._source.name)
+        return of_rows(rows) if rows else None, piece.count("\n")
 
 
 def _first_lines(stream: io.TextIOWrapper) -> str:
@@ -106,17 +78,6 @@ def _first_lines(stream: io.TextIOWrapper) -> str:
         if rows >= _SAMPLED_LINES or (rows >= _LEAST_SAMPLED_LINES and size > _SAMPLED_CHARACTERS):
             break
     return "".join(lines)
-
-
-def _kind(cells: tuple[str, ...]) -> int:
-    """The first of `_KINDS` that holds them all."""
-    for index, convert in enumerate((int, float)):
-        try:
-            if all(abs(convert(cell)) < 2**62 or index for cell in set(cells)):
-                return index
-        except ValueError:
-            pass
-    return 2
 
 
 def from_text(source: Source, request: Request) -> list[Array]:
@@ -200,8 +161,8 @@ def _counters(leading: list[Cells], request: Request) -> tuple[Array | None, lis
     counts = [own for cells in leading if (own := cells.counts()) is not None]
     if len(counts) < len(leading) or len(counts[0]) < 2:
         return None
-    *chain, counter = sorted(counts, key=lambda own: len(np.unique(own)))
-    steps = np.diff(np.unique(counter))
+    *chain, counter = sorted(counts, key=lambda own: len(distinct_values(own)))
+    steps = np.diff(distinct_values(counter))
     rising = len(steps) > 2 * request.n or (counter[1:] > counter[:-1]).mean() > 0.8
     if not rising or np.ptp(steps):
         return None

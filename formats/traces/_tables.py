@@ -11,7 +11,7 @@ import numpy as np
 from ...core import Array
 from ...core.errors import listing
 from ._arrays import from_array
-from ._cells import Block, Cells, name_of, take
+from ._cells import Block, Cells, distinct_values, name_of, take
 from ._headings import (
     CHAIN,
     DRAW,
@@ -193,7 +193,7 @@ def _from_long(
     roles: _Roles, cells: dict[int, Cells], request: Request, error: NotLabelsError | None = None
 ) -> list[Array]:
     """A row for each chain, draw and item."""
-    distinct = {j: np.unique(cells[j].values) for j in roles.rest + roles.rows}
+    distinct = {j: distinct_values(cells[j].values) for j in roles.rest + roles.rows}
     could_be_items = [
         j
         for j, values in distinct.items()
@@ -257,7 +257,8 @@ def _aligned(rows: Array, chain: Array | None, counters: list[Counter], request:
     keys += [] if chain is None else [chain]
 
     def agree() -> bool:
-        return all((key[own] == key[rows[0]]).all() for key in keys for own in rows[1:])
+        due = [(key, key[rows[0]]) for key in keys]
+        return all((key[own] == first).all() for key, first in due for own in rows[1:])
 
     if not agree():
         for own in rows:
