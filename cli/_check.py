@@ -7,7 +7,8 @@ import numpy as np
 from ..core.errors import InputError
 from ..diagnostics import Check, check_short_chains, check_trace
 from ..diagnostics.display import standard_of, summaries
-from ..diagnostics.trace_check import METHODS, require_random, unless_oracle_declines, uses_oracle
+from ..diagnostics.method import METHODS, unless_oracle_declines, uses_oracle
+from ..diagnostics.trace_check import require_random
 from ..diagnostics.traces import request_for
 from ..diagnostics.verdict import Verdict, require_levels
 from ..formats.traces import read_labels, read_short_chains

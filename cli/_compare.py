@@ -6,8 +6,8 @@ from functools import partial
 
 from ..diagnostics import Ranking, Reference, Score, rank, reference_run
 from ..diagnostics.display import standard_of, summaries
+from ..diagnostics.method import affordable, uses_oracle
 from ..diagnostics.ranking import ranking_of
-from ..diagnostics.trace_check import affordable, uses_oracle
 from ..diagnostics.verdict import GAPS_CLOSED, require_levels
 from ..models import Model
 from ..models.model import density_of

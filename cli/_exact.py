@@ -2,8 +2,7 @@
 
 from ..diagnostics.display import summaries
 from ..oracle import ExactPosterior, save_posterior
-from ..oracle.planning import MOST_ITEMS, require_size
-from ..oracle.posterior import has_mode
+from ..oracle.planning import MOST_ITEMS, has_mode, require_size
 from . import _terminal as terminal
 from ._options import DataOptions, ModelOptions, OracleOptions, OutputOptions
 from ._oracle import announce, solve

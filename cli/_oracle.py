@@ -8,7 +8,7 @@ from ..core.errors import InputError
 from ..diagnostics.verdict import MOST_ITEMS_WITH_LOG_POSTERIOR
 from ..models import Model
 from ..oracle import ExactPosterior, Plan, exact_posterior, load_posterior, plan
-from ..oracle.posterior import has_mode
+from ..oracle.planning import has_mode
 from . import _terminal as terminal
 from ._options import OracleOptions, OutputOptions
 

@@ -63,9 +63,8 @@ class _Cache(FunctionCache):
             return None
 
     def save_overload(self, *entry: Any) -> None:
-        with suppress(
-            Exception
-        ):  # A full disk costs the next run its time, not this one its result.
+        # A full disk costs the next run its time, not this one its result.
+        with suppress(Exception):
             super().save_overload(*entry)
 
 

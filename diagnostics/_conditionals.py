@@ -14,12 +14,12 @@ from ..core import Array
 from ..core.compilation import inline, kernel
 from ..core.threads import map_threads, spans
 from ..models import Model
-from ..models.model import density_of, is_mixture
+from ..models.model import density_of
 from ..models.partitions import completions, look_up_places
 from ..models.statistics import forget, toggle_item
 from ..models.walk import Walk
-from ..samplers.settings import moving_target, own_copy, retarget
-from ..samplers.state import State, Target, make_state, make_target, refresh
+from ..samplers.settings import own_copy, retarget, target_and_walk
+from ..samplers.state import State, Target, make_state, refresh
 
 FEATURES = (
     "the chance of being alone",
@@ -49,10 +49,7 @@ class Conditioner:
 
     def __init__(self, model: Model, power: float = 1.0) -> None:
         self._density, self._power = density_of(model), float(power)
-        self._walk: Walk | None
-        self._target, self._walk = (
-            moving_target(model) if is_mixture(model) else (make_target(model), None)
-        )
+        self._target, self._walk = target_and_walk(model)
 
     def __call__(
         self, draws: Array, values: Array | None = None, features: int = len(FEATURES)

@@ -39,9 +39,8 @@ class Errors:
         p = expected.mean[events]
         self._variance[events] = np.maximum(self._variance[events], p * (1 - p))
         self._share, self._freedom = self.mixing.share, self.mixing.freedom
-        if (
-            expected.averages is not None
-        ):  # Both runs' errors count, with Welch's degrees of freedom.
+        if expected.averages is not None:
+            # Both runs' errors count, with Welch's degrees of freedom.
             own, other = self.mixing, Mixing(expected.averages)
             self._share = own.share + other.share
             self._freedom = self._share**2 / sum(x.share**2 / x.freedom for x in (own, other))

@@ -16,7 +16,7 @@ from ..models import Model
 from ..models.hyperparameters import Random
 from ..models.model import randoms_of
 from ._monte_carlo import Averages, surprise
-from .verdict import Finding, about
+from .verdict import Doubt, Finding, draws_to_mix, draws_to_narrow
 
 _LEVELS, _SOFTNESS = np.array([0.1, 0.3, 0.5, 0.7, 0.9]), 0.2
 _MOST_DECIMALS = 10
@@ -92,28 +92,26 @@ class Comparison:
         name = f"the chance that {self.name} is under {line:.3g}"
         return (Finding(name, share - float(self._gaps.mean[worst]), share),)
 
-    def doubt(self, tolerance: float) -> tuple[str, int | None] | None:
-        """What stands in the way of a pass, and how many more draws would remove it."""
+    def doubt(self, tolerance: float) -> Doubt | None:
         gaps, draws = self._gaps, self._gaps.draws
         if not self._own.varies[0]:
-            return (
-                f"{self.name} never moves within its posterior: check its update and column",
-                None,
+            return Doubt(
+                f"{self.name} never moves within its posterior: check its update and column"
             )
         if not self.mixed:
-            more = about(
-                max(float(self._own.draws_to_trust(self._time)), 8 * self._time / tolerance**2)
-                - draws
-            )
-            return f"the draws of {self.name} have not mixed, so run at least {more:,} more", more
+            to_trust = float(self._own.draws_to_trust(self._time))
+            more = draws_to_mix(draws, to_trust, self._time, tolerance)
+            reason = f"the draws of {self.name} have not mixed, so run at least {more:,} more"
+            return Doubt(reason, more)
         bound = (np.abs(gaps.mean) - stdtrit(gaps.freedom, 0.025) * gaps.standard_error).max()
         if bound < tolerance:
             return None
-        more = about(draws * (1.5 * (bound / tolerance) ** 2 - 1))
-        return (
+        more = draws_to_narrow(draws, bound, tolerance)
+        return Doubt(
             f"an error of {bound:.3f} in the distribution of {self.name} cannot be ruled out, so "
-            f"run about {more:,} more draws"
-        ), more
+            f"run about {more:,} more draws",
+            more,
+        )
 
     def to_dict(self) -> dict[str, float]:
         return {

@@ -159,7 +159,7 @@ class _Trial:
     def _diagnose(self) -> Diagnosis:
         """Short chains are only part of the way to the sampler's own distribution."""
         model, runs, diagnosis = self._posterior.model, list[Array](), Diagnosis()
-        for sweeps in _DIAGNOSIS_SWEEPS * is_product(model):
+        for sweeps in _DIAGNOSIS_SWEEPS if is_product(model) else ():
             more = self._chains(self._posterior.sample(_DIAGNOSIS_CHAINS, self._start_rng), sweeps)
             if not np.isfinite(model.log_joint(more)).all():
                 break

@@ -18,7 +18,7 @@ from ._monte_carlo import Averages
 from ._reference import MOST_ROUNDS
 from ._residuals import Residuals
 from ._statistics import Statistics
-from .verdict import COVERAGE, Finding, Ruling, about
+from .verdict import COVERAGE, Doubt, Finding, Ruling, draws_to_mix, draws_to_narrow
 
 _NEAR_CERTAIN = 0.99
 _RESIDUALS_SHARE = 0.6
@@ -140,7 +140,7 @@ class Judge:
             return Ruling("fail", reason, self.faulty_settings)
         of_settings = filter(None, (own.doubt(self.tolerance) for own in self.comparisons))
         if doubt := self._doubt(errors, posterior, trusted, strength) or next(of_settings, None):
-            return Ruling("inconclusive", f"{doubt[0]}; {size}", more_draws=doubt[1])
+            return Ruling("inconclusive", f"{doubt.reason}; {size}", more_draws=doubt.more_draws)
         within = f"under {errors.bound(self._rate):.3f}, within the tolerance of {self.tolerance:g}"
         if self._columns:
             within += f", as is that of {listing(self._columns)}"
@@ -163,8 +163,7 @@ class Judge:
 
     def _doubt(
         self, errors: Errors, posterior: ExactPosterior | None, trusted: bool, strength: Array
-    ) -> tuple[str, int | None] | None:
-        """What stands in the way of a pass, and how many more draws would remove it."""
+    ) -> Doubt | None:
         draws, mixing, tolerance = errors.draws, errors.mixing, self.tolerance
         otherwise = "test from exact starts" + ("" if posterior else " on a subsample")
         for index, chain in enumerate(self._chains):
@@ -173,34 +172,33 @@ class Judge:
                 if not errors.expected.certain if p is None else p < _NEAR_CERTAIN:
                     how_likely = "" if p is None else f", of probability {p:.2g}"
                     stuck = f"chain {index + 1} is stuck on one partition{how_likely}"
-                    return f"{stuck}: check its moves, or {otherwise}", None
+                    return Doubt(f"{stuck}: check its moves, or {otherwise}")
         if not mixing.mixed:
-            # A time that is a large part of a chain is an underestimate, and gives only a floor.
-            more = about(max(mixing.draws_needed, 8 * mixing.slowest_time / tolerance**2) - draws)
+            more = draws_to_mix(draws, mixing.draws_needed, mixing.slowest_time, tolerance)
             one = len(self._chains) == 1
             who = "chain is too short" if one else "chains are too short or have not mixed"
-            return (
+            return Doubt(
                 f"the {who}: {draws:,} draws are worth about {draws / mixing.slowest_time:,.0f} "
                 f"for {errors.statistics.name(mixing.slowest)}, so run at least {more:,} more "
-                f"draws, or {otherwise}"
-            ), more
+                f"draws, or {otherwise}",
+                more,
+            )
         if not trusted:
-            return (
-                f"the draws agree with their exact conditionals, but {otherwise} to be sure",
-                None,
+            return Doubt(
+                f"the draws agree with their exact conditionals, but {otherwise} to be sure"
             )
         if strength.max() >= -np.log(self._rate):
             worst = errors.expected.findings(errors.mean, strength, strength.max())[0]
-            return (
+            return Doubt(
                 f"the draws may have missed part of the posterior: {worst}, but a right sampler "
                 "that is slow to leave a mode could do that; run more chains from dispersed "
                 f"starts, or {otherwise}"
-            ), None
+            )
         if (bound := errors.bound(self._rate)) >= tolerance:
-            # If the sampler is right, the observed error shrinks along with the margin.
-            more = about(draws * (1.5 * (bound / tolerance) ** 2 - 1))
-            return (
+            more = draws_to_narrow(draws, bound, tolerance)
+            return Doubt(
                 f"no error is significant, but one of {bound:.3f} cannot be ruled out and the "
-                f"tolerance is {tolerance:g}, so run about {more:,} more draws"
-            ), more
+                f"tolerance is {tolerance:g}, so run about {more:,} more draws",
+                more,
+            )
         return None

@@ -45,6 +45,7 @@ class LongRun:
         self._exact = expected.mean[statistics.events]
         self._statistics, self._rate, self._sweeps = statistics, rate, batch.sweeps
         self._chains, looks, _ = batch.looks.shape
+        self._one_look = looks < 2
         self.moved = bool((batch.looks[:, 1:] != batch.looks[:, :-1]).any())
         events = [statistics.events_in(batch.looks[:, look]) for look in range(looks)]
         chosen = _spanning_events(events[0])
@@ -55,7 +56,7 @@ class LongRun:
         """Of a chain, in relaxation times."""
         self.memory = 0.0
         """Of its start, in a chain's average."""
-        if self.uncertain and looks < 2:
+        if self.uncertain and self._one_look:
             self.length, self.memory = 0.5, 1.0
         elif self.uncertain:
             self._measure(np.stack([look[chosen] for look in events]))
@@ -118,7 +119,21 @@ class LongRun:
             return float(self._sweeps * lengths[enough.argmax()] / self.length)
         return None
 
-    def chains_to_pass(self, tolerance: float) -> tuple[float, float]:
+    @property
+    def unfaded(self) -> bool:
+        """Whether the chains move, yet show no rate of forgetting to extrapolate from."""
+        return self.memory > 0.99 and self.moved
+
+    def next_run(self, tolerance: float) -> tuple[float, float]:
+        """The chains and the sweeps with which a right sampler should pass."""
+        chains, sweeps = float(self._chains), self.sweeps_to_pass(tolerance)
+        if sweeps is None:
+            chains, sweeps = self._chains_to_pass(tolerance)
+        if self._one_look:
+            sweeps = max(sweeps, 10)
+        return chains, min(sweeps, 20 * self._sweeps) if self.unfaded else sweeps
+
+    def _chains_to_pass(self, tolerance: float) -> tuple[float, float]:
         """With their sweeps, which grow too if these chains remember their starts."""
         if self.length < 2:
             bound, sweeps = float(self._predicted(3.0)), self._sweeps * 3 / self.length

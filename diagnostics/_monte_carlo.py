@@ -80,9 +80,9 @@ class Averages:
     def __init__(self, tallies: Sequence[Tally], *, wary: bool = False) -> None:
         self.tallies, self.chains = tallies, len(tallies)
         self.draws = int(sum(tally.lengths.sum() for tally in tallies))
-        self.mean = sum(tally.sums.sum(axis=0) for tally in tallies) / self.draws
+        self.mean = np.sum([tally.sums.sum(axis=0) for tally in tallies], axis=0) / self.draws
         self.jumps = np.sum([tally.jumps for tally in tallies], axis=0)
-        squares = sum(tally.squares for tally in tallies) / self.draws
+        squares = np.sum([tally.squares for tally in tallies], axis=0) / self.draws
         self.variance = np.maximum(squares - self.mean**2, 0.0)
         self.varies = self.variance > 1e-12 * np.maximum(squares, 1e-6)
         long_run, self.freedom = self._long_run_variance(tallies)

@@ -10,7 +10,7 @@ from ..core.labels import distinct
 from ..core.threads import map_threads, spans
 from ._conditionals import FEATURES, Conditioner
 from ._monte_carlo import BATCHES, Averages, Tally, batch_length, surprise
-from .verdict import MOST_FINDINGS, Finding
+from .verdict import Finding, strongest
 
 _BY_ITEM = 3
 """The first features are also tested item by item."""
@@ -115,9 +115,7 @@ class Residuals:
         """What the conditionals imply stands for the exact value."""
         sampled = self._totals.sums.sum(axis=0) / self.averages.draws / self.n
         found = []
-        for index in np.argsort(-strength, kind="stable")[
-            : min(np.sum(strength >= least), MOST_FINDINGS)
-        ]:
+        for index in strongest(strength, least):
             residual = float(self.averages.mean[index])
             if index < len(FEATURES):
                 name, value = f"for the average item, {FEATURES[index]}", float(sampled[index])

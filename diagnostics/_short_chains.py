@@ -50,7 +50,6 @@ class Evidence:
         self.impossible: str | None = None
         self._parts: list[Batch] = []
         self._long_run: LongRun | None = None
-        self._next_run: dict[str, int] | None = None
 
     @property
     def failed(self) -> bool:
@@ -61,9 +60,8 @@ class Evidence:
         if self._parts and self._parts[0].sweeps != sweeps:
             self._parts = []
         thin, self._long_run = -(-chains.shape[1] // MOST_LOOKS), None
-        for span in spans(
-            len(starts), max(1, _CELLS_PER_PASS // (chains.shape[1] * max(30, chains.shape[2])))
-        ):
+        cells = chains.shape[1] * max(30, chains.shape[2])
+        for span in spans(len(starts), max(1, _CELLS_PER_PASS // cells)):
             first, own = starts[slice(*span)], chains[slice(*span)]
             before, after = self.averages(first[:, None]), self.averages(own)
             self.bets.observe(before, after)
@@ -156,37 +154,36 @@ class Evidence:
             return Ruling(
                 "pass", f"{reason} could be missed{self.statistics.followed.note}; {COVERAGE}"
             )
-        chains, sweeps = float(len(batch.looks)), long_run.sweeps_to_pass(self.tolerance)
-        if sweeps is None:
-            chains, sweeps = long_run.chains_to_pass(self.tolerance)
         if batch.looks.shape[1] < 2:
-            why, sweeps = "one sweep a chain cannot show that the sampler moves", max(sweeps, 10)
+            why = "one sweep a chain cannot show that the sampler moves"
         else:
             why = (
                 f"an error of {long_run.bound:.3f} in the long run cannot be ruled out, with a "
                 f"tolerance of {self.tolerance:g}"
             )
-        if long_run.memory > 0.99 and long_run.moved:  # No rate was seen to extrapolate from.
+        if long_run.unfaded:
             why += ", as part of their start has not begun to fade"
-            sweeps = min(sweeps, 20 * batch.sweeps)
         elif long_run.memory > 0.5 and batch.looks.shape[1] > 1:
             why += f", as they forget only {100 * (1 - long_run.memory):.2g}% of their start"
+        chains, sweeps = long_run.next_run(self.tolerance)
         remedy = "more chains" if chains > len(batch.looks) else "longer chains"
-        self._next_run = {"chains": about(chains), "sweeps": about(sweeps)}
+        chains, sweeps = about(chains), about(sweeps)
         return Ruling(
             "inconclusive",
-            f"no drift in {work}, but {why}; so run {remedy}: about {about(chains):,} of "
-            f"{about(sweeps):,} sweeps",
-            more_draws=about(about(chains) * about(sweeps) - len(batch.looks) * batch.sweeps),
+            f"no drift in {work}, but {why}; so run {remedy}: about {chains:,} of "
+            f"{sweeps:,} sweeps",
+            more_draws=about(chains * sweeps - len(batch.looks) * batch.sweeps),
         )
 
     def result(self, ruling: Ruling, diagnosis: Diagnosis) -> InvarianceCheck:
         statistics, averages = self.statistics, self.batch.after
-        mean, error = (
-            averages.mean(axis=0),
-            averages.std(axis=0) / np.sqrt(max(1, len(averages) - 1)),
-        )
+        mean = averages.mean(axis=0)
+        error = averages.std(axis=0) / np.sqrt(max(1, len(averages) - 1))
         weak = ruling.verdict == "pass" and not self.long_run.uncertain
+        next_run = None
+        if ruling.more_draws:
+            chains, sweeps = self.long_run.next_run(self.tolerance)
+            next_run = {"chains": about(chains), "sweeps": about(sweeps)}
         return InvarianceCheck(
             **ruling._asdict(),
             explanations=diagnosis.explanations,
@@ -202,7 +199,7 @@ class Evidence:
             draws=self.draws,
             tolerance=self.tolerance,
             false_alarm_rate=self.rate,
-            next_run=self._next_run,
+            next_run=next_run,
             _pairs=self.expected.pair_results(mean),
             log_e_value=self.bets.log_e_value,
         )

@@ -18,7 +18,7 @@ from ..oracle import ExactPosterior
 from ..oracle.posterior import MOST_ITEMS_IN_JSON, summary_of
 from ._monte_carlo import BATCHES, Averages, Tally, batch_length
 from ._pairs import Pairs, Pools
-from .verdict import MOST_FINDINGS, Finding, total_variation
+from .verdict import Finding, FollowedPairs, strongest, total_variation
 
 UNCERTAIN = 0.01
 """An event whose variance is under this says next to nothing about a sampler."""
@@ -88,11 +88,9 @@ class Statistics:
             return self.followed.matrix(values[self.pairs], diagonal)
         if not self.pools or self.model.n > MOST_ITEMS_IN_JSON:
             return None
-        matrix, first, second = (
-            self.pools.matrix(values[self.pooled]),
-            self.followed.first,
-            self.followed.second,
-        )
+        matrix = self.pools.matrix(values[self.pooled])
+        first = self.followed.first
+        second = self.followed.second
         matrix[first, second] = matrix[second, first] = values[self.pairs]
         np.fill_diagonal(matrix, diagonal)
         return matrix
@@ -139,11 +137,9 @@ class Expected:
             followed, pools, most_k, pooled = Pairs.of(n), None, n, np.zeros(0)
             pairs = posterior.cooccurrence[followed.first, followed.second]
         else:
-            followed, pools, by_type = (
-                Pairs.beside_types(types),
-                Pools(types),
-                summary.cooccurrence.clip(0, 1),
-            )
+            followed = Pairs.beside_types(types)
+            pools = Pools(types)
+            by_type = summary.cooccurrence.clip(0, 1)
             most_k = max(most_k, int(np.flatnonzero(posterior.p_k)[-1]) + 1)
             pairs = by_type[types[followed.first], types[followed.second]]
             pooled = by_type[pools.first, pools.second]
@@ -208,17 +204,13 @@ class Expected:
             shares[family] = within / within.sum()
         return shares / shares.sum()
 
-    def pair_results(self, sampled: Array) -> tuple[Array, Array, Array]:
-        """The pairs that were followed, their means, and their errors."""
+    def pair_results(self, sampled: Array) -> FollowedPairs:
         followed, own = self.statistics.followed, self.statistics.pairs
         pairs = np.column_stack([followed.first, followed.second])
-        return pairs, self.mean[own], (sampled - self.mean)[own]
+        return FollowedPairs(pairs, self.mean[own], (sampled - self.mean)[own])
 
     def findings(self, sampled: Array, strength: Array, least: float) -> tuple[Finding, ...]:
-        """The statistics whose evidence reaches `least`, the strongest first."""
-        order = np.argsort(-strength, kind="stable")[
-            : min(np.sum(strength >= least), MOST_FINDINGS)
-        ]
+        order = strongest(strength, least)
         name = self.statistics.name
         return tuple(Finding(name(i), float(self.mean[i]), float(sampled[i])) for i in order)
 

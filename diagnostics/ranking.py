@@ -61,10 +61,10 @@ class Score:
     def true_ess(self) -> float | None:
         """How many exact draws would give one run's squared error, summed over p(k) and pairs."""
         standard, reference = self.check._standard, self.check.reference
-        p = np.append(standard.p_k, self.check._pairs[1])
+        p = np.append(standard.p_k, self.check._pairs.expected)
         variance = p @ (1 - p)
         squares = [
-            ((check.p_k - standard.p_k) ** 2).sum() + (check._pairs[2] ** 2).sum()
+            ((check.p_k - standard.p_k) ** 2).sum() + (check._pairs.errors**2).sum()
             for check in self.checks
         ]
         if reference:  # Its own error is taken off, which is hopeless once it is most of the whole.
@@ -102,7 +102,7 @@ class Score:
         )
 
 
-def shown(value: float | None, form: str) -> str:
+def or_dash(value: float | None, form: str) -> str:
     return "-" if value is None else format(value, form)
 
 
@@ -147,11 +147,11 @@ class Ranking:
                 "verdict": score.check.verdict,
                 "p(k) TV": f"{score.check.p_k_total_variation:.4f}",
                 "pair error": f"{score.check.cooccurrence_max_error:.4f}",
-                "true ESS": shown(score.true_ess, ",.0f"),
-                "ESS of k": shown(score.check.convergence.ess["k"], ",.0f"),
-                "R-hat": shown(score.check.convergence.worst_rhat, ".3f"),
+                "true ESS": or_dash(score.true_ess, ",.0f"),
+                "ESS of k": or_dash(score.check.convergence.ess["k"], ",.0f"),
+                "R-hat": or_dash(score.check.convergence.worst_rhat, ".3f"),
                 "seconds": f"{score.seconds:.3g}",
-                f"s to {self.target_error:g}": shown(score.seconds_to(self.target_error), ".2g"),
+                f"s to {self.target_error:g}": or_dash(score.seconds_to(self.target_error), ".2g"),
             }
             for score in self.ranked
         ]

@@ -1,7 +1,6 @@
 """The check of a trace, against the oracle or, beyond its reach, against a reference run."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
@@ -9,15 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..core import Array
-from ..core.errors import InputError, listing, require_count
+from ..core.errors import InputError, require_count
 from ..core.labels import once_each
 from ..core.progress import Progress
 from ..core.threads import map_threads
 from ..models import Model
-from ..models.model import effort, stand_in
-from ..oracle import ExactPosterior, Plan, plan
-from ..oracle.planning import MOST_ITEMS
-from ..oracle.posterior import CancellationError, as_posterior, model_of
+from ..models.model import stand_in
+from ..oracle import ExactPosterior
+from ..oracle.posterior import as_posterior, model_of
 from ..samplers import Run
 from ._conditionals import FEATURES
 from ._errors import Errors
@@ -36,6 +34,7 @@ from ._reference import (
 )
 from ._statistics import Expected
 from .convergence import Convergence, convergence
+from .method import unless_oracle_declines, uses_oracle
 from .traces import read_trace
 from .verdict import (
     FALSE_ALARM_RATE,
@@ -50,8 +49,7 @@ from .verdict import (
     warned,
 )
 
-METHODS = ("auto", "exact", "local")
-_MOST_SWEEPS_PER_DRAW, _MOST_SECONDS_UNASKED = 8, 30
+_MOST_SWEEPS_PER_DRAW = 8
 _GAPS = "the sampler's labels have gaps, and a step gets its own back: see that it allows for them"
 
 
@@ -192,34 +190,6 @@ def check_trace(
         _pairs=expected.pair_results(errors.mean),
     )
     return warned(result)
-
-
-def uses_oracle(target: Model | ExactPosterior | Reference, method: str) -> bool:
-    if method not in METHODS:
-        raise InputError(f"unknown method {method!r}: choose from {listing(METHODS)}")
-    if isinstance(target, Reference):
-        if method == "exact":
-            raise InputError("a reference run is not exact: give the model or its posterior")
-        return False
-    if method != "local" and isinstance(target, Model):
-        try:
-            cost = plan(target)
-        except InputError:  # Too many items, or too little memory.
-            if method == "exact":
-                raise
-            return False
-        return method == "exact" or affordable(target, cost)
-    return method != "local"
-
-
-def affordable(model: Model, cost: Plan) -> bool:
-    """Neither quadrature nor the tied engine gets minutes unasked, as a reference run would do."""
-    plain = effort(model) == 1 and model.n <= MOST_ITEMS["fast"]
-    return plain or cost.seconds < _MOST_SECONDS_UNASKED
-
-
-def unless_oracle_declines(method: str) -> AbstractContextManager[None]:
-    return suppress(CancellationError) if method == "auto" else nullcontext()
 
 
 def _read(

@@ -17,7 +17,7 @@ Verdict = Literal["pass", "fail", "inconclusive"]
 TOLERANCE, FALSE_ALARM_RATE = 0.05, 0.001
 MOST_ITEMS_WITH_LOG_POSTERIOR = 22
 """Up to here the direct engine, which gives the mean log posterior, takes only seconds."""
-_SHOWN_FINDINGS, MOST_FINDINGS = 4, 600
+_SHOWN_FINDINGS, _MOST_FINDINGS = 4, 600
 
 
 COVERAGE = (
@@ -81,6 +81,23 @@ class Ruling(NamedTuple):
     more_draws: int | None = None
 
 
+class Doubt(NamedTuple):
+    """What stands in the way of a pass."""
+
+    reason: str
+    more_draws: int | None = None
+
+
+class FollowedPairs(NamedTuple):
+    items: Array
+    """(pairs, 2)"""
+    expected: Array
+    errors: Array
+
+
+_NO_PAIRS = FollowedPairs(np.zeros((0, 2), int), np.zeros(0), np.zeros(0))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Check:
     verdict: Verdict
@@ -105,8 +122,7 @@ class Check:
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
     more_draws: int | None = field(default=None, kw_only=True)
     """About how many more would settle an inconclusive check, if that is what it lacks."""
-    _pairs: Any = field(default=None, kw_only=True)
-    """The pairs that were followed, their means, and their errors."""
+    _pairs: FollowedPairs = field(default=_NO_PAIRS, kw_only=True)
 
     @property
     def _standard(self) -> Any:
@@ -130,11 +146,11 @@ class Check:
 
     @property
     def cooccurrence_max_error(self) -> float:
-        return float(np.abs(self._pairs[2]).max(initial=0))
+        return float(np.abs(self._pairs.errors).max(initial=0))
 
     @property
     def cooccurrence_rms_error(self) -> float:
-        errors = self._pairs[2]
+        errors = self._pairs.errors
         return float(np.sqrt(errors @ errors / max(1, len(errors))))
 
     @property
@@ -151,7 +167,7 @@ class Check:
         ]
         lines += [*self.remarks, *map(str, self.findings[:_SHOWN_FINDINGS])]
         if len(self.findings) > _SHOWN_FINDINGS:
-            over = "over " * (len(self.findings) >= MOST_FINDINGS)
+            over = "over " * (len(self.findings) >= _MOST_FINDINGS)
             lines.append(
                 f"and {over}{len(self.findings) - _SHOWN_FINDINGS} more statistics are off"
             )
@@ -208,6 +224,11 @@ def total_variation(sampled: Array, expected: Array) -> Array:
     return (expected - sampled).clip(0).sum(axis=-1)
 
 
+def strongest(strength: Array, least: float) -> Array:
+    """The statistics whose evidence reaches `least`, in order of it."""
+    return np.argsort(-strength, kind="stable")[: min(np.sum(strength >= least), _MOST_FINDINGS)]
+
+
 def as_list(array: Array | None) -> Any:
     return None if array is None else array.tolist()
 
@@ -216,6 +237,16 @@ def about(count: float) -> int:
     """Rounded up to two figures."""
     unit = 10 ** max(0, len(str(int(count))) - 2)
     return int(max(1, np.ceil(count / unit))) * unit
+
+
+def draws_to_mix(draws: int, to_trust: float, time: float, tolerance: float) -> int:
+    """How many more. A time that is a large part of a chain is too low, so this is only a floor."""
+    return about(max(to_trust, 8 * time / tolerance**2) - draws)
+
+
+def draws_to_narrow(draws: int, bound: float, tolerance: float) -> int:
+    """How many more. If the sampler is right, the observed error shrinks along with the margin."""
+    return about(draws * (1.5 * (bound / tolerance) ** 2 - 1))
 
 
 def require_levels(tolerance: float, false_alarm_rate: float, target_error: float = 1) -> None:

@@ -15,6 +15,7 @@ from ..core.memory import require_memory
 from . import containers, text
 from ._columns import assemble
 from ._top_rows import has_header, is_units
+from .encoding import decode
 from .numbers import counts_rows, decimal_mark
 from .sources import Source
 from .table import Table, default_names
@@ -46,7 +47,7 @@ def read_table(
     else:
         raw = file.read()
         require_memory(40.0 * len(raw), f"reading {source}", "use part of it")
-        content, notes = text.decode(raw, source, encoding)
+        content, notes = decode(raw, source, encoding)
     grid = text.cut(content, source, delimiter=delimiter)
     rows, notes = grid.rows, notes + grid.notes
     if has_header(rows, source) if header is None else header:

@@ -1,17 +1,15 @@
 """Delimited text as people save it, cut into rows of cells. Data and traces both start here."""
 
-import codecs
 import csv
 import io
 import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 
 from ..core.errors import InputError
-from .sources import Source
+from .encoding import plain
 
 MAX_COLUMNS = 100_000
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "<na>", "?", ".", "-", "–", "—"})
@@ -21,12 +19,6 @@ COMMENT = re.compile(r"(?m)^[ \t]*#(?!N/A\b|[A-Z/0]+[!?]).*$")
 _WHITESPACE = " "
 _DELIMITERS = ("\t", ";", ",", "|", _WHITESPACE)
 _SNIFFED_ROWS = 60
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _NUMBER_LIKE = re.compile(r"[-+]?([.,]?\d[\d.,]*(e[-+]?\d+)?|inf(inity)?)", re.I)
 
 
@@ -40,49 +32,6 @@ class Grid:
     notes: list[str]
     quoted_numbers: bool
     """Whether each row starts with a number in quotes and goes on without, as R's row names do."""
-
-
-def _marked_encoding(head: bytes) -> str | None:
-    marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
-    head = head[:400]
-    if marked is None and head.count(0) > len(head) // 3:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    return marked
-
-
-def decode(content: bytes, source: str, encoding: str | None = None) -> tuple[str, list[str]]:
-    """The text, and a note if its encoding had to be guessed."""
-    notes, chosen = [], encoding or _marked_encoding(content)
-    try:
-        try:
-            text = content.decode(chosen or "utf-8")
-        except UnicodeDecodeError:
-            if chosen:
-                raise
-            text = content.decode("cp1252")
-            notes.append("not UTF-8, so read as Windows-1252; --encoding names another code page")
-    except (UnicodeError, LookupError) as error:
-        raise InputError(f"cannot decode {source} ({error}): name its --encoding") from None
-    return _plain(text, source), notes
-
-
-def _plain(text: str, source: str) -> str:
-    if "\0" in text:
-        raise InputError(f"{source} is not text: save it as CSV or .npy")
-    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
-
-
-@contextmanager
-def opened(source: Source) -> Iterator[io.TextIOWrapper]:
-    """As a stream of lines, in the encoding that its first bytes suggest."""
-    encoding = _marked_encoding(source.head) or "utf-8-sig"
-    if encoding == "utf-8-sig":
-        try:
-            codecs.getincrementaldecoder(encoding)().decode(source.head)
-        except UnicodeDecodeError:
-            encoding = "cp1252"
-    with source.open() as stream:
-        yield io.TextIOWrapper(stream, encoding, "backslashreplace")
 
 
 def records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -120,7 +69,7 @@ def _sniff(text: str) -> str:
 def cut(
     text: str, source: str, *, delimiter: str | None = None, most_columns: int = MAX_COLUMNS
 ) -> Grid:
-    text, notes = _plain(text, source), list[str]()
+    text, notes = plain(text, source), list[str]()
     if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's hint.
         delimiter, text = delimiter or declared[1], text[declared.end() - 1 :]
     delimiter = {"tab": "\t", "\\t": "\t", "space": _WHITESPACE}.get(delimiter or "", delimiter)
@@ -155,7 +104,7 @@ def rows_of_width(
 ) -> list[list[str]]:
     """More rows of a table whose start was cut already, after `skipped` lines."""
     try:
-        found = list(records(_plain(text, source), delimiter))
+        found = list(records(plain(text, source), delimiter))
     except csv.Error as error:
         raise InputError(f"{source}: {error}; look for a quote that is never closed") from None
     rows = [cells for _, cells in found]

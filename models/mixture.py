@@ -9,9 +9,9 @@ from ..core.compilation import kernel
 from ..core.labels import distinct
 from ..core.progress import Progress
 from .hyperparameters import PRIOR, partner_indices
+from .lattice import Integral, Integrand, jointly
 from .model import Model, blocks_of, log_constants, packed, randoms_of
 from .priors.base import given_k, integrated_key
-from .quadrature import Integral, Integrand, jointly
 from .spec import fixed
 from .statistics import Layout, combine
 from .walk import make_walk, marginals_at, private
@@ -28,6 +28,10 @@ class Mixture:
         self._walk, self._layout = make_walk(randoms, model.prior, blocks_of(model), layout)
         self._key = randoms[0].key if randoms[0].owner == PRIOR else None
         self._prior_at = cache(self._prior_at)  # type: ignore[method-assign]
+
+    def __reduce__(self) -> tuple[type, tuple[Model]]:
+        """The layout holds addresses, which mean nothing in another process."""
+        return Mixture, (self.model,)
 
     def _prior_at(self, value: float) -> Array:
         prior, n = fixed(self.model.prior, {self._key: value} if self._key else {}), self.model.n

@@ -1,6 +1,5 @@
 """The product partition model that the oracle and every sampler share."""
 
-import hashlib
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -9,22 +8,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import Array
-from ..core.compilation import kernel
-from ..core.errors import InputError, listing, require_count
+from ..core.errors import InputError, listing
 from ..core.labels import canonical, label_type
-from ..core.memory import require_memory
 from ..formats.data import as_table
 from ..formats.table import Table, row_numbers
+from ._custom import partition_scores, require_logs, subset_scores
 from .hyperparameters import Random, find_randoms, specs_at
 from .likelihoods.lookup import table_block, tables_of
-from .partitions import MOST_LISTED, all_labels, index_of
+from .partitions import all_labels, index_of
 from .priors import CustomPrior, Prior, as_prior
-from .statistics import Block, Layout, combine, log_marginal, pack
-from .subsets import log_f_table, subset_sums
+from .statistics import Block, Layout, add_log_products, pack
+from .subsets import log_f_table, require_table, subset_sums
 from .terms import Likelihoods, Term, as_terms, assign_columns, infer_terms
 from .walk import Walk, draw_values, make_walk, settled_walk
 
-MOST_TABULATED, MOST_WITH_NODES = 32, 3
+MOST_WITH_NODES = 3
 
 
 class Model:
@@ -83,17 +81,7 @@ class Model:
         `log_f` is a function of a set of items numbered from 0, or a table of 2^n values in which
         bit i of the index stands for item i. Without a prior, V and the cohesion are 1.
         """
-        require_count("n", n)
-        _require_table(n, copies=3)
-        if callable(log_f):
-            sets = (frozenset(i for i in range(n) if mask >> i & 1) for mask in range(1, 1 << n))
-            scores = np.concatenate([[0.0], np.fromiter(map(log_f, sets), float)])
-        else:
-            scores = np.array(log_f, dtype=float)
-            if scores.shape != (1 << n,):
-                raise InputError(f"a table for {n} items has {1 << n} entries, not {scores.shape}")
-            scores[0] = 0.0
-        _require_logs(scores, "log f")
+        scores = subset_scores(n, log_f)
         model = cls.__new__(cls)
         chosen = CustomPrior(np.zeros(n)) if prior is None else as_prior(prior)
         model._set_up(Table({}, row_numbers(n)), chosen, (), [table_block(scores)])
@@ -106,16 +94,8 @@ class Model:
         `f` is called now, once for each partition, with labels that count from 0 in order of first
         appearance. It may return −inf.
         """
-        require_count("n", n)
-        if n > MOST_LISTED:
-            raise InputError(
-                f"a log density is summed over every partition, which takes at most {MOST_LISTED} "
-                f"items, not {n}: use fewer (--subsample N)"
-            )
-        labels = all_labels(n)
-        logs = np.fromiter((_one_number(f(row.astype(np.int64))) for row in labels), float)
-        _require_logs(logs, "the log density")
-        possible = np.bincount(labels.max(axis=1), logs > -np.inf, n) > 0
+        logs = partition_scores(n, f)
+        possible = np.bincount(all_labels(n).max(axis=1), logs > -np.inf, n) > 0
         model = cls.from_log_f(n, np.zeros(1 << n), CustomPrior(np.where(possible, 0, -np.inf)))
         model._density = logs
         return model
@@ -141,7 +121,7 @@ class Model:
     def _prior_weights(self, values: Array, at_zero: float, what: str) -> Array:
         if np.shape(values) != (self.n,):
             raise InputError(f"{what} needs {self.n} values, for 1 to n, not {np.shape(values)}")
-        _require_logs(values, what)
+        require_logs(values, what)
         return np.concatenate([[at_zero], values])
 
     @cached_property
@@ -160,7 +140,7 @@ class Model:
     def log_f_table(self, *, cohesion: bool = True) -> Array:
         """log f(A) for all 2^n subsets; without the cohesion, the log marginal likelihood."""
         _require_product(self)
-        _require_table(self.n, copies=1)
+        require_table(self.n, copies=1)
         log_cohesion = self.log_cohesion if cohesion else np.zeros(self.n + 1)
         if self.terms:
             return log_f_table(self._blocks, self._log_constant, log_cohesion)
@@ -175,10 +155,7 @@ class Model:
         members = members_of(self, items)
         layout, rows = self._packed
         together, marginal = np.zeros((1, len(members)), label_type(self.n)), np.zeros(1)
-        room = _room(1, rows)
-        _add_log_products(
-            layout, rows[members], self.n, np.zeros(self.n + 1), together, *room, marginal
-        )
+        add_log_products(layout, rows[members], self.n, np.zeros(self.n + 1), together, marginal)
         marginal = marginal[0] + self._log_constant[members].sum()
         return float(marginal + self.log_cohesion[len(members)])
 
@@ -195,10 +172,8 @@ class Model:
             from .mixture import Mixture  # It is built on this module.
 
             return Mixture(self).log_joint(flat).reshape(draws.shape[:-1])[()]
-        k, (layout, rows) = flat.max(axis=1) + 1, self._packed
-        scores = self.log_v[k] + self._log_constant.sum()
-        room = _room(k.max(initial=0), rows)
-        _add_log_products(layout, rows, self.n, self.log_cohesion, flat, *room, scores)
+        scores = self.log_v[flat.max(axis=1) + 1] + self._log_constant.sum()
+        add_log_products(*self._packed, self.n, self.log_cohesion, flat, scores)
         return scores.reshape(draws.shape[:-1])[()]
 
     def to_dict(self) -> dict[str, Any]:
@@ -325,64 +300,3 @@ def members_of(model: Model, items: Any) -> Array:
     if not valid or len(set(members)) < len(members) or not set(members) <= set(range(model.n)):
         raise InputError(f"a cluster is a set of distinct item numbers from 0 to {model.n - 1}")
     return members.astype(np.int64)
-
-
-def data_digest(model: Model) -> str:
-    """Identifies the modelled cells. Saved posteriors hold it, so it must never change."""
-    digest = hashlib.sha256()
-    for term in model.terms:
-        values = Term(term.likelihood, term.columns).values(model.table)
-        digest.update(np.nan_to_num(values + 0.0, nan=np.inf).astype("<f8").tobytes())
-    if model._density is not None:
-        digest.update(model._density.astype("<f8").tobytes())
-    elif not model.terms:
-        digest.update(tables_of(model._blocks[0]).astype("<f8").tobytes())
-    return digest.hexdigest()
-
-
-def _require_table(n: int, copies: int) -> None:
-    if n > MOST_TABULATED:
-        raise InputError(f"a table over all subsets takes at most {MOST_TABULATED} items, not {n}")
-    require_memory(copies * 8.0 * 2**n, f"a table over all subsets of {n} items", "use fewer items")
-
-
-def _require_logs(values: Array, what: str) -> None:
-    if not (values < np.inf).all():
-        raise InputError(f"{what} must be finite or -inf, but holds NaN or +inf")
-
-
-def _one_number(value: Any) -> float:
-    if isinstance(value, float):
-        return value
-    if np.size(value) != 1 or np.asarray(value).dtype.kind not in "iuf":
-        raise InputError(f"the log density must return one number, not {value!r:.60}")
-    return float(np.ravel(value)[0])
-
-
-def _room(clusters: int, rows: Array) -> tuple[Array, Array]:
-    return np.zeros((clusters, rows.shape[1])), np.zeros(clusters, np.int64)
-
-
-@kernel
-def _add_log_products(
-    layout: Layout,
-    rows: Array,
-    n: int,
-    log_cohesion: Array,
-    draws: Array,
-    stats: Array,
-    sizes: Array,
-    totals: Array,
-) -> None:
-    """totals += Σ log f over each draw's clusters. `stats` and `sizes` start and end at zero."""
-    for draw in range(len(draws)):
-        for item in range(len(rows)):
-            label = draws[draw, item]
-            combine(layout, stats[label], rows[item], 1.0, stats[label])
-            sizes[label] += 1
-        for label in range(len(sizes)):
-            if sizes[label]:
-                totals[draw] += log_marginal(layout, n, stats[label]) + log_cohesion[sizes[label]]
-                sizes[label] = 0
-                for j in range(stats.shape[1]):
-                    stats[label, j] = 0.0

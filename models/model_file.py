@@ -8,8 +8,8 @@ import tomli_w
 
 from ..core.errors import InputError, listing
 from ..core.files import PathLike, write_files
+from ..formats.encoding import decode
 from ..formats.sources import read_bytes, require_format
-from ..formats.text import decode
 from .likelihoods import as_likelihood
 from .model import Model
 from .priors import PRIORS, Prior, as_prior

@@ -12,7 +12,7 @@ import numpy as np
 from numba import float64, int64, types
 
 from ..core import Array
-from ..core.compilation import DOUBLES, Interface, Routine, inline, pointer
+from ..core.compilation import DOUBLES, Interface, Routine, inline, kernel, pointer
 
 Doubles = Array
 """A bare pointer in compiled code: it can be indexed, and moved along with `pointer`."""
@@ -172,3 +172,37 @@ def forget(layout: Layout, notes: Array, place: int) -> None:
     """Tell `toggle_item` that the cluster at this place has changed."""
     for block in range(len(layout.blocks)):
         pointer(notes, 3 * layout.blocks[block, 0] * notes.shape[1])[place] = 0.0
+
+
+def add_log_products(
+    layout: Layout, rows: Array, n: int, log_cohesion: Array, draws: Array, totals: Array
+) -> None:
+    """totals += Σ log f over each draw's clusters, without the rows' `log_constant`."""
+    clusters = int(draws.max(initial=0)) + 1
+    stats, sizes = np.zeros((clusters, rows.shape[1])), np.zeros(clusters, np.int64)
+    _add_log_products(layout, rows, n, log_cohesion, draws, stats, sizes, totals)
+
+
+@kernel
+def _add_log_products(
+    layout: Layout,
+    rows: Array,
+    n: int,
+    log_cohesion: Array,
+    draws: Array,
+    stats: Array,
+    sizes: Array,
+    totals: Array,
+) -> None:
+    """`stats` and `sizes` start and end at zero."""
+    for draw in range(len(draws)):
+        for item in range(len(rows)):
+            label = draws[draw, item]
+            combine(layout, stats[label], rows[item], 1.0, stats[label])
+            sizes[label] += 1
+        for label in range(len(sizes)):
+            if sizes[label]:
+                totals[draw] += log_marginal(layout, n, stats[label]) + log_cohesion[sizes[label]]
+                sizes[label] = 0
+                for j in range(stats.shape[1]):
+                    stats[label, j] = 0.0

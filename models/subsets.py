@@ -6,6 +6,8 @@ import numpy as np
 
 from ..core import Array
 from ..core.compilation import hot, kernel
+from ..core.errors import InputError
+from ..core.memory import require_memory
 from ..core.threads import for_spans, spans
 from .likelihoods.lookup import LOOKUP, tables_of
 from .statistics import Block, Layout, combine, log_marginal, pack
@@ -13,6 +15,13 @@ from .statistics import Block, Layout, combine, log_marginal, pack
 _LOW_BITS = 8
 _SUBSETS_PER_JOB = 1 << 17
 _COUNTS_PER_PASS = 128
+_MOST_ITEMS = 32
+
+
+def require_table(n: int, copies: int) -> None:
+    if n > _MOST_ITEMS:
+        raise InputError(f"a table over all subsets takes at most {_MOST_ITEMS} items, not {n}")
+    require_memory(copies * 8.0 * 2**n, f"a table over all subsets of {n} items", "use fewer items")
 
 
 def subset_sums(values: Array) -> Array:

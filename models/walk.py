@@ -134,10 +134,8 @@ def _log_density(
     owner, n, total = walk.ways[direction, 0], clusters.n, 0.0
     step, pivot = _distance(walk, state, direction, step), walk.ways[direction, 1]
     for j in range(len(walk.lines)):
-        t, line = (
-            state[0, j] + step * walk.directions[direction, j],
-            pointer(walk.lines, j * walk.lines.shape[1]),
-        )
+        t = state[0, j] + step * walk.directions[direction, j]
+        line = pointer(walk.lines, j * walk.lines.shape[1])
         other = walk.partners[j]
         near = drawn_in(t, state[0, other] + step * walk.directions[direction, other])
         state[1, j] = value_at(line, t if other == j else near)
@@ -201,15 +199,11 @@ def _run(
     walk: Walk, layout: Layout, rows: Array, draws: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """The values for each draw, and the places where the last ones lie."""
-    values, (n, width), most = (
-        np.empty((len(draws), len(walk.lines))),
-        rows.shape,
-        int(draws.max()) + 1,
-    )
-    room, state = (
-        Clusters(n, np.arange(most), np.zeros((most, width)), np.zeros(most, np.int64)),
-        first_state(walk),
-    )
+    values = np.empty((len(draws), len(walk.lines)))
+    n, width = rows.shape
+    most = int(draws.max()) + 1
+    room = Clusters(n, np.arange(most), np.zeros((most, width)), np.zeros(most, np.int64))
+    state = first_state(walk)
     _draw_values(walk, private(layout), rows, draws.astype(np.int64), room, state, rng, values)
     return values, state[0]
 

@@ -2,6 +2,7 @@
 
 from ._audit import Audit, audit
 from ._storage import load_posterior, save_posterior
+from ._summary import CancellationError as CancellationError
 from .planning import Plan, plan
 from .posterior import ExactPosterior, Partition, exact_posterior
 

@@ -1,6 +1,7 @@
 """The direct sum for a few items: list every partition. NumPy does it, so nothing is compiled."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -21,8 +22,9 @@ def _totals(scores: Array) -> Array:
     return sum((scores[masks] for masks in all_masks(len(scores).bit_length() - 1)), np.zeros(()))
 
 
+@cache
 def cluster_counts(n: int) -> Array:
-    return np.count_nonzero(all_masks(n), axis=0)
+    return all_labels(n).max(axis=1) + 1
 
 
 @dataclass(frozen=True, eq=False)

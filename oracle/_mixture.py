@@ -3,7 +3,7 @@
 For a few items all nodes share one list of the partitions. For more, an engine solves each node.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,11 +13,11 @@ from ..core.labels import distinct, label_type
 from ..core.progress import Progress
 from ..core.threads import map_threads, spans, thread_count
 from ..models import Model
+from ..models.lattice import USUAL_NODES, Integral, RunningMean
 from ..models.mixture import Mixture
 from ..models.model import effort, model_at, node_settings, randoms_of, stand_in
 from ..models.partitions import all_labels, masks_of
 from ..models.priors.base import given_k
-from ..models.quadrature import USUAL_NODES, Integral
 from . import _enumeration
 from ._summary import Moments, Solution, Summary, Tables
 
@@ -60,12 +60,6 @@ class _Partitions:
         return self._sums @ np.nan_to_num(logs, nan=-1e200, neginf=-1e200)
 
 
-def _averaged(logs: Array, log_weights: Array, quantities: Array) -> Array:
-    """Over the first axis."""
-    shares = np.exp(logs + log_weights - (logs + log_weights).max())
-    return shares @ quantities / shares.sum()
-
-
 def solve_listed(model: Model, progress: Progress | None) -> Solution:
     mixture, labels = Mixture(model), all_labels(model.n)
     partitions = _Partitions(mixture, labels)
@@ -85,14 +79,12 @@ def solve_listed(model: Model, progress: Progress | None) -> Solution:
 
     def integrand(values: Array, log_weights: Array) -> tuple[Array, Array]:
         jobs = [slice(*span) for span in spans(len(values), partitions.nodes_per_job)]
-        logs, mean, total = [], np.zeros(()), -np.inf
+        logs, whole = [], RunningMean()
         parts = map_threads(lambda own: part(values[own], log_weights[own]), jobs)
         for own, (own_logs, own_mean) in zip(jobs, parts, strict=True):
-            mass = np.logaddexp.reduce(own_logs + log_weights[own])
-            total = np.logaddexp(total, mass)
-            mean = mean + (own_mean - mean) * np.exp(mass - total)
+            whole.add(np.logaddexp.reduce(own_logs + log_weights[own]), own_mean)
             logs.append(own_logs)
-        return np.concatenate(logs), mean
+        return np.concatenate(logs), whole.mean
 
     integral = mixture.integrate(integrand, progress)
     logs = np.log(integral.mean[2 + model.n :].clip(_LEAST_PROBABILITY)) + integral.log_value
@@ -105,31 +97,28 @@ def solve_listed(model: Model, progress: Progress | None) -> Solution:
 class Nodes:
     """Tables are built for one node at a time, when they are needed."""
 
-    model: Model
+    mixture: Mixture
     integral: Integral
     build_tables: Callable[[Model], Tables]
 
-    def models(self) -> list[tuple[float, Model]]:
+    def models(self) -> Iterator[tuple[float, Model]]:
         """Those that matter, with their shares of the posterior."""
-        nodes = zip(self.integral.shares, self.integral.values, strict=True)
-        return [
-            (share, model_at(self.model, node)) for share, node in nodes if share > _LEAST_SHARE
-        ]
+        for share, node in zip(self.integral.shares, self.integral.values, strict=True):
+            if share > _LEAST_SHARE:
+                yield share, model_at(self.mixture.model, node)
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        shares, labels = (
-            self.integral.shares,
-            np.empty((count, self.model.n), label_type(self.model.n)),
-        )
+        model, shares = self.mixture.model, self.integral.shares
+        labels = np.empty((count, model.n), label_type(model.n))
         chosen = rng.choice(len(shares), count, p=shares / shares.sum())
         for node, own in zip(*np.unique(chosen, return_counts=True), strict=True):
-            tables = self.build_tables(model_at(self.model, self.integral.values[node]))
+            tables = self.build_tables(model_at(model, self.integral.values[node]))
             labels[chosen == node] = tables.draw(int(own), rng)
         return labels
 
     def log_probability(self, draws: Array) -> Array:
         (rows, which), integral = distinct(draws), self.integral
-        partitions, used = _Partitions(Mixture(self.model), rows), integral.shares > _LEAST_SHARE
+        partitions, used = _Partitions(self.mixture, rows), integral.shares > _LEAST_SHARE
         values, log_weights = integral.values[used], integral.log_weights[used] - integral.log_value
 
         def part(span: tuple[int, int]) -> Array:
@@ -137,7 +126,7 @@ class Nodes:
             return np.exp(partitions.log_weights(values[own]) + log_weights[own]).sum(axis=1)
 
         p = sum(map_threads(part, spans(len(values), partitions.nodes_per_job)), np.zeros(()))
-        possible = stand_in(self.model).log_joint(rows) > -np.inf
+        possible = stand_in(self.mixture.model).log_joint(rows) > -np.inf
         return np.where(possible, np.log(p.clip(_LEAST_PROBABILITY)), -np.inf)[which]
 
 
@@ -147,30 +136,32 @@ def solve_by_node(
     build_tables: Callable[[Model], Tables],
     progress: Progress | None,
 ) -> Solution:
-    mixture, n, seen = Mixture(model), model.n, dict[str, float]()
-
-    def at(node: Array) -> Array:
-        own = solve(model_at(model, node))
-        seen[own.engine] = max(seen.get(own.engine, 0.0), own.rounding_error)
-        moments = mixture.priors(node[None])[2:, :, 0] @ own.p_k
-        return np.hstack([own.log_evidence, moments, own.p_k, own.cluster_sizes, *own.cooccurrence])
+    mixture, engines = Mixture(model), set[str]()
 
     def integrand(values: Array, log_weights: Array) -> tuple[Array, Array]:
-        solved = np.array(list(map(at, values)))
-        return solved[:, 0], _averaged(solved[:, 0], log_weights, solved[:, 1:])
+        logs, whole = np.empty(len(values)), RunningMean()
+        for index, node in enumerate(values):
+            own = solve(model_at(model, node))
+            engines.add(own.engine)
+            moments = mixture.priors(node[None])[2:, :, 0] @ own.p_k
+            found = [*moments, own.rounding_error, own.p_k, own.cluster_sizes, *own.cooccurrence]
+            logs[index] = own.log_evidence
+            whole.add(own.log_evidence + log_weights[index], np.hstack(found))
+        return logs, whole.mean
 
     integral = mixture.integrate(integrand, progress)
-    p_k, sizes, *pairs = integral.mean[2:].reshape(-1, n)
+    p_k, sizes, *pairs = integral.mean[3:].reshape(-1, model.n)
     summary = Summary(
-        engine=max(seen),
+        # The direct engine takes over at the nodes where the fast one declines.
+        engine="fast" if "fast" in engines else "direct",
         log_evidence=integral.log_value,
         p_k=p_k,
         cooccurrence=(np.array(pairs) + np.transpose(pairs)) / 2,
         cluster_sizes=sizes,
-        rounding_error=float(np.abs(np.diagonal(pairs) - 1).max() + min(*seen.values(), 1e-9)),
+        rounding_error=float(np.abs(np.diagonal(pairs) - 1).max() + integral.mean[2]),
     )
     return Solution(
-        _with_quadrature(summary, model, integral), Nodes(model, integral, build_tables)
+        _with_quadrature(summary, model, integral), Nodes(mixture, integral, build_tables)
     )
 
 

@@ -1,5 +1,6 @@
 """Saved posteriors: one JSON document, whose numbers read back bit for bit."""
 
+import hashlib
 import json
 from typing import Any
 
@@ -10,7 +11,9 @@ from ..core.files import PathLike, write_files
 from ..core.labels import canonical
 from ..formats.sources import read_bytes, require_format
 from ..models import Model
-from ..models.model import data_digest, is_mixture, stand_in
+from ..models.likelihoods.lookup import tables_of
+from ..models.model import blocks_of, density_of, is_mixture, stand_in
+from ..models.terms import Term
 from ._summary import Moments, Summary
 from .posterior import MOST_ITEMS_IN_JSON, ExactPosterior
 
@@ -20,12 +23,25 @@ FORMAT_VERSION = 2
 _MAX_BYTES = 100_000_000
 
 
+def _data_digest(model: Model) -> str:
+    """Identifies the modelled cells. Saved files hold it, so it must never change."""
+    digest = hashlib.sha256()
+    for term in model.terms:
+        values = Term(term.likelihood, term.columns).values(model.table)
+        digest.update(np.nan_to_num(values + 0.0, nan=np.inf).astype("<f8").tobytes())
+    if (density := density_of(model)) is not None:
+        digest.update(density.astype("<f8").tobytes())
+    elif not model.terms:
+        digest.update(tables_of(blocks_of(model)[0]).astype("<f8").tobytes())
+    return digest.hexdigest()
+
+
 def _identity(model: Model) -> dict[str, Any]:
     """What the posterior depends on. Column and item names are no part of it."""
     weights = stand_in(model)
     return {
         "prior_with_nodes": str(model.prior) if weights.prior is not model.prior else None,
-        "data_sha256": data_digest(model),
+        "data_sha256": _data_digest(model),
         "likelihoods": [str(term.likelihood) for term in model.terms],
         "transforms": [v for t in model.terms for v in (*(t.center or ()), *(t.scale or ()))],
         "log_prior": [

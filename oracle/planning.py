@@ -39,6 +39,17 @@ def require_size(n: int, engine: str, work: str | None = None) -> Plan:
     return cost
 
 
+def has_mode(model: Model) -> bool:
+    return model.n <= (_mixture.MOST_LISTED if is_mixture(model) else MOST_ITEMS["direct"])
+
+
+def require_mode(model: Model) -> None:
+    if is_mixture(model) and not has_mode(model):
+        raise InputError(
+            f"with random settings, finding the mode takes at most {_mixture.MOST_LISTED} items"
+        )
+
+
 def plan(model: Model, engine: str = "auto", *, tables: bool = False) -> Plan:
     """What `exact_posterior` would do. Refuses a size that cannot be done, allocating nothing."""
     if engine not in ENGINES:

@@ -16,13 +16,13 @@ from ..core.labels import canonical
 from ..core.memory import require_memory
 from ..core.progress import Progress
 from ..models import Model
-from ..models.model import density_of, is_mixture, is_product, members_of
-from . import _enumeration, _mixture, direct, fast, tied
+from ..models.model import is_mixture, is_product, members_of
+from . import _mixture
 from ._binder import binder_gains, binder_loss
-from ._summary import CancellationError, Moments, Solution, Summary, Tables
-from .planning import MOST_ITEMS, plan, require_size
+from ._solving import build_tables, cluster_probabilities, direct_method, solve
+from ._summary import Moments, Summary, Tables
+from .planning import plan, require_mode
 
-LARGEST_ROUNDING_ERROR = 1e-9
 MOST_ITEMS_IN_JSON = 1500
 """For an n × n matrix."""
 
@@ -85,10 +85,7 @@ class ExactPosterior:
 
     def _built(self) -> Any:
         if self._tables is None:
-            tied_here = self.engine == "tied"
-            self._tables = (
-                _solve(self.model, "tied").tables if tied_here else _build_tables(self.model)
-            )
+            self._tables = build_tables(self.model, self.engine)
         return self._tables
 
     def log_probability(self, labels: ArrayLike) -> Any:
@@ -107,16 +104,9 @@ class ExactPosterior:
         members = members_of(self.model, items)
         if self.engine == "tied":
             return min(1.0, self._built().cluster_probability(members))
-        mask = int((1 << members).sum())
         if self._clusters is None:
-            require_size(self.n, "direct", "a cluster's probability")
-            _, self._tables, self._clusters = _solve(self.model, "direct")
-        if self._clusters is None:
-            nodes = self._built().models()
-            self._clusters = np.sum(
-                [share * _solve(own, "direct").clusters for share, own in nodes], 0
-            )
-        return min(1.0, float(self._clusters[mask]))
+            self._tables, self._clusters = cluster_probabilities(self.model, self._tables)
+        return min(1.0, float(self._clusters[(1 << members).sum()]))
 
     def sample(self, draws: int, seed: int | np.random.Generator = 0) -> Array:
         """Independent exact draws, as a (draws, n) array of labels."""
@@ -130,7 +120,7 @@ class ExactPosterior:
             require_mode(self.model)
             self._best = self._built().best(self.n)
         if self._best is None:
-            method = _direct_method(self.n, "finding the mode")
+            method = direct_method(self.n, "finding the mode")
             possible = np.flatnonzero(np.isfinite(self.model.log_v))
             best = method.best_partitions(self.model.log_f_table(), int(possible[-1]), progress)
             self._best = {k: labels for k, labels in best.items() if k in possible}
@@ -143,7 +133,7 @@ class ExactPosterior:
     def binder(self, progress: Progress | None = None) -> Partition:
         """The partition with the least expected Binder loss, at equal costs."""
         if self._binder is None:
-            method = _direct_method(self.n, "minimising Binder loss")
+            method = direct_method(self.n, "minimising Binder loss")
             best = method.best_partitions(binder_gains(self.cooccurrence), self.n, progress)
             self._binder = min(best.values(), key=self.binder_loss)
         return self._partition(self._binder)
@@ -207,28 +197,6 @@ class ExactPosterior:
         )
 
 
-def _direct_method(n: int, work: str | None = None) -> Any:
-    """The module that gives `solve`, `build_tables` and `best_partitions` at this size."""
-    require_size(n, "direct", work)
-    return _enumeration if n <= _enumeration.MOST_ITEMS else direct
-
-
-def has_mode(model: Model) -> bool:
-    return model.n <= (_mixture.MOST_LISTED if is_mixture(model) else MOST_ITEMS["direct"])
-
-
-def require_mode(model: Model) -> None:
-    if is_mixture(model) and not has_mode(model):
-        raise InputError(
-            f"with random settings, finding the mode takes at most {_mixture.MOST_LISTED} items"
-        )
-
-
-def _build_tables(model: Model) -> Any:
-    method = _direct_method(model.n, "drawing exactly")
-    return method.build_tables(model) if is_product(model) else _solve(model, "direct").tables
-
-
 def _read_only(array: Array, diagonal: float | None = None) -> Array:
     if diagonal is not None:
         np.fill_diagonal(array, diagonal)
@@ -252,36 +220,10 @@ def exact_posterior(
     raises. The fast engine's pieces run on `executor` if there is one.
     """
     engine = plan(model, engine, tables=tables).engine
-    summary, built, clusters = _solve(model, engine, executor, progress)
+    summary, built, clusters = solve(model, engine, executor, progress)
     posterior = ExactPosterior(model, summary)
     posterior._tables, posterior._clusters = built, clusters
     return posterior
-
-
-def _solve(
-    model: Model, engine: str, executor: Executor | None = None, progress: Progress | None = None
-) -> Solution:
-    if engine == "tied":
-        return tied.solve(model, progress)
-    if density_of(model) is not None:
-        return _enumeration.solve(model, progress)
-    if is_mixture(model) and model.n <= _mixture.MOST_LISTED:
-        return _mixture.solve_listed(model, progress)
-    if is_mixture(model):
-        return _mixture.solve_by_node(
-            model, lambda own: _solve(own, engine, executor).summary, _build_tables, progress
-        )
-    if engine == "fast":
-        summary = fast.solve(model, executor, progress)
-        if summary.rounding_error <= LARGEST_ROUNDING_ERROR:
-            return Solution(summary)
-        if model.n > MOST_ITEMS["direct"]:
-            raise CancellationError(
-                f"the fast engine's terms cancel on these data (rounding error up to "
-                f"{summary.rounding_error:.0e}): use at most {MOST_ITEMS['direct']} items, "
-                "which the direct engine can do"
-            )
-    return _direct_method(model.n).solve(model, progress)
 
 
 def summary_of(posterior: ExactPosterior) -> Summary:

@@ -35,10 +35,8 @@ class Gibbs(Kernel):
 
 
 def _on_density(model: Model, start: Array, sweeps: int, rng: np.random.Generator) -> Steps:
-    labels, out = (
-        checked_start(model, start).astype(np.int64),
-        np.empty((sweeps, model.n), np.int64),
-    )
+    labels = checked_start(model, start).astype(np.int64)
+    out = np.empty((sweeps, model.n), np.int64)
     if model.log_joint(labels) == -np.inf:
         raise InputError("a start must be a partition that the log density allows")
     _sweep_table(density_of(model), completions(model.n), labels, rng, out)

@@ -9,13 +9,12 @@ import numpy as np
 from ..core import Array
 from ..core.errors import InputError, require_count
 from ..models import Model
-from ..models.model import density_of, is_mixture
+from ..models.model import density_of
 from ..models.spec import Specified
 from ._driver import Move, Sweeper
 from .sampler import Chain, Sampler, Steps
-from .settings import moving_target
+from .settings import target_and_walk
 from .starts import checked_start
-from .state import make_target
 
 _LARGEST_SETTING = 1_000_000
 
@@ -51,7 +50,7 @@ class _CompiledChain:
                 f"{kernel} needs a product over clusters: a log density takes gibbs, exact and "
                 "exact-proposal"
             )
-        target, walk = moving_target(model) if is_mixture(model) else (make_target(model), None)
+        target, walk = target_and_walk(model)
         self._sweeper = Sweeper(target, kernel._moves(model), walk)
 
     def __call__(self, start: Array, sweeps: int, rng: np.random.Generator) -> Steps:

@@ -5,13 +5,16 @@ import numpy as np
 from ..core import Array
 from ..core.compilation import hot
 from ..models import Model
-from ..models.model import walk_of
+from ..models.model import is_mixture, walk_of
 from ..models.statistics import log_marginal
 from ..models.walk import Walk, prior_weight, private, put
 from .state import Target, copy, make_target
 
 
-def moving_target(model: Model) -> tuple[Target, Walk]:
+def target_and_walk(model: Model) -> tuple[Target, Walk | None]:
+    """A product model's target stands still, and needs no walk."""
+    if not is_mixture(model):
+        return make_target(model), None
     target, (walk, layout) = make_target(model), walk_of(model)
     own = target.layout.constants
     constants = np.append(own, layout.constants[len(own) :])

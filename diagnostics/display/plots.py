@@ -62,7 +62,7 @@ def _draw_maps(places: Iterator[Axes], standard: Standard, checks: Checks) -> No
     """Items that cluster together are neighbours."""
     if isinstance(standard, Reference):
         items, together = mapped(standard, standard.pair_cooccurrence, 1.0)
-        gaps = [mapped(standard, check._pairs[2], 0.0)[1] for _, check in checks]
+        gaps = [mapped(standard, check._pairs.errors, 0.0)[1] for _, check in checks]
     else:
         items, together = shown_items(standard, _MOST_MAPPED_ITEMS)
         gaps = [

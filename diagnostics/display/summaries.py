@@ -8,7 +8,7 @@ from ...core import Array
 from ...oracle import ExactPosterior, Partition
 from ...oracle.posterior import known_estimates, summary_of
 from .._reference import Reference
-from ..ranking import shown
+from ..ranking import or_dash
 from ..trace_check import TraceCheck
 from ..verdict import Check
 
@@ -72,8 +72,8 @@ def hyperparameter_rows(result: object) -> list[dict[str, str]]:
         return [
             {
                 "random setting": name,
-                "posterior mean": shown(own.mean, ".5g"),
-                "sd": shown(own.sd, ".5g"),
+                "posterior mean": or_dash(own.mean, ".5g"),
+                "sd": or_dash(own.sd, ".5g"),
             }
             for name, own in result.hyperparameters.items()
         ]
@@ -112,7 +112,7 @@ def check_rows(check: Check) -> list[dict[str, str]]:
     }
     if isinstance(check, TraceCheck):
         ess, rhat = check.convergence.ess["k"], check.convergence.worst_rhat
-        row |= {"ESS of k": shown(ess, ",.0f"), "R-hat": shown(rhat, ".3f")}
+        row |= {"ESS of k": or_dash(ess, ",.0f"), "R-hat": or_dash(rhat, ".3f")}
     return [row]
 
 

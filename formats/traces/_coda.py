@@ -9,8 +9,8 @@ import numpy as np
 from ...core import Array
 from ...core.errors import InputError
 from .. import containers
+from ..encoding import decode
 from ..sources import Source
-from ..text import decode
 from ._cells import Cells, take
 from ._delimited import Text
 from ._headings import columns_by_item, variables

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core import Array
 from .. import text
+from ..encoding import opened
 from ..sources import Source
 from ._arrays import from_array
 from ._cells import Block, Cells, distinct_values, number, take
@@ -30,7 +31,7 @@ class Text:
 
     def __init__(self, source: Source, delimiter: str | None = None) -> None:
         self._source = source
-        with text.opened(source) as stream:
+        with opened(source) as stream:
             self.opening = _first_lines(stream)
         leading = re.match(r"(?:#.*\n|\n)*", self.opening)
         cut = leading.end() if leading else 0
@@ -46,7 +47,7 @@ class Text:
         line, part = self.grid.lines[skipped_rows] - 1, 0
         header = self.opening.split("\n")[self.grid.lines[0] - 1] if skipped_rows else None
         letter = next(filter(str.isalpha, header or ""), None)
-        with text.opened(self._source) as stream:
+        with opened(self._source) as stream:
             for _ in range(line):
                 stream.readline()
             while chunk := stream.read(_CHARACTERS_PER_BLOCK) + stream.readline():

@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -165,3 +165,17 @@ def names_the_items(names: Sequence[Any], request: Request) -> bool:
 
 def _are_places(items: Sequence[str]) -> bool:
     return all(item == str(place) for place, item in enumerate(items, start=1))
+
+
+def places(keys: Sequence[str], request: Request) -> list[int]:
+    """Where each item stands among keys that name or number the items, or are headings."""
+    found = variables(keys, request, range(len(keys)))
+    sizes = {name: len(variable.columns) for name, variable in found.items()}
+    fitting = [name for name, size in sizes.items() if size == request.n]
+    if len(keys) == request.n and (not fitting or names_the_items(keys, request)):
+        return list(by_item(keys, request))
+    asked = replace(request, variable=request.variable if request.variable in found else None)
+    variable = found[asked.choose(sizes, fitting)]
+    if len(variable.columns) != request.n:
+        raise request.wrong_count(f"{variable.name} has {len(variable.columns)} labels a draw")
+    return columns_by_item(variable, request)

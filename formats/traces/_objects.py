@@ -13,7 +13,8 @@ from ._arrays import chains_first, from_array
 from ._cells import Block, name_of, numbers_in
 from ._headings import CHAIN, DRAW, WEIGHT, by_item, names_the_items
 from ._request import LAYOUTS, NotLabelsError, Request
-from ._tables import from_table, require_unweighted
+from ._roles import require_unweighted
+from ._tables import from_table
 
 _ROWS_PER_BLOCK = 1 << 16
 

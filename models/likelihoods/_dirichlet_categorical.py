@@ -42,19 +42,16 @@ class DirichletCategorical(Likelihood):
         return seen, declared
 
     def encode(self, values: Array) -> Block:
-        (alphas,), (seen, declared) = (
-            self._per_column(values.shape[1], "alpha"),
-            self._level_counts(values),
-        )
+        (alphas,) = self._per_column(values.shape[1], "alpha")
+        seen, declared = self._level_counts(values)
         needed = 32.0 * len(values) * (seen + 2).sum()
         require_memory(needed, "counting every level", "leave out columns of many levels")
         columns = []
         for codes, alpha, count, unseen in zip(
             values.T, alphas, seen, declared - seen, strict=True
         ):
-            copies = np.append(
-                np.ones(count), [unseen] if unseen else []
-            )  # One slot for all unseen.
+            # One slot stands for all the unseen levels.
+            copies = np.append(np.ones(count), [unseen] if unseen else [])
             counts = (codes[:, None] == np.arange(len(copies))).astype(float)
             columns.append(Levels(counts, alpha + 0 * copies, ["alpha"] * len(copies), copies))
         return levels_block(columns, self._laws(), tables=True)
@@ -72,10 +69,8 @@ class DirichletCategorical(Likelihood):
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator
     ) -> dict[str, Array]:
-        (alphas,), counts = (
-            self._per_column(values.shape[1], "alpha"),
-            self._level_counts(values)[1],
-        )
+        (alphas,) = self._per_column(values.shape[1], "alpha")
+        counts = self._level_counts(values)[1]
         p = np.zeros((len(members), len(counts), counts.max()))
         for column in np.flatnonzero(counts):
             seen = members @ (values[:, [column]] == np.arange(counts[column]))

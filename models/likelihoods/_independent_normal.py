@@ -75,10 +75,8 @@ class IndependentNormal(Likelihood):
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator
     ) -> dict[str, Array]:
-        (law, power), (mu, sigma0) = (
-            self._spread(),
-            self._per_column(values.shape[1], "mu", "sigma0"),
-        )
+        law, power = self._spread()
+        mu, sigma0 = self._per_column(values.shape[1], "mu", "sigma0")
         count, mean, deviations = _moments.summarise(values, members)
 
         def spread(m: float, gap: float, deviations: float, of_mean: float) -> float:
@@ -119,10 +117,8 @@ def _peak(
     cluster: Cluster, power: float, line: Doubles, variance: float
 ) -> tuple[float, float, float]:
     """Climb from a guess at the variance. Returns the place, the height and the width."""
-    t, step = (
-        place_of(line, variance ** (1 / power)) if variance else 0.0,
-        min(line[7], cluster[0] ** -0.5),
-    )
+    t = place_of(line, variance ** (1 / power)) if variance else 0.0
+    step = min(line[7], cluster[0] ** -0.5)
     top = _log_integrand(cluster, power, line, t)
     for _ in range(400):
         below = _log_integrand(cluster, power, line, t - step)

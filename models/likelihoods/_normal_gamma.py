@@ -135,10 +135,8 @@ def _toggle(
                 spread = multiply(multiply(gap, gap), load(pointer(centres, apart), 0))
                 excess = multiply_add(excess, spread, add(excess, spread))
             store(pointer(excesses, first), 0, excess)
-            term, power = (
-                load(pointer(notes, 2 * apart + first), 0),
-                load(pointer(notes, 3 * apart + first), 0),
-            )
+            term = load(pointer(notes, 2 * apart + first), 0)
+            power = load(pointer(notes, 3 * apart + first), 0)
             store(
                 pointer(notes, (4 + 2 * d) * apart + first),
                 0,

@@ -52,10 +52,8 @@ class NormalInverseWishart(Likelihood):
     def encode(self, values: Array) -> Block:
         n, d = values.shape
         (mu,) = self._per_column(d, "mu")
-        rows, psi = (
-            _scatter.rows(values - mu * ("mu" not in self._laws()), self.name),
-            self._scale(d),
-        )
+        rows = _scatter.rows(values - mu * ("mu" not in self._laws()), self.name)
+        psi = self._scale(d)
         if self._laws():
             return self._with_random_settings(rows, psi)
         m = np.arange(n + 1)

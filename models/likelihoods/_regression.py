@@ -64,10 +64,8 @@ class Regression(Likelihood):
     def draw_cluster(self, size: int, columns: int, rng: np.random.Generator) -> Array:
         """The covariates are standard normal."""
         mu, tau = self._per_column(columns, "mu", "tau")
-        sd, x = (
-            np.power(rng.gamma(self.alpha, 1 / self.beta), -0.5),
-            rng.normal(size=(size, columns - 1)),
-        )
+        sd = np.power(rng.gamma(self.alpha, 1 / self.beta), -0.5)
+        x = rng.normal(size=(size, columns - 1))
         intercept, *slopes = rng.normal(mu, sd / np.sqrt(tau))
         return np.column_stack([rng.normal(intercept + x @ slopes, sd), x])
 

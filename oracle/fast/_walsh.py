@@ -169,17 +169,13 @@ def _descend(parent: Any, children: Any, count: int, terms: int) -> None:
             if r < terms:
                 x0 = load(own, 0)
             if 1 <= r <= terms:
-                x1, x2, x4 = (
-                    load(own, apart - 1),
-                    load(own, 2 * apart - 1),
-                    load(own, 4 * apart - 1),
-                )
+                x1 = load(own, apart - 1)
+                x2 = load(own, 2 * apart - 1)
+                x4 = load(own, 4 * apart - 1)
             if 2 <= r <= terms + 1:
-                x3, x5, x6 = (
-                    load(own, 3 * apart - 2),
-                    load(own, 5 * apart - 2),
-                    load(own, 6 * apart - 2),
-                )
+                x3 = load(own, 3 * apart - 2)
+                x5 = load(own, 5 * apart - 2)
+                x6 = load(own, 6 * apart - 2)
             if r >= 3:
                 x7 = load(own, 7 * apart - 3)
             x0, x1, x2, x3, x4, x5, x6, x7 = _hadamard_8(x0, x1, x2, x3, x4, x5, x6, x7)

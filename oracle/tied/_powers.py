@@ -81,11 +81,9 @@ class Powers:
     def _take(self, small: int, large: int, counts: Array, totals: Array, uniforms: Array) -> Array:
         # Sorted, all draws that have the same counts left are served by one pass.
         order, chosen = np.lexsort((uniforms, counts)), np.empty_like(counts)
-        f, g, limits = (
-            self._table(small).ravel(),
-            self._table(large).ravel(),
-            np.array(self._tables[0].shape) - 1,
-        )
+        f = self._table(small).ravel()
+        g = self._table(large).ravel()
+        limits = np.array(self._tables[0].shape) - 1
         arrays = counts[order], totals[order], uniforms[order], chosen
         for_spans(
             lambda start, stop: _invert(f, g, limits, *(x[start:stop] for x in arrays)),

@@ -37,11 +37,13 @@ def multiply(f: Array, g: Array, in_logs: bool, done: Callable[[float], None]) -
     """In logarithms nothing underflows, and it takes about fifty times as long."""
     *outer, rows, columns = shape = (1, 1, *f.shape)
     if in_logs:
-        out, limits = np.empty(f.size), np.array(shape) - 1
+        flat, limits = np.empty(f.size), np.array(shape) - 1
         jobs = spans(f.size, int(max(1, _TERMS_PER_JOB / 50 / f.size)))
-        for _ in map_threads(lambda span: _in_logs(f.ravel(), g.ravel(), limits, *span, out), jobs):
+        for _ in map_threads(
+            lambda span: _in_logs(f.ravel(), g.ravel(), limits, *span, flat), jobs
+        ):
             done(1 / len(jobs))
-        return out.reshape(f.shape)
+        return flat.reshape(f.shape)
     first, second = (_padded(table.reshape(-1, rows, columns)) for table in (f, g))
     out, used = np.zeros(first.shape), np.array([x.any(axis=(1, 2)) for x in (first, second)])
     tiles, limits = -(-rows // _ROWS), np.array(outer) - 1

@@ -272,11 +272,9 @@ def test_starts_on_certain_data_tell_an_idle_kernel_from_a_right_one(cli):
     options = "--prior dp:theta=1e-5 --likelihood normal:sigma0=9"
     assert "test almost nothing" in cli(f"starts d.csv {options} --chains 500 --output s.csv").err
     model = Model("d.csv", *options.split()[1::2])
-    starts, gibbs, rng = (
-        read_trace("s.csv", model).chains[0],
-        Gibbs().bind(model),
-        np.random.default_rng(0),
-    )
+    starts = read_trace("s.csv", model).chains[0]
+    gibbs = Gibbs().bind(model)
+    rng = np.random.default_rng(0)
     np.save("idle.npy", starts[:, None].repeat(3, axis=1))
     np.save("right.npy", [gibbs(start, 3, rng).labels for start in starts])
     idle, right = (

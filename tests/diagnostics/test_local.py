@@ -9,7 +9,7 @@ from uses import CROSSED, MODEL, posterior_of, with_prior
 
 from exactcheck.diagnostics import check_trace, plot, rank, reference_run, write_report
 from exactcheck.models import InputError, Model, simulate
-from exactcheck.oracle import planning, posterior
+from exactcheck.oracle import fast, planning
 from exactcheck.samplers import Gibbs, run_chains
 
 HERE = Path(__file__).parent
@@ -96,7 +96,7 @@ def test_an_oracle_that_declines_gives_way_to_a_reference(monkeypatch):
     model, run = groups(23), run_chains(groups(23), draws=200)
     monkeypatch.setitem(planning.MOST_ITEMS, "direct", 22)
     cancelled = type("Summary", (), {"rounding_error": 1.0})
-    monkeypatch.setattr(posterior.fast, "solve", lambda *_: cancelled)
+    monkeypatch.setattr(fast, "solve", lambda *_: cancelled)
     assert check_trace(model, run).to_dict()["mode"] == "local"
     with pytest.raises(InputError, match="cancel"):
         check_trace(model, run, method="exact")

@@ -61,10 +61,8 @@ def test_honest_uses(name, control):
 )
 def test_real_samplers(path):
     with np.load(path) as case:
-        model, truth = (
-            Model(case["data"], str(case["prior"]), str(case["likelihood"])),
-            case["truth"],
-        )
+        model = Model(case["data"], str(case["prior"]), str(case["likelihood"]))
+        truth = case["truth"]
     result = check_trace(model, path, variable="z")
     assert result.verdict == ("fail" if truth == "biased" else "pass")
     if "fixed_theta" in path.stem:

@@ -48,10 +48,8 @@ class Example:
         return self.pick(np.asarray, np.asarray, np.float64, words.take)(self.labels)
 
     def write(self, frame, name="t", **options):
-        delimiter, pack = (
-            self.pick(",", ",", "\t", ";", " "),
-            self.pick(None, None, gzip, bz2, lzma),
-        )
+        delimiter = self.pick(",", ",", "\t", ";", " ")
+        pack = self.pick(None, None, gzip, bz2, lzma)
         text = frame.to_csv(sep=delimiter, lineterminator=self.pick("\n", "\r\n"), **options)
         content = (self.pick("", "", "# made by a sampler\n") + text).encode(
             self.pick("utf-8", "utf-16")

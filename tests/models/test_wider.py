@@ -1,6 +1,8 @@
 """Random settings and the likelihoods without a closed form, against SciPy's own quadrature."""
 
+import pickle
 import tomllib
+from dataclasses import replace
 
 import naive
 import numpy as np
@@ -19,6 +21,7 @@ from exactcheck.models import (
 )
 from exactcheck.models.laws import as_law
 from exactcheck.oracle import _mixture, exact_posterior, load_posterior, save_posterior
+from exactcheck.oracle.posterior import summary_of
 
 LAWS = {
     "gamma(2.5,1.7)": stats.gamma(2.5, scale=1 / 1.7),
@@ -187,12 +190,30 @@ def test_solving_node_by_node_agrees_with_the_list(monkeypatch):
     assert by_node.cooccurrence == pytest.approx(listed.cooccurrence, abs=1e-7)
     assert by_node.probability(labels) == pytest.approx(listed.probability(labels), abs=1e-7)
     assert by_node.cluster_probability([0, 4]) == pytest.approx(listed.cluster_probability([0, 4]))
+    sent = pickle.loads(pickle.dumps(by_node))
+    assert sent.probability(labels) == pytest.approx(by_node.probability(labels))
     assert by_node.hyperparameters["theta"] == pytest.approx(listed.hyperparameters["theta"])
     truth = naive.Enumeration(5, listed.log_probability)
     assert min(truth.fit(own.sample(20_000)) for own in (listed, by_node)) > 1e-4
     assert truth.fit(exact_posterior(Model(Y, model.prior, "normal")).sample(20_000)) < 1e-4
     with pytest.raises(InputError, match="finding the mode"):
         by_node.best_by_k()
+
+
+def test_nodes_of_either_engine_count_in_the_rounding_error_by_their_share():
+    model = Model(Y, "dp", "normal:sigma~gamma(3,3)")
+
+    def solve(own):
+        summary = summary_of(exact_posterior(own))
+        if own.terms[0].likelihood.sigma < 1:
+            return summary
+        return replace(summary, engine="fast", rounding_error=1e-9)
+
+    summary, nodes, _ = _mixture.solve_by_node(model, solve, None, None)
+    share = nodes.integral.shares[nodes.integral.values[:, 0] >= 1].sum()
+    assert 0.05 < share < 0.95
+    assert summary.engine == "fast"
+    assert summary.rounding_error / 1e-9 == pytest.approx(share, abs=1e-3)
 
 
 def test_a_log_density_is_enumerated():

@@ -1,0 +1,75 @@
+"""What the columns of a table of draws stand for, and the gathering of their cells."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...core import Array
+from ._cells import Block, Cells, name_of, take
+from ._headings import (
+    CHAIN,
+    DRAW,
+    ROW,
+    WEIGHT,
+)
+from ._order import Counter
+from ._request import Request
+
+
+class Roles:
+    """Which columns number the chains and the draws, and which could hold anything else."""
+
+    def __init__(self, names: Sequence[Any], request: Request) -> None:
+        taken = {*request.items, request.variable, *request.columns}
+        self.names = [name_of(name) for name in names]
+        free = [j for j, name in enumerate(self.names) if name not in taken]
+        self.chains, self.draws, self.rows, self.weights = (
+            [j for j in free if pattern.fullmatch(self.names[j])]
+            for pattern in (CHAIN, DRAW, ROW, WEIGHT)
+        )
+        self.asked = [j for j, name in enumerate(self.names) if name in request.columns]
+        self.special = [*self.chains, *self.draws, *self.rows, *self.weights, *self.asked]
+        self.rest = sorted(set(range(len(names))) - set(self.special))
+
+    def ordering(
+        self, cells: dict[int, Cells], request: Request, rows: Array | slice = slice(None)
+    ) -> tuple[Array | None, list[Counter]]:
+        """The chain of each row, and its counters."""
+        for j in self.weights:
+            require_unweighted(self.names[j], cells[j].values, request)
+        chain, counters = None, []
+        for j in self.chains:
+            if (counts := cells[j].counts()) is None:
+                raise request.error("the chain column has a missing or damaged cell; mend it")
+            own = counts[rows]
+            chain = own if chain is None else chain.astype(np.int64) * (int(own.max()) + 1) + own
+        for j in self.draws + self.rows:
+            if j in cells and (counts := cells[j].counts()) is not None:
+                counters.append(Counter(self.names[j], counts[rows], sure=j in self.draws))
+        return chain, counters
+
+    def beside(
+        self, cells: dict[int, Cells], rows: Array | slice = slice(None)
+    ) -> dict[str, Array]:
+        return {self.names[j]: cells[j].reals()[rows] for j in self.asked}
+
+
+def require_unweighted(name: str, weights: Array, request: Request) -> None:
+    if (weights != weights.flat[0]).any():
+        raise request.error(
+            f"{name!r} looks like a weight for each draw, and only unweighted draws can be judged: "
+            "resample them by it, or if it is something else, rename or drop it"
+        )
+
+
+def gather(
+    blocks: Iterator[Block], singles: Sequence[int], *groups: tuple[Cells, Sequence[int]]
+) -> dict[int, Cells]:
+    cells = {j: Cells() for j in singles}
+    wanted = [(own, np.array(columns)) for own, columns in groups]
+    wanted += [(own, np.array([j])) for j, own in cells.items()]
+    for block in blocks:
+        for own, columns in wanted:
+            own.add(take(block, columns))
+    return cells

@@ -1,0 +1,67 @@
+"""Which method solves a model, given its kind, its size and the planned engine."""
+
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from ..core import Array
+from ..core.progress import Progress
+from ..models import Model
+from ..models.model import density_of, is_mixture, is_product
+from . import _enumeration, _mixture, direct, fast, tied
+from ._summary import CancellationError, Solution
+from .planning import MOST_ITEMS, require_size
+
+LARGEST_ROUNDING_ERROR = 1e-9
+
+
+def direct_method(n: int, work: str | None = None) -> Any:
+    """The module that gives `solve`, `build_tables` and `best_partitions` at this size."""
+    require_size(n, "direct", work)
+    return _enumeration if n <= _enumeration.MOST_ITEMS else direct
+
+
+def build_tables(model: Model, engine: str = "direct") -> Any:
+    if engine == "tied":
+        return tied.solve(model, None).tables
+    method = direct_method(model.n, "drawing exactly")
+    return method.build_tables(model) if is_product(model) else solve(model, "direct").tables
+
+
+def solve(
+    model: Model, engine: str, executor: Executor | None = None, progress: Progress | None = None
+) -> Solution:
+    if engine == "tied":
+        return tied.solve(model, progress)
+    if density_of(model) is not None:
+        return _enumeration.solve(model, progress)
+    if is_mixture(model) and model.n <= _mixture.MOST_LISTED:
+        return _mixture.solve_listed(model, progress)
+    if is_mixture(model):
+        return _mixture.solve_by_node(
+            model, lambda own: solve(own, engine, executor).summary, build_tables, progress
+        )
+    if engine == "fast":
+        summary = fast.solve(model, executor, progress)
+        if summary.rounding_error <= LARGEST_ROUNDING_ERROR:
+            return Solution(summary)
+        if model.n > MOST_ITEMS["direct"]:
+            raise CancellationError(
+                f"the fast engine's terms cancel on these data (rounding error up to "
+                f"{summary.rounding_error:.0e}): use at most {MOST_ITEMS['direct']} items, "
+                "which the direct engine can do"
+            )
+    return direct_method(model.n).solve(model, progress)
+
+
+def cluster_probabilities(model: Model, tables: Any) -> tuple[Any, Array]:
+    """The tables, which are made if need be, and the probability that each subset is a cluster."""
+    require_size(model.n, "direct", "a cluster's probability")
+    clusters = None
+    if not isinstance(tables, _mixture.Nodes):
+        _, tables, clusters = solve(model, "direct")
+    if clusters is None:
+        nodes = ((share, solve(own, "direct").clusters) for share, own in tables.models())
+        clusters = sum((share * own for share, own in nodes), np.zeros(()))
+    return tables, clusters
