@@ -297,6 +297,7 @@ def packed(model: Model) -> tuple[Layout, Array]:
 def members_of(model: Model, items: Any) -> Array:
     members = np.array(list(items))
     valid = members.ndim == 1 and members.size and members.dtype.kind in "iu"
-    if not valid or len(set(members)) < len(members) or not set(members) <= set(range(model.n)):
+    numbers = set(members.tolist()) if valid else set()
+    if not valid or len(numbers) < len(members) or min(numbers) < 0 or max(numbers) >= model.n:
         raise InputError(f"a cluster is a set of distinct item numbers from 0 to {model.n - 1}")
     return members.astype(np.int64)

@@ -1,4 +1,5 @@
 import json
+import os
 import sys
 from collections import namedtuple
 
@@ -16,6 +17,11 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure():
+    """The workers fill the cores, and idle BLAS threads would spin beside them."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 class Outcome(namedtuple("Outcome", "status out err")):
