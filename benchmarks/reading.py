@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -58,12 +59,13 @@ def rows_like(header: str, line: str, label: str) -> Callable[[Path, int, float]
     return write
 
 
-def write_long(folder: Path, n: int, size: float) -> Path:
+def write_long(folder: Path, n: int, size: float, item: str = '"z[{}]"') -> Path:
     """A row for each draw and item, as ggmcmc has them."""
-    draw = "".join(f'@,1,"z[{i + 1}]",{z}\n' for i, z in enumerate(RNG.integers(1, 8, n)))
+    draw = "".join(f"@,1,{item.format(i + 1)},{z}\n" for i, z in enumerate(RNG.integers(1, 8, n)))
     with (path := folder / "trace.csv").open("w") as file:
         file.write('"Iteration","Chain","Parameter","value"\n')
-        file.writelines(draw.replace("@", str(t + 1)) for t in range(int(size / n / 18.5)))
+        draws = int(size / (len(draw) + 4 * n))
+        file.writelines(draw.replace("@", str(t + 1)) for t in range(draws))
     return path
 
 
@@ -87,8 +89,10 @@ def main() -> None:
     cases = [("CSV", write_csv, ",", n) for n in (12, 272, 10_000)] + [
         ("R's CSV", rows_like('"","theta"', '"{}",{:.15f},{}', "{}"), ",", 82),
         ("labels as 1.0", rows_like(",theta", "{},{},{}", "{}.0"), ",", 82),
+        ("np.savetxt's 1.000…e+00", rows_like("theta", "{1:.18e},{2}", "{:.18e}"), ",", 82),
         ("labels as words", rows_like("theta", "{1},{2}", "c{}"), ",", 82),
         ("long CSV", write_long, ",", 82),
+        ("long CSV of numbers", partial(write_long, item="{}"), ",", 82),
         ("CODA", write_coda, r"\s+", 272),
     ]
     for size in map(float, sys.argv[1:] or (50e6, 490e6)):

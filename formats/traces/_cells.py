@@ -85,9 +85,7 @@ class Cells:
         if not isinstance(more, Tokens):
             more = self._as_numbers(more)
         elif self._codes or more.codes.min() < 0:
-            cells, which = more.distinct()
-            table = np.array(cells, object) if self._codes else _typed(cells)
-            more = _narrow(self._as_numbers(table))[which]
+            more = more.converted(self._of_text)
         else:
             more = more.codes
         more, held = np.ascontiguousarray(more), len(self)
@@ -95,6 +93,9 @@ class Cells:
         # Growing in place spares the copy that joining pieces would need.
         self.values.resize((held + len(more), *more.shape[1:]), refcheck=False)
         self.values[held:] = more
+
+    def _of_text(self, cells: list[str]) -> Array:
+        return _narrow(self._as_numbers(np.array(cells, object) if self._codes else _typed(cells)))
 
     def _as_numbers(self, values: Array) -> Array:
         if values.dtype.kind in "biuf" and not self._codes:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core import Array
 from ...core.errors import listing
+from ...core.threads import spans
 from ._cells import Cells, distinct_values, name_of
 from ._headings import places
 from ._order import Counter, into_chains
@@ -15,6 +16,7 @@ from ._roles import Roles
 
 ITEM = re.compile(r"(item|obs\w*|unit|subject|point|parameter|variable|name|i|id)[_. ]?(id)?", re.I)
 _LABEL = re.compile(r"\.?(label|value|z|c|s|cluster\w*|assign\w*|alloc\w*|component|group)", re.I)
+_ROWS_PER_SORT = 1 << 19
 
 
 def from_long(
@@ -33,8 +35,7 @@ def from_long(
         raise error or request.wrong_count(f"no column of {listing(roles.names)} names every item")
     words, codes = cells[item].words, cells.pop(item).values.ravel()
     keys = [words[code] if words else name_of(code) for code in distinct[item].tolist()]
-    by_code = np.argsort(codes, kind="stable")
-    members = np.split(by_code, np.searchsorted(codes[by_code], distinct[item][1:]))
+    members = _rows_of_each(distinct[item], codes)
     rows = [members[at] for at in places(keys, request)]
     if len(set(map(len, rows))) > 1:
         short = request.items[int(np.argmin(list(map(len, rows))))]
@@ -65,6 +66,15 @@ def from_long(
     for key, own in zip(asked, table[request.n :], strict=True):
         beside[key] = _values_at(cells[label], own).reals()
     return into_chains(labels, *roles.ordering(cells, request, table[0]), request, beside)
+
+
+def _rows_of_each(values: Array, column: Array) -> list[Array]:
+    """A part at a time, as one sort of the whole would take more memory than the file has bytes."""
+    parts, index_type = [], np.min_scalar_type(-len(column))
+    for start, stop in spans(len(column), _ROWS_PER_SORT):
+        order = start + np.argsort(column[start:stop], kind="stable")
+        parts.append(np.split(order.astype(index_type), np.searchsorted(column[order], values[1:])))
+    return list(map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _values_at(cells: Cells, rows: Array) -> Cells:

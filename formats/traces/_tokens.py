@@ -12,12 +12,18 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import intrinsic
 
 from ...core import Array
 from ...core.compilation import inline, kernel
 
 _ZERO, _NEWLINE, _SPACE, _TAB, _QUOTE = b'0\n \t"'
 _MOST_DIGITS = 9
+_EACH_BYTE, _TOP_BITS = 0x0101010101010101, ~0x7F7F7F7F7F7F7F7F
+_SCATTER = 0x5851F42D4C957F2D
 
 
 @dataclass(frozen=True)
@@ -39,17 +45,19 @@ class Tokens:
     def __getitem__(self, key: Any) -> "Tokens":
         return Tokens(self.codes[key], self.spelling)
 
-    def distinct(self) -> tuple[list[str], Array]:
-        """The different cells, and which of them each one is."""
+    def converted(self, convert: Callable[[list[str]], Array]) -> Array:
+        """Each cell's value, where `convert` gives those of the different cells."""
         high = int(self.codes.max())
         below = np.subtract(high, self.codes, dtype=np.intp)
         if high - int(self.codes.min()) < 1 << 20:
             seen = np.bincount(below.ravel()) > 0
-            used, which = np.flatnonzero(seen), (np.cumsum(seen) - 1)[below]
+            used, places = np.flatnonzero(seen), np.cumsum(seen) - 1
         else:
-            used, which = np.unique(below, return_inverse=True)
+            used, below = np.unique(below, return_inverse=True)
+            places = np.arange(len(used))
         codes = (high - used).tolist()
-        return [str(code) if code >= 0 else self.spelling(~code) for code in codes], which
+        cells = [str(code) if code >= 0 else self.spelling(~code) for code in codes]
+        return convert(cells)[places].take(below)
 
 
 def of_rows(rows: Sequence[Sequence[str]]) -> Tokens:
@@ -67,11 +75,11 @@ class Tokeniser:
         """With the number of lines. None unless each is blank, or a row of plainly quoted cells."""
         if not (text.endswith("\n") and self._delimiter.isascii()) or "\0" in text:
             return None
-        content = text.encode()
+        content = text.encode() + bytes(8)
         if len(self._slots) < (most := len(content) // 2 + 2):
             self._slots = np.empty(1 << most.bit_length(), np.int32)
         self._slots[:] = 0
-        codes, spans = np.empty(len(content), np.int32), np.empty((most, 2), np.int32)
+        codes, spans = np.empty(len(content), np.int32), np.empty((most, 3), np.int64)
         characters, delimiter = np.frombuffer(content, np.uint8), ord(self._delimiter)
         count, lines = _cut(characters, delimiter, self._width, codes, spans, self._slots)
 
@@ -85,9 +93,13 @@ class Tokeniser:
 def _cut(
     text: Array, delimiter: int, width: int, codes: Array, spans: Array, slots: Array
 ) -> tuple[int, int]:
-    """Counts the cells and lines, or gives zeros. `slots` hashes the spellings in `spans`."""
+    """Counts the cells and lines, or gives zeros.
+
+    `slots` hashes the spellings in `spans`, which has each one's start, stop and first eight bytes.
+    Eight spare bytes follow the text, so that eight can be read at once from anywhere in it.
+    """
     at = count = lines = cells = filled = spellings = 0
-    while at < len(text):
+    while at < len(text) - 8:
         if _byte(text, at) < _ZERO:
             while _byte(text, at) == _SPACE or (_byte(text, at) == _TAB and delimiter != _TAB):
                 at += 1
@@ -99,10 +111,10 @@ def _cut(
             value, at = 10 * value + _byte(text, at) - _ZERO, at + 1
         # Digits after a leading zero may be a name.
         plain = at == start + 1 or (start < at <= start + _MOST_DIGITS and text[start] != _ZERO)
-        while not _ends(text, at, _QUOTE if quoted else delimiter):
-            value, at, plain = 33 * value + _byte(text, at), at + 1, False
-        if not plain:
-            value = _code(text, start, at, value, spans, slots, spellings)
+        mark = _QUOTE if quoted else delimiter
+        if not (plain and _ends(text, at, mark)):
+            at = _end(text, at, mark)
+            value = _code(text, start, at, spans, slots, spellings)
             spellings = max(spellings, -value)
         codes[np.uintp(count + cells)] = value
         if at > start:
@@ -133,20 +145,58 @@ def _ends(text: Array, at: int, mark: int) -> bool:
     return (own == mark) | (own == _NEWLINE) | ((own == _TAB) & (mark == _SPACE))
 
 
+@intrinsic
+def _eight_bytes(typing: Any, text: Any, at: Any) -> Any:
+    """As one number, with the first byte lowest."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = builder.gep(context.make_array(text)(context, builder, args[0]).data, [args[1]])
+        return builder.load(builder.bitcast(first, ir.IntType(64).as_pointer()), align=1)
+
+    return types.int64(text, types.intp), emit
+
+
 @inline
-def _code(
-    text: Array, start: int, stop: int, key: int, spans: Array, slots: Array, spellings: int
-) -> int:
-    """Of a spelling with this hash. If it is new, it follows the known `spellings`."""
-    slot = (key * 0x5851F42D4C957F2D >> 32) & (len(slots) - 1)
+def _end(text: Array, at: int, mark: int) -> int:
+    """The first place from `at` on where `_ends` holds."""
+    for near in range(at, at + 3):  # The processor can guess a branch, but not a sum.
+        if _ends(text, near, mark):
+            return near
+    while True:
+        word, found = _eight_bytes(text, at), 0
+        for end in (mark, _NEWLINE, _TAB if mark == _SPACE else mark):
+            zeroed = word ^ end * _EACH_BYTE
+            found |= (zeroed - _EACH_BYTE) & ~zeroed & _TOP_BITS  # Lowest in the first zero byte.
+        if found:
+            return at + (trailing_zeros(found) >> 3)
+        at += 8
+
+
+@inline
+def _up_to_eight(text: Array, at: int, count: int) -> int:
+    return _eight_bytes(text, at) & ((1 << 8 * count) - 1 if count < 8 else -1)
+
+
+@inline
+def _code(text: Array, start: int, stop: int, spans: Array, slots: Array, spellings: int) -> int:
+    """Of a spelling. If it is new, it follows the known `spellings`."""
+    length = stop - start
+    head = _up_to_eight(text, start, length)
+    key, done = head * _SCATTER, 8
+    while done < length:
+        key, done = (key ^ _up_to_eight(text, start + done, length - done)) * _SCATTER, done + 8
+    slot = np.uintp(key >> 40 & (len(slots) - 1))
     while slots[slot]:
         known = np.uintp(slots[slot] - 1)
-        first, same = spans[known, 0], 0
-        if spans[known, 1] - first == stop - start:
-            while start + same < stop and _byte(text, first + same) == _byte(text, start + same):
-                same += 1
-            if start + same == stop:
-                return -slots[slot]
-        slot = (slot + 1) & (len(slots) - 1)
-    spans[spellings, 0], spans[spellings, 1], slots[slot] = start, stop, spellings + 1
+        first, done = spans[known, 0], 8
+        differ = (spans[known, 1] - first - length) | (spans[known, 2] ^ head)
+        while done < length and not differ:
+            left = length - done
+            differ = _up_to_eight(text, first + done, left) ^ _up_to_eight(text, start + done, left)
+            done += 8
+        if not differ:
+            return -slots[slot]
+        slot = np.uintp((np.intp(slot) + 1) & (len(slots) - 1))
+    spans[spellings, 0], spans[spellings, 1], spans[spellings, 2] = start, stop, head
+    slots[slot] = spellings + 1
     return -1 - spellings

@@ -11,7 +11,7 @@ import xarray as xr
 from scipy.io import savemat
 
 from exactcheck.diagnostics import read_trace
-from exactcheck.formats.traces import _delimited
+from exactcheck.formats.traces import _delimited, _long
 from exactcheck.models import InputError, Model
 
 EXAMPLES = 600
@@ -119,6 +119,7 @@ class Example:
 def test_equal_or_refused(tmp_path, monkeypatch, layout):
     refusals = []
     for seed in range(EXAMPLES // 5):
+        monkeypatch.setattr(_long, "_ROWS_PER_SORT", 100)
         monkeypatch.setattr(_delimited, "_WORTH_COMPILING", seed % 2 * 10**9)
         monkeypatch.setattr(_delimited, "_CHARACTERS_PER_BLOCK", 1000 if seed % 3 else 10**6)
         example = Example(seed, tmp_path)

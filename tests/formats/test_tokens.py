@@ -14,8 +14,7 @@ ODD = ["", " ", "\t", " 4", "4 ", '""', '"a,b"', '"a""b"', '"a', 'a"', '"a"b', '
 
 
 def spelt(tokens):
-    cells, which = tokens.distinct()
-    return np.array(cells, object)[which].tolist()
+    return tokens.converted(lambda cells: np.array(cells, object)).tolist()
 
 
 @pytest.mark.parametrize("delimiter", [",", ";", "\t", " "])
@@ -36,7 +35,10 @@ def test_it_gives_the_same_cells_or_declines(delimiter):
 
 
 def test_many_different_cells_stay_apart():
-    rows = [[repr(x), f"w{x:.2f}"] for x in np.random.default_rng(0).random(5000).tolist()]
+    rows = [
+        [repr(x), "w" * (index % 20) + f"{x:.2f}"]
+        for index, x in enumerate(np.random.default_rng(0).random(5000).tolist())
+    ]
     assert spelt(Tokeniser(",", 2)("".join(f"{a},{b}\n" for a, b in rows))[0]) == rows
 
 
