@@ -4,16 +4,18 @@ import io
 import itertools
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ...core import Array
+from ...core.errors import listing
 from .. import text
 from ..encoding import opened
 from ..sources import Source
 from ._arrays import from_array
 from ._cells import Block, Cells, distinct_values, number, take
-from ._headings import names_the_items
+from ._headings import by_item, names_the_items
 from ._order import Counter, into_chains
 from ._request import LAYOUTS, Request
 from ._tables import by_rows, from_table
@@ -39,6 +41,13 @@ class Text:
         self.grid = text.cut(sample, source.name, delimiter=delimiter, most_columns=source.limit)
         self.width, self._read = len(self.grid.rows[0]), 0
         self._tokenise = Tokeniser(self.grid.delimiter, self.width)
+
+    @property
+    def only_first_row_is_quoted(self) -> bool:
+        """As R writes a header, even one of numbers."""
+        lines = self.opening.split("\n")
+        quotes = [lines[line - 1].count('"') for line in self.grid.lines[:2]]
+        return quotes == [2 * self.width, 0]
 
     def parts(self, skipped_rows: int) -> Iterator[tuple[int, Block]]:
         """The rows after the first few, and how often the header has come again before them."""
@@ -85,6 +94,8 @@ def from_text(source: Source, request: Request) -> list[Array]:
     table = Text(source)
     if re.search(r"save_warmup = (1|true)", table.opening):
         request.notes.append("the warm-up was saved too: drop it with --warmup")
+    if request.header is None and table.only_first_row_is_quoted:
+        request = replace(request, header=True)
     names = _header(table, request)
     if names is None:
         return _from_bare(table, request)
@@ -104,7 +115,8 @@ def _header(table: Text, request: Request) -> list[str] | None:
         return first
     if None not in numbers:
         named = request.header is not False and names_the_items(first[-request.n :], request)
-        return first if named or (request.header and not _counts_columns(first)) else None
+        told = request.header and len(set(first)) == len(first) and not _counts_columns(first)
+        return first if named or told else None
     if body and any(number(cell) is None for cell in body[0][1:] or body[0]):
         # Words over words: headings differ from each other, and from every label.
         words = [cell for cell in first if number(cell) is None]
@@ -141,8 +153,11 @@ def _from_bare(table: Text, request: Request) -> list[Array]:
         if counters and request.layout is None:
             raise request.error(f"the labels are square: say --layout {' or '.join(LAYOUTS[:2])}")
         return _items_in_rows(labels, leading, counted, request)
-    if counted and _is_header(labels.values, first, request):
+    if _is_header(labels.values, first, request):
         labels = labels.with_values(labels.values[1:])
+        items_in_columns = table.width == n != len(labels) and request.layout != LAYOUTS[1]
+        if items_in_columns and (np.diff(order := by_item(first, request)) != 1).any():
+            labels = labels.with_values(labels.values[:, order])
     if len(labels) == n or table.width != n or request.layout == LAYOUTS[1]:
         return from_array(labels.labels(request), request)
     return into_chains(labels.labels(request), None, [], request)
@@ -152,7 +167,7 @@ def _items_in_rows(rest: Cells, leading: list[Cells], skip: bool, request: Reque
     """The first column may name or number the items, or be their first draw."""
     keys = leading[0].keys[skip:]
     named = names_the_items(keys, request) or (number(keys[0]) is None) > bool(rest.words)
-    named = named or (_counts_columns(keys) and _is_header(rest.values[skip:].T, keys, request))
+    named = named or _is_header(rest.values[skip:].T, keys, request)
     columns = [cells.decoded()[skip:] for cells in (*leading, rest)]
     return by_rows(Cells(np.hstack(columns[named:])), [keys] * named, request)
 
@@ -170,24 +185,35 @@ def _counters(leading: list[Cells], request: Request) -> tuple[Array | None, lis
     return next(iter(chain), None), [Counter("", counter)]
 
 
-def _is_header(draws: Array, counting: list[str], request: Request) -> bool:
-    """For numbers that count the items, and so could also be a first draw, of singletons."""
-    n, later, base = request.n, draws[1:_MOST_DRAWS_AS_EVIDENCE], int(counting[0])
-    span = f"{counting[0]} to {counting[-1]}"
+def _is_header(draws: Array, first: list[str], request: Request) -> bool:
+    """For a first line or column of different numbers, which could also be a draw of singletons."""
+    n, later = request.n, draws[1:_MOST_DRAWS_AS_EVIDENCE]
+    if len(set(first)) < len(first) or not all(map(str.isdecimal, first)):
+        return False
+    in_order = _counts_columns(first)
     if request.header is not None:
         return request.header
-    if len(counting) < 3 or not len(later):
+    if len(first) < 3 or not len(later):
         return False
-    if len(counting) != n:
-        return len(draws) == n + 1
-    other_base = (later.min() == 0 and later.max() < n) if base else later.min() > 0
-    if (request.most_clusters or n) == n and not other_base:
-        singletons = (np.diff(np.sort(later, axis=1), axis=1) != 0).all(axis=1).mean()
+    if len(first) != n:
+        return in_order and len(draws) == n + 1
+    singletons = (np.diff(np.sort(later, axis=1), axis=1) != 0).all(axis=1).mean()
+    common, possible = singletons >= _SINGLETONS_WHEN_COMMON, (request.most_clusters or n) == n
+    span = f"{first[0]} to {first[-1]}" if in_order else listing(first, 4)
+    what = f"the first line or column, {span},"
+    if in_order:
+        from_one = first[0] == "1"
+        other_base = (later.min() == 0 and later.max() < n) if from_one else later.min() > 0
         # Counting from 0 is what pandas does, and samplers that start from singletons are few.
-        if base or singletons >= _SINGLETONS_WHEN_COMMON or request.every_draw_counts:
-            raise request.error(
-                f"the first line or column, {span}, could be the items' numbers or a draw of "
-                "singletons: say --trace-header or --no-trace-header"
-            )
-    request.notes.append(f"the first line or column, {span}, is taken for the items' numbers")
-    return True
+        if not possible or other_base or not (from_one or common or request.every_draw_counts):
+            request.notes.append(f"{what} is taken for the items' numbers")
+            return True
+    else:
+        # As a header it would reorder the items, so that is never guessed.
+        shuffled = _counts_columns(sorted(first, key=int))
+        if request.every_draw_counts or (possible and (common or not shuffled)):
+            return False
+    raise request.error(
+        f"{what} could be the items' numbers or a draw of singletons: say --trace-header or "
+        "--no-trace-header"
+    )

@@ -119,7 +119,10 @@ def by_item(
     if request.match == "position" or (counting and indexed and request.match is None):
         return placed
     if named is not None:
-        if counting and request.match is None and (named != placed).any():
+        # R heads nameless columns X1, X2, …, and also puts an X before a name that is a number.
+        could_be_places = counting or list(keys) == [f"X{j + 1}" for j in range(n)]
+        in_doubt = could_be_places and list(keys) != list(items) and (named != placed).any()
+        if in_doubt and request.match is None:
             raise request.error(
                 f"the numbers {listing(keys, 3)} could be the items' names, or their places in the "
                 "data, which list them in another order: say --match name or --match position"

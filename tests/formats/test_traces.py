@@ -46,6 +46,9 @@ def assert_read(source, **options):
 
 
 WRITERS = {
+    "numbers in quotes": lambda z, path: (
+        frame(z, map(str, range(1, N + 1))).sort_index(axis=1).to_csv(path, index=False, quoting=2)
+    ),
     "plain": lambda z, path: np.savetxt(path, z, "%d"),
     "floats": lambda z, path: np.savetxt(path, z, delimiter=","),
     "items in rows": lambda z, path: np.savetxt(path, z.T, "%d"),
@@ -206,3 +209,39 @@ def test_matlab_files_old_and_new(tmp_path):
         file.write(b"MATLAB 7.3 MAT-file")
     assert_read(tmp_path / "old.mat", layout="items-by-draws-by-chains")
     assert_read(tmp_path / "new.mat")
+
+
+@pytest.mark.parametrize("base", [0, 1])
+@pytest.mark.parametrize("turned", [False, True])
+@pytest.mark.parametrize("order", [range(N), sorted(range(N), key=str)[::-1]], ids=["up", "mixed"])
+def test_numbers_that_head_the_items_in_any_order(tmp_path, base, turned, order):
+    table, path = np.vstack([np.arange(N) + base, Z[0]])[:, order], tmp_path / "t.csv"
+    np.savetxt(path, table.T if turned else table, "%d", ",")
+    np.testing.assert_array_equal(read_trace(path, MODEL, header=True).chains, RUN.labels[:1])
+    assert len(read_trace(path, MODEL, header=False).chains[0]) == len(table)
+    if order != range(N):
+        with pytest.raises(InputError, match="--trace-header"):
+            read_trace(path, MODEL)
+
+
+def test_unknown_numeric_names_are_not_taken_for_an_impossible_draw(tmp_path):
+    path, model = tmp_path / "t.csv", Model(np.arange(4) / 3, "finite:components=2")
+    path.write_text("104,17,230,55\n" + "1,1,2,2\n1,2,2,2\n" * 5)
+    with pytest.raises(InputError, match="--trace-header"):
+        read_trace(path, model)
+    assert read_trace(path, model, header=True).chains[0][:2].tolist() == [
+        [0, 0, 1, 1],
+        [0, 1, 1, 1],
+    ]
+
+
+@pytest.mark.parametrize("prefix", ["", "X"])
+def test_shuffled_rows_of_r_keep_their_numbers_as_names(tmp_path, prefix):
+    names, path = [str(j + 1) for j in np.random.default_rng(0).permutation(N)], tmp_path / "t.csv"
+    model = Model(pd.DataFrame({"y": np.arange(N) / 3}, index=names))
+    frame(Z[0], [prefix + name for name in names]).to_csv(path, index=False, quoting=2)
+    np.testing.assert_array_equal(read_trace(path, model).chains, RUN.labels[:1])
+    frame(Z[0], [f"{prefix}{j + 1}" for j in range(N)]).to_csv(path, index=False, quoting=2)
+    with pytest.raises(InputError, match="--match"):
+        read_trace(path, model)
+    np.testing.assert_array_equal(read_trace(path, model, match="position").chains, RUN.labels[:1])

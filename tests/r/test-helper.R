@@ -37,6 +37,12 @@ test_that("what is not a pass says why", {
   expect_error(expect_posterior(matrix(1, 9, 4), data = 1:4), "own `likelihood`")
 })
 
+test_that("shuffled rows keep their numbers as names, so X1, X2, X3 are in doubt", {
+  shuffled <- data.frame(y = c(9, 1, 5))[c(3, 1, 2), , drop = FALSE]
+  trace <- data.frame(matrix(1, 9, 3))
+  expect_error(expect_posterior(trace, data = shuffled, likelihood = "normal"), "--match")
+})
+
 test_that("without exactcheck the test is skipped", {
   Sys.setenv(EXACTCHECK = "no-such-program")
   on.exit(Sys.unsetenv("EXACTCHECK"))

@@ -198,7 +198,7 @@ exactcheck_study <- function(problem, data, prior, likelihood, model, options) {
     quoted <- which(!real)
     frame[real] <- lapply(frame[real], sprintf, fmt = "%.17g") # write.csv keeps only 15 digits.
     path <- file.path(folder, "data.csv")
-    named <- is.character(attr(frame, "row.names"))
+    named <- .row_names_info(frame) > 0
     utils::write.csv(frame, path, quote = quoted, row.names = named, fileEncoding = "UTF-8")
     columns <- sprintf('"%s"', gsub('"', '""', names(frame)))
     reading <- exactcheck_flags(delimiter = ",", decimal = ".", columns = columns)
