@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core import Array
 from ...core.errors import listing
-from ._cells import name_of
+from ._cells import name_of, numbers_in
 from ._request import Request
 
 CHAIN = re.compile(r"\.?(chain|run|replicate|walker)[_. ]*(id|no|num|number|index)?_*", re.I)
@@ -109,13 +109,17 @@ def by_item(
     items, n = request.items, request.n
     if len(set(keys)) < n and list(keys) != list(items):
         raise request.error("a label column appears twice")
+    named = _by_name(keys, items)
     numbered = all(re.fullmatch(r"-?\d+", key) for key in keys)
+    if not (numbered or indices) and named is None and set(keys).isdisjoint(items):
+        within = numbers_in(keys)  # As in obs_1, obs_10, obs_2.
+        if within and np.ptp(within) == n - 1 and request.match != "name":
+            return np.argsort(within)
     numbers = np.array(list(map(int, keys)) if numbered else [0])
     counting = numbered and numbers.min() in (0, 1) and np.ptp(numbers) == n - 1
     placed = np.argsort(numbers, kind="stable") if counting else np.arange(n)
     if indices and all(map(str.isdecimal, indices)):
         placed = np.argsort(list(map(int, indices)), kind="stable")
-    named = _by_name(keys, items)
     if request.match == "position" or (counting and indexed and request.match is None):
         return placed
     if named is not None:

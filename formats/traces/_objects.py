@@ -1,14 +1,14 @@
 """Labels among Python objects, whether a user passed them or a library read them from a file."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...core import Array
-from ...core.errors import InputError
+from ...core.errors import InputError, listing
 from ._arrays import chains_first, from_array
 from ._cells import Block, name_of, numbers_in
 from ._headings import CHAIN, DRAW, WEIGHT, by_item, names_the_items
@@ -26,6 +26,8 @@ def from_object(value: Any, request: Request) -> list[Array]:
         value = value.data_vars
     if isinstance(value, Mapping):
         return _from_variables(value, request)
+    if hasattr(value, "to_frame") and getattr(getattr(value, "index", None), "nlevels", 1) > 1:
+        value = value.to_frame(value.name or "label")
     if hasattr(value, "columns"):
         return _from_frame(value, request)
     if hasattr(value, "dims"):
@@ -33,9 +35,28 @@ def from_object(value: Any, request: Request) -> list[Array]:
     if getattr(getattr(value, "dtype", None), "names", None):
         return _from_columns({name: value[name] for name in value.dtype.names}, request)
     ragged = isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1
-    if (ragged or isinstance(value, list | tuple)) and len(value) and _holds_chains(value[0]):
-        return [chain for entry in value for chain in from_object(entry, request)]
+    if (ragged or isinstance(value, list | tuple)) and len(value):
+        if _holds_chains(value[0]):
+            return [chain for entry in value for chain in from_object(entry, request)]
+        if names := _shared_names(value, request):
+            return from_table(names, _blocks([_array(list(value), request)]), request)
     return from_array(_array(list(value) if ragged else value, request), request)
+
+
+def _shared_names(draws: Sequence[Any], request: Request) -> list[Any]:
+    """Of draws that are named vectors. The numbers that pandas gives any Series are no names."""
+
+    def names_of(draw: Any) -> list[Any]:
+        if hasattr(draw, "iloc"):
+            return draw.index.tolist()
+        return [name for index in getattr(draw, "indexes", {}).values() for name in index]
+
+    names = names_of(draws[0])
+    if len(names) < request.n or not (isinstance(names[0], str) or names_the_items(names, request)):
+        return []
+    if any(names_of(draw) != names for draw in draws):
+        raise request.error("the draws differ in the names or the order of their labels")
+    return names
 
 
 def _holds_chains(entry: Any) -> bool:
@@ -160,6 +181,11 @@ def _from_frame(frame: Any, request: Request) -> list[Array]:
 
 def _from_named_axes(array: Any, request: Request) -> list[Array]:
     """xarray, in which chains and draws may be dimensions, or coordinates along a stacked one."""
+    coordinates = array.coords.variables
+    if any(dim in coordinates and not coordinates[dim].ndim for dim in array.dims):
+        # An axis that R left without names comes with one coordinate, None, which xarray trips on.
+        named = {name: own for name, own in coordinates.items() if own.ndim}
+        array = type(array)(array.values, named, array.dims)
     counters = {
         role: array[name]
         for name in dict.fromkeys([*array.dims, *array.coords])
@@ -172,7 +198,7 @@ def _from_named_axes(array: Any, request: Request) -> list[Array]:
     across = [dim for dim in array.dims if dim not in along]
     wide = [dim for dim in across if array.sizes[dim] > 1] or across[-1:]
     if len(wide) != 1:
-        raise request.wrong_count(f"{array.name or 'the array'} has the axes {array.dims}")
+        raise request.wrong_count(f"{array.name or 'the array'} has the axes {listing(array.dims)}")
     array = array.squeeze([dim for dim in across if dim not in wide]).transpose(*along, ...)
     names, columns = _headings(array, wide[0], request)
     one = array.isel({wide[0]: 0}, drop=True)
@@ -191,10 +217,7 @@ def _headings(array: Any, dim: Any, request: Request) -> tuple[list[str], Array 
         return keys, slice(None)
     if len(keys) != request.n:
         raise request.wrong_count(f"{array.name or 'the array'} has {len(keys)} labels a draw")
-    keys = list(map(name_of, keys))
-    numbers = None if names_the_items(keys, request) else numbers_in(keys)
-    indexed = dim not in array.coords or (numbers is not None and not keys[0].isdecimal())
-    order = by_item(list(map(str, numbers)) if numbers else keys, request, indexed=indexed)
+    order = by_item(list(map(name_of, keys)), request, indexed=dim not in array.coords)
     return [f"{request.variable or 'z'}[{item}]" for item in range(request.n)], order
 
 
@@ -212,6 +235,9 @@ def _from_unnamed_draws(array: Any, chain_dims: list[Any], request: Request) -> 
         return names_the_items(keys, request) or any("[" in str(key) for key in keys)
 
     found = [dim for dim in array.dims if dim in array.coords and lists_items(dim)]
+    of_size_n = [dim for dim in array.dims if array.sizes[dim] == request.n]
+    if not found and len(of_size_n) == 1 and of_size_n[0] in array.coords:
+        found = of_size_n
     last = array[array.dims[-1]].values if array.ndim else np.empty(0)
     if not found and array.ndim == 2 and last.dtype.kind in "UO":
         return from_table(last.tolist(), _blocks([array.values]), request)

@@ -45,7 +45,8 @@ def from_table(names: Sequence[Any], blocks: Iterator[Block], request: Request) 
             and (turned := _turned(roles, found, sample, request))
         ):
             return turned(blocks, error)
-        if may_be_long and all(len(variable.columns) == 1 for variable in found.values()):
+        melted = [roles.names[j] for j in roles.rest[:-1]] == ["Var1", "Var2"]  # As R heads them.
+        if may_be_long and (melted or all(len(own.columns) == 1 for own in found.values())):
             return from_long(roles, gather(blocks, range(len(names))), request, error)
         raise
     labels = Cells(least=np.int16)

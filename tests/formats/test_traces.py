@@ -245,3 +245,24 @@ def test_shuffled_rows_of_r_keep_their_numbers_as_names(tmp_path, prefix):
     with pytest.raises(InputError, match="--match"):
         read_trace(path, model)
     np.testing.assert_array_equal(read_trace(path, model, match="position").chains, RUN.labels[:1])
+
+
+@pytest.mark.parametrize(
+    "form", [pd.Series.copy, pd.Series.to_xarray, lambda s: s.to_frame().unstack()]
+)
+def test_names_that_count_the_items_are_followed_when_sorted_as_text(form):
+    axes = [[1, 2], range(20), [f"obs_{i + 1}" for i in range(N)]]
+    index = pd.MultiIndex.from_product(axes, names=["chain", "draw", "item"])
+    assert_read(form(pd.Series(Z.ravel(), index, name="z").sort_index()))
+
+
+def test_a_matrix_that_r_melted():
+    table = frame(Z[0]).melt(var_name="Var2", ignore_index=False).reset_index(names="Var1")
+    np.testing.assert_array_equal(read_trace(table, MODEL).chains, RUN.labels[:1])
+
+
+def test_draws_that_are_named_vectors():
+    chains = [[draw.sort_index() for _, draw in frame(chain).iterrows()] for chain in Z]
+    assert_read(chains)
+    with pytest.raises(InputError, match="order of their labels"):
+        read_trace([*chains[0], chains[0][0].iloc[::-1]], MODEL)

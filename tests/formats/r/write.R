@@ -15,3 +15,7 @@ saveRDS(aperm(simplify2array(indexed), c(3, 1, 2)), "array.rds", compress = "bzi
 long <- expand.grid(item = items, .iteration = 1:8, .chain = 1:2)
 long$cluster <- factor(letters[unlist(lapply(z, t)) + 1])
 saveRDS(long[rev(seq_len(nrow(long))), ], "long.rds")
+saveRDS(as.array(samples), "coda-array.rds")
+saveRDS(lapply(named, function(m) lapply(1:8, function(draw) m[draw, ])), "named-draws.rds")
+numbered <- lapply(z, function(m) t(`colnames<-`(m, 1:5))[c(3, 1, 5, 2, 4), ])
+saveRDS(numbered, "numbered-rows.rds")
