@@ -5,6 +5,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 from common import heading, row, timed
@@ -22,9 +23,8 @@ SCRIPT = (
 
 def seconds(arguments: tuple[str, ...], cache: str) -> float:
     command, environment = [sys.executable, *arguments], os.environ | {"NUMBA_CACHE_DIR": cache}
-    return timed(lambda: subprocess.run(command, env=environment, capture_output=True, check=True))[
-        0
-    ]
+    run = partial(subprocess.run, command, env=environment, capture_output=True, check=True)
+    return timed(run)[0]
 
 
 def one_round() -> list[float]:

@@ -29,7 +29,7 @@ def pymc_chain(proposal, beta=BETA):
         step = pm.CategoricalGibbsMetropolis([z], proposal=proposal)
 
     def chain(start, sweeps, rng):
-        step.set_rng(int(rng.integers(2**32)))
+        step.rng = rng
         point, draws = {"z": rng.permutation(K)[start]}, []  # Clusters go to components at random.
         for _ in range(sweeps):
             point, _ = step.step(point)

@@ -65,7 +65,7 @@ def simulate(
             {"levels": levels, "trials": trials}[key] for key in term.likelihood.simulated_with
         ]
         values = np.empty((n, len(term.columns)))
-        for label, size in enumerate(np.bincount(partition)):
+        for label, size in enumerate(np.bincount(partition).tolist()):
             values[partition == label] = _draw_rows(term, size, rng, extra)
         if not (np.abs(values) < 1e140).all():
             raise InputError(f"{term.likelihood} is too vague to simulate: its draws overflow")

@@ -111,9 +111,8 @@ def _from_variables(variables: Mapping[Any, Any], request: Request) -> list[Arra
         ]
     chains = []
     for name in chosen:
-        if isinstance(
-            found := read.get(name, request.wrong_count(f"{name} is {sizes[name]}")), InputError
-        ):
+        found = read.get(name, request.wrong_count(f"{name} is {sizes[name]}"))
+        if isinstance(found, InputError):
             raise found
         chains += found
         request.notes += requests[name].notes

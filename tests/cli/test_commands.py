@@ -251,9 +251,8 @@ def test_samplers_keep_their_own_neighbours_and_their_prints(tmp_path):
     line = "-m exactcheck.cli compare problem:dp-normal --draws 5 --json"
     samplers = ["old/sampler.py:step", "new/sampler.py:step"]
     command = [sys.executable, *line.split(), *(f"--sampler={spec}" for spec in samplers)]
-    old, new = json.loads(subprocess.run(command, cwd=tmp_path, capture_output=True).stdout)[
-        "samplers"
-    ]
+    printed = subprocess.run(command, cwd=tmp_path, capture_output=True).stdout
+    old, new = json.loads(printed)["samplers"]
     assert ([old["name"], new["name"]], old["p_k"][0], new["p_k"][-1]) == (samplers, 1, 1)
 
 
