@@ -150,7 +150,9 @@ class Cells:
                     f"{request.source}: row {place[0] + 1} of the draws holds "
                     f"{words[values[place]]!r} among labels that are numbers; mend it"
                 )
-            values = _narrow(np.where(is_word, _ranks(words), table))[values]
+            table = _narrow(np.where(is_word, _ranks(words), table))
+            if not np.array_equal(table, np.arange(len(table))):
+                values = table[values]
         if values.dtype.kind == "f":
             if not is_whole(values) or (np.abs(values) >= 2**53).any():
                 raise NotLabelsError(f"{request.source}: labels must be whole numbers or words")
