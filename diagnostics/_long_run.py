@@ -45,7 +45,7 @@ class LongRun:
         self._exact = expected.mean[statistics.events]
         self._statistics, self._rate, self._sweeps = statistics, rate, batch.sweeps
         self._chains, looks, _ = batch.looks.shape
-        self._one_look = looks < 2
+        self.one_look = looks < 2
         self.moved = bool((batch.looks[:, 1:] != batch.looks[:, :-1]).any())
         events = [statistics.events_in(batch.looks[:, look]) for look in range(looks)]
         chosen = _spanning_events(events[0])
@@ -56,7 +56,7 @@ class LongRun:
         """Of a chain, in relaxation times."""
         self.memory = 0.0
         """Of its start, in a chain's average."""
-        if self.uncertain and self._one_look:
+        if self.uncertain and self.one_look:
             self.length, self.memory = 0.5, 1.0
         elif self.uncertain:
             self._measure(np.stack([look[chosen] for look in events]))
@@ -129,7 +129,7 @@ class LongRun:
         chains, sweeps = float(self._chains), self.sweeps_to_pass(tolerance)
         if sweeps is None:
             chains, sweeps = self._chains_to_pass(tolerance)
-        if self._one_look:
+        if self.one_look:
             sweeps = max(sweeps, 10)
         return chains, min(sweeps, 20 * self._sweeps) if self.unfaded else sweeps
 

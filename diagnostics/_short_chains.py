@@ -154,7 +154,7 @@ class Evidence:
             return Ruling(
                 "pass", f"{reason} could be missed{self.statistics.followed.note}; {COVERAGE}"
             )
-        if batch.looks.shape[1] < 2:
+        if long_run.one_look:
             why = "one sweep a chain cannot show that the sampler moves"
         else:
             why = (
@@ -163,7 +163,7 @@ class Evidence:
             )
         if long_run.unfaded:
             why += ", as part of their start has not begun to fade"
-        elif long_run.memory > 0.5 and batch.looks.shape[1] > 1:
+        elif long_run.memory > 0.5 and not long_run.one_look:
             why += f", as they forget only {100 * (1 - long_run.memory):.2g}% of their start"
         chains, sweeps = long_run.next_run(self.tolerance)
         remedy = "more chains" if chains > len(batch.looks) else "longer chains"

@@ -7,9 +7,7 @@ from ..models import Model
 from ..models.model import effort
 from ..oracle import CancellationError, ExactPosterior, Plan, plan
 from ..oracle.planning import MOST_ITEMS
-from ._reference import (
-    Reference,
-)
+from ._reference import Reference
 
 METHODS = ("auto", "exact", "local")
 _MOST_SECONDS_UNASKED = 30

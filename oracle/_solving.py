@@ -24,7 +24,7 @@ def direct_method(n: int, work: str | None = None) -> Any:
 
 def build_tables(model: Model, engine: str = "direct") -> Any:
     if engine == "tied":
-        return tied.solve(model, None).tables
+        return solve(model, engine).tables
     method = direct_method(model.n, "drawing exactly")
     return method.build_tables(model) if is_product(model) else solve(model, "direct").tables
 

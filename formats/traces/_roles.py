@@ -7,12 +7,7 @@ import numpy as np
 
 from ...core import Array
 from ._cells import Block, Cells, name_of, take
-from ._headings import (
-    CHAIN,
-    DRAW,
-    ROW,
-    WEIGHT,
-)
+from ._headings import CHAIN, DRAW, ROW, WEIGHT
 from ._order import Counter
 from ._request import Request
 
