@@ -20,6 +20,7 @@ from exactcheck import cli, diagnostics, models, oracle, samplers
 
 PACKAGES = ("models", "oracle", "samplers", "diagnostics")
 PROBLEM = "problem:dp-normal"
+RANDOM = "--prior dp:theta~gamma(2,1) --likelihood normal:sigma~gamma(4,4)"
 DOCUMENTS = {
     "exact": f"exact {PROBLEM} --json --subsample 5",
     "sample": f"sample {PROBLEM} --sampler exact --draws 2000 --output t.csv --json",
@@ -29,8 +30,17 @@ DOCUMENTS = {
     "compare": "compare problem:penguins --subsample 5 --draws 50 --json",
     "simulate": "simulate --output d.csv --json",
     "save": f"exact {PROBLEM} --save p.json",
+    "problems": "problem --json",
+    "problem": "problem dp-normal --json",
+    "exact, random": f"exact {PROBLEM} {RANDOM} --json --subsample 5 --save p2.json",
+    "exact, tied": "exact problem:many-clusters --json",
+    "check, local": f"check {PROBLEM} t.csv --method local --json",
+    "check, setting": f"check {PROBLEM} t.csv {RANDOM} --hyperparameter theta=draw --json",
+    "states": f"starts {PROBLEM} {RANDOM} --chains 2 --output s2.csv --state state.json",
+    "more rows": "simulate -n 31 --output rows.csv",
+    "compare, local": "compare rows.csv --all-rows --draws 50 --repeats 1 --json",
 }
-FILES = ("t.csv.json", "s.csv.json", "d.csv.json", "p.json")
+FILES = ("t.csv.json", "s.csv.json", "d.csv.json", "p.json", "p2.json", "state.json")
 
 
 def parameters(function):
@@ -76,9 +86,11 @@ def names():
     wrong = models.Model(model.table, "dp:theta=5", model.terms)
     check = diagnostics.check_trace(wrong, samplers.run_chains(model, "exact", draws=2000))
     reached = [model, model.terms[0], oracle.exact_posterior(model), check.convergence]
+    reached += [diagnostics.reference_run(model, sweeps=1), models.draw_state(model, [0] * model.n)]
     for value in [*reached, check.findings[0], check.explanations[0]]:
         found |= {f"{type(value).__name__}.{key}" for key in dir(value)}
-    found |= {f"problem:{entry.name}" for entry in diagnostics.PROBLEMS + diagnostics.BENCHMARKS}
+    problems = diagnostics.PROBLEMS + diagnostics.STRESS_PROBLEMS + diagnostics.BENCHMARKS
+    found |= {f"problem:{entry.name}" for entry in problems}
     return sorted(name for name in found if "._" not in name and not name.endswith(".add_note"))
 
 
@@ -122,6 +134,10 @@ def json_keys():
 
 
 if __name__ == "__main__":
-    parts = (names, callables, flags, json_keys)
-    lines = (f'"{part.__name__}": {json.dumps(part())}' for part in parts)
+    promised = {
+        path: {name: entry for name, entry in own.items() if not name.startswith("_")}
+        for path, own in callables().items()
+    }
+    parts = {"names": names(), "callables": promised, "flags": flags(), "json_keys": json_keys()}
+    lines = (f'"{name}": {json.dumps(part)}' for name, part in parts.items())
     print("{" + ",\n".join(lines) + "}")

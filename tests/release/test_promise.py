@@ -8,7 +8,7 @@ import pytest
 import surface
 
 from exactcheck.diagnostics import read_trace
-from exactcheck.models import load_model
+from exactcheck.models import Model, load_model
 from exactcheck.oracle import exact_posterior, load_posterior
 
 STORED = Path(__file__).with_name("stored")
@@ -32,8 +32,8 @@ def test_every_released_call_still_binds(released):
             assert name in today[path], (path, name)
             assert place in (None, today[path][name][0]), (path, name)
             assert default in (None, today[path][name][1]), (path, name)
-        added = {name: entry for name, entry in today[path].items() if name not in old}
-        assert all(default is not None for _, default in added.values()), path
+        added = [name for name in today[path] if name not in old and not name.startswith("_")]
+        assert all(today[path][name][1] is not None for name in added), path
 
 
 def test_version_1_files_still_open():
@@ -44,3 +44,32 @@ def test_version_1_files_still_open():
     text, netcdf = (read_trace(STORED / f"trace-1.{end}", model).chains for end in ("csv", "nc"))
     assert np.shape(text) == (2, 3, 5)
     np.testing.assert_array_equal(text, netcdf)
+
+
+def test_version_2_files_still_open():
+    model = load_model(STORED / "model-2.toml", STORED / "data.csv")
+    saved, fresh = load_posterior(STORED / "posterior-2.json", model), exact_posterior(model)
+    assert saved.cooccurrence == pytest.approx(fresh.cooccurrence, abs=1e-7)
+    assert saved.hyperparameters["sigma"] == pytest.approx(fresh.hyperparameters["sigma"])
+    assert saved.mode.labels.tolist() == fresh.mode.labels.tolist()
+
+
+def test_a_posterior_saved_by_type_still_opens():
+    model = Model(np.arange(1501) % 1500 == 0, "finite:components=2", "beta-bernoulli")
+    saved = load_posterior(STORED / "posterior-2-by-type.json.xz", model)
+    assert saved.cooccurrence[0] == pytest.approx(exact_posterior(model).cooccurrence[0], abs=1e-9)
+
+
+def test_states_are_written_as_version_1_had_them(cli):
+    """Users' samplers read this file, so its keys and shapes are the promise."""
+
+    def shapes(value):
+        if isinstance(value, dict):
+            return {key: shapes(own) for key, own in value.items()}
+        return np.shape(value)
+
+    options = "--chains 2 --output s.csv --state s.json"
+    cli(f"starts {options}", STORED / "data.csv", "--model", STORED / "model-2.toml")
+    old, new = (json.loads(path.read_text()) for path in (STORED / "states-1.json", Path("s.json")))
+    assert (new["format"], new["format_version"]) == (old["format"], old["format_version"])
+    assert shapes(old["states"][0]).items() <= shapes(new["states"][0]).items()
