@@ -8,8 +8,8 @@ from common import heading, row, timed
 
 from exactcheck.core import threads
 from exactcheck.diagnostics import check_trace
-from exactcheck.diagnostics._conditionals import Conditioner
-from exactcheck.diagnostics._residuals import Residuals
+from exactcheck.diagnostics.statistics.features import Conditioner
+from exactcheck.diagnostics.statistics.residuals import Residuals
 from exactcheck.models import simulate
 from exactcheck.samplers import run_chains
 
@@ -21,7 +21,7 @@ if __name__ == "__main__":
         model = simulate(n, "dp", "normal-gamma:alpha=3,tau=0.02", features=4, labels=truth).model
         run = run_chains(model, draws=draws // 2, chains=2, warmup=20, starts=[truth] * 2)
         never_repeats = list(np.zeros((2, draws // 2, 0)))  # Or equal draws would be done once.
-        work = partial(Residuals, Conditioner(model), list(run.labels), never_repeats)
+        work = partial(Residuals, Conditioner(model.kind), list(run.labels), never_repeats)
         together, cores = timed(work, 2)[0], threads.thread_count
         threads.thread_count = lambda: 1
         alone, threads.thread_count = timed(work)[0], cores

@@ -6,14 +6,13 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..diagnostics import Check, check_short_chains, check_trace
-from ..diagnostics.display import standard_of, summaries
-from ..diagnostics.method import METHODS, unless_oracle_declines, uses_oracle
-from ..diagnostics.trace_check import require_random
-from ..diagnostics.traces import request_for
-from ..diagnostics.verdict import Verdict, require_levels
+from ..diagnostics.display import summaries
+from ..diagnostics.rulings import Verdict, require_levels
+from ..diagnostics.trace.method import oracle_plan, require_method, unless_oracle_declines
+from ..diagnostics.trace.reading import request_for, require_random
 from ..formats.traces import read_labels, read_short_chains
 from ..models import Model
-from ..oracle import ExactPosterior, plan
+from ..oracle import ExactPosterior, Plan
 from . import _terminal as terminal
 from ._options import (
     DataOptions,
@@ -52,7 +51,7 @@ def run(
         raise InputError("short chains are judged by their labels alone: drop --hyperparameter")
     study = read_study(data, modelling, reading, seed)
     require_random(study.model, list(columns))
-    exact = _uses_oracle(study.model, method, oracle, starts)
+    planned = _plan(study.model, method, oracle, starts)
     request = request_for(
         study.model,
         variable=finding.variable,
@@ -65,16 +64,16 @@ def run(
     result: Check
     if starts:
         first, trace = read_short_chains(starts, traces, request)
-        posterior = solve_for_checks(study.model, oracle, outputs)
+        posterior = solve_for_checks(study.model, planned, oracle, outputs)
         result = check_short_chains(
             posterior, first, np.concatenate(trace.chains), **asdict(levels)
         )
     else:
         trace = read_labels(traces, request)
         target: Model | ExactPosterior = study.model
-        if exact:
+        if planned or oracle.posterior:
             with unless_oracle_declines(method if oracle == OracleOptions() else "exact"):
-                target = solve_for_checks(study.model, oracle, outputs)
+                target = solve_for_checks(study.model, planned, oracle, outputs)
         with terminal.progress("reference run") as bar:
             result = check_trace(
                 target,
@@ -102,21 +101,19 @@ def _columns(options: list[str]) -> dict[str, str]:
     return columns
 
 
-def _uses_oracle(model: Model, method: str, oracle: OracleOptions, starts: str | None) -> bool:
-    """Too many items for it are refused here, before any trace is read."""
+def _plan(model: Model, method: str, oracle: OracleOptions, starts: str | None) -> Plan | None:
+    """Too many items for the oracle are refused here, before any trace is read."""
+    require_method(method)
     asked = bool(starts) or oracle != OracleOptions()
     if asked and method == "local":
         raise InputError("--method local uses no oracle: drop --starts and the oracle's options")
-    if oracle.posterior and method in METHODS:
-        return True
-    exact = uses_oracle(model, "exact" if asked and method == "auto" else method)
-    if exact:
-        plan(model, oracle.engine)
-    return exact
+    if oracle.posterior:
+        return None
+    return oracle_plan(model, "exact" if asked else method, oracle.engine)
 
 
 def _show(result: Check, inferred: bool) -> None:
-    standard = standard_of(result)
+    standard = summaries.standard_of(result)
     if not isinstance(standard, ExactPosterior):
         terminal.say(summaries.headline(standard))
     terminal.table(summaries.p_k_rows(standard, {"sampled": result}))

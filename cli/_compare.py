@@ -2,15 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import asdict
-from functools import partial
+from functools import cache, partial
 
+from ..core.errors import InputError
 from ..diagnostics import Ranking, Reference, Score, rank, reference_run
-from ..diagnostics.display import standard_of, summaries
-from ..diagnostics.method import affordable, uses_oracle
-from ..diagnostics.ranking import ranking_of
-from ..diagnostics.verdict import GAPS_CLOSED, require_levels
+from ..diagnostics.display import summaries
+from ..diagnostics.display.ranking import ranking_of
+from ..diagnostics.display.sentences.shared import GAPS_CLOSED
+from ..diagnostics.rulings import require_levels
+from ..diagnostics.trace.method import affordable, plan_for_checks
 from ..models import Model
-from ..models.model import density_of
 from ..oracle import ExactPosterior, plan
 from ..oracle.planning import MOST_ITEMS
 from ..samplers import Exact, ExactProposal, Sampler, repeat_runs
@@ -52,19 +53,20 @@ def run(
 ) -> None:
     require_safe(modelling, outputs, inputs=[data, oracle.posterior])
     require_levels(target_error=target_error, **asdict(levels))
-    within_reach = _quickly_solved if oracle == OracleOptions() else partial(_solved, oracle)
-    study = read_study(data, modelling, reading, seed, None if all_rows else within_reach)
+    reach = _Reach(oracle)
+    study = read_study(data, modelling, reading, seed, None if all_rows else reach.solves)
     require_room(study.model.n, draws=draws, chains=chains, warmup=warmup, repeats=repeats)
 
     with prints_to_stderr():
         samplers = make_samplers(sampler or _usual(study.model), proposal, study.model)
         standard: ExactPosterior | Reference
-        if all_rows and not (within_reach(study.model) or oracle.posterior or _tied(study.model)):
+        if all_rows and not reach.solves_all_rows(study.model):
             standard = _reference(
                 study.model, samplers, repeats * chains * draws, target_error, seed
             )
         else:
-            standard = solve_for_checks(study.model, oracle, outputs)
+            planned = None if oracle.posterior else reach.plan(study.model)
+            standard = solve_for_checks(study.model, planned, oracle, outputs)
             samplers = [Exact(standard) if isinstance(s, Exact) else s for s in samplers]
         with cluster(oracle.scheduler) as executor:
             repeat = partial(
@@ -91,20 +93,30 @@ def run(
         _show(ranking)
 
 
-def _solved(oracle: OracleOptions, model: Model) -> bool:
-    return model.n <= max(MOST_ITEMS.values()) or oracle.engine == "tied"
+class _Reach:
+    """Which models the oracle is to solve, by these options. Each is planned once."""
 
+    def __init__(self, options: OracleOptions) -> None:
+        self._options = options
+        self.plan = cache(partial(plan_for_checks, engine=options.engine))
 
-def _tied(model: Model) -> bool:
-    return uses_oracle(model, "auto") and plan(model).engine == "tied"
+    def solves(self, model: Model) -> bool:
+        """Unasked, only what takes seconds."""
+        if self._options != OracleOptions():
+            return model.n <= max(MOST_ITEMS.values()) or self._options.engine == "tied"
+        return model.n <= _MOST_ITEMS_IN_SECONDS and affordable(model, self.plan(model))
 
-
-def _quickly_solved(model: Model) -> bool:
-    return model.n <= _MOST_ITEMS_IN_SECONDS and affordable(model, plan(model))
+    def solves_all_rows(self, model: Model) -> bool:
+        if self.solves(model) or self._options.posterior:
+            return True
+        try:
+            return self.plan(model).engine == "tied" and affordable(model, self.plan(model))
+        except InputError:
+            return False
 
 
 def _usual(model: Model) -> list[str]:
-    return ["gibbs", "split-merge" if density_of(model) is None else "exact"]
+    return ["gibbs", "split-merge" if model.kind.listed is None else "exact"]
 
 
 def _reference(
@@ -133,7 +145,7 @@ def _with_second_chance(score: Callable[[Sampler], Score], sampler: Sampler) -> 
 
 def _show(ranking: Ranking) -> None:
     checks = {score.name: score.check for score in ranking.scores}
-    terminal.say(summaries.headline(standard_of(ranking)))
-    terminal.table(summaries.p_k_rows(standard_of(ranking), checks))
+    terminal.say(summaries.headline(summaries.standard_of(ranking)))
+    terminal.table(summaries.p_k_rows(summaries.standard_of(ranking), checks))
     terminal.table(ranking.rows())
     terminal.say("", *ranking.remarks())

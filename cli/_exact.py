@@ -1,7 +1,7 @@
 """The `exact` command."""
 
 from ..diagnostics.display import summaries
-from ..oracle import ExactPosterior, save_posterior
+from ..oracle import ExactPosterior, load_posterior, plan, save_posterior
 from ..oracle.planning import MOST_ITEMS, has_mode, require_size
 from . import _terminal as terminal
 from ._options import DataOptions, ModelOptions, OracleOptions, OutputOptions
@@ -33,10 +33,13 @@ def run(
         )
     cost = require_size(n, "direct", "finding the mode") if estimates else None
 
-    posterior = solve(study.model, oracle)
+    if oracle.posterior:
+        posterior = load_posterior(oracle.posterior, study.model)
+    else:
+        posterior = solve(study.model, plan(study.model, oracle.engine), oracle.scheduler)
     if cost:
         announce("finding the point estimates", cost)
-        if has_mode(study.model):
+        if has_mode(study.model.kind):
             with terminal.progress("mode") as bar:
                 posterior.best_by_k(bar)
         with terminal.progress("Binder estimate") as bar:

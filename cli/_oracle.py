@@ -5,10 +5,11 @@ from concurrent.futures import Executor
 from contextlib import contextmanager
 
 from ..core.errors import InputError
-from ..diagnostics.verdict import MOST_ITEMS_WITH_LOG_POSTERIOR
+from ..diagnostics.trace.method import MOST_ITEMS_WITH_LOG_POSTERIOR
 from ..models import Model
-from ..oracle import ExactPosterior, Plan, exact_posterior, load_posterior, plan
+from ..oracle import ExactPosterior, Plan, load_posterior
 from ..oracle.planning import has_mode
+from ..oracle.posterior import carry_out
 from . import _terminal as terminal
 from ._options import OracleOptions, OutputOptions
 
@@ -42,29 +43,25 @@ def cluster(address: str | None) -> Iterator[Executor | None]:
         yield client.get_executor(pure=False)
 
 
-def solve(model: Model, options: OracleOptions, *, tables: bool = False) -> ExactPosterior:
-    if options.posterior:
-        return load_posterior(options.posterior, model)
-    cost = plan(model, options.engine, tables=tables)
-    announce(f"the {cost.engine} engine", cost)
-    with cluster(options.scheduler) as executor, terminal.progress("exact posterior") as bar:
-        posterior = exact_posterior(model, cost.engine, executor=executor, progress=bar)
-    if posterior.engine != cost.engine:
+def solve(model: Model, planned: Plan, scheduler: str | None = None) -> ExactPosterior:
+    announce(f"the {planned.engine} engine", planned)
+    with cluster(scheduler) as executor, terminal.progress("exact posterior") as bar:
+        posterior = carry_out(model, planned, executor, bar)
+    if posterior.engine != planned.engine:
         terminal.notice("note: the fast engine's terms cancel here, so the direct one was used")
     return posterior
 
 
 def solve_for_checks(
-    model: Model, options: OracleOptions, outputs: OutputOptions
+    model: Model, planned: Plan | None, options: OracleOptions, outputs: OutputOptions
 ) -> ExactPosterior:
-    """With its mode, if that will be shown and is quick to find."""
-    quick = model.n <= MOST_ITEMS_WITH_LOG_POSTERIOR
-    posterior = solve(model, options, tables=quick)
-    if (
-        quick
-        and has_mode(model)
-        and posterior.engine == "direct"
-        and (outputs.json or outputs.report)
-    ):
+    """A saved one needs no plan. With its mode, if that will be shown and is quick to find."""
+    if options.posterior:
+        posterior = load_posterior(options.posterior, model)
+    else:
+        assert planned
+        posterior = solve(model, planned, options.scheduler)
+    quick = model.n <= MOST_ITEMS_WITH_LOG_POSTERIOR and posterior.engine == "direct"
+    if quick and has_mode(model.kind) and (outputs.json or outputs.report):
         posterior.best_by_k()
     return posterior

@@ -4,12 +4,12 @@ from collections.abc import Iterable
 
 from .. import diagnostics
 from ..core.files import require_suffix
-from ..diagnostics.display import PLOT_SUFFIXES, Result
+from ..diagnostics.display.summaries import PLOT_SUFFIXES, Result
 from ..models import save_model
 from . import _terminal as terminal
 from ._options import ModelOptions, OutputOptions
 from ._overwriting import IMAGE, MODEL, PAGE, Output, require_outputs
-from ._study import Study, command_line, model_function
+from ._study import Study, command_line, model_path
 
 
 def require_safe(
@@ -25,10 +25,7 @@ def require_safe(
         Output("--report", outputs.report, PAGE),
         Output("--save-model", modelling.save_model, MODEL),
     ]
-    function = model_function(modelling)
-    require_outputs(
-        [*more, *shared], [str(function.path) if function else modelling.model, *inputs]
-    )
+    require_outputs([*more, *shared], [model_path(modelling), *inputs])
 
 
 def introduce(study: Study, modelling: ModelOptions, as_json: bool) -> None:

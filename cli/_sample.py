@@ -4,10 +4,11 @@ from ..core import SCHEMA_VERSION
 from ..core.files import require_suffix
 from ..diagnostics import write_trace
 from ..formats.writing import TRACE_SUFFIXES, record_path
+from ..oracle import plan
 from ..samplers import Exact, Run, run_chains
 from ..samplers.running import require_room
 from . import _terminal as terminal
-from ._options import DataOptions, ModelOptions, OracleOptions, OutputOptions, ProposalOptions
+from ._options import DataOptions, ModelOptions, OutputOptions, ProposalOptions
 from ._oracle import solve
 from ._overwriting import LABELS, with_record
 from ._results import introduce, require_safe
@@ -38,7 +39,7 @@ def run(
     with prints_to_stderr():
         (chosen,) = make_samplers([sampler], proposal, model)
         if isinstance(chosen, Exact):
-            chosen = Exact(solve(model, OracleOptions(), tables=True))
+            chosen = Exact(solve(model, plan(model, tables=True)))
         with terminal.progress(sampler) as bar:
             result = run_chains(
                 model, chosen, draws=draws, chains=chains, warmup=warmup, seed=seed, progress=bar

@@ -12,7 +12,7 @@ from . import _terminal as terminal
 from ._options import ModelOptions, OutputOptions
 from ._overwriting import SIMULATION, with_record
 from ._results import require_safe
-from ._study import chosen_model, command_line, model_function
+from ._study import chosen_model, command_line, names_function
 
 
 def run(
@@ -28,7 +28,7 @@ def run(
     require_safe(modelling, OutputOptions(), *with_record(output, SIMULATION))
     require_suffix(output or "standard-output.csv", DATA_SUFFIXES)
     require_count("--seed", seed, 0)
-    if model_function(modelling):
+    if names_function(modelling):
         raise InputError("a function needs data to make its model: simulate from specs or TOML")
     prior, terms = chosen_model(modelling)
 

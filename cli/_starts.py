@@ -5,12 +5,13 @@ import numpy as np
 from ..core.errors import InputError, require_count
 from ..core.files import require_suffix
 from ..core.memory import require_memory
-from ..diagnostics.elsewhere import starts_for_test
-from ..diagnostics.verdict import NOTHING_UNCERTAIN
+from ..diagnostics.display.sentences.shared import NOTHING_UNCERTAIN
+from ..diagnostics.starts.elsewhere import starts_for_test
 from ..formats.writing import DELIMITERS, label_file, states_file, write_labels
 from ..models import draw_state
+from ..oracle import plan
 from . import _terminal as terminal
-from ._options import DataOptions, ModelOptions, OracleOptions, OutputOptions
+from ._options import DataOptions, ModelOptions, OutputOptions
 from ._oracle import solve
 from ._overwriting import LABELS, STATES, Output, with_record
 from ._results import introduce, require_safe
@@ -37,7 +38,8 @@ def run(
     study = read_study(data, modelling, reading, seed)
     require_memory(40.0 * chains * study.model.n, "drawing the starts", "ask for fewer --chains")
 
-    starts, others = starts_for_test(solve(study.model, OracleOptions(), tables=True), chains, seed)
+    posterior = solve(study.model, plan(study.model, tables=True))
+    starts, others = starts_for_test(posterior, chains, seed)
     beside = {}
     if state:
         rng, states = np.random.default_rng([seed, 1]), []

@@ -75,12 +75,16 @@ def chosen_model(options: ModelOptions) -> tuple[Prior | str | None, list[Term] 
         raise InputError("--model holds the whole model: drop --prior and --likelihood, or edit it")
     if options.model.endswith(".py"):
         raise InputError(f"name the function that makes the model: --model {options.model}:NAME")
-    return (None, None) if model_function(options) else read_model_file(options.model)
+    return (None, None) if names_function(options) else read_model_file(options.model)
 
 
-def model_function(options: ModelOptions) -> UserFunction | None:
-    file, colon, _ = (options.model or "").rpartition(":")
-    return UserFunction(options.model or "") if colon and file.endswith(".py") else None
+def names_function(options: ModelOptions) -> bool:
+    return model_path(options) != options.model
+
+
+def model_path(options: ModelOptions) -> str | None:
+    file = (options.model or "").rpartition(":")[0]
+    return file if file.endswith(".py") else options.model
 
 
 def _called(function: UserFunction, table: Table) -> Model:
@@ -116,13 +120,15 @@ def read_study(
         terms = terms or (as_terms(built_in.likelihood) if built_in.likelihood else None)
     else:
         table = _read(data, columns, reading)
-    function = model_function(modelling)
+    function = UserFunction(str(modelling.model)) if names_function(modelling) else None
+    inferred = terms is None and function is None
+    if inferred:  # Kinds and scales come from all rows, so they do not depend on the subsample.
+        terms = list(infer_terms(table))
 
     def on(size: int) -> Model:
         if function:
             return _called(function, table.subsample(size, seed))
-        # Kinds and scales come from all rows, so they do not depend on the subsample.
-        return Model(table.subsample(size, seed), prior or "dp", terms or infer_terms(table))
+        return Model(table.subsample(size, seed), prior or "dp", terms)
 
     if reading.subsample is not None or not within_reach:
         model = on(table.n if reading.subsample is None else reading.subsample)
@@ -136,7 +142,7 @@ def read_study(
         model=model,
         seed=seed,
         rows=table.n,
-        inferred=terms is None and function is None,
+        inferred=inferred,
         unasked=reading.subsample is None,
     )
 

@@ -11,3 +11,8 @@ SCHEMA_VERSION = 1
 """Of every JSON document."""
 LAYERS = ("core", "formats", "models", "oracle", "samplers", "diagnostics", "cli")
 """Each folder may use only those before it."""
+
+
+def as_list(array: Array | None) -> Any:
+    """For JSON."""
+    return None if array is None else array.tolist()

@@ -1,6 +1,6 @@
 """Compiled code. Nothing is compiled before it is needed, and no stale result is ever loaded.
 
-    @kernel                        called from Python
+    @kernel, @hot_kernel           called from Python
     @subroutine, @hot, @inline     called from compiled code by name
     @an_interface                  called from compiled code by address
 
@@ -79,6 +79,11 @@ def _compile(function: Callable[..., Any], *, keep: bool, **options: Any) -> Any
 
 def kernel(function: F) -> F:
     return cast(F, _compile(function, keep=True))
+
+
+def hot_kernel(function: F) -> F:
+    """A `kernel` that allocates nothing and returns no array, and so need not count references."""
+    return cast(F, _compile(function, keep=True, _nrt=False))
 
 
 def subroutine(function: F, **options: Any) -> F:

@@ -5,6 +5,7 @@ addresses jump about. These few operations can; LLVM maps them to whatever the p
 Offsets count whole vectors from a pointer or a C-contiguous array's start, and are not checked.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from . import Array
 from .compilation import DOUBLES, inline, subroutine
 
 LANES = 4
+NEGLIGIBLE = -40.0
+"""A log weight this far under the largest is lost in their total."""
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
@@ -129,6 +132,68 @@ def multiply(typing: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def divide(typing: Any, a: Any, b: Any) -> Any:
+    return _lanes(_lanes, _lanes), lambda context, builder, signature, args: builder.fdiv(*args)
+
+
+@intrinsic
+def lane(typing: Any, a: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.extract_element(*args)
+
+    return types.float64(_lanes, types.intp), emit
+
+
+@inline
+def total(a: Any) -> float:
+    return (lane(a, 0) + lane(a, 2)) + (lane(a, 1) + lane(a, 3))
+
+
+@inline
+def largest(a: Any) -> float:
+    return max(max(lane(a, 0), lane(a, 2)), max(lane(a, 1), lane(a, 3)))
+
+
+def _real(value: float) -> Any:
+    return _VECTOR([value] * LANES)
+
+
+def _fused(builder: Any, *operands: Any) -> Any:
+    return _call(builder, "llvm.fmuladd.v4f64", operands)
+
+
+def _polynomial(builder: Any, coefficients: list[float], x: Any) -> Any:
+    """By Estrin's scheme, whose chain of dependent steps is short."""
+    terms, power = list(map(_real, coefficients)), x
+    while len(terms) > 1:
+        pairs = zip(terms[::2], terms[1::2], strict=False)
+        unpaired = terms[len(terms) // 2 * 2 :]
+        terms = [_fused(builder, high, power, low) for low, high in pairs] + unpaired
+        power = builder.fmul(power, power)
+    return terms[0]
+
+
+@intrinsic
+def weight(typing: Any, x: Any) -> Any:
+    """exp x for x ≤ 0, to 1e-14 of itself; but 0 under NEGLIGIBLE, and for NaN.
+
+    With x = e·log 2 + r and e whole, exp x is 2^e times a short series in r.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wholes, rounder = ir.VectorType(ir.IntType(64), LANES), _real(1.5 * 2**52)
+        shifted = _fused(builder, args[0], _real(1 / np.log(2)), rounder)  # Its last bits are e.
+        r = _fused(builder, builder.fsub(shifted, rounder), _real(-np.log(2)), args[0])
+        series = _polynomial(builder, [1 / math.factorial(j) for j in range(12)], r)
+        exponent = builder.shl(builder.bitcast(shifted, wholes), wholes([52] * LANES))
+        result = builder.bitcast(builder.add(builder.bitcast(series, wholes), exponent), _VECTOR)
+        counts = builder.fcmp_ordered(">", args[0], _real(NEGLIGIBLE))
+        return builder.select(counts, result, _real(0.0))
+
+    return _lanes(_lanes), emit
+
+
+@intrinsic
 def log1p(typing: Any, x: Any) -> Any:
     """To within two units in the last place, for finite x ≥ 0.
 
@@ -137,27 +202,16 @@ def log1p(typing: Any, x: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         wholes, halves = (ir.VectorType(ir.IntType(bits), LANES) for bits in (64, 32))
-
-        def real(value: float) -> Any:
-            return _VECTOR([value] * LANES)
-
-        def fused(*operands: Any) -> Any:
-            return _call(builder, "llvm.fmuladd.v4f64", operands)
-
-        bits = builder.bitcast(builder.fadd(args[0], real(1.0)), wholes)
+        bits = builder.bitcast(builder.fadd(args[0], _real(1.0)), wholes)
         root_half, shift = wholes([int(np.sqrt(0.5).view(np.int64))] * LANES), wholes([52] * LANES)
         e = builder.lshr(builder.sub(bits, root_half), shift)
         m = builder.bitcast(builder.sub(bits, builder.shl(e, shift)), _VECTOR)
         small = builder.icmp_unsigned("==", e, wholes(None))  # Then 1 + x lost digits that x has.
-        excess = builder.select(small, args[0], builder.fsub(m, real(1.0)))
-        s = builder.fdiv(excess, builder.fadd(excess, real(2.0)))
-        terms, power = [real(2 / (2 * j + 1)) for j in range(10)], builder.fmul(s, s)
-        while len(terms) > 1:  # Estrin's scheme.
-            pairs = zip(terms[::2], terms[1::2], strict=False)
-            terms = [fused(high, power, low) for low, high in pairs] + terms[len(terms) // 2 * 2 :]
-            power = builder.fmul(power, power)
+        excess = builder.select(small, args[0], builder.fsub(m, _real(1.0)))
+        s = builder.fdiv(excess, builder.fadd(excess, _real(2.0)))
+        series = _polynomial(builder, [2 / (2 * j + 1) for j in range(10)], builder.fmul(s, s))
         doublings = builder.sitofp(builder.trunc(e, halves), _VECTOR)
-        return fused(s, terms[0], builder.fmul(doublings, real(np.log(2))))
+        return _fused(builder, s, series, builder.fmul(doublings, _real(np.log(2))))
 
     return _lanes(_lanes), emit
 

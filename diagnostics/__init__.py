@@ -3,15 +3,15 @@
 from typing import TYPE_CHECKING, Any
 
 from ..formats.traces import Trace
-from ._invariance import assert_invariant, check_invariance
+from ._check_starts import assert_invariant, check_invariance, check_short_chains
+from ._check_trace import check_trace
 from ._problems import BENCHMARKS, PROBLEMS, STRESS_PROBLEMS, Problem, problem
-from ._reference import Reference, reference_run
-from ._short_chains import InvarianceCheck
-from .elsewhere import check_short_chains
-from .ranking import Ranking, Score, rank
-from .trace_check import TraceCheck, check_trace
-from .traces import read_trace, write_trace
-from .verdict import Check, WeakTestWarning
+from ._rank import rank
+from .display.ranking import Ranking, Score
+from .display.results import Check, InvarianceCheck, TraceCheck, WeakTestWarning
+from .reference.run import Reference, reference_run
+from .trace.reading import read_trace
+from .trace.writing import write_trace
 
 if TYPE_CHECKING:
     from .display.plots import plot

@@ -101,7 +101,16 @@ def as_table(data: Any, columns: Sequence[str] | None = None) -> Table:
         return data if columns is None else data.select(columns)
     if isinstance(data, str | os.PathLike):
         return read_table(data, columns)
-    import pandas as pd  # Slow to import, and the command line seldom comes this way.
+    if isinstance(data, list) or (type(data) is np.ndarray and not data.dtype.names):
+        matrix = _as_matrix(data)
+        if matrix.dtype.kind in "biuf" and matrix.size and matrix.shape[1] <= MAX_COLUMNS:
+            cells = list(np.array(matrix.T, float, order="C"))
+            return assemble(default_names(len(cells)), cells, columns, [], ".")
+    return _by_pandas(data, columns)
+
+
+def _by_pandas(data: Any, columns: Sequence[str] | None) -> Table:
+    import pandas as pd  # Slow to import, and plain numbers do without it.
 
     if isinstance(data, np.ndarray) and data.dtype.names:
         data = pd.DataFrame(data)

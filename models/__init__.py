@@ -6,7 +6,6 @@ from ..formats.table import Table
 from ._example import example_data
 from ._hidden_state import HiddenState, draw_state
 from ._simulate import Simulation, simulate
-from .laws import Law
 from .likelihoods import (
     BetaBernoulli,
     BetaBinomial,
@@ -34,6 +33,7 @@ from .priors import (
     UniformK,
     UniformPartitions,
 )
+from .settings.laws import Law
 
 __all__ = [
     "BetaBernoulli",

@@ -10,11 +10,11 @@ from ..core import Array
 from ..core.errors import InputError, require_count
 from ..core.labels import canonical
 from ..core.memory import require_memory
-from .hyperparameters import specs_at
-from .model import Model, draw_hyperparameters, randoms_of, stand_in
+from .model import Model
 from .priors import Prior
 from .priors.finite import DirichletWeights, components_given
 from .priors.stick_breaking import StickBreaking, process_of
+from .statement import Statement
 
 _MOST_SLOTS, _MOST_ORDERS = 100_000, 1000
 
@@ -55,23 +55,22 @@ def draw_state(
     takes the weight that is left.
     """
     partition, rng = canonical(labels, model.n), np.random.default_rng(rng)
-    if partition.ndim != 1 or stand_in(model).log_joint(partition) == -np.inf:
+    if partition.ndim != 1 or model.kind.stand_in.log_joint(partition[None]) == -np.inf:
         raise InputError("the labels must be one partition that the model allows")
     sizes = np.bincount(partition)
     require_count("slots", len(sizes) if slots is None else slots, len(sizes), _MOST_SLOTS)
-    names = [random.name for random in randoms_of(model)]
-    values = dict(
-        zip(names, draw_hyperparameters(model, partition[None], rng)[0].tolist(), strict=True)
-    )
-    prior, terms = specs_at(randoms_of(model), model.prior, model.terms, values)
-    places, weights = _arrange(prior, sizes, slots, sticks, rng)
+    names = [random.name for random in model.kind.randoms]
+    (settings,) = model.kind.draw_settings(partition[None], rng).tolist()
+    values = dict(zip(names, settings, strict=True))
+    fixed = Statement(model.prior, model.terms).at(values)
+    places, weights = _arrange(fixed.prior, sizes, slots, sticks, rng)
     count = (slots or len(sizes)) if weights is None else len(weights)
     require_memory(24.0 * count * model.n, f"drawing {count:,} slots", "ask for fewer")
     members = (places[partition] == np.arange(count)[:, None]).astype(float)
     parameters: dict[str, Array] = {}
-    for index, term in enumerate(terms):
+    for index, term in enumerate(fixed.terms):
         drawn = term.likelihood.draw_parameters(term.values(model.table), members, rng)
-        suffix = f".{index + 1}" * (len(terms) > 1)
+        suffix = f".{index + 1}" * (len(fixed.terms) > 1)
         parameters |= {key + suffix: value for key, value in drawn.items()}
     return HiddenState(
         labels=places[partition], weights=weights, parameters=parameters, hyperparameters=values

@@ -11,10 +11,10 @@ from ..core.errors import InputError, require_count
 from ..core.labels import canonical
 from ..core.memory import require_memory
 from ..formats.table import Table, default_names, require_distinct, row_numbers
-from .hyperparameters import find_randoms, specs_at
 from .model import Model
 from .priors import Prior, as_prior
 from .spec import column_settings, settings_of
+from .statement import Statement
 from .terms import Likelihoods, Term, arranged, as_terms
 
 _MOST_WITH_ANY_COHESION = 500
@@ -53,14 +53,14 @@ def simulate(
     rng, prior = np.random.default_rng(seed), as_prior(prior)
     terms = [_with_columns(term, features) for term in as_terms(likelihood)]
     require_distinct([name for term in terms for name in term.columns])
-    randoms = find_randoms(prior, terms)
-    drawn = {random.name: random.law.draw(rng) for random in randoms}
-    fixed_prior, fixed_terms = specs_at(randoms, prior, terms, drawn)
+    statement = Statement(prior, tuple(terms))
+    drawn = {random.name: random.law.draw(rng) for random in statement.randoms}
+    fixed = statement.at(drawn)
     width = sum(len(term.columns) for term in terms)
     require_memory(200.0 * n * width, f"simulating {n} rows", "use fewer rows or features")
-    partition = draw_partition(fixed_prior, n, rng) if labels is None else canonical(labels, n)
+    partition = draw_partition(fixed.prior, n, rng) if labels is None else canonical(labels, n)
     columns: dict[str, Array] = {}
-    for term in fixed_terms:
+    for term in fixed.terms:
         extra = [
             {"levels": levels, "trials": trials}[key] for key in term.likelihood.simulated_with
         ]

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self, TypeAlias, TypeVar
 import numpy as np
 
 from ..core.errors import InputError, listing, shown
-from .laws import Law, as_law, looks_like_law
+from .settings.laws import Law, as_law, looks_like_law
 
 S = TypeVar("S", bound="Specified")
 Setting: TypeAlias = Any

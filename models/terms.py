@@ -21,6 +21,7 @@ from .likelihoods import (
     as_likelihood,
 )
 from .spec import column_settings
+from .statistics import Block
 
 _LARGEST_INFERRED_COUNT = 20
 _MOST_INFERRED_CODES = 5
@@ -51,6 +52,9 @@ class Term:
         """The cells as an (items, columns) array of floats, once checked against the likelihood."""
         values = np.column_stack([self._column(table, name) for name in self.columns])
         return (values - np.array(self.center or 0.0)) / np.array(self.scale or 1.0)
+
+    def encode(self, table: Table) -> Block:
+        return self.likelihood.encode(self.values(table))
 
     def _column(self, table: Table, name: str) -> Array:
         cells, likelihood = table.columns[name], self.likelihood

@@ -7,8 +7,7 @@ import numpy as np
 
 from ..core import Array
 from ..core.progress import Progress
-from ..models import Model
-from ..models.model import density_of
+from ..models.kinds import Product
 from ..models.partitions import all_labels, all_masks, index_of
 from ._summary import Solution, Summary, Tables, require_support
 
@@ -47,10 +46,8 @@ class Listing:
         return {j: all_labels(self.n)[own.argmax()] for j, own in scores if own.max() > -np.inf}
 
 
-def solve(model: Model, progress: Progress | None) -> Solution:
-    logs = density_of(model)
-    if logs is None:
-        logs = _totals(model.log_f_table()) + model.log_v[cluster_counts(model.n)]
+def solve(model: Product, progress: Progress | None) -> Solution:
+    logs = _totals(model.log_f_table()) + model.log_v[cluster_counts(model.n)]
     if progress:
         progress(1.0)
     return from_weights(model.n, logs)
@@ -80,7 +77,7 @@ def from_weights(n: int, logs: Array) -> Solution:
     return Solution(summary, Listing(n, logs), clusters)
 
 
-def build_tables(model: Model) -> Tables | None:
+def build_tables(model: Product) -> Tables | None:
     return solve(model, None).tables
 
 

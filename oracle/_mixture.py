@@ -13,11 +13,10 @@ from ..core.labels import distinct, label_type
 from ..core.progress import Progress
 from ..core.threads import map_threads, spans, thread_count
 from ..models import Model
-from ..models.lattice import USUAL_NODES, Integral, RunningMean
-from ..models.mixture import Mixture
-from ..models.model import effort, model_at, node_settings, randoms_of, stand_in
+from ..models.kinds import Mixture, Product
 from ..models.partitions import all_labels, masks_of
 from ..models.priors.base import given_k
+from ..models.settings.lattice import USUAL_NODES, Integral, RunningMean
 from . import _enumeration
 from ._summary import Moments, Solution, Summary, Tables
 
@@ -28,12 +27,13 @@ _LEAST_PROBABILITY = 1e-300
 _LEAST_SHARE = 1e-13
 
 
-def seconds(model: Model, of_one_node: float) -> float:
-    nodes = USUAL_NODES[node_settings(model)]
-    if model.n > MOST_LISTED:
+def seconds(mixture: Mixture, of_one_node: float) -> float:
+    n, nodes = mixture.n, USUAL_NODES[len(mixture.statement.with_nodes)]
+    if n > MOST_LISTED:
         return nodes * (of_one_node + 5e-3)
-    marginals = 2.0**model.n * effort(model) * 4e-8 * sum(len(t.columns) for t in model.terms)
-    return nodes * (marginals + 1e-8 * len(all_labels(model.n))) / thread_count()
+    columns = sum(len(term.columns) for term in mixture.statement.terms)
+    marginals = 2.0**n * mixture.effort * 4e-8 * columns
+    return nodes * (marginals + 1e-8 * len(all_labels(n))) / thread_count()
 
 
 class _Partitions:
@@ -60,8 +60,8 @@ class _Partitions:
         return self._sums @ np.nan_to_num(logs, nan=-1e200, neginf=-1e200)
 
 
-def solve_listed(model: Model, progress: Progress | None) -> Solution:
-    mixture, labels = Mixture(model), all_labels(model.n)
+def solve_listed(mixture: Mixture, progress: Progress | None) -> Solution:
+    labels = all_labels(mixture.n)
     partitions = _Partitions(mixture, labels)
 
     def part(values: Array, log_weights: Array) -> tuple[Array, Array]:
@@ -87,10 +87,10 @@ def solve_listed(model: Model, progress: Progress | None) -> Solution:
         return np.concatenate(logs), whole.mean
 
     integral = mixture.integrate(integrand, progress)
-    logs = np.log(integral.mean[2 + model.n :].clip(_LEAST_PROBABILITY)) + integral.log_value
-    logs[stand_in(model).log_joint(labels) == -np.inf] = -np.inf
-    solution = _enumeration.from_weights(model.n, logs)
-    return solution._replace(summary=_with_quadrature(solution.summary, model, integral))
+    logs = np.log(integral.mean[2 + mixture.n :].clip(_LEAST_PROBABILITY)) + integral.log_value
+    logs[mixture.stand_in.log_joint(labels) == -np.inf] = -np.inf
+    solution = _enumeration.from_weights(mixture.n, logs)
+    return solution._replace(summary=_with_quadrature(solution.summary, mixture, integral))
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,20 +99,20 @@ class Nodes:
 
     mixture: Mixture
     integral: Integral
-    build_tables: Callable[[Model], Tables]
+    build_tables: Callable[[Product], Tables]
 
-    def models(self) -> Iterator[tuple[float, Model]]:
+    def models(self) -> Iterator[tuple[float, Product]]:
         """Those that matter, with their shares of the posterior."""
         for share, node in zip(self.integral.shares, self.integral.values, strict=True):
             if share > _LEAST_SHARE:
-                yield share, model_at(self.mixture.model, node)
+                yield share, self.mixture.at(node)
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        model, shares = self.mixture.model, self.integral.shares
-        labels = np.empty((count, model.n), label_type(model.n))
+        mixture, shares = self.mixture, self.integral.shares
+        labels = np.empty((count, mixture.n), label_type(mixture.n))
         chosen = rng.choice(len(shares), count, p=shares / shares.sum())
         for node, own in zip(*np.unique(chosen, return_counts=True), strict=True):
-            tables = self.build_tables(model_at(model, self.integral.values[node]))
+            tables = self.build_tables(mixture.at(self.integral.values[node]))
             labels[chosen == node] = tables.draw(int(own), rng)
         return labels
 
@@ -126,22 +126,22 @@ class Nodes:
             return np.exp(partitions.log_weights(values[own]) + log_weights[own]).sum(axis=1)
 
         p = sum(map_threads(part, spans(len(values), partitions.nodes_per_job)), np.zeros(()))
-        possible = stand_in(self.mixture.model).log_joint(rows) > -np.inf
+        possible = self.mixture.stand_in.log_joint(rows) > -np.inf
         return np.where(possible, np.log(p.clip(_LEAST_PROBABILITY)), -np.inf)[which]
 
 
 def solve_by_node(
-    model: Model,
-    solve: Callable[[Model], Summary],
-    build_tables: Callable[[Model], Tables],
+    mixture: Mixture,
+    solve: Callable[[Product], Summary],
+    build_tables: Callable[[Product], Tables],
     progress: Progress | None,
 ) -> Solution:
-    mixture, engines = Mixture(model), set[str]()
+    engines = set[str]()
 
     def integrand(values: Array, log_weights: Array) -> tuple[Array, Array]:
         logs, whole = np.empty(len(values)), RunningMean()
         for index, node in enumerate(values):
-            own = solve(model_at(model, node))
+            own = solve(mixture.at(node))
             engines.add(own.engine)
             moments = mixture.priors(node[None])[2:, :, 0] @ own.p_k
             found = [*moments, own.rounding_error, own.p_k, own.cluster_sizes, *own.cooccurrence]
@@ -150,7 +150,7 @@ def solve_by_node(
         return logs, whole.mean
 
     integral = mixture.integrate(integrand, progress)
-    p_k, sizes, *pairs = integral.mean[3:].reshape(-1, model.n)
+    p_k, sizes, *pairs = integral.mean[3:].reshape(-1, mixture.n)
     summary = Summary(
         # The direct engine takes over at the nodes where the fast one declines.
         engine="fast" if "fast" in engines else "direct",
@@ -161,14 +161,14 @@ def solve_by_node(
         rounding_error=float(np.abs(np.diagonal(pairs) - 1).max() + integral.mean[2]),
     )
     return Solution(
-        _with_quadrature(summary, model, integral), Nodes(mixture, integral, build_tables)
+        _with_quadrature(summary, mixture, integral), Nodes(mixture, integral, build_tables)
     )
 
 
-def _with_quadrature(summary: Summary, model: Model, integral: Integral) -> Summary:
+def _with_quadrature(summary: Summary, mixture: Mixture, integral: Integral) -> Summary:
     """The integrand's first two quantities are the moments of a setting that V(k) takes in."""
     found, columns = {}, iter(zip(integral.values.T, integral.moments, strict=True))
-    for random in randoms_of(model):
+    for random in mixture.randoms:
         if random.needs_nodes:
             values, existing = next(columns)
             mean = integral.shares @ values
@@ -187,5 +187,5 @@ def integrated_moments(model: Model, p_k: Array) -> dict[str, Moments]:
         random.name: Moments.of(
             given_k(model.prior, model.n, model.n)[1:] @ p_k, random.law.moments
         )
-        for random in randoms_of(model)
+        for random in model.kind.randoms
     }

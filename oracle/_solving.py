@@ -1,5 +1,6 @@
 """Which method solves a model, given its kind, its size and the planned engine."""
 
+from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import Any
 
@@ -7,11 +8,10 @@ import numpy as np
 
 from ..core import Array
 from ..core.progress import Progress
-from ..models import Model
-from ..models.model import density_of, is_mixture, is_product
+from ..models.kinds import Density, Kind, Mixture, Product
 from . import _enumeration, _mixture, direct, fast, tied
 from ._summary import CancellationError, Solution
-from .planning import MOST_ITEMS, require_size
+from .planning import MOST_ITEMS, require_mode, require_size
 
 LARGEST_ROUNDING_ERROR = 1e-9
 
@@ -22,26 +22,29 @@ def direct_method(n: int, work: str | None = None) -> Any:
     return _enumeration if n <= _enumeration.MOST_ITEMS else direct
 
 
-def build_tables(model: Model, engine: str = "direct") -> Any:
+def build_tables(model: Kind, engine: str = "direct") -> Any:
     if engine == "tied":
         return solve(model, engine).tables
     method = direct_method(model.n, "drawing exactly")
-    return method.build_tables(model) if is_product(model) else solve(model, "direct").tables
+    return (
+        method.build_tables(model) if isinstance(model, Product) else solve(model, "direct").tables
+    )
 
 
 def solve(
-    model: Model, engine: str, executor: Executor | None = None, progress: Progress | None = None
+    model: Kind, engine: str, executor: Executor | None = None, progress: Progress | None = None
 ) -> Solution:
-    if engine == "tied":
-        return tied.solve(model, progress)
-    if density_of(model) is not None:
-        return _enumeration.solve(model, progress)
-    if is_mixture(model) and model.n <= _mixture.MOST_LISTED:
-        return _mixture.solve_listed(model, progress)
-    if is_mixture(model):
+    if isinstance(model, Density):
+        return _enumeration.from_weights(model.n, model.listed)
+    if isinstance(model, Mixture):
+        if model.n <= _mixture.MOST_LISTED:
+            return _mixture.solve_listed(model, progress)
         return _mixture.solve_by_node(
             model, lambda own: solve(own, engine, executor).summary, build_tables, progress
         )
+    assert isinstance(model, Product)
+    if engine == "tied":
+        return tied.solve(model, progress)
     if engine == "fast":
         summary = fast.solve(model, executor, progress)
         if summary.rounding_error <= LARGEST_ROUNDING_ERROR:
@@ -55,7 +58,7 @@ def solve(
     return direct_method(model.n).solve(model, progress)
 
 
-def cluster_probabilities(model: Model, tables: Any) -> tuple[Any, Array]:
+def cluster_probabilities(model: Kind, tables: Any) -> tuple[Any, Array]:
     """The tables, which are made if need be, and the probability that each subset is a cluster."""
     require_size(model.n, "direct", "a cluster's probability")
     clusters = None
@@ -65,3 +68,15 @@ def cluster_probabilities(model: Model, tables: Any) -> tuple[Any, Array]:
         nodes = ((share, solve(own, "direct").clusters) for share, own in tables.models())
         clusters = sum((share * own for share, own in nodes), np.zeros(()))
     return tables, clusters
+
+
+def best_by_k(
+    model: Kind, tables: Callable[[], Any], progress: Progress | None
+) -> dict[int, Array]:
+    """The labels of the most probable partition for each possible k."""
+    if not isinstance(model, Product):  # Only a list of all partitions has them.
+        require_mode(model)
+        return tables().best(model.n)
+    method, possible = direct_method(model.n, "finding the mode"), model.possible_k
+    best = method.best_partitions(model.log_f_table(), int(possible[-1]), progress)
+    return {k: labels for k, labels in best.items() if k in possible}

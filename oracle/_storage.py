@@ -11,8 +11,7 @@ from ..core.files import PathLike, write_files
 from ..core.labels import canonical
 from ..formats.sources import read_bytes, require_format
 from ..models import Model
-from ..models.likelihoods.lookup import tables_of
-from ..models.model import blocks_of, density_of, is_mixture, stand_in
+from ..models.settings.randoms import PRIOR
 from ..models.terms import Term
 from ._summary import Moments, Summary
 from .posterior import MOST_ITEMS_IN_JSON, ExactPosterior
@@ -29,18 +28,17 @@ def _data_digest(model: Model) -> str:
     for term in model.terms:
         values = Term(term.likelihood, term.columns).values(model.table)
         digest.update(np.nan_to_num(values + 0.0, nan=np.inf).astype("<f8").tobytes())
-    if (density := density_of(model)) is not None:
-        digest.update(density.astype("<f8").tobytes())
-    elif not model.terms:
-        digest.update(tables_of(blocks_of(model)[0]).astype("<f8").tobytes())
+    if not model.terms:
+        digest.update(model.kind.own_scores().astype("<f8").tobytes())
     return digest.hexdigest()
 
 
 def _identity(model: Model) -> dict[str, Any]:
     """What the posterior depends on. Column and item names are no part of it."""
-    weights = stand_in(model)
+    weights = model.kind.stand_in
+    with_nodes = any(r.needs_nodes and r.owner == PRIOR for r in model.kind.randoms)
     return {
-        "prior_with_nodes": str(model.prior) if weights.prior is not model.prior else None,
+        "prior_with_nodes": str(model.prior) if with_nodes else None,
         "data_sha256": _data_digest(model),
         "likelihoods": [str(term.likelihood) for term in model.terms],
         "transforms": [v for t in model.terms for v in (*(t.center or ()), *(t.scale or ()))],
@@ -55,7 +53,7 @@ def save_posterior(posterior: ExactPosterior, path: PathLike) -> None:
     record = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION
-        if is_mixture(posterior.model) or posterior.n > MOST_ITEMS_IN_JSON
+        if posterior._summary.nodes > 1 or posterior.n > MOST_ITEMS_IN_JSON
         else 1,
         "identity": _identity(posterior.model),
         "mean_log_probability": posterior._summary.mean_log_probability,

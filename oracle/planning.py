@@ -8,7 +8,7 @@ from ..core.errors import InputError
 from ..core.memory import require_memory
 from ..core.threads import thread_count
 from ..models import Model
-from ..models.model import density_of, is_mixture, is_product
+from ..models.kinds import Kind, Mixture, Product
 from . import _mixture, direct, fast, tied
 
 ENGINES = ("auto", "direct", "fast", "tied")
@@ -39,12 +39,12 @@ def require_size(n: int, engine: str, work: str | None = None) -> Plan:
     return cost
 
 
-def has_mode(model: Model) -> bool:
-    return model.n <= (_mixture.MOST_LISTED if is_mixture(model) else MOST_ITEMS["direct"])
+def has_mode(model: Kind) -> bool:
+    return model.n <= (_mixture.MOST_LISTED if isinstance(model, Mixture) else MOST_ITEMS["direct"])
 
 
-def require_mode(model: Model) -> None:
-    if is_mixture(model) and not has_mode(model):
+def require_mode(model: Kind) -> None:
+    if not has_mode(model):
         raise InputError(
             f"with random settings, finding the mode takes at most {_mixture.MOST_LISTED} items"
         )
@@ -69,8 +69,8 @@ def plan(model: Model, engine: str = "auto", *, tables: bool = False) -> Plan:
 
 
 def _by_subsets(model: Model, engine: str, tables: bool) -> Plan:
-    n = model.n
-    listed = density_of(model) is not None or (is_mixture(model) and n <= _mixture.MOST_LISTED)
+    n, mixture = model.n, model.kind if isinstance(model.kind, Mixture) else None
+    listed = model.kind.listed is not None or (mixture and n <= _mixture.MOST_LISTED)
     if n < fast.LEAST_ITEMS or listed or (engine == "auto" and tables):
         engine = "direct"
     if engine == "auto":
@@ -83,17 +83,16 @@ def _by_subsets(model: Model, engine: str, tables: bool) -> Plan:
         for own, columns in ((term.likelihood, term.columns) for term in model.terms)
     )
     seconds = cost.seconds + 2.0**n * per_subset / thread_count()
-    return Plan(
-        engine, _mixture.seconds(model, seconds) if is_mixture(model) else seconds, cost.bytes
-    )
+    return Plan(engine, _mixture.seconds(mixture, seconds) if mixture else seconds, cost.bytes)
 
 
 def _by_types(model: Model) -> Plan:
-    if not (model.terms and is_product(model)):
+    product = model.kind
+    if not (model.terms and isinstance(product, Product)):
         raise InputError("the tied engine needs rows of data, and no random setting but θ")
-    counts = np.bincount(tied.find_types(model))
+    counts = np.bincount(tied.find_types(product))
     work = f"the tied engine, on {model.n:,} items with {len(counts):,} different rows,"
-    cost = Plan("tied", *tied.cost(model, counts)) if len(counts) <= _MOST_TYPES else None
+    cost = Plan("tied", *tied.cost(product, counts)) if len(counts) <= _MOST_TYPES else None
     if cost is None or cost.seconds > _MOST_TIED_SECONDS:
         time = (
             "years" if cost is None or cost.seconds > 1e8 else f"{cost.seconds / 3600:,.0f} hours"

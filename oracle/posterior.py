@@ -16,12 +16,12 @@ from ..core.labels import canonical
 from ..core.memory import require_memory
 from ..core.progress import Progress
 from ..models import Model
-from ..models.model import is_mixture, is_product, members_of
+from ..models.model import members_of
 from . import _mixture
 from ._binder import binder_gains, binder_loss
-from ._solving import build_tables, cluster_probabilities, direct_method, solve
+from ._solving import best_by_k, build_tables, cluster_probabilities, direct_method, solve
 from ._summary import Moments, Summary, Tables
-from .planning import plan, require_mode
+from .planning import Plan, plan
 
 MOST_ITEMS_IN_JSON = 1500
 """For an n × n matrix."""
@@ -85,12 +85,12 @@ class ExactPosterior:
 
     def _built(self) -> Any:
         if self._tables is None:
-            self._tables = build_tables(self.model, self.engine)
+            self._tables = build_tables(self.model.kind, self.engine)
         return self._tables
 
     def log_probability(self, labels: ArrayLike) -> Any:
         """The log posterior of one partition, or of each in an array of them."""
-        if is_mixture(self.model):
+        if self._summary.nodes > 1:  # The tables have integrated the settings out already.
             draws = canonical(labels, self.n)
             logs = self._built().log_probability(draws.reshape(-1, self.n))
             return np.minimum(logs, 0.0).reshape(draws.shape[:-1])[()]
@@ -101,11 +101,11 @@ class ExactPosterior:
 
     def cluster_probability(self, items: Iterable[int]) -> float:
         """The probability that exactly these items, numbered from 0, form a cluster."""
-        members = members_of(self.model, items)
+        members = members_of(self.n, items)
         if self.engine == "tied":
             return min(1.0, self._built().cluster_probability(members))
         if self._clusters is None:
-            self._tables, self._clusters = cluster_probabilities(self.model, self._tables)
+            self._tables, self._clusters = cluster_probabilities(self.model.kind, self._tables)
         return min(1.0, float(self._clusters[(1 << members).sum()]))
 
     def sample(self, draws: int, seed: int | np.random.Generator = 0) -> Array:
@@ -116,14 +116,8 @@ class ExactPosterior:
 
     def best_by_k(self, progress: Progress | None = None) -> dict[int, Partition]:
         """The most probable partition for each possible number of clusters."""
-        if self._best is None and not is_product(self.model):
-            require_mode(self.model)
-            self._best = self._built().best(self.n)
         if self._best is None:
-            method = direct_method(self.n, "finding the mode")
-            possible = np.flatnonzero(np.isfinite(self.model.log_v))
-            best = method.best_partitions(self.model.log_f_table(), int(possible[-1]), progress)
-            self._best = {k: labels for k, labels in best.items() if k in possible}
+            self._best = best_by_k(self.model.kind, self._built, progress)
         return {k: self._partition(labels) for k, labels in self._best.items()}
 
     @cached_property
@@ -219,8 +213,13 @@ def exact_posterior(
     engine's rounding error may be over 1e-9, the direct engine takes over; beyond its reach, this
     raises. The fast engine's pieces run on `executor` if there is one.
     """
-    engine = plan(model, engine, tables=tables).engine
-    summary, built, clusters = solve(model, engine, executor, progress)
+    return carry_out(model, plan(model, engine, tables=tables), executor, progress)
+
+
+def carry_out(
+    model: Model, planned: Plan, executor: Executor | None = None, progress: Progress | None = None
+) -> ExactPosterior:
+    summary, built, clusters = solve(model.kind, planned.engine, executor, progress)
     posterior = ExactPosterior(model, summary)
     posterior._tables, posterior._clusters = built, clusters
     return posterior

@@ -9,11 +9,10 @@ from numba import int64
 from ..core import Array
 from ..core.compilation import Interface, Routine, kernel
 from ..core.labels import label_type
+from ..models.settings.walk import ROUNDS_FROM_AFAR, Clusters, Walk, first_state, update
+from ..models.state import STATE, TARGET, State, Target, make_state, own_copy, refresh, retarget
 from ..models.statistics import RNG
-from ..models.walk import ROUNDS_FROM_AFAR, Clusters, Walk, first_state, update
 from .sampler import Steps
-from .settings import own_copy, retarget
-from .state import STATE, TARGET, State, Target, make_state, refresh
 
 _SWEEPS_PER_REFRESH = 16
 

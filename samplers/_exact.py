@@ -7,7 +7,6 @@ import numpy as np
 from ..core import Array
 from ..core.errors import InputError
 from ..models import Model
-from ..models.model import is_mixture, stand_in
 from ..oracle import ExactPosterior
 from ..oracle.posterior import as_posterior
 from .sampler import Chain, Sampler, Steps
@@ -23,7 +22,8 @@ def _ready_to_draw(source: Model | ExactPosterior, model: Model) -> ExactPosteri
 
 
 def _support(model: Model) -> Array:
-    return np.isfinite([stand_in(model).log_v, stand_in(model).log_cohesion])
+    weights = model.kind.stand_in
+    return np.isfinite([weights.log_v, weights.log_cohesion])
 
 
 class Exact(Sampler):
@@ -90,7 +90,9 @@ class ExactProposal(Sampler):
     def _log_target(self, model: Model, proposal: ExactPosterior) -> Callable[[Array], Array]:
         if self.log_density is not None:
             return self._users_density
-        if is_mixture(model):  # One quadrature for all partitions, and not one for each.
+        if (
+            model.kind.stand_in is not model.kind
+        ):  # One quadrature for all partitions, and not one for each.
             return (proposal if proposal.model is model else as_posterior(model)).log_probability
         return model.log_joint
 

@@ -13,22 +13,15 @@ import numpy as np
 from ..core import Array
 from ..core.compilation import hot, inline
 from ..models import Model
-from ..models.model import stand_in
+from ..models.state import State, Target, copy
 from ..models.statistics import combine
+from ._choices import shuffle, uniform_index
 from ._driver import Move, Sweeper, move
 from ._gibbs import gibbs_sweep
 from ._kernel import Kernel
 from ._reclustering import Units, make_units, recluster
 from ._split_merge import SEQUENTIAL, split_or_merge
 from .starts import dispersed_start
-from .state import (
-    State,
-    Target,
-    copy,
-    make_target,
-    shuffle,
-    uniform_index,
-)
 
 _LARGEST_BLOCK = 12
 _PILOTS, _PILOT_PROPOSALS = 100, 20
@@ -52,7 +45,7 @@ class ExactBlock(Kernel):
     def _moves(self, model: Model) -> list[Move]:
         moves = [Move(_item_blocks, [self.size])] if self.size else []
         if self.groups:
-            cuts = _flat_segmentations(_pilot_partitions(stand_in(model)))
+            cuts = _flat_segmentations(_pilot_partitions(model))
             moves.append(Move(_group_moves, np.append([self.groups, self.pieces], cuts)))
         return moves
 
@@ -74,7 +67,8 @@ def _pilot_partitions(model: Model) -> Array:
     They are the states of a pilot chain whose split moves favour more clusters, by a varying
     amount, so that it also shows the splits that the posterior is unsure of.
     """
-    rng, k, target = np.random.default_rng(0), np.arange(model.n + 2), make_target(model)
+    rng, k, target = np.random.default_rng(0), np.arange(model.n + 2), model.kind.stand_in.target()
+    assert target
     labels, pilots = dispersed_start(model, 1, rng), []
     splits = [Move(split_or_merge, [SEQUENTIAL], _PILOT_PROPOSALS)]
     gibbs = Sweeper(target, [Move(gibbs_sweep)])

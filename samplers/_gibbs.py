@@ -11,14 +11,14 @@ from ..core.compilation import kernel
 from ..core.errors import InputError
 from ..core.labels import canonical
 from ..models import Model
-from ..models.model import density_of
 from ..models.partitions import completions, look_up_places
+from ..models.state import State, Target, close_slot, open_slot
 from ..models.statistics import combine, forget, toggle_item
+from ._choices import pick
 from ._driver import Move, move
 from ._kernel import Kernel
 from .sampler import Chain, Steps
 from .starts import checked_start
-from .state import State, Target, close_slot, open_slot, pick
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Gibbs(Kernel):
         return [Move(gibbs_sweep)]
 
     def bind(self, model: Model) -> Chain:
-        return super().bind(model) if density_of(model) is None else partial(_on_density, model)
+        return super().bind(model) if model.kind.listed is None else partial(_on_density, model)
 
 
 def _on_density(model: Model, start: Array, sweeps: int, rng: np.random.Generator) -> Steps:
@@ -39,7 +39,7 @@ def _on_density(model: Model, start: Array, sweeps: int, rng: np.random.Generato
     out = np.empty((sweeps, model.n), np.int64)
     if model.log_joint(labels) == -np.inf:
         raise InputError("a start must be a partition that the log density allows")
-    _sweep_table(density_of(model), completions(model.n), labels, rng, out)
+    _sweep_table(model.kind.listed, completions(model.n), labels, rng, out)
     return Steps(canonical(out))
 
 

@@ -9,11 +9,9 @@ import numpy as np
 from ..core import Array
 from ..core.errors import InputError, require_count
 from ..models import Model
-from ..models.model import density_of
 from ..models.spec import Specified
 from ._driver import Move, Sweeper
 from .sampler import Chain, Sampler, Steps
-from .settings import target_and_walk
 from .starts import checked_start
 
 _LARGEST_SETTING = 1_000_000
@@ -45,13 +43,12 @@ class Kernel(Specified, Sampler):
 class _CompiledChain:
     def __init__(self, kernel: Kernel, model: Model) -> None:
         self._kernel, self._model = kernel, model
-        if density_of(model) is not None:
+        if (target := model.kind.target()) is None:
             raise InputError(
                 f"{kernel} needs a product over clusters: a log density takes gibbs, exact and "
                 "exact-proposal"
             )
-        target, walk = target_and_walk(model)
-        self._sweeper = Sweeper(target, kernel._moves(model), walk)
+        self._sweeper = Sweeper(target, kernel._moves(model), model.kind.walk)
 
     def __call__(self, start: Array, sweeps: int, rng: np.random.Generator) -> Steps:
         return self._sweeper.run(checked_start(self._model, start), sweeps, rng)

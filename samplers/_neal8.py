@@ -13,11 +13,11 @@ from ..core import Array
 from ..core.compilation import inline, pointer
 from ..core.errors import InputError
 from ..models import Model
-from ..models.model import blocks_of
+from ..models.state import State, Target, close_slot, copy, open_slot, refresh
 from ..models.statistics import Layout, density, parameter_draw
+from ._choices import pick
 from ._driver import Move, move
 from ._kernel import Kernel
-from .state import State, Target, close_slot, copy, open_slot, pick, refresh
 
 _call_draw, _call_density = parameter_draw.caller(), density.caller()
 
@@ -36,7 +36,7 @@ class Neal8(Kernel):
         if not model.terms:
             raise InputError("neal8 draws cluster parameters, which a custom log f does not have")
         draws, densities = [], []
-        for term, block in zip(model.terms, blocks_of(model), strict=True):
+        for term, block in zip(model.terms, model.kind.blocks, strict=True):
             draw, log_density = block.routines.draw_parameters, block.routines.log_density
             if not (draw and log_density) or block.places:
                 raise InputError(

@@ -6,17 +6,10 @@ import numpy as np
 
 from ..core import Array
 from ..core.compilation import hot, subroutine
+from ..models.state import State, Target, close_slot, copy, open_slot, score
 from ..models.statistics import combine
 from ..oracle.direct.convolution import log_convolution_at
-from .state import (
-    State,
-    Target,
-    close_slot,
-    copy,
-    open_slot,
-    pick,
-    score,
-)
+from ._choices import pick
 
 
 class Units(NamedTuple):

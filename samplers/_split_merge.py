@@ -13,11 +13,12 @@ import numpy as np
 from ..core import Array
 from ..core.compilation import hot, inline
 from ..models import Model
+from ..models.state import State, Target, clear, close_slot, copy, open_slot, score
 from ..models.statistics import combine
+from ._choices import shuffle, uniform_index
 from ._driver import Move, move
 from ._gibbs import gibbs_sweep
 from ._kernel import Kernel
-from .state import State, Target, clear, close_slot, copy, open_slot, score, shuffle, uniform_index
 
 SEQUENTIAL = -1
 """In place of a number of scans."""

@@ -14,7 +14,6 @@ import numpy as np
 from ..core import VERSION, Array
 from ..core.labels import once_each
 from ..models import Model
-from ..models.model import stand_in
 
 
 def _import_arviz() -> ModuleType:
@@ -38,7 +37,7 @@ def label_free_series(model: Model, labels: Array) -> dict[str, Array]:
     return {
         "k": k,
         "largest_cluster": largest,
-        "log_joint": once_each(stand_in(model).log_joint, flat).reshape(k.shape),
+        "log_joint": once_each(model.kind.stand_in.log_joint, flat).reshape(k.shape),
     }
 
 

@@ -17,7 +17,6 @@ from ..core.memory import require_memory
 from ..core.progress import Meter, Progress
 from ..core.threads import spans, thread_count
 from ..models import Model
-from ..models.model import packed
 from .registry import SamplerLike, make_sampler
 from .run import Run
 from .sampler import Chain, Sampler, has_gaps
@@ -68,9 +67,8 @@ def run_chains(
     chain, setup_seconds = _prepare(sampler, model, first[0])
     labels = np.empty((chains, draws, model.n), label_type(model.n))
     total, gaps = warmup + draws, [False] * chains
-    per_call = (
-        max(1, _CELLS_PER_CALL // max(1, packed(model)[1].size)) if sampler.resumable else total
-    )
+    cells = sum(block.rows.size for block in model.kind.blocks) or model.n
+    per_call = max(1, _CELLS_PER_CALL // cells) if sampler.resumable else total
     done, cancelled = Meter(chains * total, progress), threading.Event()
 
     def run(index: int) -> tuple[float, int, int]:

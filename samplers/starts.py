@@ -6,7 +6,6 @@ from ..core import Array
 from ..core.errors import InputError
 from ..core.labels import canonical
 from ..models import Model
-from ..models.model import stand_in
 from ..oracle import exact_posterior
 
 _MOST_CLUSTERS = 30  # n singletons would make the first sweep cost n².
@@ -15,23 +14,23 @@ _ATTEMPTS = 50
 
 def dispersed_start(model: Model, chain: int, rng: np.random.Generator) -> Array:
     """The fewest clusters for chain 0, the most for chain 1, and a random number for the rest."""
-    model = stand_in(model)
-    possible = np.flatnonzero(np.isfinite(model.log_v))
+    possible = model.kind.possible_k
     if not len(possible):
         raise InputError("V(k) is zero for every k")
     possible = possible[possible <= max(_MOST_CLUSTERS, possible[0])]
     for attempt in range(_ATTEMPTS):
         k = possible[-chain] if chain < 2 and not attempt else rng.choice(possible)
         labels = rng.permutation(np.append(np.arange(k), rng.integers(k, size=model.n - k)))
-        if model.log_joint(labels) > -np.inf:
-            return canonical(labels)
+        labels = canonical(labels)
+        if model.kind.stand_in.log_joint(labels[None]) > -np.inf:
+            return labels
     # A custom model can rule out nearly every partition.
     return exact_posterior(model, tables=True).sample(1, rng)[0]
 
 
 def checked_start(model: Model, labels: Array) -> Array:
     start = canonical(labels, model.n)
-    if start.ndim != 1 or stand_in(model).log_v[start.max() + 1] == -np.inf:
+    if start.ndim != 1 or model.kind.stand_in.log_v[start.max() + 1] == -np.inf:
         raise InputError(
             "a start must be one partition, with a number of clusters the prior allows"
         )

@@ -16,12 +16,10 @@ from ...core import Array
 from ...core.errors import printable
 from ...core.files import PathLike, require_suffix, write_files
 from ...oracle import ExactPosterior
-from .._reference import Reference, mapped
-from ..ranking import Ranking
-from ..trace_check import TraceCheck
-from ..verdict import Check
-from . import PLOT_SUFFIXES, Result, standard_of
-from .summaries import item_order, name_of, shown_items
+from ..reference.run import Reference, mapped
+from .ranking import Ranking
+from .results import Check, TraceCheck
+from .summaries import PLOT_SUFFIXES, Result, item_order, name_of, shown_items, standard_of
 
 # Okabe and Ito's colours suit colour-blind readers, and markers repeat the distinction.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")

@@ -9,11 +9,18 @@ import jinja2
 from ...core import VERSION
 from ...core.files import PathLike, write_files
 from ...oracle import ExactPosterior
-from ..ranking import Ranking
-from ..verdict import Check
-from . import Result, standard_of
 from .plots import plot, render
-from .summaries import check_rows, estimate_rows, headline, hyperparameter_rows, residual_rows
+from .ranking import Ranking
+from .results import Check
+from .summaries import (
+    Result,
+    check_rows,
+    estimate_rows,
+    headline,
+    hyperparameter_rows,
+    residual_rows,
+    standard_of,
+)
 
 
 def write_report(

@@ -1,18 +1,27 @@
 """Results as words and tables of text, for the terminal and the report alike."""
 
 from collections.abc import Mapping
+from typing import TypeAlias
 
 import numpy as np
 
 from ...core import Array
 from ...oracle import ExactPosterior, Partition
 from ...oracle.posterior import known_estimates, summary_of
-from .._reference import Reference
-from ..ranking import or_dash
-from ..trace_check import TraceCheck
-from ..verdict import Check
+from ..reference.run import Reference
+from .ranking import Ranking, or_dash
+from .results import Check, TraceCheck
 
+Result: TypeAlias = ExactPosterior | Check | Ranking
+PLOT_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _VISIBLE, _VISIBLE_IN_A_RUN = 5e-5, 2e-3
+
+
+def standard_of(result: Result) -> ExactPosterior | Reference:
+    """What a result's errors are measured against."""
+    if isinstance(result, ExactPosterior):
+        return result
+    return getattr(result, "reference", None) or result.posterior
 
 
 def name_of(standard: ExactPosterior | Reference) -> str:

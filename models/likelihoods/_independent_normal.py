@@ -11,8 +11,8 @@ import numpy as np
 from ...core import Array
 from ...core.compilation import hot, inline, pointer
 from ...core.errors import InputError
-from ..laws import Law, as_law, log_density_at, place_of, value_at
-from ..quadrature import draw_given
+from ..settings.laws import Law, as_law, log_density_at, place_of, value_at
+from ..settings.quadrature import draw_given
 from ..spec import Setting, settings_of
 from ..statistics import Block, Doubles, Routines, marginal
 from . import _moments

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core import Array
 from ...core.compilation import hot, pointer
-from ..laws import Law
+from ..settings.laws import Law
 from ..spec import Setting
 from ..special import stirling_rest
 from ..statistics import Block, Doubles, Routines, marginal

@@ -12,7 +12,7 @@ import numpy as np
 from ...core import Array
 from ...core.compilation import pointer
 from ...core.errors import InputError
-from ..laws import Law
+from ..settings.laws import Law
 from ..spec import Setting, typical
 from ..special import log_rising_by
 from ..statistics import Block, Doubles, Routines, density, marginal, parameter_draw

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...core import Array
 from ...core.errors import InputError
-from ..laws import FURTHEST, Law
-from ..quadrature import separately
+from ..settings.laws import FURTHEST, Law
+from ..settings.quadrature import separately
 from ..spec import Specified, typical
 from ..statistics import Block
 

@@ -3,30 +3,20 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
-from numba import float64, int64
 from numpy.typing import ArrayLike
 
 from ...core import Array
-from ...core.compilation import DOUBLES, Interface, Routine, kernel, pointer
+from ...core.compilation import kernel, pointer
 from ...core.errors import InputError
 from ...core.threads import spans
-from ..quadrature import separately
+from ..settings.quadrature import separately
+from ..settings.weights import CompiledPrior, call_weight
 from ..spec import Specified, laws_of
 
-weight = Interface(float64(DOUBLES, int64, int64))
-"""(settings, n, j): log V(j), or the log cohesion of j items."""
-call_weight = weight.caller()
 _COUNTS_PER_PASS = 256
-
-
-class PriorRoutines(NamedTuple):
-    """The weights in compiled code, for settings that may change at any time."""
-
-    log_v: Routine
-    log_cohesion: Routine
 
 
 class Prior(Specified, ABC):
@@ -39,13 +29,6 @@ class Prior(Specified, ABC):
     def log_cohesion(self, n: int) -> Array:
         """log c(m) for m = 1..n."""
         return np.zeros(n)
-
-
-class Compiled(NamedTuple):
-    routines: PriorRoutines
-    settings: Array
-    keys: tuple[str, ...]
-    """Of the first settings, which are those that may be random."""
 
 
 class RealPrior(Prior):
@@ -62,7 +45,7 @@ class RealPrior(Prior):
     def _log_cohesion(self, n: int) -> Array: ...
 
     @abstractmethod
-    def _compiled(self) -> Compiled: ...
+    def _compiled(self) -> CompiledPrior: ...
 
     def log_v(self, n: int) -> Array:
         return leading_log_v(self, n, n)
@@ -72,7 +55,7 @@ class RealPrior(Prior):
         return self._log_cohesion(n)
 
 
-def compiled(prior: Prior) -> Compiled:
+def compiled(prior: Prior) -> CompiledPrior:
     assert isinstance(prior, RealPrior)
     return prior._compiled()
 
@@ -98,11 +81,11 @@ def leading_log_v(prior: Prior, n: int, most: int) -> Array:
 
 def given_k(prior: Prior, n: int, most: int) -> Array:
     """Three rows for k = 1..most: log V(k), and the integrated setting's first two moments."""
-    ((key, law),), (routines, settings, keys) = laws_of(prior).items(), compiled(prior)
+    ((key, law),), own = laws_of(prior).items(), compiled(prior)
 
     def log_v(counts: Array, values: Array) -> Array:
         out = np.empty((len(values), len(counts)))
-        _tabulate(routines.log_v.address, settings, keys.index(key), values, n, counts, out)
+        _tabulate(own.log_v.address, own.settings, own.keys.index(key), values, n, counts, out)
         return out
 
     parts = []

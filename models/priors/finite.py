@@ -15,10 +15,11 @@ from scipy.special import betaln, gammaln, xlogy
 from ...core import Array
 from ...core.compilation import hot
 from ...core.errors import InputError, require_count
+from ..settings.weights import CompiledPrior, weight
 from ..spec import Setting, typical
 from ..special import log_rising, log_rising_by
 from ..statistics import Doubles
-from .base import Compiled, PriorRoutines, RealPrior, weight
+from .base import RealPrior
 
 
 def _log_v_finite(components: int, gamma: float, n: int) -> Array:
@@ -46,10 +47,11 @@ class DirichletWeights(RealPrior):
     def _log_cohesion(self, n: int) -> Array:
         return log_rising(self.gamma, n)[1:]
 
-    def _compiled(self) -> Compiled:
+    def _compiled(self) -> CompiledPrior:
         listed = np.column_stack(self._components(0))
-        return Compiled(
-            PriorRoutines(_listed, _dirichlet),
+        return CompiledPrior(
+            _listed,
+            _dirichlet,
             np.append([typical(self.gamma), len(listed)], listed),
             ("gamma",),
         )
@@ -96,9 +98,9 @@ class MixtureOfFiniteMixtures(DirichletWeights):
         extra = np.arange(int(most + self.rate + 12 * np.sqrt(self.rate) + 40))
         return extra + 1, xlogy(extra, self.rate) - self.rate - gammaln(extra + 1)
 
-    def _compiled(self) -> Compiled:
+    def _compiled(self) -> CompiledPrior:
         settings = np.array([typical(self.gamma), typical(self.rate)])
-        return Compiled(PriorRoutines(_poisson, _dirichlet), settings, ("gamma", "rate"))
+        return CompiledPrior(_poisson, _dirichlet, settings, ("gamma", "rate"))
 
 
 @dataclass(frozen=True)

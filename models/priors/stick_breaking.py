@@ -10,11 +10,12 @@ import numpy as np
 
 from ...core import Array
 from ...core.errors import InputError
-from ..laws import Law
+from ..settings.laws import Law
+from ..settings.weights import CompiledPrior, weight
 from ..spec import Setting, typical
 from ..special import log_rising, log_rising_by
 from ..statistics import Doubles
-from .base import Compiled, PriorRoutines, RealPrior, weight
+from .base import RealPrior
 
 
 class StickBreaking(RealPrior):
@@ -34,9 +35,9 @@ class StickBreaking(RealPrior):
     def _log_cohesion(self, n: int) -> Array:
         return log_rising(1 - self._process()[1], n - 1)
 
-    def _compiled(self) -> Compiled:
+    def _compiled(self) -> CompiledPrior:
         settings = np.array(list(map(typical, self._process())))
-        return Compiled(PriorRoutines(_pitman_yor, _discounted), settings, ("theta", "discount"))
+        return CompiledPrior(_pitman_yor, _discounted, settings, ("theta", "discount"))
 
 
 def process_of(prior: StickBreaking) -> tuple[float, float]:

@@ -20,7 +20,7 @@ from ...core import Array
 from ...core.compilation import kernel
 from ...core.progress import Meter, Progress
 from ...core.threads import thread_count
-from ...models import Model
+from ...models.kinds import Product
 from ...models.subsets import popcount
 from .._pairs import pair_sums
 from .._scaling import Scaling, balance
@@ -79,7 +79,7 @@ def _tables(log_f: Array, scaling: Scaling, arithmetic: Arithmetic, done: Done) 
     return Tables(arithmetic, scaling, f, v, h, float(evidence))
 
 
-def build_tables(model: Model) -> Tables:
+def build_tables(model: Product) -> Tables:
     """A third of the work of `solve`, and enough for exact draws."""
     return _safe_tables(model.log_f_table(), model.log_v, Meter(1, None))
 
@@ -112,7 +112,7 @@ def _probabilities(tables: Tables, done: Done) -> tuple[Array, Array]:
     return tables.relative(by_k), tables.relative(arithmetic.times(f, rest, out=rest))
 
 
-def solve(model: Model, progress: Progress | None) -> Solution:
+def solve(model: Product, progress: Progress | None) -> Solution:
     n, done = model.n, Meter(0.75 * 3.0**model.n, progress)
     log_f = model.log_f_table()
     tables = _safe_tables(log_f, model.log_v, done)

@@ -12,7 +12,7 @@ from scipy.special import gammaln
 from ...core import Array
 from ...core.progress import Meter, Progress
 from ...core.threads import map_jobs, thread_count
-from ...models import Model
+from ...models.kinds import Product
 from .._scaling import Scaling, balance
 from .._summary import Summary, require_support
 from ._walsh import BITS_PER_LEVEL, FIXED_HIGH_BITS, Tree, make_tree, piece_sums
@@ -39,7 +39,7 @@ class _Recipe:
     """Enough to rebuild the scaled table, which is far too large to send to a worker."""
 
     token: str
-    model: Model
+    model: Product
     scaling: Scaling
 
 
@@ -91,7 +91,7 @@ def _remote_piece(recipe: _Recipe, piece: int) -> _Sums:
     return _piece(_cache.get(recipe), recipe.scaling, [], piece)
 
 
-def solve(model: Model, executor: Executor | None, progress: Progress | None) -> Summary:
+def solve(model: Product, executor: Executor | None, progress: Progress | None) -> Summary:
     """A summary that is only as good as its `rounding_error`, which may be infinite."""
     n, f = model.n, model.log_f_table()
     require_support(f)

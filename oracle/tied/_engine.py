@@ -15,8 +15,7 @@ from ...core import Array
 from ...core.labels import canonical, label_type
 from ...core.progress import Meter, Progress
 from ...core.threads import thread_count
-from ...models import Model
-from ...models.model import effort
+from ...models.kinds import Product
 from .._scaling import Scaling, minimise_bound
 from .._summary import CancellationError, Solution, Summary, require_support
 from ._powers import Powers, best_step, products
@@ -29,7 +28,7 @@ _LEAST_SAFE_EVIDENCE = np.log(1e-120)
 _MOST_TERMS_IN_LOGS = 1e12
 
 
-def cost(model: Model, counts: Array) -> tuple[float, float]:
+def cost(model: Product, counts: Array) -> tuple[float, float]:
     """Seconds and bytes. How many powers matter is guessed from the prior alone."""
     shape, size = tuple((counts + 1).tolist()), math.prod(counts + 1.0)
     most = min(model.n, 50)
@@ -41,8 +40,8 @@ def cost(model: Model, counts: Array) -> tuple[float, float]:
     most = min(most, int(np.flatnonzero(np.isfinite(model.log_v)).max(initial=1)))
     count = products(most, best_step(most))
     of_products = count * (tiled_terms(shape) / 1.6e10 + 1e-3) / thread_count()
-    columns = sum(len(term.columns) for term in model.terms)
-    of_tables = size * (4e-8 * columns * effort(model) + 5e-8 * (most + count) + 5e-7)
+    columns = sum(len(term.columns) for term in model.statement.terms)
+    of_tables = size * (4e-8 * columns * model.effort + 5e-8 * (most + count) + 5e-7)
     padded = size * (1 + 11 / shape[-1]) * (1 + 3 / (1, *shape)[-2])
     return 0.05 + of_products + of_tables, 8 * (size * (count + 10) + 4 * padded)
 
@@ -136,7 +135,7 @@ class Tables:
         return float(self.clusters[tuple(counts)] * np.exp(-math.log(ways)))
 
 
-def solve(model: Model, progress: Progress | None) -> Solution:
+def solve(model: Product, progress: Progress | None) -> Solution:
     n, types = model.n, find_types(model)
     counts, log_f = np.bincount(types), log_f_table(model, types)
     require_support(log_f)

@@ -4,16 +4,13 @@ import numpy as np
 
 from ...core import Array
 from ...core.compilation import kernel
-from ...models import Model
-from ...models.model import blocks_of, log_constants, packed
+from ...models.kinds import Product
 from ...models.statistics import Layout, combine, log_marginal
 
 
-def find_types(model: Model) -> Array:
+def find_types(model: Product) -> Array:
     """Each item's type. The rarest comes first, so that the tables' long axes come last."""
-    rows = (
-        np.column_stack([*(block.rows for block in blocks_of(model)), log_constants(model)]) + 0.0
-    )
+    rows = np.column_stack([*(block.rows for block in model.blocks), model.log_constant]) + 0.0
     keys = np.ascontiguousarray(rows).view(f"V{8 * rows.shape[1]}").ravel()
     _, first, which, counts = np.unique(keys, True, True, True)
     return np.argsort(np.lexsort((first, counts)))[which]
@@ -24,10 +21,10 @@ def totals(counts: Array, by_type: list[Array] | None = None) -> Array:
     return sum(np.ix_(*(by_type or [np.arange(count + 1) for count in counts])), np.zeros((), int))
 
 
-def log_f_table(model: Model, types: Array) -> Array:
-    (layout, rows), (_, first, counts) = packed(model), np.unique(types, True, return_counts=True)
+def log_f_table(model: Product, types: Array) -> Array:
+    (layout, rows), (_, first, counts) = model.packed, np.unique(types, True, return_counts=True)
     constants = [
-        np.arange(c + 1) * own for c, own in zip(counts, log_constants(model)[first], strict=True)
+        np.arange(c + 1) * own for c, own in zip(counts, model.log_constant[first], strict=True)
     ]
     table = totals(counts, constants) + model.log_cohesion[totals(counts)]
     stack = np.zeros((len(counts), rows.shape[1]))

@@ -11,9 +11,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from exactcheck.cli import _user_code
 from exactcheck.diagnostics import plot, problem, read_trace
 from exactcheck.models import Model
-from exactcheck.oracle import exact_posterior
+from exactcheck.oracle import exact_posterior, planning
 from exactcheck.samplers import Gibbs
 
 ROOT = Path(__file__).parents[2]
@@ -293,3 +294,21 @@ def test_a_problems_data_can_be_written_out_and_read_back(cli):
         cli(f"exact {x} --json").json for x in (f"d.csv {specs}", "problem:far-from-zero")
     )
     assert own["p_k"] == built_in["p_k"]
+
+
+@pytest.mark.parametrize("command", ["exact", "compare --draws 50", "check"])
+def test_a_command_plans_once_and_reads_the_model_once(cli, monkeypatch, command):
+    Path("own.py").write_text(
+        "from exactcheck.models import Model\nmake = lambda data: Model(data)"
+    )
+    cli("sample problem:easy --draws 50 --output t.csv")
+    calls = []
+
+    def counted(module, name):
+        original = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *args: calls.append(name) or original(*args))
+
+    counted(planning, "_by_subsets")
+    counted(_user_code, "read_bytes")
+    cli(f"{command} problem:easy {'t.csv' * (command == 'check')} --model own.py:make")
+    assert sorted(calls) == ["_by_subsets", "read_bytes"]

@@ -67,6 +67,17 @@ def test_no_address_leaves_the_process():
     assert list(map(float, found.split())) == expected.tolist()
 
 
+def test_the_vector_weights_are_numpys_exponentials():
+    @njit
+    def apply(values):
+        for at in range(len(values) // lanes.LANES):
+            lanes.store(values, at, lanes.weight(lanes.load(values, at)))
+        return values
+
+    x = np.append(np.linspace(-39.99, 0, 4000), [-40.0, -1e300, -np.inf, -800])
+    np.testing.assert_allclose(apply(x.copy()), np.exp(x) * (x > -40), rtol=1.5e-14)
+
+
 def test_the_vector_logarithm_is_numpys():
     @njit
     def apply(values):

@@ -7,7 +7,7 @@ from scipy.special import gammaln, logsumexp
 from uses import MODEL, gibbs_on, lazy, short_chains, with_prior
 
 from exactcheck.diagnostics import check_short_chains, check_trace, problem
-from exactcheck.diagnostics._conditionals import Conditioner
+from exactcheck.diagnostics.statistics.features import Conditioner
 from exactcheck.models import CustomPrior, Model, simulate
 from exactcheck.oracle import exact_posterior
 
@@ -77,7 +77,7 @@ def test_conditionals_against_enumeration(prior, likelihood):
     model = simulate(5, prior, likelihood, seed=2).model
     truth = naive.Enumeration(5, model.log_joint)
     draws, p = truth.labels[truth.p > 0].astype(np.int16), truth.p[truth.p > 0]
-    found = Conditioner(model)(draws)
+    found = Conditioner(model.kind).features(draws)
     assert np.abs(np.einsum("d,dif->if", p, found.residuals)).max() < 1e-12
     assert np.einsum("d,dif->if", p, found.residuals**2 - found.variances) == pytest.approx(
         0, abs=1e-10

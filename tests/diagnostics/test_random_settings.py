@@ -10,7 +10,6 @@ import xarray as xr
 
 from exactcheck.diagnostics import check_invariance, check_trace, problem, read_trace
 from exactcheck.models import InputError, Model, simulate
-from exactcheck.models.model import draw_hyperparameters
 from exactcheck.oracle import exact_posterior
 from exactcheck.samplers import run_chains
 from exactcheck.samplers.registry import make_sampler
@@ -67,7 +66,7 @@ def test_a_log_density_works_with_both_tests():
 
 def with_theta(model=THETA, draws=8000):
     labels = exact_posterior(model).sample(draws)
-    return labels, draw_hyperparameters(model, labels, np.random.default_rng(1))[:, 0]
+    return labels, model.kind.draw_settings(labels, np.random.default_rng(1))[:, 0]
 
 
 @pytest.mark.parametrize(

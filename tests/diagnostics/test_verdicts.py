@@ -297,3 +297,10 @@ def test_a_mode_that_was_only_glimpsed_is_no_failure():
     together, apart = draws[draws.max(axis=1) == 0], draws[draws.max(axis=1) > 0]
     apart[5000:5003] = together[:3]
     assert check_trace(posterior_of(model), apart).verdict == "inconclusive"
+
+
+def test_ranking_diagnoses_only_the_run_that_it_shows():
+    runs = [run_chains(with_prior("dp:theta=4"), draws=1000, seed=seed) for seed in range(3)]
+    (score,) = rank(POSTERIOR, [runs]).scores
+    assert [check.verdict for check in score.checks] == ["fail"] * 3
+    assert [bool(check.explanations) for check in score.checks] == [True, False, False]

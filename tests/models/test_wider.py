@@ -19,9 +19,14 @@ from exactcheck.models import (
     save_model,
     simulate,
 )
-from exactcheck.models.laws import as_law
-from exactcheck.oracle import _mixture, exact_posterior, load_posterior, save_posterior
-from exactcheck.oracle.posterior import summary_of
+from exactcheck.models.settings.laws import as_law
+from exactcheck.oracle import (
+    _enumeration,
+    _mixture,
+    exact_posterior,
+    load_posterior,
+    save_posterior,
+)
 
 LAWS = {
     "gamma(2.5,1.7)": stats.gamma(2.5, scale=1 / 1.7),
@@ -204,12 +209,12 @@ def test_nodes_of_either_engine_count_in_the_rounding_error_by_their_share():
     model = Model(Y, "dp", "normal:sigma~gamma(3,3)")
 
     def solve(own):
-        summary = summary_of(exact_posterior(own))
-        if own.terms[0].likelihood.sigma < 1:
+        summary = _enumeration.solve(own, None).summary
+        if own.statement.terms[0].likelihood.sigma < 1:
             return summary
         return replace(summary, engine="fast", rounding_error=1e-9)
 
-    summary, nodes, _ = _mixture.solve_by_node(model, solve, None, None)
+    summary, nodes, _ = _mixture.solve_by_node(model.kind, solve, None, None)
     share = nodes.integral.shares[nodes.integral.values[:, 0] >= 1].sum()
     assert 0.05 < share < 0.95
     assert summary.engine == "fast"

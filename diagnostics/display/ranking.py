@@ -1,0 +1,209 @@
+"""The result of ranking samplers."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from ...core import SCHEMA_VERSION, VERSION, Array
+from ...oracle import ExactPosterior
+from ...samplers import Run
+from ..reference.run import Reference
+from .results import TraceCheck
+from .sentences.shared import COVERAGE
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Score:
+    """One sampler's repeated runs. Error is the larger of p(k)'s total variation and the worst
+    co-occurrence error, as a root mean square over the runs. Seconds are those of one core."""
+
+    runs: Sequence[Run]
+    checks: Sequence[TraceCheck]
+
+    @property
+    def name(self) -> str:
+        return self.runs[0].sampler
+
+    @property
+    def check(self) -> TraceCheck:
+        """The first run's. Taking the worst run's would multiply the false-alarm rate."""
+        return self.checks[0]
+
+    @property
+    def seconds(self) -> float:
+        """For one run, warm-up included and compilation not."""
+        return float(np.mean([run.seconds for run in self.runs]))
+
+    @property
+    def running_error(self) -> Array:
+        """After each number of draws in `check.running_draws`."""
+        return np.sqrt(np.mean([check.running_error**2 for check in self.checks], axis=0))
+
+    @property
+    def running_seconds(self) -> Array:
+        setup = float(np.mean([run.setup_seconds for run in self.runs]))
+        sweeps = self.check.running_draws + self.check.chains * self.runs[0].warmup
+        return setup + (self.seconds - setup) * sweeps / sweeps[-1]
+
+    def seconds_to(self, error: float) -> float | None:
+        """When the error fell under this for good, or None if it did not."""
+        above = np.flatnonzero(self.running_error >= error)
+        first = above[-1] + 1 if len(above) else 0
+        return float(self.running_seconds[first]) if first < len(self.running_error) else None
+
+    @property
+    def true_ess(self) -> float | None:
+        """How many exact draws would give one run's squared error, summed over p(k) and pairs."""
+        standard, reference = self.check._standard, self.check.reference
+        p = np.append(standard.p_k, self.check._pairs.expected)
+        variance = p @ (1 - p)
+        squares = [
+            ((check.p_k - standard.p_k) ** 2).sum() + (check._pairs.errors**2).sum()
+            for check in self.checks
+        ]
+        if reference:  # Its own error is taken off, which is hopeless once it is most of the whole.
+            own = reference._squared_error()
+            if not reference.mixed or np.mean(squares) < 1.5 * own:
+                return None
+            squares = [square - own for square in squares]
+        # With less than one departure from the mode expected, the error measures nothing.
+        measurable = variance * self.check.draws > 1 and np.mean(squares) > 0
+        return float(variance / np.mean(squares)) if measurable else None
+
+    @property
+    def misleading_runs(self) -> int:
+        """Runs whose R-hat and ESS look fine while the answer is wrong."""
+        return sum(_is_wrong(check) and check.convergence.looks_fine for check in self.checks)
+
+    def to_dict(self) -> dict[str, Any]:
+        run = self.runs[0]
+        return (
+            {"name": self.name}
+            | self.check.to_dict()
+            | {
+                "seed": run.seed,
+                "warmup": run.warmup,
+                "seconds": self.seconds,
+                "acceptance_rate": run.acceptance_rate,
+                "verdicts": [check.verdict for check in self.checks],
+                "error": float(self.running_error[-1]),
+                "true_ess": self.true_ess,
+                "misleading_runs": self.misleading_runs,
+                "running_draws": self.check.running_draws.tolist(),
+                "running_seconds": self.running_seconds.tolist(),
+                "running_error": self.running_error.tolist(),
+            }
+        )
+
+
+def or_dash(value: float | None, form: str) -> str:
+    return "-" if value is None else format(value, form)
+
+
+def _is_wrong(check: TraceCheck) -> bool:
+    """A failure, or an error over the tolerance that ArviZ's own ESS could not account for."""
+    if check.verdict == "fail" or check.running_error[-1] <= check.tolerance:
+        return check.verdict == "fail"
+    if check.reference and not check.reference.mixed:
+        return False
+    sizes = [size for size in check.convergence.ess.values() if size]
+    z = -ndtri(check.false_alarm_rate / (check.model.n + 1) ** 2)  # For all probabilities.
+    noise = z / 2 / np.sqrt(min(sizes, default=1))
+    theirs = z * check.reference.largest_mcse if check.reference else 0.0
+    return bool(check.running_error[-1] > np.hypot(noise, theirs))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ranking:
+    """Against a reference run, `posterior` is None."""
+
+    posterior: ExactPosterior
+    scores: tuple[Score, ...]
+    """In the order given."""
+    target_error: float
+    reference: Reference | None = field(default=None, kw_only=True)
+
+    @property
+    def ranked(self) -> list[Score]:
+        """Quickest to the target error first; then those that never reached it, by their error."""
+
+        def key(score: Score) -> tuple[float, float]:
+            seconds = score.seconds_to(self.target_error)
+            return np.inf if seconds is None else seconds, score.running_error[-1]
+
+        return sorted(self.scores, key=key)
+
+    def rows(self) -> list[dict[str, str]]:
+        """The ranking as a table of text."""
+        return [
+            {
+                "sampler": score.name,
+                "verdict": score.check.verdict,
+                "p(k) TV": f"{score.check.p_k_total_variation:.4f}",
+                "pair error": f"{score.check.cooccurrence_max_error:.4f}",
+                "true ESS": or_dash(score.true_ess, ",.0f"),
+                "ESS of k": or_dash(score.check.convergence.ess["k"], ",.0f"),
+                "R-hat": or_dash(score.check.convergence.worst_rhat, ".3f"),
+                "seconds": f"{score.seconds:.3g}",
+                f"s to {self.target_error:g}": or_dash(score.seconds_to(self.target_error), ".2g"),
+            }
+            for score in self.ranked
+        ]
+
+    def remarks(self) -> list[str]:
+        """For each sampler: its verdict's reason, its diagnosis, and any warning."""
+        lines = []
+        for score in self.ranked:
+            check, rate = score.check, score.runs[0].acceptance_rate
+            parts = [check.reason.removesuffix(f"; {COVERAGE}"), *check.diagnosis()]
+            if check.worst_pair:
+                first, second = (check.model.items[i] for i in check.worst_pair)
+                parts.append(f"the worst pair is {first} and {second}")
+            if rate is not None:
+                parts.append(f"{rate:.1%} of proposals were accepted")
+            if score.misleading_runs:
+                parts.append(
+                    f"WARNING: in {score.misleading_runs} of {len(score.runs)} runs, R-hat and ESS "
+                    "look fine while the answer is wrong"
+                )
+            lines.append(f"{score.name}: {'; '.join(parts)}")
+        passed = any(score.check.verdict == "pass" for score in self.scores)
+        if self.reference and not self.reference.mixed:
+            lines.append("WARNING: the reference run did not mix, so errors and ranks mean little")
+        return lines + [f"of a pass: {COVERAGE}"] * passed
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON of `exactcheck compare`."""
+        places = {score: place for place, score in enumerate(self.ranked, start=1)}
+        return {
+            "schema_version": SCHEMA_VERSION,
+            "version": VERSION,
+            "target_error": self.target_error,
+            "exact": self.posterior and self.posterior.to_dict(),
+            "reference": self.reference and self.reference.to_dict(),
+            "samplers": [
+                score.to_dict()
+                | {"rank": places[score], "seconds_to_target": score.seconds_to(self.target_error)}
+                for score in self.scores
+            ],
+        }
+
+    def _frame(self) -> Any:
+        import pandas as pd
+
+        return pd.DataFrame(self.rows())
+
+    def __repr__(self) -> str:
+        return str(self._frame().to_string(index=False))
+
+    def _repr_html_(self) -> str:
+        return str(self._frame().to_html(index=False))
+
+
+def ranking_of(standard: Any, scores: Iterable[Score], target_error: float) -> Ranking:
+    reference = standard if isinstance(standard, Reference) else None
+    exact: Any = None if reference else standard
+    return Ranking(exact, tuple(scores), target_error=target_error, reference=reference)

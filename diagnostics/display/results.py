@@ -1,0 +1,212 @@
+"""What every check returns."""
+
+import html
+import warnings
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ...core import SCHEMA_VERSION, VERSION, Array, as_list
+from ...models import Model
+from ...oracle import ExactPosterior
+from ..diagnosis.slips import Kind
+from ..reference.run import Reference
+from ..rulings import Verdict
+from ..statistics.convergence import Convergence, convergence
+from ..statistics.findings import Finding
+from ..statistics.standard import FollowedPairs, total_variation
+from . import sentences
+
+
+class WeakTestWarning(UserWarning):
+    """A pass that says little about the sampler."""
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """One change of model that accounts for the draws."""
+
+    kind: Kind
+    estimate: float
+    """The value of a "setting", a factor on each new cluster's weight, or a power."""
+    standard_error: float
+    text: str
+    setting: str | None = None
+    """As in a spec, such as "beta", or "beta[2]" for the second entry of a list."""
+    confident: bool = True
+    """False if another explanation fits as well, or the draws are too few to rule others out."""
+
+
+_NO_PAIRS = FollowedPairs(np.zeros((0, 2), int), np.zeros(0), np.zeros(0))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Check:
+    verdict: Verdict
+    reason: str
+    findings: tuple[Finding, ...]
+    explanations: tuple[Explanation, ...]
+    posterior: ExactPosterior
+    p_k: Array
+    cooccurrence: Array
+    """As sampled, like `p_k`."""
+    p_k_mcse: Array
+    cooccurrence_mcse: Array
+    error_bound: float
+    """An upper confidence bound on the sampler's error."""
+    chains: int
+    draws: int
+    """In all chains together."""
+    tolerance: float
+    false_alarm_rate: float
+    remarks: tuple[str, ...] = field(default=(), kw_only=True)
+    """What the search for an explanation found, beside the explanations themselves."""
+    warnings: tuple[str, ...] = field(default=(), kw_only=True)
+    more_draws: int | None = field(default=None, kw_only=True)
+    """About how many more would settle an inconclusive check, if that is what it lacks."""
+    _pairs: FollowedPairs = field(default=_NO_PAIRS, kw_only=True)
+
+    @property
+    def _standard(self) -> Any:
+        """What the errors are measured against."""
+        return self.posterior
+
+    @property
+    def model(self) -> Model:
+        return self._standard.model
+
+    @property
+    def p_k_total_variation(self) -> float:
+        return float(total_variation(self.p_k, self._standard.p_k))
+
+    @cached_property
+    def cooccurrence_error(self) -> Any:
+        """Sampled less exact, or None where there are no matrices."""
+        return (
+            None if self.cooccurrence is None else self.cooccurrence - self._standard.cooccurrence
+        )
+
+    @property
+    def cooccurrence_max_error(self) -> float:
+        return float(np.abs(self._pairs.errors).max(initial=0))
+
+    @property
+    def cooccurrence_rms_error(self) -> float:
+        errors = self._pairs.errors
+        return float(np.sqrt(errors @ errors / max(1, len(errors))))
+
+    @property
+    def worst_pair(self) -> tuple[int, int] | None:
+        """The two items, numbered from 0, with the largest co-occurrence error."""
+        pairs, _, errors = self._pairs
+        return tuple(pairs[np.abs(errors).argmax()].tolist()) if len(errors) else None
+
+    def diagnosis(self) -> list[str]:
+        """What would explain the draws, the best first, and then what is off. A sentence each."""
+        explanations = [explanation.text for explanation in self.explanations]
+        return sentences.diagnosis.lines(explanations, self.remarks, self.findings, self.warnings)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON of `exactcheck check`."""
+        return {
+            "schema_version": SCHEMA_VERSION,
+            "version": VERSION,
+            "verdict": self.verdict,
+            "reason": self.reason,
+            "diagnosis": self.diagnosis(),
+            "warnings": list(self.warnings),
+            "more_draws": self.more_draws,
+            "findings": [asdict(finding) for finding in self.findings],
+            "explanations": [asdict(explanation) for explanation in self.explanations],
+            "p_k": self.p_k.tolist(),
+            "cooccurrence": as_list(self.cooccurrence),
+            "p_k_mcse": self.p_k_mcse.tolist(),
+            "cooccurrence_mcse": as_list(self.cooccurrence_mcse),
+            "p_k_total_variation": self.p_k_total_variation,
+            "cooccurrence_max_error": self.cooccurrence_max_error,
+            "cooccurrence_rms_error": self.cooccurrence_rms_error,
+            "worst_pair": self.worst_pair and list(self.worst_pair),
+            "error_bound": self.error_bound,
+            "chains": self.chains,
+            "draws": self.draws,
+            "tolerance": self.tolerance,
+            "false_alarm_rate": self.false_alarm_rate,
+            "exact": self.posterior and self.posterior.to_dict(),
+        }
+
+    def __repr__(self) -> str:
+        return "\n  - ".join([f"{self.verdict}: {self.reason}", *self.diagnosis()])
+
+    def _repr_html_(self) -> str:
+        items = "".join(f"<li>{html.escape(line)}</li>" for line in self.diagnosis())
+        return f"<p><b>{self.verdict}</b>: {html.escape(self.reason)}</p><ul>{items}</ul>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class InvarianceCheck(Check):
+    log_e_value: float
+    """The evidence against the sampler. It fails when this reaches −log(false_alarm_rate)."""
+    next_run: dict[str, int] | None = field(default=None, kw_only=True)
+    """The `chains` and `sweeps` that should settle an inconclusive check."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {
+            "mode": "exact-starts",
+            "log_e_value": self.log_e_value,
+            "next_run": self.next_run,
+        }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TraceCheck(Check):
+    """With a `reference`, `posterior` is None, and above 300 items so are the matrices."""
+
+    running_draws: Array
+    running_error: Array
+    """The larger of the two errors, after each number of draws in `running_draws`."""
+    _labels: Sequence[Array]
+    reference: Reference | None = field(default=None, kw_only=True)
+    pair_cooccurrence: Array | None = field(default=None, kw_only=True)
+    """As sampled, for the reference's `pairs`."""
+    residuals: dict[str, float] = field(default_factory=dict, kw_only=True)
+    """The z-score of each feature, pooled over the items. It is 0 where the chains did not mix."""
+    item_residuals: Array | None = field(default=None, kw_only=True)
+    """Each item's own z-score that is furthest from 0."""
+    hyperparameters: dict[str, dict[str, float]] = field(default_factory=dict, kw_only=True)
+    """For each one checked: its `median`, `expected_median`, `error` in probability and `z`."""
+
+    @property
+    def _standard(self) -> Any:
+        return self.reference or self.posterior
+
+    @cached_property
+    def convergence(self) -> Convergence:
+        """ArviZ's ESS and R-hat. They play no part in the verdict."""
+        return convergence(self._standard.model, self._labels)
+
+    def to_dict(self) -> dict[str, Any]:
+        ess, rhat, sampled = self.convergence.ess, self.convergence.rhat, self.cooccurrence is None
+        return super().to_dict() | {
+            "mode": "local" if self.reference else "trace",
+            "ess_k": ess["k"],
+            "ess": ess,
+            "rhat": rhat,
+            "hyperparameters": self.hyperparameters,
+            "residuals": self.residuals,
+            "item_residuals": as_list(self.item_residuals),
+            "pair_cooccurrence": as_list(self.pair_cooccurrence if sampled else None),
+            "reference": self.reference and self.reference.to_dict(),
+        }
+
+
+C = TypeVar("C", bound=Check)
+
+
+def warned(result: C) -> C:
+    """Issue the result's warnings at the line that called the check."""
+    for text in result.warnings:
+        warnings.warn(text, WeakTestWarning, stacklevel=3)
+    return result

@@ -1,0 +1,5 @@
+"""Every sentence of a result: the reason for its verdict, its diagnosis and its remarks."""
+
+from . import diagnosis as diagnosis
+from . import starts as starts
+from . import trace as trace

@@ -1,0 +1,85 @@
+"""What would explain a failure, and what is off."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...diagnosis.fits import Fit
+from ...diagnosis.search import Diagnosis, Note
+from ...statistics.findings import MOST_FINDINGS, Finding
+
+_SHOWN_FINDINGS = 4
+_NOTES: dict[Note, str] = {
+    "faint": "the error is too faint to be put down to any one setting",
+    "hidden-state": (
+        "later draws fit the model as stated, so the kernel may be right: check that each chain "
+        "has its own seed, and that any hidden state, such as cluster parameters, is drawn from "
+        "its conditional given the start"
+    ),
+    "unexplained": "no single setting of the model, tempering or factor of size explains the draws",
+    "rivals": "these fit about equally well, and more draws may tell them apart",
+    "guess": "that is a guess: with so faint an error, other faults would fit too",
+    "random-settings": (
+        "with random settings no cause is searched for: check their own draws too, or fix them in "
+        "the sampler and the model to see whether the fault stays"
+    ),
+}
+
+
+def remarks(diagnosis: Diagnosis) -> tuple[str, ...]:
+    found = tuple(_NOTES[note] for note in diagnosis.notes)
+    if not diagnosis.directions:
+        return found
+    ways = " or to ".join(
+        f"{name} being {'larger' if larger else 'smaller'} than stated"
+        for name, larger in diagnosis.directions
+    )
+    drift = f"if one setting is off, the drift points to {ways}; longer chains would estimate it"
+    return (*found, drift)
+
+
+def explanation(fit: Fit) -> str:
+    """What completes "the draws fit"."""
+    slip = fit.slip
+    found = f"{fit.value:.0f}" if slip.whole else _measured(fit.value, fit.error)
+    match slip.kind:
+        case "setting" if slip.scales:
+            return f"{slip.name} at {found} times its stated value"
+        case "setting":
+            return f"{slip.name} = {found} in place of {slip.stated:g}"
+        case "new-cluster-weight" if slip.theta is not None:
+            return (
+                f"θ = {fit.value * slip.theta:.3g} in place of {slip.theta:g}: θ acts {found} "
+                "times its stated value"
+            )
+        case "new-cluster-weight":
+            text = f"a model in which a new cluster has {found} times its proper weight"
+            return f"{text}: θ acts {found} times its value" if slip.scales else text
+        case "tempering":
+            return f"a likelihood raised to the power {found}"
+        case "size-factor":
+            return f"an extra factor of size^({found}) on each cluster"
+        case "size-power":
+            return f"an extra factor of size^({found}) on joining a cluster"
+
+
+def lines(
+    explanations: Sequence[str],
+    remarks: Sequence[str],
+    findings: Sequence[Finding],
+    warnings: Sequence[str],
+) -> list[str]:
+    found = [f"the draws {'also ' * bool(at)}fit {text}" for at, text in enumerate(explanations)]
+    found += [*remarks, *map(str, findings[:_SHOWN_FINDINGS])]
+    if len(findings) > _SHOWN_FINDINGS:
+        over = "over " * (len(findings) >= MOST_FINDINGS)
+        found.append(f"and {over}{len(findings) - _SHOWN_FINDINGS} more statistics are off")
+    return found + [f"WARNING: {text}" for text in warnings]
+
+
+def _measured(value: float, error: float) -> str:
+    """With as many figures as the error supports."""
+    if not 0 < error < np.inf or not 1e-4 < abs(value) < 1e6:
+        return f"{value:.3g} ± {error:.1g}"
+    decimals = int(np.clip(-np.floor(np.log10(error / 2)), 0, 8))
+    return f"{value:.{decimals}f} ± {error:.{decimals}f}"

@@ -1,0 +1,32 @@
+"""What both tests say."""
+
+from ....core.errors import listing
+from ...statistics.findings import ImpossibleDraw
+
+COVERAGE = (
+    "this covers p(k) and pairs, and a right move can hide a wrong one, so test each by itself too"
+)
+OWN_SEEDS = "give each chain its own seed, and do not seed from the clock"
+GAPS_KEPT = (
+    "the sampler's labels have gaps, and a step gets its own back: see that it allows for them"
+)
+GAPS_CLOSED = (
+    "the step does not pass on its own labels, which have gaps, so they were renumbered from 0 "
+    "between sweeps; whatever calls it must do the same"
+)
+NOTHING_UNCERTAIN = (
+    "these data test almost nothing: the posterior is all but certain of one partition, so most "
+    "wrong samplers pass too; use data with a diffuse posterior, such as a built-in problem"
+)
+
+
+def impossible(found: ImpossibleDraw | None) -> str:
+    assert found
+    return (
+        f"draw {found.draw + 1} of chain {found.chain + 1} has probability zero under the model: "
+        f"{found.labels.max() + 1} clusters, labels [{listing(found.labels, 30)}]"
+    )
+
+
+def among_pairs(sampled: int | None) -> str:
+    return "" if sampled is None else f" in a sample of {sampled:,} pairs"

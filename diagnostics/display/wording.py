@@ -1,0 +1,113 @@
+"""The last step of a check: from its evidence and ruling to a result, with its sentences."""
+
+from typing import Any
+
+import numpy as np
+
+from ...core import Array
+from ..diagnosis.search import Diagnosis
+from ..reference.run import Reference
+from ..rulings import Ruling
+from ..starts import evidence as starts
+from ..starts.observations import Observations
+from ..statistics.errors import Errors
+from ..statistics.features import FEATURES
+from ..statistics.standard import Standard
+from ..trace import evidence as trace
+from ..trace.measuring import Measurements
+from . import sentences
+from .results import Explanation, InvarianceCheck, TraceCheck
+from .sentences.shared import GAPS_CLOSED, GAPS_KEPT, NOTHING_UNCERTAIN
+
+
+def trace_result(
+    measurements: Measurements,
+    errors: Errors,
+    evidence: trace.Evidence,
+    ruling: Ruling,
+    diagnosis: Diagnosis,
+    reference: Reference | None,
+) -> TraceCheck:
+    residuals, by_item = {}, None
+    if not evidence.impossible:
+        residuals = dict(zip(FEATURES, measurements.z_scores.tolist(), strict=False))
+        by_item = measurements.residuals.furthest_by_item(measurements.z_scores)
+    gaps_may_explain = measurements.draws.gaps and bool(ruling.findings) and not diagnosis.fits
+    running_draws, running_error = errors.running()
+    return TraceCheck(
+        reason=sentences.trace.reason(evidence, ruling),
+        **_verdict(ruling, diagnosis, [GAPS_KEPT] * gaps_may_explain, weak=evidence.certain),
+        **_estimates(errors.standard, errors.mean, errors.standard_error),
+        reference=reference,
+        pair_cooccurrence=errors.mean[errors.statistics.pairs] if reference else None,
+        residuals=residuals,
+        item_residuals=by_item,
+        hyperparameters={setting.name: setting.to_dict() for setting in evidence.settings},
+        error_bound=evidence.bound,
+        chains=evidence.chains,
+        draws=evidence.draws,
+        tolerance=evidence.tolerance,
+        false_alarm_rate=evidence.rates.whole,
+        running_draws=running_draws,
+        running_error=running_error,
+        _labels=measurements.draws.chains,
+    )
+
+
+def starts_result(
+    observations: Observations,
+    evidence: starts.Evidence,
+    ruling: Ruling,
+    diagnosis: Diagnosis,
+    gaps_closed: bool,
+) -> InvarianceCheck:
+    averages = observations.batch.after
+    standard_error = averages.std(axis=0) / np.sqrt(max(1, len(averages) - 1))
+    return InvarianceCheck(
+        reason=sentences.starts.reason(evidence, ruling),
+        **_verdict(ruling, diagnosis, [GAPS_CLOSED] * gaps_closed, weak=not evidence.uncertain),
+        **_estimates(observations.standard, averages.mean(axis=0), standard_error),
+        error_bound=evidence.bound,
+        chains=observations.bets.count,
+        draws=observations.draws,
+        tolerance=evidence.tolerance,
+        false_alarm_rate=evidence.rate,
+        next_run=ruling.subject._asdict() if ruling.more_draws else None,
+        log_e_value=evidence.log_e_value,
+    )
+
+
+def _verdict(
+    ruling: Ruling, diagnosis: Diagnosis, remarks: list[str], weak: bool
+) -> dict[str, Any]:
+    explanations = tuple(
+        Explanation(
+            kind=fit.slip.kind,
+            estimate=fit.value,
+            standard_error=fit.error,
+            text=sentences.diagnosis.explanation(fit),
+            setting=fit.slip.setting,
+            confident=not diagnosis.notes,
+        )
+        for fit in diagnosis.fits
+    )
+    return {
+        "verdict": ruling.verdict,
+        "findings": ruling.findings,
+        "more_draws": ruling.more_draws,
+        "explanations": explanations,
+        "remarks": (*sentences.diagnosis.remarks(diagnosis), *remarks),
+        "warnings": (NOTHING_UNCERTAIN,) if weak and ruling.verdict == "pass" else (),
+    }
+
+
+def _estimates(standard: Standard, mean: Array, standard_error: Array) -> dict[str, Any]:
+    statistics = standard.statistics
+    return {
+        "posterior": standard.posterior,
+        "p_k": statistics.by_k(mean),
+        "p_k_mcse": statistics.by_k(standard_error),
+        "cooccurrence": statistics.matrix(mean, 1.0),
+        "cooccurrence_mcse": statistics.matrix(standard_error, 0.0),
+        "_pairs": standard.pair_results(mean),
+    }

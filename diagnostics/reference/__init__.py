@@ -1,0 +1,1 @@
+"""The run that stands in for the oracle."""

@@ -1,0 +1,1 @@
+"""The test from exact starts."""

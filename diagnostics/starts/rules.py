@@ -1,0 +1,67 @@
+"""From short chains' evidence to their verdict. Each rule has a row in docs/methods.md."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..rulings import Ruling, about, first_ruling
+from ..statistics.findings import significant
+from .evidence import Evidence
+
+
+class NextRun(NamedTuple):
+    chains: int
+    sweeps: int
+
+
+def impossible_draw(evidence: Evidence) -> Ruling | None:
+    return Ruling("fail") if evidence.impossible else None
+
+
+def shared_seeds(evidence: Evidence) -> Ruling | None:
+    """Shared random numbers make a right sampler drift too."""
+    return Ruling("inconclusive") if evidence.shared_seeds else None
+
+
+def drift(evidence: Evidence) -> Ruling | None:
+    if evidence.log_e_value < -np.log(evidence.rate):
+        return None
+    # The bets on all statistics may win together though none does alone.
+    findings = significant(evidence.drifts, evidence.rate) or (evidence.drifts[0].finding,)
+    return Ruling("fail", findings)
+
+
+def nothing_moved(evidence: Evidence) -> Ruling | None:
+    """A kernel that does nothing keeps every distribution, so it must also be seen to move."""
+    return None if evidence.uncertain or evidence.moved else Ruling("inconclusive")
+
+
+def line_never_crossed(evidence: Evidence) -> Ruling | None:
+    return Ruling("inconclusive") if evidence.obstacle else None
+
+
+def bound_too_wide(evidence: Evidence) -> Ruling | None:
+    if evidence.bound < evidence.tolerance:
+        return None
+    advised = NextRun(*map(about, evidence.next_run))
+    more = about(advised.chains * advised.sweeps - evidence.chains * evidence.sweeps)
+    return Ruling("inconclusive", more_draws=more, subject=advised)
+
+
+def within_tolerance(evidence: Evidence) -> Ruling:
+    return Ruling("pass")
+
+
+RULES = (
+    impossible_draw,
+    shared_seeds,
+    drift,
+    nothing_moved,
+    line_never_crossed,
+    bound_too_wide,
+    within_tolerance,
+)
+
+
+def rule(evidence: Evidence) -> Ruling:
+    return first_ruling(RULES, evidence)

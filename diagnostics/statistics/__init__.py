@@ -1,0 +1,1 @@
+"""What is measured on draws, and its Monte Carlo error. No verdicts."""

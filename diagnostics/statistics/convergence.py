@@ -1,0 +1,56 @@
+"""What ArviZ, knowing nothing of the exact answer, says of the chains."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core import Array, sidecar
+from ...models import Model
+from ...samplers.run import label_free_series
+
+# The limits that Vehtari et al. (2021) recommend.
+_LARGEST_GOOD_RHAT, _LEAST_GOOD_ESS = 1.01, 400
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """By statistic: "k", "largest_cluster" and "log_joint". None where it is undefined."""
+
+    ess: dict[str, float | None]
+    rhat: dict[str, float | None]
+
+    @property
+    def worst_rhat(self) -> float | None:
+        return max((value for value in self.rhat.values() if value is not None), default=None)
+
+    @property
+    def looks_fine(self) -> bool:
+        sizes = [value for value in self.ess.values() if value is not None]
+        agree = (self.worst_rhat or 1.0) <= _LARGEST_GOOD_RHAT
+        return bool(sizes) and agree and min(sizes) >= _LEAST_GOOD_ESS
+
+
+def convergence(model: Model, chains: Sequence[Array]) -> Convergence:
+    """ArviZ needs chains of one length, so it sees the same number of last draws from each."""
+    length = min(map(len, chains))
+    ess: dict[str, float | None] = {}
+    rhat: dict[str, float | None] = {}
+    series = label_free_series(model, np.array([chain[-length:] for chain in chains]))
+    for name, values in series.items():
+        ess[name] = rhat[name] = None
+        # ArviZ would give a constant series an ESS of every draw.
+        if length < 8 or not np.isfinite(values).all() or np.ptp(values) == 0:
+            continue
+        values = values.astype(float)
+        with np.errstate(all="ignore"):
+            ess[name] = _arviz("ess", values)
+            # One chain is compared with itself, half against half.
+            halves = values if len(chains) > 1 else values[0, length % 2 :].reshape(2, -1)
+            rhat[name] = _arviz("rhat", halves)
+    return Convergence(ess, rhat)
+
+
+def _arviz(statistic: str, values: Array) -> float | None:
+    value = float(np.ravel(sidecar.call("arviz_stats.base", f"array_stats.{statistic}", values))[0])
+    return value if np.isfinite(value) else None

@@ -1,0 +1,27 @@
+"""How far a run's Monte Carlo errors can be trusted."""
+
+import numpy as np
+
+from .monte_carlo import Averages
+
+UNCERTAIN = 0.01
+"""An event whose variance is under this says next to nothing about a sampler."""
+_CHANGES_TO_TRUST = 400
+"""A statistic that changed less often than this says too little about its own autocorrelation."""
+
+
+class Mixing:
+    def __init__(self, averages: Averages) -> None:
+        informative = averages.variance >= UNCERTAIN
+        candidates = averages.time * informative if informative.any() else averages.time
+        self.slowest = int(candidates.argmax())
+        self.slowest_time = float(averages.time[self.slowest])
+
+        cautious = np.maximum(averages.time, self.slowest_time)
+        self.time = np.where(averages.jumps < _CHANGES_TO_TRUST, cautious, averages.time)
+        self.freedom = np.where(averages.varies, averages.freedom, averages.freedom[self.slowest])
+        self.noise = self.time / averages.draws
+        """One over each statistic's effective draws."""
+
+        self.draws_needed = float(averages.draws_to_trust(self.slowest_time))
+        self.mixed = averages.draws >= self.draws_needed

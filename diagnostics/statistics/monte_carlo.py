@@ -1,0 +1,156 @@
+"""Means of series from Markov chains, with errors that allow for autocorrelation.
+
+ArviZ is not used here: it takes one series at a time, and gives a stuck one a perfect score.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ...core import Array
+from ...core.threads import for_spans
+
+BATCHES, _SERIES_PER_JOB = 1024, 512
+_LEAST_EFFECTIVE_DRAWS, _LEAST_TIMES_PER_CHAIN = 200, 30
+"""With fewer in all or in each chain, an autocorrelation time is itself too far off to use."""
+_COARSER, _LEAST_COARSE_BATCHES = 16, 32
+"""The second, closer look takes batches this many times as long, if that leaves this many."""
+_CLEARLY_SLOWER = 2
+"""Its estimate is noisier, so it counts only if it is this many times the first."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """Series summed over consecutive batches of one chain's draws."""
+
+    sums: Array
+    """(batches, series)"""
+    lengths: Array
+    squares: Array
+    jumps: Array
+    """The sum of squared differences between successive draws: for an event, its changes."""
+
+    @classmethod
+    def of(cls, values: Array, batch: int, *, skip: bool = False) -> Self:
+        """From (series, draws). With `skip`, the first draw is only there to jump from."""
+        own = values[:, skip:]
+        whole, rest = divmod(own.shape[1], batch)
+        kind = np.int32 if values.dtype == bool else float
+        sums = own[:, : whole * batch].reshape(len(own), whole, batch).sum(axis=2, dtype=kind)
+        if rest:
+            sums = np.column_stack([sums, own[:, whole * batch :].sum(axis=1)])
+        steps = np.diff(values)
+        if values.dtype == bool:
+            squares, jumps = sums.sum(axis=1), steps.sum(axis=1, dtype=kind)
+        else:
+            squares, jumps = (np.einsum("st,st->s", x, x) for x in (own, steps))
+        lengths = np.append(np.full(whole, batch), [rest] if rest else []).astype(int)
+        return cls(sums.T.astype(float), lengths, squares.astype(float), jumps.astype(float))
+
+    @classmethod
+    def beside(cls, parts: Sequence["Tally"]) -> Self:
+        """Other series of the same draws."""
+        sums, squares, jumps = zip(*((t.sums, t.squares, t.jumps) for t in parts), strict=True)
+        return cls(
+            np.hstack(sums, dtype=float), parts[0].lengths, np.hstack(squares), np.hstack(jumps)
+        )
+
+    @classmethod
+    def after(cls, parts: Sequence["Tally"]) -> Self:
+        """Later draws of the same series."""
+        return cls(
+            sums=np.vstack([part.sums for part in parts]),
+            lengths=np.hstack([part.lengths for part in parts]),
+            squares=np.sum([part.squares for part in parts], axis=0),
+            jumps=np.sum([part.jumps for part in parts], axis=0),
+        )
+
+    def coarser(self, factor: int) -> "Tally":
+        starts = np.arange(0, len(self.sums), factor)
+        sums, lengths = (np.add.reduceat(x, starts) for x in (self.sums, self.lengths))
+        return Tally(sums, lengths, self.squares, self.jumps)
+
+
+def batch_length(chains: Sequence[Array], batches: int = BATCHES) -> int:
+    return -(-sum(map(len, chains)) // batches)
+
+
+class Averages:
+    """Each series' mean, variance and autocorrelation time, from chains of any lengths."""
+
+    def __init__(self, tallies: Sequence[Tally], *, wary: bool = False) -> None:
+        self.tallies, self.chains = tallies, len(tallies)
+        self.draws = int(sum(tally.lengths.sum() for tally in tallies))
+        self.mean = np.sum([tally.sums.sum(axis=0) for tally in tallies], axis=0) / self.draws
+        self.jumps = np.sum([tally.jumps for tally in tallies], axis=0)
+        squares = np.sum([tally.squares for tally in tallies], axis=0) / self.draws
+        self.variance = np.maximum(squares - self.mean**2, 0.0)
+        self.varies = self.variance > 1e-12 * np.maximum(squares, 1e-6)
+        long_run, self.freedom = self._long_run_variance(tallies)
+        if wary:
+            self._look_closer(long_run)
+        self.time = np.where(self.varies, long_run / self.variance.clip(1e-300), 1).clip(1)
+
+    def _look_closer(self, long_run: Array) -> None:
+        """A faint but slow part of a series hides in the noise of short batches."""
+        coarse = [tally.coarser(_COARSER) for tally in self.tallies]
+        if sum(len(tally.sums) for tally in coarse) >= _LEAST_COARSE_BATCHES:
+            slow, freedom = self._long_run_variance(coarse)
+            hidden = slow > _CLEARLY_SLOWER * long_run
+            long_run[hidden], self.freedom[hidden] = slow[hidden], freedom[hidden]
+
+    @classmethod
+    def of(cls, series: Sequence[Array], *, wary: bool = False) -> Self:
+        """From a (series, draws) array for each chain."""
+        batch = batch_length([values.T for values in series])
+        return cls([Tally.of(values, batch) for values in series], wary=wary)
+
+    def _long_run_variance(self, tallies: Sequence[Tally]) -> tuple[Array, Array]:
+        """Geyer's initial monotone sequence on batch sums, and its degrees of freedom.
+
+        Deviations are from the mean of all chains, so chains that disagree never decorrelate.
+        """
+        total, window = np.zeros(len(self.mean)), np.ones(len(self.mean))
+        varying = np.flatnonzero(self.varies)
+
+        def estimate(start: int, stop: int) -> None:
+            series = varying[start:stop]
+            products = _lagged_products(tallies, series, self.mean[series])
+            total[series], window[series] = _initial_monotone_sum(products)
+
+        for_spans(estimate, len(varying), _SERIES_PER_JOB)
+        batches = sum(len(tally.sums) for tally in tallies)
+        return total / self.draws, np.maximum(batches / window, 1.0)
+
+    @property
+    def standard_error(self) -> Array:
+        return np.sqrt(self.variance * self.time / self.draws)
+
+    def draws_to_trust(self, time: Array | float) -> Array | float:
+        """How many draws would make an error trustworthy, at this autocorrelation time."""
+        return time * max(_LEAST_EFFECTIVE_DRAWS, _LEAST_TIMES_PER_CHAIN * self.chains)
+
+
+def _lagged_products(tallies: Sequence[Tally], series: Array, mean: Array) -> Array:
+    """[s, lag] = Σ over chains and batches b of d_b·d_(b+lag), for an even number of lags."""
+    longest = max(len(tally.sums) for tally in tallies)
+    lags = longest + longest % 2
+    padded = 1 << (2 * lags - 1).bit_length()  # So that no lag wraps round.
+    power = np.zeros((len(series), padded // 2 + 1))
+    for tally in tallies:
+        deviations = tally.sums[:, series].T - np.outer(mean, tally.lengths)
+        spectrum = np.fft.rfft(deviations, padded)
+        power += spectrum.real**2 + spectrum.imag**2
+    return np.fft.irfft(power)[:, :lags]
+
+
+def _initial_monotone_sum(products: Array) -> tuple[Array, Array]:
+    """Over negative and positive lags, and how many lags that took in."""
+    pair_sums = products[:, ::2] + products[:, 1::2]
+    falling = np.minimum.accumulate(pair_sums, axis=1).clip(0)
+    at_lag_zero = products[:, 0]
+    total = np.maximum(2 * falling.sum(axis=1) - at_lag_zero, at_lag_zero)
+    window = np.maximum(4 * (falling > 0).sum(axis=1) - 1, 1)
+    return total, window

@@ -1,0 +1,120 @@
+"""The statistics of a partition that are held against their means. None depends on labelling.
+
+In order: whether k is 1, 2, ...; whether each pair shares a cluster; k; the number of clusters of
+size 1, 2, ...; co-occurrence pooled by type, among many tied items; and the log posterior, where
+its mean is known. The first two kinds are the events.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...core import Array
+from ...core.threads import spans
+from ...models import Model
+from ...oracle.posterior import MOST_ITEMS_IN_JSON
+from .monte_carlo import BATCHES, Averages, Tally, batch_length
+from .pairs import Pairs, Pools
+
+MOST_SIZES = 30
+_CELLS_PER_PASS, _MOST_BATCH_SUMS = 1 << 20, 1 << 23
+
+
+class Statistics:
+    def __init__(
+        self,
+        model: Model,
+        followed: Pairs,
+        most_k: int,
+        with_log: bool = True,
+        pools: Pools | None = None,
+    ) -> None:
+        self.model, self.followed, self._with_log = model, followed, with_log
+        count = most_k + len(followed)
+        self.p_k, self.pairs, self.events = slice(most_k), slice(most_k, count), slice(count)
+        self.k, self.sizes = count, slice(count + 1, count + 1 + min(model.n, MOST_SIZES))
+        self.pools, self.pooled = pools, slice(self.sizes.stop, self.sizes.stop + len(pools or ()))
+
+    def __len__(self) -> int:
+        return self.pooled.stop + self._with_log
+
+    def ranges(self, least_log: float, most_log: float) -> tuple[Array, Array]:
+        """The least and the greatest value of each statistic."""
+        low, high, most_k = np.zeros(len(self)), np.ones(len(self)), self.p_k.stop
+        low[self.k], high[self.k] = 1, most_k
+        sizes = np.arange(1, self.sizes.stop - self.k)
+        high[self.sizes] = np.minimum(self.model.n // sizes, most_k)
+        if self._with_log:
+            low[-1], high[-1] = least_log, most_log
+        return low, high
+
+    def events_in(self, draws: Array) -> Array:
+        """(events, draws) of booleans."""
+        return np.vstack([self._of_k(draws), self.followed.together(draws)])
+
+    def _of_k(self, draws: Array) -> Array:
+        return draws.max(axis=1) == np.arange(self.p_k.stop)[:, None]
+
+    def _counts_in(self, draws: Array, logs: Array) -> Array:
+        """The statistics that are not events, in the same shape."""
+        count, slots, most = len(draws), int(draws.max()) + 1, self.sizes.stop - self.sizes.start
+        rows = np.arange(count)[:, None]
+        sizes = np.bincount((draws + slots * rows).ravel(), minlength=count * slots)
+        cells = sizes.reshape(count, slots).clip(max=most + 1) * count + rows
+        of_size = np.bincount(cells.ravel(), minlength=(most + 2) * count).reshape(-1, count)
+        last = [np.nan_to_num(logs, neginf=0.0)] if self._with_log else []
+        pooled = [self.pools.shares(draws)] if self.pools else []
+        return np.vstack([slots - of_size[0], of_size[1:-1], *pooled, *last])
+
+    def tally(self, draws: Array, logs: Array, batch: int) -> Tally:
+        per_pass = batch * max(1, _CELLS_PER_PASS // (batch * max(64, draws.shape[1])))
+        parts = []
+        for start, stop in spans(len(draws), per_pass):
+            own = slice(max(start - 1, 0), stop)  # The draw before shows whether the first changed.
+            skip = start > 0
+            of_k = Tally.of(self._of_k(draws[own]), batch, skip=skip)
+            counts = Tally.of(self._counts_in(draws[own], logs[own]), batch, skip=skip)
+            pairs = self.followed.tally(draws[own], batch, skip=skip)
+            parts.append(Tally.beside([of_k, pairs, counts]))
+        return Tally.after(parts)
+
+    def averages(self, chains: Sequence[Array], logs: Sequence[Array]) -> Averages:
+        batch = batch_length(chains, min(BATCHES, max(256, _MOST_BATCH_SUMS // len(self))))
+        return Averages([self.tally(*own, batch) for own in zip(chains, logs, strict=True)])
+
+    def by_k(self, values: Array) -> Array:
+        """For k = 1..n."""
+        return np.pad(values[self.p_k], (0, self.model.n - self.p_k.stop))
+
+    def matrix(self, values: Array, diagonal: float) -> Any:
+        """Over all items, or None. A pair that was not followed by itself has its pool's value."""
+        if self.followed.complete:
+            return self.followed.matrix(values[self.pairs], diagonal)
+        if not self.pools or self.model.n > MOST_ITEMS_IN_JSON:
+            return None
+        matrix = self.pools.matrix(values[self.pooled])
+        first = self.followed.first
+        second = self.followed.second
+        matrix[first, second] = matrix[second, first] = values[self.pairs]
+        np.fill_diagonal(matrix, diagonal)
+        return matrix
+
+    def name(self, index: int) -> str:
+        items, pair = self.model.items, index - self.pairs.start
+        if pair < 0:
+            return f"p(k = {index + 1})"
+        if index < self.k:
+            first, second = items[self.followed.first[pair]], items[self.followed.second[pair]]
+            return f"the co-occurrence of items {first} and {second}"
+        if index == self.k:
+            return "the mean number of clusters"
+        if index < self.sizes.stop:
+            return f"the mean number of clusters of size {index - self.k}"
+        if self.pools and index < self.pooled.stop:
+            kinds = (
+                own[index - self.pooled.start] for own in (self.pools.first, self.pools.second)
+            )
+            first, second = (items[np.argmax(self.pools.types == kind)] for kind in kinds)
+            return f"the co-occurrence of rows like item {first} with rows like item {second}"
+        return "the mean log posterior"

@@ -1,0 +1,79 @@
+"""What was measured on a trace, as plain data for the rules."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..statistics.findings import ImpossibleDraw, Suspect
+from ..statistics.settings import Comparison
+
+_SETTINGS_SHARE = 0.3
+"""Of the false-alarm rate, if the draws of any random setting are checked."""
+_RESIDUALS_SHARE = 0.6
+"""Of the rest. Most faults show in the residuals first, and the means get what is left."""
+
+
+class Rates(NamedTuple):
+    """How the one false-alarm rate is shared."""
+
+    whole: float
+    residuals: float
+    means: float
+    each_setting: float
+
+    @classmethod
+    def of(cls, rate: float, settings: int = 0, looks: int = 1) -> "Rates":
+        """The means are tested at each of the `looks` at a growing reference."""
+        of_labels = rate * (1 - _SETTINGS_SHARE) if settings else rate
+        return cls(
+            whole=rate,
+            residuals=of_labels * _RESIDUALS_SHARE,
+            means=of_labels * (1 - _RESIDUALS_SHARE) / looks,
+            each_setting=rate * _SETTINGS_SHARE / max(settings, 1),
+        )
+
+
+class StillChain(NamedTuple):
+    """One that never left its first partition."""
+
+    chain: int
+    probability: float | None
+    """Of that partition, if the standard knows it."""
+
+
+class Slowest(NamedTuple):
+    statistic: str
+    time: float
+    draws_needed: float
+    """For the errors to be trusted."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evidence:
+    tolerance: float
+    rates: Rates
+    chains: int
+    draws: int
+    slowest: Slowest
+    impossible: ImpossibleDraw | None = None
+    in_step: bool = False
+    still: tuple[StillChain, ...] = ()
+    residuals: tuple[Suspect, ...] = ()
+    settings: tuple[Comparison, ...] = ()
+
+    exact: bool = True
+    trusted: bool = True
+    certain: bool = False
+    """These three are of the standard."""
+    means: tuple[Suspect, ...] = ()
+    """Empty unless the chains have mixed and the standard is trusted."""
+    inexcusable: float = 0.0
+    """The greatest surprise of an error that a missed mode could not explain."""
+    size: tuple[float, float] = (0.0, 0.0)
+    """Of the error: p(k)'s total variation, and the worst pair's."""
+    bound: float = 0.0
+    sampled_pairs: int | None = None
+    """How many were followed, if not all."""
+
+    @property
+    def mixed(self) -> bool:
+        return self.draws >= self.slowest.draws_needed

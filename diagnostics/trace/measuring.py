@@ -1,0 +1,175 @@
+"""From a trace to its evidence."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from ...core import Array
+from ...core.labels import once_each
+from ...core.threads import map_threads
+from ...oracle import ExactPosterior
+from ..statistics import seeds
+from ..statistics.errors import Errors
+from ..statistics.features import Conditioner
+from ..statistics.findings import impossible_draw
+from ..statistics.mixing import Mixing
+from ..statistics.modes import LEAST_CROSSINGS, BesideGibbs, most_missed
+from ..statistics.residuals import Residuals
+from ..statistics.series import Statistics
+from ..statistics.settings import Comparison, compare
+from ..statistics.standard import Standard
+from .evidence import Evidence, Rates, Slowest, StillChain
+from .reading import Draws
+
+_MISSED_PER_STARVED = 2
+"""Chains that crossed a barrier often can have missed little more than what they starved."""
+_SIZEABLE = 0.5
+"""In tolerances. A reference is believed about the weights of modes only beyond this error."""
+
+
+def settled(chains: Sequence[Array]) -> list[Array]:
+    """Without the first tenth, in case the warm-up was too short."""
+    return [chain[len(chain) // 10 :] for chain in chains]
+
+
+class Measurements:
+    """What a trace shows by itself is worked out once, as a reference may be tried many times."""
+
+    def __init__(
+        self,
+        draws: Draws,
+        statistics: Statistics,
+        posterior: ExactPosterior | None,
+        *,
+        tolerance: float,
+        rate: float,
+        seed: int,
+    ) -> None:
+        self.draws, self.statistics, self.tolerance = draws, statistics, tolerance
+        self._model, self._chains, self._seed = statistics.model, draws.chains, seed
+        log_of = posterior.log_probability if posterior else self._model.kind.stand_in.log_joint
+        self._logs = list(map_threads(partial(once_each, log_of), self._chains))
+        self._averages = statistics.averages(self._chains, self._logs)
+        found = (
+            impossible_draw(chain, logs, index, draws.warmup)
+            for index, (chain, logs) in enumerate(zip(self._chains, self._logs, strict=True))
+        )
+        self.impossible = next(filter(None, found), None)
+        self._rates = partial(Rates.of, rate, len(draws.settings))
+
+    @cached_property
+    def by_itself(self) -> Evidence:
+        """With no standard. An impossible draw has no conditionals, and leaves nothing to add."""
+        evidence = Evidence(
+            tolerance=self.tolerance,
+            rates=self._rates(),
+            chains=len(self._chains),
+            draws=self._averages.draws,
+            slowest=_slowest(self.statistics, Mixing(self._averages)),
+            impossible=self.impossible,
+        )
+        if self.impossible:
+            return evidence
+        k_and_log = [
+            np.vstack([chain.max(axis=1), logs])
+            for chain, logs in zip(self._chains, self._logs, strict=True)
+        ]
+        return replace(
+            evidence,
+            in_step=seeds.in_step(k_and_log),
+            residuals=self.residuals.suspects(self.z_scores, self._model.items),
+            settings=self._comparisons(),
+        )
+
+    def errors(self, standard: Standard) -> Errors:
+        if len(standard.statistics) == len(self.statistics):
+            return Errors(standard, self._averages)
+        return Errors(standard, standard.statistics.averages(self._chains, self._logs))
+
+    def evidence(self, errors: Errors) -> Evidence:
+        standard, followed = errors.standard, errors.statistics.followed
+        rates = self._rates(standard.looks)
+        evidence = replace(
+            self.by_itself,
+            rates=rates,
+            slowest=_slowest(errors.statistics, errors.mixing),
+            still=self._still_chains(standard),
+            exact=standard.exact,
+            trusted=standard.trusted,
+            certain=standard.certain,
+            size=errors.size,
+            bound=errors.bound(rates.whole) if standard.trusted else 1.0,
+            sampled_pairs=None if followed.complete else len(followed),
+        )
+        if self.impossible or not (evidence.mixed and standard.trusted):
+            return evidence
+        surprises = errors.surprise()
+        needs_excuse = surprises.max() >= -np.log(rates.means)  # The search for one is costly.
+        return replace(
+            evidence,
+            means=standard.suspects(errors.mean, surprises),
+            inexcusable=self._inexcusable(errors) if needs_excuse else 0.0,
+        )
+
+    @cached_property
+    def _our_settings(self) -> list[Array]:
+        """Our own draws of the random settings, given each of the trace's partitions."""
+        rng = np.random.default_rng([self._seed, 0xD1CE])
+        return [self._model.kind.draw_settings(chain, rng) for chain in settled(self._chains)]
+
+    def _comparisons(self) -> tuple[Comparison, ...]:
+        theirs = self.draws.settings
+        return tuple(
+            compare(
+                random, settled(theirs[random.name]), [own[:, at] for own in self._our_settings]
+            )
+            for at, random in enumerate(self._model.kind.randoms)
+            if random.name in theirs
+        )
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        kind = self._model.kind
+        settings = self._our_settings if kind.walk else None
+        return Residuals(Conditioner(kind), settled(self._chains), settings)
+
+    @cached_property
+    def z_scores(self) -> Array:
+        """Slowness can only excuse, so it is measured only if there is something to excuse."""
+        z_scores = self.residuals.z_scores()
+        if self.residuals.surprise(z_scores).max() < -np.log(self._rates().residuals):
+            return z_scores
+        return self.residuals.z_scores(self._beside_gibbs.slowness())
+
+    @cached_property
+    def _beside_gibbs(self) -> BesideGibbs:
+        return BesideGibbs(self.statistics, self._averages, self._chains)
+
+    def _still_chains(self, standard: Standard) -> tuple[StillChain, ...]:
+        posterior = standard.posterior
+        return tuple(
+            StillChain(index, float(posterior.probability(chain[0])) if posterior else None)
+            for index, chain in enumerate(self._chains)
+            if len(chain) > 1 and all((draw == chain[0]).all() for draw in chain)
+        )
+
+    def _inexcusable(self, errors: Errors) -> float:
+        """The greatest surprise of an error that a missed mode could not explain."""
+        standard = errors.standard
+        missed = most_missed(standard.posterior, self._chains) if standard.posterior else 1.0
+        anywhere = errors.surprise(missed)
+
+        crossed = np.zeros(len(anywhere), bool)
+        crossed[errors.statistics.pairs] = self._beside_gibbs.crossed_barriers()
+        crossed &= standard.changes >= LEAST_CROSSINGS
+        if not standard.exact:
+            crossed &= np.abs(errors.mean - standard.mean) > _SIZEABLE * self.tolerance
+        missed_despite_crossing = min(missed, _MISSED_PER_STARVED * errors.starved())
+        between_modes = errors.surprise(missed_despite_crossing) * crossed
+        return float(max(anywhere.max(), between_modes.max()))
+
+
+def _slowest(statistics: Statistics, mixing: Mixing) -> Slowest:
+    return Slowest(statistics.name(mixing.slowest), mixing.slowest_time, mixing.draws_needed)

@@ -1,0 +1,81 @@
+"""What products and their mixtures share: each cluster is scored from its items' statistics."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...core import Array
+from ...core.errors import InputError
+from ...formats.table import Table
+from .._custom import require_logs
+from ..likelihoods.lookup import tables_of
+from ..priors.base import compiled
+from ..settings.randoms import PRIOR, Random
+from ..settings.walk import Walk, draw_values, make_walk, settled_walk
+from ..statement import Statement
+from ..statistics import Block, Layout, pack
+from .base import Kind
+
+
+class Clusterwise(Kind):
+    _ADDRESSED: tuple[str, ...] = ("packed", "_walk", "_target")
+    """What holds addresses, which mean nothing in another process."""
+
+    def __init__(self, table: Table, statement: Statement, blocks: Sequence[Block]) -> None:
+        """`blocks` has one for each term, or with no terms one of a user's own scores."""
+        self.n, self.table, self.statement, self.blocks = table.n, table, statement, blocks
+        self.randoms = statement.randoms
+        self.effort = max((term.likelihood.effort for term in statement.terms), default=1.0)
+        self.log_constant = np.zeros(self.n)
+        """Each item's factor that is the same in every partition."""
+        for block in blocks:
+            self.log_constant += block.log_constant
+
+    @cached_property
+    def log_v(self) -> Array:  # type: ignore[override]
+        return self._checked(self.statement.prior.log_v(self.n), -np.inf, "log V")
+
+    @cached_property
+    def log_cohesion(self) -> Array:  # type: ignore[override]
+        return self._checked(self.statement.prior.log_cohesion(self.n), 0.0, "the log cohesion")
+
+    def _checked(self, values: Array, at_zero: float, what: str) -> Array:
+        if np.shape(values) != (self.n,):
+            raise InputError(f"{what} needs {self.n} values, for 1 to n, not {np.shape(values)}")
+        require_logs(values, what)
+        return np.concatenate([[at_zero], values])
+
+    @cached_property
+    def packed(self) -> tuple[Layout, Array]:
+        return pack(self.blocks)
+
+    def own_scores(self) -> Array:
+        return tables_of(self.blocks[0])[0]
+
+    def draw_settings(self, draws: Array, rng: np.random.Generator) -> Array:
+        if not self.randoms:
+            return super().draw_settings(draws, rng)
+        return draw_values(*self._walk, self.packed[1], draws, rng)
+
+    @cached_property
+    def _walk(self) -> tuple[Walk, Layout]:
+        walk, layout = self._walk_over(self.randoms)
+        return settled_walk(walk, layout, self.packed[1]), layout
+
+    def _walk_over(self, randoms: Sequence[Random]) -> tuple[Walk, Layout]:
+        in_prior = any(random.owner == PRIOR for random in randoms)
+        prior = compiled(self.statement.prior) if in_prior else None
+        return make_walk(randoms, prior, self.blocks, self.packed[0])
+
+    def blocks_for(self, other: Statement) -> list[Block]:
+        """Those of the likelihoods that stay the same are not computed again."""
+        blocks = list(self.blocks)
+        for index, (old, new) in enumerate(zip(self.statement.terms, other.terms, strict=True)):
+            if new != old:
+                blocks[index] = new.encode(self.table)
+        return blocks
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key not in self._ADDRESSED}

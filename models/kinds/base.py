@@ -1,0 +1,96 @@
+"""What every kind of model offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core import Array
+from ...core.lanes import LANES
+from ...core.threads import spans
+from ..settings.randoms import Random
+from ..settings.walk import Walk
+from ..state import Target
+from ..statistics import Block
+
+_CELLS_PER_BLOCK = 1 << 16
+"""Few enough to be in the processor's cache still when they are read."""
+
+
+class Conditionals(NamedTuple):
+    """Of each item given all the others, in each of some consecutive canonical draws.
+
+    A draw's places are its k clusters and then a new one. An item that is alone is in the new
+    cluster already: its own place stands for that. Any further places have no weight, and are
+    there to make whole vectors.
+    """
+
+    first: int
+    """The index of the first of these draws."""
+    log_weights: Array
+    """(draws, items, places), unnormalised."""
+    gains: Array
+    """The item's log predictive density in each place."""
+
+
+class Kind(ABC):
+    n: int
+    log_v: Array
+    """log V(k), indexed by k = 0..n."""
+    log_cohesion: Array
+    """log c(m), indexed by m = 0..n."""
+    randoms: tuple[Random, ...] = ()
+    blocks: Sequence[Block] = ()
+    """The statistics that score its clusters, if it has any."""
+    effort = 1.0
+    """The time of an item's conditional, against that under an ordinary likelihood."""
+    listed: Array | None = None
+    """The log weight of every partition, in the order of `all_labels`, if that is what it is."""
+
+    @abstractmethod
+    def log_joint(self, draws: Array) -> Array:
+        """log p(S, y) for each row of canonical labels."""
+
+    @abstractmethod
+    def conditionals(self, draws: Array, settings: Array | None = None) -> Iterator[Conditionals]:
+        """A block at a time, each overwriting the last. The draws have positive probability.
+
+        `settings` has each draw's values of the random settings, from `draw_settings`.
+        """
+
+    @abstractmethod
+    def own_scores(self) -> Array:
+        """What a user's function returned, in a model that has no likelihood."""
+
+    @property
+    def stand_in(self) -> "Kind":
+        """One that rules out the same partitions, and has a quick `log_joint` and a V(k)."""
+        return self
+
+    def draw_settings(self, draws: Array, rng: np.random.Generator) -> Array:
+        """(draws, random settings), from their conditional given each of some canonical draws."""
+        return np.empty((len(draws), 0))
+
+    def target(self) -> Target | None:
+        """What the compiled moves work on, if it scores one cluster at a time."""
+        return None
+
+    @property
+    def walk(self) -> Walk | None:
+        """How the moves update the settings that the target depends on, if there are any."""
+        return None
+
+    @property
+    def possible_k(self) -> Array:
+        return np.flatnonzero(np.isfinite(self.stand_in.log_v))
+
+
+def blocks_of_conditionals(draws: Array) -> Iterator[tuple[slice, Conditionals]]:
+    """Some of the draws at a time, and room for their conditionals."""
+    n, places = draws.shape[1], -(-(int(draws.max()) + 2) // LANES) * LANES
+    most = min(len(draws), max(1, _CELLS_PER_BLOCK // (n * places)))
+    log_weights, gains = np.empty((2, most, n, places))
+    for start, stop in spans(len(draws), most):
+        count = stop - start
+        yield slice(start, stop), Conditionals(start, log_weights[:count], gains[:count])

@@ -1,0 +1,97 @@
+"""The product partition model: p(S, y) = V(k) · ∏ f(S_j)."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from ...core import Array
+from ...core.compilation import hot_kernel
+from ...core.labels import label_type
+from ..state import State, Target, make_state, make_target, refresh
+from ..statement import Statement
+from ..statistics import add_log_products, forget, toggle_item
+from ..subsets import log_f_table, require_table, subset_sums
+from ._clusterwise import Clusterwise
+from .base import Conditionals, blocks_of_conditionals
+
+
+class Product(Clusterwise):
+    def log_joint(self, draws: Array) -> Array:
+        scores = self.log_v[draws.max(axis=1) + 1] + self.log_constant.sum()
+        add_log_products(*self.packed, self.n, self.log_cohesion, draws, scores)
+        return scores
+
+    def conditionals(self, draws: Array, settings: Array | None = None) -> Iterator[Conditionals]:
+        """V(k) has taken in any random setting."""
+        state = make_state(self._target, draws[0])
+        for own, out in blocks_of_conditionals(draws):
+            fill_conditionals(self._target, state, draws[own], out.log_weights, out.gains)
+            yield out
+
+    def target(self) -> Target:
+        return self._target
+
+    @cached_property
+    def _target(self) -> Target:
+        own_scores = not self.statement.terms
+        return make_target(self.blocks, self.log_v, self.log_cohesion, own_scores=own_scores)
+
+    def log_f(self, members: Array) -> float:
+        layout, rows = self.packed
+        together, marginal = np.zeros((1, len(members)), label_type(self.n)), np.zeros(1)
+        add_log_products(layout, rows[members], self.n, np.zeros(self.n + 1), together, marginal)
+        marginal = marginal[0] + self.log_constant[members].sum()
+        return float(marginal + self.log_cohesion[len(members)])
+
+    def log_f_table(self, *, cohesion: bool = True) -> Array:
+        require_table(self.n, copies=1)
+        log_cohesion = self.log_cohesion if cohesion else np.zeros(self.n + 1)
+        if self.statement.terms:
+            return log_f_table(self.blocks, self.log_constant, log_cohesion)
+        sizes = subset_sums(np.ones(self.n, np.uint8))
+        table = self.own_scores() + log_cohesion[sizes]
+        table[0] = -np.inf
+        return table
+
+
+def restated(source: Clusterwise, statement: Statement) -> Product:
+    """The same data under another statement. What stays is not computed again."""
+    other = Product(source.table, statement, source.blocks_for(statement))
+    if statement.prior is source.statement.prior:
+        other.log_v, other.log_cohesion = source.log_v, source.log_cohesion
+    return other
+
+
+@hot_kernel
+def fill_conditionals(
+    target: Target, state: State, draws: Array, log_weights: Array, gains: Array
+) -> None:
+    layout, log_v, log_cohesion = target.layout, target.log_v, target.log_cohesion
+    n, spare, toggled = draws.shape[1], state.spare[0], state.weights
+    for draw in range(len(draws)):
+        k = 0
+        for item in range(n):
+            state.labels[item] = draws[draw, item]
+            k = max(k, state.labels[item] + 1)
+        state.k[0] = k
+        refresh(target, state)
+        for place in range(k):
+            forget(layout, state.notes, place)
+        for item in range(n):
+            home, row = state.labels[item], target.rows[item]
+            toggle_item(
+                layout, n, state.stats, state.slots[:k], home, row, spare, state.notes, toggled
+            )
+            others = k - (state.sizes[home] == 1)  # The clusters that the other items make.
+            for place in range(others + 1, gains.shape[2]):
+                log_weights[draw, item, place], gains[draw, item, place] = -np.inf, 0.0
+            for place in range(others + 1):
+                size = state.sizes[place] - (place == home) if place < k else 0
+                gain = target.alone[item]
+                if size:
+                    marginal = state.scores[place] - log_cohesion[state.sizes[place]]
+                    gain = marginal - toggled[place] if place == home else toggled[place] - marginal
+                prior = log_v[others + (size == 0)] + log_cohesion[size + 1] - log_cohesion[size]
+                log_weights[draw, item, place] = prior + gain
+                gains[draw, item, place] = gain

@@ -1,0 +1,1 @@
+"""Random settings: their laws, integrals over them, and draws of them given a partition."""

@@ -1,0 +1,58 @@
+"""Which settings of a model are random."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core import Array
+from ...core.errors import InputError, listing
+from .laws import Law
+
+PRIOR = -1
+
+
+class Random(NamedTuple):
+    name: str
+    """Its key, and the number of its likelihood if several have that key: "beta.2"."""
+    key: str
+    law: Law
+    owner: int
+    """The index of its likelihood, or PRIOR."""
+    needs_nodes: bool
+    partner: str | None
+    """The name of another setting of that likelihood, if both have vague laws."""
+
+
+def find_randoms(laws: Sequence[Mapping[str, Law]], integrated: str | None) -> tuple[Random, ...]:
+    """From the prior's laws and then each likelihood's. V(k) takes in the `integrated` key."""
+    found = [(owner, *entry) for owner, own in enumerate(laws, PRIOR) for entry in own.items()]
+    keys = [key for _, key, _ in found]
+    names = [key if keys.count(key) == 1 else f"{key}.{owner + 1}" for owner, key, _ in found]
+    vague = {
+        name: owner
+        for name, (owner, _, law) in zip(names, found, strict=True)
+        if law.is_vague and owner != PRIOR
+    }
+    partners = {a: b for a, b in itertools.permutations(vague, 2) if vague[a] == vague[b]}
+    if len(partners) > 2:
+        raise InputError(
+            f"{listing(partners)} all have vague laws: give one of them a narrower law"
+        )
+    return tuple(
+        Random(
+            name=name,
+            partner=partners.get(name),
+            key=key,
+            law=law,
+            owner=owner,
+            needs_nodes=owner != PRIOR or key != integrated,
+        )
+        for name, (owner, key, law) in zip(names, found, strict=True)
+    )
+
+
+def partner_indices(randoms: Sequence[Random]) -> Array:
+    names = [random.name for random in randoms]
+    return np.array([names.index(random.partner or random.name) for random in randoms], np.int64)

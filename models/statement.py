@@ -1,0 +1,39 @@
+"""What a user states of a model: its prior and likelihoods, apart from any data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from .priors.base import Prior, integrated_key
+from .settings.randoms import PRIOR, Random, find_randoms
+from .spec import fixed, laws_of
+from .terms import Term
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    prior: Prior
+    terms: tuple[Term, ...]
+
+    @cached_property
+    def randoms(self) -> tuple[Random, ...]:
+        laws = [laws_of(self.prior), *(laws_of(term.likelihood) for term in self.terms)]
+        return find_randoms(laws, integrated_key(self.prior))
+
+    @property
+    def with_nodes(self) -> list[Random]:
+        """The random settings that V(k) cannot take in."""
+        return [random for random in self.randoms if random.needs_nodes]
+
+    def at(self, values: Mapping[str, float]) -> "Statement":
+        """With these values for some of the random settings, by name."""
+
+        def own(owner: int) -> dict[str, float]:
+            given = (r for r in self.randoms if r.owner == owner and r.name in values)
+            return {random.key: values[random.name] for random in given}
+
+        terms = (
+            replace(term, likelihood=fixed(term.likelihood, own(index)))
+            for index, term in enumerate(self.terms)
+        )
+        return Statement(fixed(self.prior, own(PRIOR)), tuple(terms))

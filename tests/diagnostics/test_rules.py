@@ -1,0 +1,127 @@
+"""Each rule by itself, on made-up evidence: where it applies, and just where it does not."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from exactcheck.diagnostics.display import sentences
+from exactcheck.diagnostics.starts import evidence as of_starts
+from exactcheck.diagnostics.starts import rules as starts
+from exactcheck.diagnostics.starts.long_run import ClosedSets
+from exactcheck.diagnostics.statistics.findings import Finding, ImpossibleDraw, Suspect
+from exactcheck.diagnostics.statistics.settings import Comparison
+from exactcheck.diagnostics.trace import rules as trace
+from exactcheck.diagnostics.trace.evidence import Evidence, Rates, Slowest, StillChain
+
+RATES = Rates.of(0.001, settings=1)
+IMPOSSIBLE = ImpossibleDraw(0, 3, np.arange(4))
+
+
+def off(p_value, name="p(k = 2)"):
+    return Suspect(Finding(name, 0.5, 0.6), -np.log(p_value))
+
+
+SETTING = Comparison(
+    name="theta",
+    draws=10_000,
+    moves=True,
+    time=2.0,
+    draws_needed=400.0,
+    median=off(1),
+    quantile=off(1),
+    error=0.01,
+    bound=0.02,
+    z=0.5,
+)
+FINE = {
+    trace: Evidence(
+        tolerance=0.05,
+        rates=RATES,
+        chains=4,
+        draws=10_000,
+        slowest=Slowest("k", 5.0, 1000.0),
+        bound=0.03,
+    ),
+    starts: of_starts.Evidence(tolerance=0.05, rate=0.001, chains=1000, sweeps=10, bound=0.03),
+}
+
+
+def setting(**changes):
+    return {"settings": (replace(SETTING, **changes),)}
+
+
+def means(p_value, despite_modes=1.0):
+    return {"means": (off(p_value),), "inexcusable": -np.log(despite_modes)}
+
+
+def still(probability, **more):
+    return {"still": (StillChain(0, probability),), **more}
+
+
+CASES = [
+    # The rule, its verdict, evidence to which it applies, and the nearest to which it does not.
+    (trace.impossible_draw, "fail", {"impossible": IMPOSSIBLE}, {}),
+    (trace.chains_in_step, "inconclusive", {"in_step": True, "residuals": (off(1e-9),)}, {}),
+    (trace.labels_are_off, "fail", {"residuals": (off(4.1e-4),)}, {"residuals": (off(4.3e-4),)}),
+    (trace.labels_are_off, "fail", means(1e-9, 2.7e-4), means(1e-9, 2.9e-4)),
+    (trace.setting_is_off, "fail", setting(median=off(2.9e-4)), setting(median=off(3.1e-4))),
+    (trace.setting_is_off, "fail", setting(quantile=off(2.9e-4)), setting(quantile=off(3.1e-4))),
+    (trace.stuck_chain, "inconclusive", still(0.98), still(0.995)),
+    (trace.stuck_chain, "inconclusive", still(None), still(None, certain=True)),
+    (trace.chains_not_mixed, "inconclusive", {"draws": 999}, {"draws": 1000}),
+    (trace.reference_not_trusted, "inconclusive", {"trusted": False}, {"exact": False}),
+    (trace.mode_may_be_missed, "inconclusive", means(9e-4), means(1.1e-3)),
+    (trace.bound_too_wide, "inconclusive", {"bound": 0.05}, {"bound": 0.049}),
+    (trace.setting_in_doubt, "inconclusive", setting(moves=False), setting()),
+    (trace.setting_in_doubt, "inconclusive", setting(draws=399), setting(draws=400)),
+    (trace.setting_in_doubt, "inconclusive", setting(bound=0.05), setting(bound=0.049)),
+    (trace.within_tolerance, "pass", setting(), {"bound": 0.05}),
+    (starts.impossible_draw, "fail", {"impossible": IMPOSSIBLE}, {}),
+    (starts.shared_seeds, "inconclusive", {"shared_seeds": True, "log_e_value": 9.0}, {}),
+    (starts.drift, "fail", {"log_e_value": 7.0, "drifts": (off(0.1),)}, {"log_e_value": 6.9}),
+    (
+        starts.nothing_moved,
+        "inconclusive",
+        {"uncertain": False, "moved": False},
+        {"uncertain": False},
+    ),
+    (starts.line_never_crossed, "inconclusive", {"obstacle": ClosedSets(0.4, 0.6)}, {}),
+    (
+        starts.bound_too_wide,
+        "inconclusive",
+        {"bound": 0.05, "next_run": (4e3, 10)},
+        {"bound": 0.049},
+    ),
+    (starts.within_tolerance, "pass", {}, {"bound": 0.05}),
+]
+
+
+@pytest.mark.parametrize(
+    ("rule", "verdict", "applies", "does_not"), CASES, ids=[case[0].__name__ for case in CASES]
+)
+def test_a_rule_in_both_directions(rule, verdict, applies, does_not):
+    test, words = (trace, sentences.trace) if rule in trace.RULES else (starts, sentences.starts)
+    evidence = replace(FINE[test], **applies)
+    ruling = test.rule(evidence)
+    assert (ruling.rule, ruling.verdict) == (rule, verdict)
+    assert "None" not in words.reason(evidence, ruling)
+    assert test.rule(replace(FINE[test], **does_not)).rule is not rule
+
+
+def test_every_rule_is_tested_and_has_its_row_in_the_methods():
+    rules = [*starts.RULES, *trace.RULES]
+    assert {case[0] for case in CASES} == set(rules)
+    methods = (Path(__file__).parents[2] / "docs/methods.md").read_text(encoding="utf-8")
+    rows = re.findall(r"(?m)^\| `(\w+)` \|.*\| (\w+) \|$", methods)
+    verdicts = {rule: verdict for rule, verdict, *_ in CASES}
+    assert rows == [(rule.__name__, verdicts[rule]) for rule in rules]
+
+
+@pytest.mark.parametrize(("settings", "looks"), [(0, 1), (0, 10), (3, 10)])
+def test_the_shares_add_up_to_the_false_alarm_rate(settings, looks):
+    rates = Rates.of(0.01, settings, looks)
+    spent = rates.residuals + looks * rates.means + settings * rates.each_setting
+    assert spent == pytest.approx(0.01)
