@@ -106,6 +106,14 @@ def maximum(typing: Any, a: Any, b: Any) -> Any:
     return _lanes(_lanes, _lanes), emit
 
 
+@intrinsic
+def minimum(typing: Any, a: Any, b: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *args), *args)
+
+    return _lanes(_lanes, _lanes), emit
+
+
 def _call(builder: Any, name: str, args: Any) -> Any:
     shape = ir.FunctionType(_VECTOR, [_VECTOR] * len(args))
     return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), args)
@@ -175,7 +183,7 @@ def _polynomial(builder: Any, coefficients: list[float], x: Any) -> Any:
 
 @intrinsic
 def weight(typing: Any, x: Any) -> Any:
-    """exp x for x ≤ 0, to 1e-14 of itself; but 0 under NEGLIGIBLE, and for NaN.
+    """exp x for x up to 700, to 1e-14 of itself; but 0 under NEGLIGIBLE, and for NaN.
 
     With x = e·log 2 + r and e whole, exp x is 2^e times a short series in r.
     """
@@ -193,27 +201,57 @@ def weight(typing: Any, x: Any) -> Any:
     return _lanes(_lanes), emit
 
 
-@intrinsic
-def log1p(typing: Any, x: Any) -> Any:
-    """To within two units in the last place, for finite x ≥ 0.
+def _logarithm(builder: Any, x: Any, x_less_one: Any) -> Any:
+    """With x = 2^e·m and m from √½ to √2, log m = 2·artanh((m − 1)/(m + 1)) is a short series."""
+    wholes, halves = (ir.VectorType(ir.IntType(bits), LANES) for bits in (64, 32))
+    bits = builder.bitcast(x, wholes)
+    root_half, shift = wholes([int(np.sqrt(0.5).view(np.int64))] * LANES), wholes([52] * LANES)
+    e = builder.ashr(builder.sub(bits, root_half), shift)
+    m = builder.bitcast(builder.sub(bits, builder.shl(e, shift)), _VECTOR)
+    near_one = builder.icmp_unsigned("==", e, wholes(None))  # Then x may have lost digits.
+    excess = builder.select(near_one, x_less_one, builder.fsub(m, _real(1.0)))
+    s = builder.fdiv(excess, builder.fadd(excess, _real(2.0)))
+    series = _polynomial(builder, [2 / (2 * j + 1) for j in range(10)], builder.fmul(s, s))
+    doublings = builder.sitofp(builder.trunc(e, halves), _VECTOR)
+    return _fused(builder, s, series, builder.fmul(doublings, _real(np.log(2))))
 
-    With 1 + x = 2^e·m and m between √½ and √2, log m = 2·artanh((m − 1)/(m + 1)) is a short series.
-    """
+
+@intrinsic
+def log(typing: Any, x: Any) -> Any:
+    """To within two units in the last place, for x from 1e-300 to 1e300."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        wholes, halves = (ir.VectorType(ir.IntType(bits), LANES) for bits in (64, 32))
-        bits = builder.bitcast(builder.fadd(args[0], _real(1.0)), wholes)
-        root_half, shift = wholes([int(np.sqrt(0.5).view(np.int64))] * LANES), wholes([52] * LANES)
-        e = builder.lshr(builder.sub(bits, root_half), shift)
-        m = builder.bitcast(builder.sub(bits, builder.shl(e, shift)), _VECTOR)
-        small = builder.icmp_unsigned("==", e, wholes(None))  # Then 1 + x lost digits that x has.
-        excess = builder.select(small, args[0], builder.fsub(m, _real(1.0)))
-        s = builder.fdiv(excess, builder.fadd(excess, _real(2.0)))
-        series = _polynomial(builder, [2 / (2 * j + 1) for j in range(10)], builder.fmul(s, s))
-        doublings = builder.sitofp(builder.trunc(e, halves), _VECTOR)
-        return _fused(builder, s, series, builder.fmul(doublings, _real(np.log(2))))
+        return _logarithm(builder, args[0], builder.fsub(args[0], _real(1.0)))
 
     return _lanes(_lanes), emit
+
+
+@intrinsic
+def log1p(typing: Any, x: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _logarithm(builder, builder.fadd(args[0], _real(1.0)), args[0])
+
+    return _lanes(_lanes), emit
+
+
+def _select_by_lane(comparison: str) -> Any:
+    """(index, a, b): a in the lanes whose number compares so with the index, and b in the rest."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wholes = ir.VectorType(ir.IntType(64), LANES)
+        first = builder.insert_element(wholes(ir.Undefined), args[0], ir.IntType(32)(0))
+        index = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+        chosen = builder.icmp_signed(comparison, wholes(list(range(LANES))), index)
+        return builder.select(chosen, args[1], args[2])
+
+    @intrinsic
+    def select(typing: Any, index: Any, a: Any, b: Any) -> Any:
+        return _lanes(types.int64, _lanes, _lanes), emit
+
+    return select
+
+
+where_at, where_below = _select_by_lane("=="), _select_by_lane("<")
 
 
 @inline

@@ -7,9 +7,10 @@ import numpy as np
 from numba import float64, int64, types
 
 from ..core import Array
-from ..core.compilation import hot, inline, kernel
+from ..core.compilation import hot, hot_kernel, inline
+from ..core.lanes import LANES
 from .settings.walk import Walk, prior_weight, private, put
-from .statistics import LAYOUT, NOTES_PAD, Block, Layout, combine, log_marginal, pack
+from .statistics import LAYOUT, NOTES_PAD, Block, Layout, include, log_marginal, pack
 
 
 class Target(NamedTuple):
@@ -37,29 +38,31 @@ class State(NamedTuple):
     stats: Array
     scores: Array
     """log f of each slot."""
-    next_scores: Array
+    joins: Array
+    gains: Array
     weights: Array
+    """Room for three numbers for each place, in whole vectors."""
     spare: Array
     """Room for four vectors of statistics."""
     notes: Array
-    """For `toggle_item`."""
+    """For `item_gains`."""
     indices: Array
-    """Room for three vectors of n + 1 whole numbers."""
+    """Room for five vectors of n + 4 whole numbers."""
 
 
 _REALS, _ROWS, _WHOLES = float64[::1], float64[:, ::1], int64[::1]
 TARGET = types.NamedTuple((LAYOUT, _ROWS, _REALS, _REALS, _REALS), Target)
-STATE = types.NamedTuple((*[_WHOLES] * 5, _ROWS, *[_REALS] * 3, _ROWS, _ROWS, int64[:, ::1]), State)
+STATE = types.NamedTuple((*[_WHOLES] * 5, _ROWS, *[_REALS] * 4, _ROWS, _ROWS, int64[:, ::1]), State)
 
 
 def make_target(
     blocks: Sequence[Block], log_v: Array, log_cohesion: Array, *, own_scores: bool
 ) -> Target:
     """A user's `own_scores` are the constants, and may be −inf."""
-    layout, rows = pack(blocks, toggled=True)
+    layout, rows = pack(blocks, gains=True)
     log_v, log_cohesion = np.append(log_v, -np.inf), np.append(log_cohesion, 0.0)
     alone = np.empty(len(rows))
-    _marginals(layout, rows.copy(), alone)
+    _score_alone(Target(layout, rows, log_v, log_cohesion, alone), np.empty(layout.width))
     # Moves work with differences of scores, so an impossible cluster gets a finite score, so low
     # that exp gives 0 whatever the other clusters gain.
     scores = layout.constants if own_scores else alone
@@ -74,10 +77,19 @@ def _floor(scores: Array, log_v: Array, n: int) -> float:
     return float(-8 * n * largest - np.ptp(log_v[np.isfinite(log_v)]) - 1e4)
 
 
-@kernel
-def _marginals(layout: Layout, rows: Array, out: Array) -> None:
-    for item in range(len(rows)):
-        out[item] = log_marginal(layout, len(rows), rows[item])
+@hot_kernel
+def _score_alone(target: Target, spare: Array) -> None:
+    score_alone(target, spare)
+
+
+@hot
+def score_alone(target: Target, spare: Array) -> None:
+    """Fill in `alone`. Taking the one row away again leaves exact zeros."""
+    clear(spare)
+    for item in range(len(target.rows)):
+        include(target.layout, spare, target.rows[item], 1.0)
+        target.alone[item] = log_marginal(target.layout, len(target.rows), spare)
+        include(target.layout, spare, target.rows[item], -1.0)
 
 
 def own_copy(target: Target) -> Target:
@@ -94,18 +106,17 @@ def retarget(target: Target, walk: Walk, values: Array, most_k: int, spare: Arra
     """
     layout, n = target.layout, len(target.rows)
     put(walk, layout, values)
-    for item in range(n):
-        copy(target.rows[item], spare)
-        target.alone[item] = log_marginal(layout, n, spare)
-        if walk.prior[1]:
-            target.log_cohesion[item + 1] = prior_weight(walk, layout, 2, n, item + 1)
-            if item < most_k:
-                target.log_v[item + 1] = prior_weight(walk, layout, 1, n, item + 1)
+    score_alone(target, spare)
+    if walk.prior[1]:
+        for count in range(1, n + 1):
+            target.log_cohesion[count] = prior_weight(walk, layout, 2, n, count)
+            if count <= most_k:
+                target.log_v[count] = prior_weight(walk, layout, 1, n, count)
 
 
 def make_state(target: Target, labels: Array) -> State:
     """The state for canonical labels. `refresh` fills in the statistics."""
-    n, width = target.rows.shape
+    n, width = len(target.rows), target.layout.width
     return State(
         labels=labels.astype(np.int64),
         slots=np.arange(n + 1),
@@ -114,11 +125,12 @@ def make_state(target: Target, labels: Array) -> State:
         sizes=np.zeros(n + 1, np.int64),
         stats=np.empty((n + 1, width)),
         scores=np.empty(n + 1),
-        next_scores=np.empty(n + 1),
-        weights=np.empty(n + 1),
+        joins=np.empty(n + LANES),
+        gains=np.zeros(n + LANES),
+        weights=np.empty(n + LANES),
         spare=np.zeros((4, width)),
-        notes=np.zeros((3 * width + 1, n + NOTES_PAD)),
-        indices=np.empty((3, n + 1), np.int64),
+        notes=np.zeros((target.layout.notes, n + NOTES_PAD)),
+        indices=np.empty((5, n + 4), np.int64),
     )
 
 
@@ -130,7 +142,7 @@ def refresh(target: Target, state: State) -> None:
         state.sizes[state.slots[place]] = 0
     for item in range(len(state.labels)):
         stats = state.stats[state.labels[item]]
-        combine(target.layout, stats, target.rows[item], 1.0, stats)
+        include(target.layout, stats, target.rows[item], 1.0)
         state.sizes[state.labels[item]] += 1
     for place in range(state.k[0]):
         slot = state.slots[place]
@@ -140,6 +152,12 @@ def refresh(target: Target, state: State) -> None:
 @inline
 def score(target: Target, stats: Array, size: int) -> float:
     return log_marginal(target.layout, len(target.rows), stats) + target.log_cohesion[size]
+
+
+@inline
+def growth(target: Target, size: int) -> float:
+    """What the log cohesion gains when an item joins this many."""
+    return target.log_cohesion[size + 1] - target.log_cohesion[size]
 
 
 @inline

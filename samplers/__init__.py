@@ -5,6 +5,7 @@ from ._exact_block import ExactBlock
 from ._gibbs import Gibbs
 from ._kernel import Cycle
 from ._neal8 import Neal8
+from ._resplit import Resplit
 from ._split_merge import Sams, SplitMerge
 from .run import Run
 from .running import repeat_runs, run_chains
@@ -17,6 +18,7 @@ __all__ = [
     "ExactProposal",
     "Gibbs",
     "Neal8",
+    "Resplit",
     "Run",
     "Sampler",
     "Sams",

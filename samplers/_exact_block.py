@@ -13,14 +13,15 @@ import numpy as np
 from ..core import Array
 from ..core.compilation import hot, inline
 from ..models import Model
-from ..models.state import State, Target, copy
-from ..models.statistics import combine
+from ..models.state import State, Target, clear
+from ..models.statistics import include
+from ._allocation import SEQUENTIAL
 from ._choices import shuffle, uniform_index
 from ._driver import Move, Sweeper, move
 from ._gibbs import gibbs_sweep
 from ._kernel import Kernel
 from ._reclustering import Units, make_units, recluster
-from ._split_merge import SEQUENTIAL, split_or_merge
+from ._split_merge import split_or_merge
 from .starts import dispersed_start
 
 _LARGEST_BLOCK = 12
@@ -98,7 +99,8 @@ def _item_blocks(target: Target, state: State, settings: Array, rng: np.random.G
     for first in range(0, len(order), size):
         block = order[first : first + size]
         for u in range(len(block)):
-            copy(target.rows[block[u]], units.stats[1 << u])
+            clear(units.stats[1 << u])
+            include(target.layout, units.stats[1 << u], target.rows[block[u]], 1.0)
             units.sizes[1 << u], units.slots[u] = 1, state.labels[block[u]]
         recluster(target, state, units, len(block), rng)
         for u in range(len(block)):
@@ -159,7 +161,7 @@ def _shift_groups(
                     units.barred[labels[item]] |= peers
                 else:
                     stats = units.stats[1 << unit]
-                    combine(target.layout, stats, target.rows[item], 1.0, stats)
+                    include(target.layout, stats, target.rows[item], 1.0)
                     units.sizes[1 << unit] += 1
     recluster(target, state, units, count, rng)
     for u in range(count):

@@ -13,8 +13,8 @@ from ..core import Array
 from ..core.compilation import inline, pointer
 from ..core.errors import InputError
 from ..models import Model
-from ..models.state import State, Target, close_slot, copy, open_slot, refresh
-from ..models.statistics import Layout, density, parameter_draw
+from ..models.state import State, Target, close_slot, copy, growth, open_slot, refresh
+from ..models.statistics import CONSTANTS, ROW, SIZE, STATS, Layout, density, parameter_draw
 from ._choices import pick
 from ._driver import Move, move
 from ._kernel import Kernel
@@ -54,8 +54,8 @@ def _sweep(target: Target, state: State, settings: Array, rng: np.random.Generat
     auxiliary, draws, densities = settings[0], settings[1 : 1 + blocks], settings[1 + blocks :]
     layout, sizes, n = target.layout, state.sizes, len(state.labels)
     parameters = np.empty(state.stats.shape)
-    offered = np.empty((auxiliary, target.rows.shape[1]))
-    nothing, weights = np.zeros(target.rows.shape[1]), np.empty(n + auxiliary)
+    offered = np.empty((auxiliary, layout.width))
+    nothing, weights = np.zeros(layout.width), np.empty(n + auxiliary)
     for slot in state.slots[: state.k[0]]:
         _draw_parameters(layout, draws, n, state.stats[slot], rng, parameters[slot])
     for item in range(n):
@@ -70,10 +70,8 @@ def _sweep(target: Target, state: State, settings: Array, rng: np.random.Generat
         k = state.k[0]
         for place in range(k):
             slot = state.slots[place]
-            growth = target.log_cohesion[sizes[slot] + 1] - target.log_cohesion[sizes[slot]]
-            weights[place] = (
-                target.log_v[k] + growth + _log_density(layout, densities, parameters[slot], row)
-            )
+            prior = target.log_v[k] + growth(target, sizes[slot])
+            weights[place] = prior + _log_density(layout, densities, parameters[slot], row)
         opening = target.log_v[k + 1] + target.log_cohesion[1] - math.log(auxiliary)
         for j in range(auxiliary):
             weights[k + j] = opening + _log_density(layout, densities, offered[j], row)
@@ -93,8 +91,9 @@ def _sweep(target: Target, state: State, settings: Array, rng: np.random.Generat
 def _log_density(layout: Layout, addresses: Array, parameters: Array, row: Array) -> float:
     total = 0.0
     for block in range(len(addresses)):
-        at, d = layout.blocks[block, 0], layout.blocks[block, 2]
-        total += _call_density(addresses[block], (pointer(parameters, at), pointer(row, at), d))
+        own = layout.blocks[block]
+        arguments = pointer(parameters, own[STATS]), pointer(row, own[ROW]), own[SIZE]
+        total += _call_density(addresses[block], arguments)
     return total
 
 
@@ -103,6 +102,6 @@ def _draw_parameters(
     layout: Layout, addresses: Array, n: int, stats: Array, rng: np.random.Generator, out: Array
 ) -> None:
     for block in range(len(addresses)):
-        at, d = layout.blocks[block, 0], layout.blocks[block, 2]
-        constants = pointer(layout.constants, layout.blocks[block, 1])
+        at, d = layout.blocks[block, STATS], layout.blocks[block, SIZE]
+        constants = pointer(layout.constants, layout.blocks[block, CONSTANTS])
         _call_draw(addresses[block], (pointer(stats, at), constants, d, n, rng, pointer(out, at)))

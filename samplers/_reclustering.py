@@ -30,7 +30,7 @@ class Units(NamedTuple):
 
 @subroutine
 def make_units(target: Target, most: int) -> Units:
-    n, width = target.rows.shape
+    n, width = len(target.rows), target.layout.width
     return Units(
         np.zeros((1 << most, width)),
         np.zeros(1 << most, np.int64),

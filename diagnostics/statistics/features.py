@@ -131,7 +131,7 @@ def _normalise(log_weights: Array, vectors: int, p: Any) -> float:
     """Fill in each place's probability, and return the log of the weights' total."""
     tops, totals = splat(-np.inf), splat(0.0)
     for at in range(vectors):
-        tops = lanes.maximum(tops, load(log_weights, at))
+        tops = lanes.maximum(load(log_weights, at), tops)
     top = lanes.largest(tops)
     for at in range(vectors):
         weights = lanes.weight(subtract(load(log_weights, at), splat(top)))

@@ -21,7 +21,7 @@ from ..settings.walk import Walk, marginals_at, private
 from ..spec import fixed
 from ..state import State, Target, make_state, make_target, own_copy, retarget
 from ..statement import Statement
-from ..statistics import Block, Layout, combine
+from ..statistics import Block, Layout, include
 from ._clusterwise import Clusterwise
 from .base import Conditionals, blocks_of_conditionals
 from .product import Product, fill_conditionals, restated
@@ -101,7 +101,7 @@ class Mixture(Clusterwise):
     def statistics(self, members: Array) -> Array:
         """For each row of a (clusters, items) array of booleans."""
         layout, rows = self.packed
-        stats = np.zeros((len(members), rows.shape[1]))
+        stats = np.zeros((len(members), layout.width))
         _gather(layout, rows, np.ascontiguousarray(members), stats)
         return stats
 
@@ -144,7 +144,7 @@ def _gather(layout: Layout, rows: Array, members: Array, stats: Array) -> None:
     for cluster in range(len(members)):
         for item in range(len(rows)):
             if members[cluster, item]:
-                combine(layout, stats[cluster], rows[item], 1.0, stats[cluster])
+                include(layout, stats[cluster], rows[item], 1.0)
 
 
 @kernel

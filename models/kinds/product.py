@@ -8,9 +8,9 @@ import numpy as np
 from ...core import Array
 from ...core.compilation import hot_kernel
 from ...core.labels import label_type
-from ..state import State, Target, make_state, make_target, refresh
+from ..state import State, Target, growth, make_state, make_target, refresh
 from ..statement import Statement
-from ..statistics import add_log_products, forget, toggle_item
+from ..statistics import UNKNOWN, add_log_products, item_gains, mark
 from ..subsets import log_f_table, require_table, subset_sums
 from ._clusterwise import Clusterwise
 from .base import Conditionals, blocks_of_conditionals
@@ -68,7 +68,7 @@ def fill_conditionals(
     target: Target, state: State, draws: Array, log_weights: Array, gains: Array
 ) -> None:
     layout, log_v, log_cohesion = target.layout, target.log_v, target.log_cohesion
-    n, spare, toggled = draws.shape[1], state.spare[0], state.weights
+    n, spare = draws.shape[1], state.spare[0]
     for draw in range(len(draws)):
         k = 0
         for item in range(n):
@@ -77,21 +77,19 @@ def fill_conditionals(
         state.k[0] = k
         refresh(target, state)
         for place in range(k):
-            forget(layout, state.notes, place)
+            mark(layout, state.notes, place, UNKNOWN)
+            state.joins[place] = growth(target, state.sizes[place])
         for item in range(n):
             home, row = state.labels[item], target.rows[item]
-            toggle_item(
-                layout, n, state.stats, state.slots[:k], home, row, spare, state.notes, toggled
-            )
-            others = k - (state.sizes[home] == 1)  # The clusters that the other items make.
-            for place in range(others + 1, gains.shape[2]):
-                log_weights[draw, item, place], gains[draw, item, place] = -np.inf, 0.0
-            for place in range(others + 1):
-                size = state.sizes[place] - (place == home) if place < k else 0
-                gain = target.alone[item]
-                if size:
-                    marginal = state.scores[place] - log_cohesion[state.sizes[place]]
-                    gain = marginal - toggled[place] if place == home else toggled[place] - marginal
-                prior = log_v[others + (size == 0)] + log_cohesion[size + 1] - log_cohesion[size]
-                log_weights[draw, item, place] = prior + gain
-                gains[draw, item, place] = gain
+            gain, out = gains[draw, item], log_weights[draw, item]
+            item_gains(layout, n, state.stats, state.slots[:k], home, row, spare, state.notes, gain)
+            companions = state.sizes[home] - 1
+            others = k if companions else k - 1  # The clusters that the other items make.
+            for place in range(k):
+                out[place] = log_v[others] + state.joins[place] + gain[place]
+            for place in range(k, len(out)):
+                out[place], gain[place] = -np.inf, 0.0
+            out[home] = log_v[others] + growth(target, companions) + gain[home]
+            new = k if companions else home
+            gain[new] = target.alone[item]
+            out[new] = log_v[others + 1] + log_cohesion[1] + gain[new]

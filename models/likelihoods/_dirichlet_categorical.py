@@ -9,6 +9,7 @@ from ...core.errors import InputError, require_count
 from ...core.memory import require_memory
 from ..spec import Setting
 from ..statistics import Block
+from . import _sparse
 from .base import Likelihood
 from .lookup import Levels, levels_block
 
@@ -44,16 +45,24 @@ class DirichletCategorical(Likelihood):
     def encode(self, values: Array) -> Block:
         (alphas,) = self._per_column(values.shape[1], "alpha")
         seen, declared = self._level_counts(values)
+        # One slot stands for all the unseen levels.
+        copies = [
+            np.append(np.ones(count), [unseen] if unseen else [])
+            for count, unseen in zip(seen, declared - seen, strict=True)
+        ]
+        by_column = list(zip(values.T, alphas, copies, strict=True))
+        if _sparse.pays(len(values), (seen + 1).sum(), 2 * len(seen)):
+            listed = []
+            for codes, alpha, own in by_column:
+                items = np.flatnonzero(~np.isnan(codes))
+                listed.append(_sparse.Column(items, codes[items], np.ones(len(items)), own, alpha))
+            return _sparse.sparse_block(len(values), listed, self._laws())
         needed = 32.0 * len(values) * (seen + 2).sum()
         require_memory(needed, "counting every level", "leave out columns of many levels")
         columns = []
-        for codes, alpha, count, unseen in zip(
-            values.T, alphas, seen, declared - seen, strict=True
-        ):
-            # One slot stands for all the unseen levels.
-            copies = np.append(np.ones(count), [unseen] if unseen else [])
-            counts = (codes[:, None] == np.arange(len(copies))).astype(float)
-            columns.append(Levels(counts, alpha + 0 * copies, ["alpha"] * len(copies), copies))
+        for codes, alpha, own in by_column:
+            counts = (codes[:, None] == np.arange(len(own))).astype(float)
+            columns.append(Levels(counts, alpha + 0 * own, ["alpha"] * len(own), own))
         return levels_block(columns, self._laws(), tables=True)
 
     def draw_cluster(

@@ -12,7 +12,7 @@ from scipy.special import gammaln
 from ...core import Array
 from ..spec import Setting
 from ..statistics import Block, Doubles, Routines, marginal, parameter_draw
-from . import _sums
+from . import _sparse, _sums
 from ._variates import draw_log_dirichlet
 from .base import Likelihood
 from .lookup import Levels, levels_block
@@ -33,6 +33,11 @@ class DirichletMultinomial(Likelihood):
         (alpha,) = self._per_column(values.shape[1], "alpha")
         constants = np.hstack([alpha, alpha.sum(), gammaln(alpha.sum()) - gammaln(alpha).sum()])
         coefficient = gammaln(values.sum(axis=1) + 1) - gammaln(values + 1).sum(axis=1)
+        if _sparse.pays(len(values), len(alpha), np.count_nonzero(values, axis=1).max() + 1):
+            items, words = np.nonzero(values)
+            column = _sparse.Column(items, words, values[items, words], alpha / alpha[0], alpha[0])
+            block = _sparse.sparse_block(len(values), [column], self._laws())
+            return block._replace(log_constant=coefficient)
         if self._laws():
             levels = Levels(values, alpha, ["alpha"] * len(alpha))
             return levels_block([levels], self._laws(), tables=False)._replace(

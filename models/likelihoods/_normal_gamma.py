@@ -6,21 +6,43 @@ column and each count m.
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ...core import Array
 from ...core.compilation import hot, inline, pointer
-from ...core.lanes import LANES, add, load, log1p, multiply, multiply_add, splat, store, subtract
+from ...core.lanes import (
+    LANES,
+    add,
+    log1p,
+    maximum,
+    multiply,
+    multiply_add,
+    splat,
+    subtract,
+)
 from ..spec import Setting
 from ..special import log_rising_by
-from ..statistics import NOTES_PAD, Block, Doubles, Routines, marginal, parameter_draw, toggler
-from . import _moments
+from ..statistics import (
+    KNOWN,
+    NOTES_PAD,
+    Block,
+    Doubles,
+    Routines,
+    marginal,
+    parameter_draw,
+    predictive,
+)
+from . import _moments, _student
+from ._student import noted, noted_or_home
 from ._variates import log_gamma_variate
 from .base import Likelihood
 
-_MANY_ITEMS = 32
-"""With fewer, clusters change too often for notes on them to pay."""
+_COLUMNS_PER_LOG, _FURTHEST = 4, 1e30
+"""A product of this many spreads cannot overflow, for data within this distance."""
+_CENTRE, _WEIGHT, _WEIGHT_AT_HOME = range(_student.OWN_NOTES, _student.OWN_NOTES + 3)
+"""Rows of the notes, repeated for each column."""
 
 
 @dataclass(frozen=True)
@@ -48,8 +70,13 @@ class NormalGamma(Likelihood):
             - (m * np.log(2 * np.pi * beta) + np.log1p(m / tau)) / 2
         )
         constants = np.array([terms, tau * m / (tau + m), alpha + m / 2, tau + m]).T
-        routines = _ROUTINES._replace(toggle=_toggle) if n >= _MANY_ITEMS else _ROUTINES
-        return Block(routines, d, _moments.moments((values - mu) / np.sqrt(2 * beta)), constants)
+        scaled = (values - mu) / np.sqrt(2 * beta)
+        block = Block(_ROUTINES, d, _moments.moments(scaled), constants)
+        # A missing cell or another α would give a column its own power.
+        if n >= _student.MANY_ITEMS and (np.abs(scaled) < _FURTHEST).all() and not np.ptp(alpha):
+            quick = _ROUTINES._replace(gains=_gains)
+            return block._replace(routines=quick, notes=_CENTRE + 3 * d, cost=4.0 + 1.5 * d)
+        return block
 
     def draw_cluster(self, size: int, columns: int, rng: np.random.Generator) -> Array:
         alpha, beta, mu, tau = self._per_column(columns, "alpha", "beta", "mu", "tau")
@@ -96,11 +123,10 @@ def _log_marginal_at(stats: Doubles, settings: Doubles, d: int, n: int) -> float
 
 
 _combined, _marginal_of = _moments.combine.inlined, _log_marginal.inlined
-_NOTED, _NOT_PLAIN = 1.0, 2.0
 
 
-@toggler
-def _toggle(
+@predictive
+def _gains(
     stats: Doubles,
     stride: int,
     slots: Array,
@@ -113,59 +139,78 @@ def _toggle(
     notes: Doubles,
     out: Doubles,
 ) -> None:
-    """Four clusters at a time, by their Student predictives: a term less a power of one logarithm.
-
-    The rows of the notes are their state, the logarithm's argument, that term and power, each
-    column's centre and weight, and the result.
-    """
-    k, apart = len(slots), n + NOTES_PAD
-    quick, excesses = k >= LANES, pointer(notes, apart)
-    for j in range(d):
-        quick &= row[3 * j] == 1
-    if quick:
-        for place in range(k):
-            if not notes[place]:
-                own = pointer(stats, slots[place] * stride)
-                _note(own, constants, d, n, pointer(notes, place))
-        for first in range(0, k, LANES):
-            excess = splat(0.0)
-            for j in range(d):
-                centres = pointer(notes, (4 + 2 * j) * apart + first)
-                gap = subtract(splat(row[3 * j + 1]), load(centres, 0))
-                spread = multiply(multiply(gap, gap), load(pointer(centres, apart), 0))
-                excess = multiply_add(excess, spread, add(excess, spread))
-            store(pointer(excesses, first), 0, excess)
-            term = load(pointer(notes, 2 * apart + first), 0)
-            power = load(pointer(notes, 3 * apart + first), 0)
-            store(
-                pointer(notes, (4 + 2 * d) * apart + first),
-                0,
-                multiply_add(power, log1p(excess), term),
-            )
-    for place in range(k):
-        slot = slots[place]
-        if quick and slot != home and notes[place] == _NOTED and excesses[place] < 1e300:
-            out[place] += notes[(4 + 2 * d) * apart + place]
-        else:
-            _combined(pointer(stats, slot * stride), row, -1.0 if slot == home else 1.0, spare, d)
-            out[place] += _marginal_of(spare, constants, d, n)
+    """See `_student.py`. Here 1 + spread is ∏ (1 + weight·(x − centre)²) over the columns."""
+    apart, of_others = n + NOTES_PAD, out[max(home, 0)]
+    if notes[apart - 1] != KNOWN:
+        _take_notes(stats, stride, slots, constants, d, n, notes)
+    if d == 1 and len(slots) <= LANES:  # Setting the loops up would take as long as their work.
+        logs = log1p(_spread(notes, apart, 0, home, row, 0, 1))
+        _student.add_gains(notes, apart, 0, home, logs, out)
+    else:
+        for first in range(0, len(slots), LANES):
+            logs = log1p(_spread(notes, apart, first, home, row, 0, min(d, _COLUMNS_PER_LOG)))
+            for start in range(_COLUMNS_PER_LOG, d, _COLUMNS_PER_LOG):
+                stop = min(d, start + _COLUMNS_PER_LOG)
+                logs = add(logs, log1p(_spread(notes, apart, first, home, row, start, stop)))
+            _student.add_gains(notes, apart, first, home, logs, out)
+    if _student.cancelled(notes, apart, home):
+        out[home] = of_others + _gain_at_home(
+            pointer(stats, slots[home] * stride), row, constants, d, n, spare
+        )
 
 
 @hot
+def _gain_at_home(
+    stats: Doubles, row: Doubles, constants: Doubles, d: int, n: int, spare: Doubles
+) -> float:
+    _combined(stats, row, -1.0, spare, d)
+    return _marginal_of(stats, constants, d, n) - _marginal_of(spare, constants, d, n)
+
+
+@inline
+def _spread(
+    notes: Doubles, apart: int, first: int, home: int, row: Doubles, start: int, stop: int
+) -> Any:
+    """The product over some columns, less 1, which would swamp a small spread."""
+    excess = splat(0.0)
+    for j in range(3 * start, 3 * stop, 3):
+        gap = subtract(splat(row[j + 1]), noted(notes, apart, first, _CENTRE + j))
+        weights = noted_or_home(notes, apart, first, _WEIGHT + j, home, _WEIGHT_AT_HOME + j)
+        spread = maximum(multiply(multiply(gap, gap), weights), splat(-1.0))
+        excess = multiply_add(excess, spread, add(excess, spread))
+    return excess
+
+
+@hot
+def _take_notes(
+    stats: Doubles, stride: int, slots: Array, constants: Doubles, d: int, n: int, notes: Doubles
+) -> None:
+    for place in range(len(slots)):
+        if notes[place] != KNOWN:
+            _note(pointer(stats, slots[place] * stride), constants, d, n, pointer(notes, place))
+    notes[n + NOTES_PAD - 1] = KNOWN
+
+
+@inline
 def _note(stats: Doubles, constants: Doubles, d: int, n: int, notes: Doubles) -> None:
-    """An added x raises the spread by (x − the posterior mean)²·(τ + m)/(τ + m + 1)."""
-    apart, term, excess, power, state = n + NOTES_PAD, 0.0, 0.0, 0.0, _NOTED
+    """An added x raises the spread by (x − centre)²·t/(t + 1), for t = τ + m; one taken away
+    lowers it by (x − centre)²·t/(t − 1)."""
+    apart, m = n + NOTES_PAD, int(stats[0])
+    term = term_at_home = excess = log_spread = 0.0
     for j in range(d):
-        m, mean = min(stats[3 * j], n - 1.0), stats[3 * j + 1]  # All n can only lose an item.
-        given = pointer(constants, 4 * (j * (n + 1) + int(m)))
-        spread = stats[3 * j + 2] + mean * mean * given[1]
-        notes[(4 + 2 * j) * apart] = mean * m / given[3]
-        notes[(5 + 2 * j) * apart] = given[3] / (given[7] * (1 + spread))
-        term, excess = term + given[4], excess + spread + excess * spread
-        if (j and given[6] != power) or not excess < 1e300:
-            state = _NOT_PLAIN
-        power = given[6]
-    notes[0], notes[2 * apart], notes[3 * apart] = state, term - power * _log1p(excess), -power
+        given, mean = pointer(constants, 4 * (j * (n + 1) + m)), stats[3 * j + 1]
+        fewer, more = pointer(given, -4), pointer(given, 4 * (m < n))  # All n can only lose one.
+        spread, t = stats[3 * j + 2] + mean * mean * given[1], given[3]
+        notes[(_CENTRE + 3 * j) * apart] = mean * m / t
+        notes[(_WEIGHT + 3 * j) * apart] = t / ((t + 1) * (1 + spread))
+        notes[(_WEIGHT_AT_HOME + 3 * j) * apart] = -t / (fewer[3] * (1 + spread))
+        term, term_at_home = term + (more[0] - given[0]), term_at_home + (given[0] - fewer[0])
+        excess += spread + excess * spread
+        if j % _COLUMNS_PER_LOG == _COLUMNS_PER_LOG - 1 or j == d - 1:
+            log_spread, excess = log_spread + _log1p(excess), 0.0
+    notes[0], notes[_student.POWER * apart] = KNOWN, constants[2] + (m + 1) / 2
+    notes[_student.TERM * apart] = term - log_spread / 2
+    notes[_student.TERM_AT_HOME * apart] = term_at_home - log_spread / 2
 
 
 @inline

@@ -10,16 +10,41 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core import Array
-from ...core.compilation import pointer
+from ...core.compilation import hot, inline, pointer
 from ...core.errors import InputError
+from ...core.lanes import (
+    LANES,
+    log1p,
+    maximum,
+    multiply,
+    multiply_add,
+    splat,
+    subtract,
+)
 from ..settings.laws import Law
 from ..spec import Setting, typical
 from ..special import log_rising_by
-from ..statistics import Block, Doubles, Routines, density, marginal, parameter_draw
-from . import _moments, _scatter
+from ..statistics import (
+    KNOWN,
+    NOTES_PAD,
+    Block,
+    Doubles,
+    Routines,
+    density,
+    marginal,
+    parameter_draw,
+    predictive,
+)
+from . import _moments, _scatter, _student
 from ._scatter import factor_scale
+from ._student import noted, noted_or_home
 from ._variates import log_gamma_variate
 from .base import Likelihood
+
+_FURTHEST = 1e100
+"""In units of Ψ's scale. Within it, no squared distance overflows."""
+_SHRINK, _SHRINK_AT_HOME, _CENTRES = range(_student.OWN_NOTES, _student.OWN_NOTES + 3)
+"""Rows of the notes. After the d centres comes the lower triangle of the inverse of Ψ's factor."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +87,14 @@ class NormalInverseWishart(Likelihood):
             + self.nu / 2 * np.linalg.slogdet(psi)[1]
             - d / 2 * (m * np.log(np.pi) + np.log1p(m / self.kappa))
         )
-        return Block(_ROUTINES, d, rows, np.hstack([self.kappa, self.nu, psi.ravel(), terms]))
+        block = Block(_ROUTINES, d, rows, np.hstack([self.kappa, self.nu, psi.ravel(), terms]))
+        if (
+            n < _student.MANY_ITEMS
+            or not (np.abs(values - mu) < _FURTHEST * np.diag(psi) ** 0.5).all()
+        ):
+            return block
+        quick, notes = _ROUTINES._replace(gains=_gains), _CENTRES + d + d * (d + 1) // 2
+        return block._replace(routines=quick, notes=notes, cost=5.0 + 2.5 * d * d)
 
     def _with_random_settings(self, rows: Array, psi: Array) -> Block:
         """After Ψ come what is left to subtract of μ, and log det(Ψ/Ψ₁₁)."""
@@ -117,6 +149,85 @@ def _log_marginal_at(stats: Doubles, settings: Doubles, d: int, n: int) -> float
         total += log_rising_by((nu - i) / 2, m / 2) - m * math.log(root[i * d + i])
         total -= nu * math.log(root[i * d + i] / math.sqrt(settings[2]))
     return total
+
+
+_combined, _marginal_of = _scatter.combine.inlined, _log_marginal.inlined
+
+
+@predictive
+def _gains(
+    stats: Doubles,
+    stride: int,
+    slots: Array,
+    home: int,
+    row: Doubles,
+    constants: Doubles,
+    d: int,
+    n: int,
+    spare: Doubles,
+    notes: Doubles,
+    out: Doubles,
+) -> None:
+    """See `_student.py`. Here the spread is a shrink times the squared Mahalanobis distance."""
+    apart, of_others = n + NOTES_PAD, out[max(home, 0)]
+    if notes[apart - 1] != KNOWN:
+        _take_notes(stats, stride, slots, constants, d, n, notes)
+    for first in range(0, len(slots), LANES):
+        squares, entry = splat(0.0), _CENTRES + d
+        for i in range(d):
+            whitened = splat(0.0)
+            for j in range(i + 1):
+                gap = subtract(splat(row[1 + j]), noted(notes, apart, first, _CENTRES + j))
+                whitened = multiply_add(noted(notes, apart, first, entry), gap, whitened)
+                entry += 1
+            squares = multiply_add(whitened, whitened, squares)
+        shrinks = noted_or_home(notes, apart, first, _SHRINK, home, _SHRINK_AT_HOME)
+        logs = log1p(maximum(multiply(shrinks, squares), splat(-1.0)))
+        _student.add_gains(notes, apart, first, home, logs, out)
+    if _student.cancelled(notes, apart, home):
+        out[home] = of_others + _gain_at_home(
+            pointer(stats, slots[home] * stride), row, constants, d, n, spare
+        )
+
+
+@hot
+def _gain_at_home(
+    stats: Doubles, row: Doubles, constants: Doubles, d: int, n: int, spare: Doubles
+) -> float:
+    _combined(stats, row, -1.0, spare, d)
+    return _marginal_of(stats, constants, d, n) - _marginal_of(spare, constants, d, n)
+
+
+@hot
+def _take_notes(
+    stats: Doubles, stride: int, slots: Array, constants: Doubles, d: int, n: int, notes: Doubles
+) -> None:
+    for place in range(len(slots)):
+        if notes[place] != KNOWN:
+            _note(pointer(stats, slots[place] * stride), constants, d, n, pointer(notes, place))
+    notes[n + NOTES_PAD - 1] = KNOWN
+
+
+@inline
+def _note(stats: Doubles, constants: Doubles, d: int, n: int, notes: Doubles) -> None:
+    """An added x raises Ψ by (x − centre)(x − centre)ᵀ·t/(t + 1), for t = κ + m."""
+    apart, m, root = n + NOTES_PAD, int(stats[0]), pointer(stats, 1 + d + d * d)
+    kappa, terms, log_root = constants[0], pointer(constants, 2 + d * d), 0.0
+    factor_scale(stats, kappa, pointer(constants, 2), 0.0, 0, d, root)
+    inverse = pointer(notes, (_CENTRES + d) * apart)
+    for i in range(d):
+        notes[(_CENTRES + i) * apart] = stats[1 + i] * m / (kappa + m)
+        log_root += math.log(root[i * d + i])
+        for j in range(i + 1):
+            value = 1.0 * (i == j)
+            for between in range(j, i):
+                value -= root[i * d + between] * inverse[(between * (between + 1) // 2 + j) * apart]
+            inverse[(i * (i + 1) // 2 + j) * apart] = value / root[i * d + i]
+    notes[0], notes[_student.POWER * apart] = KNOWN, (constants[1] + m + 1) / 2
+    notes[_student.TERM * apart] = terms[min(m + 1, n)] - terms[m] - log_root
+    notes[_student.TERM_AT_HOME * apart] = terms[m] - terms[m - 1] - log_root
+    notes[_SHRINK * apart] = (kappa + m) / (kappa + m + 1)
+    notes[_SHRINK_AT_HOME * apart] = -(kappa + m) / (kappa + (m - 1))
 
 
 @parameter_draw

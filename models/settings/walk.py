@@ -15,7 +15,7 @@ import numpy as np
 from ...core import Array
 from ...core.compilation import hot, inline, kernel, pointer
 from ...core.threads import map_threads, spans
-from ..statistics import Block, Layout, block_marginal, combine, log_marginal
+from ..statistics import CONSTANTS, Block, Layout, block_marginal, include, log_marginal
 from .laws import drawn_in, log_density_at, value_at
 from .randoms import PRIOR, Random, partner_indices
 from .weights import CompiledPrior, call_weight
@@ -55,7 +55,9 @@ def make_walk(
         if prior and owner == PRIOR:
             places.append((index, own[0] + prior.keys.index(key)))
         else:
-            places += [(index, layout.blocks[owner, 1] + at) for at in blocks[owner].places[key]]
+            places += [
+                (index, layout.blocks[owner, CONSTANTS] + at) for at in blocks[owner].places[key]
+            ]
     axes = np.diag([random.law.line.reach for random in randoms])
     directions = [(axis, random.owner) for axis, random in zip(axes, randoms, strict=True)]
     for (i, a), (j, b) in itertools.combinations(enumerate(randoms), 2):
@@ -199,7 +201,7 @@ def _run(
 ) -> tuple[Array, Array]:
     """The values for each draw, and the places where the last ones lie."""
     values = np.empty((len(draws), len(walk.lines)))
-    n, width = rows.shape
+    n, width = len(rows), layout.width
     most = int(draws.max()) + 1
     room = Clusters(n, np.arange(most), np.zeros((most, width)), np.zeros(most, np.int64))
     state = first_state(walk)
@@ -222,7 +224,7 @@ def _draw_values(
         room.stats[:], room.sizes[:], k = 0.0, 0, 0
         for item in range(len(rows)):
             label = draws[draw, item]
-            combine(layout, room.stats[label], rows[item], 1.0, room.stats[label])
+            include(layout, room.stats[label], rows[item], 1.0)
             room.sizes[label], k = room.sizes[label] + 1, max(k, label + 1)
         clusters = Clusters(room.n, room.slots[:k], room.stats, room.sizes)
         update(walk, layout, clusters, state, _ROUNDS_FROM_NEAR if draw else ROUNDS_FROM_AFAR, rng)

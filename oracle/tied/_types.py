@@ -5,7 +5,7 @@ import numpy as np
 from ...core import Array
 from ...core.compilation import kernel
 from ...models.kinds import Product
-from ...models.statistics import Layout, combine, log_marginal
+from ...models.statistics import Layout, include, log_marginal
 
 
 def find_types(model: Product) -> Array:
@@ -27,7 +27,7 @@ def log_f_table(model: Product, types: Array) -> Array:
         np.arange(c + 1) * own for c, own in zip(counts, model.log_constant[first], strict=True)
     ]
     table = totals(counts, constants) + model.log_cohesion[totals(counts)]
-    stack = np.zeros((len(counts), rows.shape[1]))
+    stack = np.zeros((len(counts), layout.width))
     _add_marginals(layout, rows[first], counts, model.n, stack, 0 * counts, table.ravel())
     table.flat[0] = -np.inf  # No cluster is empty.
     return table
@@ -44,7 +44,7 @@ def _add_marginals(
         while digits[axis] == counts[axis]:
             digits[axis], axis = 0, axis - 1
         digits[axis] += 1
-        combine(layout, stack[axis], rows[axis], 1.0, stack[axis])
+        include(layout, stack[axis], rows[axis], 1.0)
         for later in range(axis + 1, last + 1):
             for j in range(stack.shape[1]):
                 stack[later, j] = stack[axis, j]

@@ -9,7 +9,7 @@ import pytest
 
 from exactcheck.diagnostics import assert_invariant, check_invariance, check_trace, problem
 from exactcheck.models import CustomPrior, InputError, Model, simulate
-from exactcheck.models.likelihoods import _normal_gamma
+from exactcheck.models.likelihoods import _sparse, _student
 from exactcheck.oracle import exact_posterior
 from exactcheck.samplers import (
     Cycle,
@@ -17,6 +17,7 @@ from exactcheck.samplers import (
     ExactProposal,
     Gibbs,
     Neal8,
+    Resplit,
     Sams,
     SplitMerge,
     repeat_runs,
@@ -29,6 +30,7 @@ KERNELS = [
     Gibbs(),
     SplitMerge(scans=2, proposals=3, gibbs=0),
     Sams(proposals=3, gibbs=0),
+    Resplit(proposals=4),
     Neal8(auxiliary=2),
     ExactBlock(size=3, groups=0),
     ExactBlock(size=0, groups=3, pieces=4),
@@ -163,12 +165,60 @@ def test_specs_round_trip():
             make_sampler(spec)
 
 
-@pytest.mark.parametrize("alpha", ["2.5", "[2,3,1e9]"])
-def test_notes_on_clusters_change_no_draw(alpha, monkeypatch):
-    """The plain marginals are the twin. Missing cells and unequal powers must fall back on them."""
-    spec = f"normal-gamma:alpha={alpha},beta={alpha},tau=0.1"
-    data = np.array(simulate(60, "dp:theta=3", spec, features=3).model.table)
-    data[[3, 40], [1, 2]] = np.nan
-    quick = run_chains(Model(data, "dp:theta=3", spec), "sams", draws=200).labels
-    monkeypatch.setattr(_normal_gamma, "_MANY_ITEMS", 100)
-    assert (quick == run_chains(Model(data, "dp:theta=3", spec), "sams", draws=200).labels).all()
+TWINS = [
+    ("normal-gamma:alpha=2.5,beta=2.5,tau=0.1", {"features": 6}),
+    ("normal-gamma:alpha=1e9,beta=1e9,tau=0.1", {"features": 1}),
+    ("normal-inverse-wishart:nu=5,kappa=0.1,mu=2", {"features": 3}),
+    ("dirichlet-categorical:alpha=0.3,levels=40", {"features": 2}),
+    ("dirichlet-categorical:alpha~gamma(3,3)", {"features": 1, "levels": 40}),
+    ("dirichlet-multinomial:alpha=0.05", {"features": 90, "trials": 12}),
+]
+
+
+@pytest.mark.parametrize(("spec", "shape"), TWINS, ids=[spec for spec, _ in TWINS])
+def test_notes_and_sparse_rows_change_no_conditional_and_no_draw(spec, shape, monkeypatch):
+    """Plain marginals of whole rows are the twin. A far outlier must fall back on them."""
+    data = dict(simulate(60, "dp:theta=3", spec, **shape).model.table.columns)
+    if spec.startswith("normal"):
+        data["x1"] = data["x1"] + 3e3 * (np.arange(60) == 7)
+    elif "categorical" in spec:
+        data["x1"] = np.where(np.arange(60) == 7, None, data["x1"])
+    partitions = np.array([np.arange(60) % 5, np.minimum(np.arange(60), 8)])
+
+    def results():
+        model = Model(data, "dp:theta=3", spec)
+        (block,) = model.kind.conditionals(partitions, np.full((2, 1), 0.7))
+        chain = make_sampler("split-merge+resplit+exact-block").bind(model)
+        draws = chain(partitions[0], 100, np.random.default_rng(0)).labels
+        own_gains = model.kind.blocks[0].routines.gains is not None
+        return own_gains, block.log_weights, model.kind.stand_in.log_joint(partitions), draws
+
+    quick = results()
+    monkeypatch.setattr(_student, "MANY_ITEMS", 100)
+    monkeypatch.setattr(_sparse, "_MOST_DENSE_ITEMS", 100)
+    plain = results()
+    assert (quick[0], plain[0]) == (True, False)
+    for ours, twin in zip(quick[1:], plain[1:], strict=True):
+        np.testing.assert_allclose(ours, twin, rtol=1e-7, atol=1e-7)
+
+
+def test_neal8_on_sparse_rows():
+    wide = Model(
+        np.eye(30)[np.arange(36) % 2] * 2, "finite:components=3", "dirichlet-multinomial:alpha=3"
+    )
+    assert wide.kind.blocks[0].rows.shape == (36, 5)
+    assert_invariant(Neal8(), wide, **OPTIONS | {"chains": 1000, "tolerance": 0.2})
+
+
+@pytest.mark.parametrize("prior", ["dp:theta=1.6", "finite:components=3,gamma=2"])
+def test_resplitting_alone_keeps_the_posterior_and_moves(prior):
+    """It keeps k, so the test cannot pass it. The control's move is for another model."""
+    model, move = with_prior(prior), Resplit(proposals=5, gibbs=0)
+    result = check_invariance(move, model, **OPTIONS | {"chains": 20_000, "sweeps": 4})
+    assert (result.verdict, "stuck" in result.reason) == ("inconclusive", True)
+    assert run_chains(model, move, draws=500).acceptance_rate > 0.1
+    chain = move.bind(with_prior("pitman-yor:theta=1,discount=0.4"))
+    control = check_invariance(
+        lambda z, sweeps, rng: chain(z, sweeps, rng).labels, model, **OPTIONS
+    )
+    assert control.verdict == "fail"
