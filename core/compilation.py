@@ -95,7 +95,10 @@ def subroutine(function: F, **options: Any) -> F:
 
 
 def hot(function: F) -> F:
-    """A `subroutine` that allocates nothing, and so need not count references."""
+    """A `subroutine` that allocates nothing, and so need not count references.
+
+    It must not return an array to a caller that counts them.
+    """
     return subroutine(function, _nrt=False)
 
 

@@ -109,6 +109,12 @@ class Block(NamedTuple):
     cost: float = 0.0
     """Nanoseconds for one gain, if not in proportion to the width."""
 
+    def gain_cost(self, rough: bool) -> float:
+        """In nanoseconds, on the machine of docs/benchmarks.md."""
+        if self.cost and not (rough and self.routines.rough_marginal):
+            return self.cost
+        return 15.0 + 5.0 * self.rows.shape[1]
+
 
 class Layout(NamedTuple):
     """Several blocks side by side. It holds addresses, so it must stay in this process."""

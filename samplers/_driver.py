@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import int64
+from numba import float64, int64
 
 from ..core import Array
 from ..core.compilation import Interface, Routine, kernel
 from ..core.labels import label_type
-from ..models.settings.walk import ROUNDS_FROM_AFAR, Clusters, Walk, first_state, update
+from ..models.settings.drawing import ROUNDS_FROM_AFAR, update
+from ..models.settings.walk import WALK, Clusters, Walk, first_state
 from ..models.state import STATE, TARGET, State, Target, make_state, own_copy, refresh, retarget
 from ..models.statistics import RNG
 from .sampler import Steps
@@ -18,22 +19,27 @@ _SWEEPS_PER_REFRESH = 16
 
 move = Interface(int64(TARGET, STATE, int64[::1], RNG))
 """(target, state, settings, rng): changes the state, and returns the proposals that it accepted."""
-_call_move = move.caller()
+joint_move = Interface(int64(TARGET, WALK, float64[:, ::1], STATE, int64[::1], RNG))
+"""The same with the walk and its state, for a move that changes the random settings too."""
+call_move, _call_joint_move = move.caller(), joint_move.caller()
 
 
 class Move(NamedTuple):
     routine: Routine
     settings: Sequence[int] | Array = ()
     repeats: int = 1
-    proposes: bool = False
-    """Whether each repeat is a Metropolis–Hastings proposal."""
+    proposes: int = 0
+    """How many Metropolis–Hastings proposals each repeat makes."""
+    joint: bool = False
+    """Whether it is a `joint_move`. Those come first in a sweep."""
 
 
 class Sweeper:
     """With a `walk`, each sweep starts by updating the random settings."""
 
     def __init__(self, target: Target, moves: Sequence[Move], walk: Walk | None = None) -> None:
-        moves = [entry for entry in moves if entry.repeats]
+        moves = sorted((entry for entry in moves if entry.repeats), key=lambda own: not own.joint)
+        self._joint = sum(entry.joint for entry in moves)
         stops = np.cumsum([len(entry.settings) for entry in moves])
         self._target, self._walk = target, walk
         self._settings = np.concatenate([np.array(entry.settings, np.int64) for entry in moves])
@@ -44,7 +50,7 @@ class Sweeper:
             ],
             np.int64,
         )
-        self._proposals = sum(entry.repeats for entry in moves if entry.proposes)
+        self._proposals = sum(entry.repeats * entry.proposes for entry in moves)
 
     def run(self, start: Array, sweeps: int, rng: np.random.Generator) -> Steps:
         state = make_state(self._target, start)
@@ -54,7 +60,15 @@ class Sweeper:
         else:
             target, values = own_copy(self._target), first_state(self._walk)
             accepted = _run_with_settings(
-                target, self._walk, values, state, self._moves, self._settings, rng, out
+                target,
+                self._walk,
+                values,
+                state,
+                self._moves,
+                self._joint,
+                self._settings,
+                rng,
+                out,
             )
         return Steps(out, accepted, sweeps * self._proposals)
 
@@ -75,7 +89,7 @@ def _run(
         for step in range(len(moves)):
             own = settings[moves[step, 2] : moves[step, 3]]
             for _ in range(moves[step, 1]):
-                accepted += _call_move(moves[step, 0], (target, state, own, rng))
+                accepted += call_move(moves[step, 0], (target, state, own, rng))
         k, renamed = 0, state.indices[0]
         for place in range(state.k[0]):
             renamed[state.slots[place]] = -1
@@ -95,6 +109,7 @@ def _run_with_settings(
     values: Array,
     state: State,
     moves: Array,
+    joint: int,
     settings: Array,
     rng: np.random.Generator,
     out: Array,
@@ -105,6 +120,12 @@ def _run_with_settings(
     for sweep in range(len(out)):
         clusters = Clusters(n, state.slots[: state.k[0]], state.stats, state.sizes)
         update(walk, target.layout, clusters, values, 1 if sweep else ROUNDS_FROM_AFAR, rng)
+        for step in range(joint):
+            own = settings[moves[step, 2] : moves[step, 3]]
+            for _ in range(moves[step, 1]):
+                accepted += _call_joint_move(
+                    moves[step, 0], (target, walk, values, state, own, rng)
+                )
         retarget(target, walk, values[1], n, state.spare[0])
-        accepted += _run(target, state, moves, settings, rng, out[sweep : sweep + 1])
+        accepted += _run(target, state, moves[joint:], settings, rng, out[sweep : sweep + 1])
     return accepted

@@ -36,7 +36,7 @@ class Resplit(Kernel):
 
     def _moves(self, model: Model) -> list[Move]:
         return [
-            Move(merge_and_split, repeats=self.proposals, proposes=True),
+            Move(merge_and_split, repeats=self.proposals, proposes=1),
             Move(gibbs_sweep, repeats=self.gibbs),
         ]
 

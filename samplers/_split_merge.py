@@ -38,7 +38,7 @@ class SplitMerge(Kernel):
 
     def _moves(self, model: Model) -> list[Move]:
         return [
-            Move(split_or_merge, [self.scans], self.proposals, proposes=True),
+            Move(split_or_merge, [self.scans], self.proposals, proposes=1),
             Move(gibbs_sweep, repeats=self.gibbs),
         ]
 
@@ -57,7 +57,7 @@ class Sams(Kernel):
 
     def _moves(self, model: Model) -> list[Move]:
         return [
-            Move(split_or_merge, [SEQUENTIAL], self.proposals, proposes=True),
+            Move(split_or_merge, [SEQUENTIAL], self.proposals, proposes=1),
             Move(gibbs_sweep, repeats=self.gibbs),
         ]
 

@@ -8,15 +8,21 @@ import numpy as np
 
 from ...core import Array
 from ...core.errors import InputError
+from ...core.labels import distinct
 from ...formats.table import Table
 from .._custom import require_logs
 from ..likelihoods.lookup import tables_of
 from ..priors.base import compiled
+from ..settings.drawing import draw_given, leaping_walk, settled_walk
 from ..settings.randoms import PRIOR, Random
-from ..settings.walk import Walk, draw_values, make_walk, settled_walk
+from ..settings.walk import Walk, make_walk
 from ..statement import Statement
 from ..statistics import Block, Layout, pack
+from ..suggestions import by_scale, by_view
 from .base import Kind
+
+_PARTITIONS_FOR_PEAKS, _MOST_K_FOR_PEAKS = 4, 128
+"""The peaks of the settings' conditional are sought under a few partitions, from coarse to fine."""
 
 
 class Clusterwise(Kind):
@@ -57,12 +63,27 @@ class Clusterwise(Kind):
     def draw_settings(self, draws: Array, rng: np.random.Generator) -> Array:
         if not self.randoms:
             return super().draw_settings(draws, rng)
-        return draw_values(*self._walk, self.packed[1], draws, rng)
+        return draw_given(*self._walk, self.packed[1], draws, rng).values
 
     @cached_property
     def _walk(self) -> tuple[Walk, Layout]:
         walk, layout = self._walk_over(self.randoms)
-        return settled_walk(walk, layout, self.packed[1]), layout
+        walk = settled_walk(walk, layout, self.packed[1])
+        if any(random.owner != PRIOR for random in self.randoms):
+            coarse = [labels for labels in self._by_scale if labels.max() < _MOST_K_FOR_PEAKS]
+            some = [*coarse[: -1 : -(-len(coarse) // _PARTITIONS_FOR_PEAKS)], coarse[-1]]
+            walk = leaping_walk(walk, layout, self.packed[1], some)
+        return walk, layout
+
+    @cached_property
+    def _by_scale(self) -> list[Array]:
+        return by_scale(self.table, self.statement.terms)
+
+    def suggestions(self) -> list[Array]:
+        if not self.statement.terms:
+            return []
+        found = distinct(np.array([*self._by_scale, *by_view(self.table, self.statement.terms)]))[0]
+        return list(found[self.stand_in.log_joint(found) > -np.inf])
 
     def _walk_over(self, randoms: Sequence[Random]) -> tuple[Walk, Layout]:
         in_prior = any(random.owner == PRIOR for random in randoms)

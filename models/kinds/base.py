@@ -9,6 +9,7 @@ import numpy as np
 from ...core import Array
 from ...core.lanes import LANES
 from ...core.threads import spans
+from ..settings.drawing import Drawn
 from ..settings.randoms import Random
 from ..settings.walk import Walk
 from ..state import Target
@@ -71,6 +72,20 @@ class Kind(ABC):
     def draw_settings(self, draws: Array, rng: np.random.Generator) -> Array:
         """(draws, random settings), from their conditional given each of some canonical draws."""
         return np.empty((len(draws), 0))
+
+    def typical_settings(self, draws: Array) -> Drawn:
+        """Of those that the conditionals depend on, for each of some canonical draws."""
+        return Drawn(*np.empty((2, len(draws), 0)))
+
+    def place_probabilities(self, labels: Array, settings: Array) -> Array:
+        """(items, places): the conditionals of one canonical partition."""
+        (block,) = self.conditionals(labels[None], settings[None])
+        weights = np.exp(block.log_weights[0] - block.log_weights[0].max(axis=1, keepdims=True))
+        return weights / weights.sum(axis=1, keepdims=True)
+
+    def suggestions(self) -> list[Array]:
+        """Possible partitions that its data suggest."""
+        return []
 
     def target(self) -> Target | None:
         """What the compiled moves work on, if it scores one cluster at a time."""

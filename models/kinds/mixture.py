@@ -15,6 +15,7 @@ from ...core.labels import once_each
 from ...core.progress import Progress
 from ...formats.table import Table
 from ..priors.base import given_k, integrated_key
+from ..settings.drawing import Drawn, draw_given
 from ..settings.lattice import Integral, Integrand, jointly
 from ..settings.randoms import PRIOR, partner_indices
 from ..settings.walk import Walk, marginals_at, private
@@ -28,6 +29,7 @@ from .product import Product, fill_conditionals, restated
 
 MOST_WITH_NODES = 3
 _EFFORT_OF_SETTINGS = 3.0
+_DRAWS_FOR_TYPICAL = 9
 
 
 class Mixture(Clusterwise):
@@ -65,6 +67,16 @@ class Mixture(Clusterwise):
 
     def at(self, node: Sequence[float] | Array) -> Product:
         return restated(self, self.statement.at(dict(zip(self._laws, node, strict=True))))
+
+    def typical_settings(self, draws: Array) -> Drawn:
+        """The most central of a few draws, as a mean could fall between two peaks."""
+        repeated, rng = np.repeat(draws, _DRAWS_FOR_TYPICAL, axis=0), np.random.default_rng(0)
+        drawn = draw_given(*self._walk, self.packed[1], repeated, rng)
+        places = drawn.places.reshape(len(draws), _DRAWS_FOR_TYPICAL, -1)
+        gaps = np.abs(places - np.median(places, axis=1, keepdims=True))
+        central = (gaps / (gaps.mean(axis=1, keepdims=True) + 1e-300)).sum(axis=2).argmin(axis=1)
+        chosen = _DRAWS_FOR_TYPICAL * np.arange(len(draws)) + central
+        return Drawn(drawn.places[chosen], drawn.values[chosen])
 
     def target(self) -> Target:
         return self._target

@@ -1,6 +1,7 @@
 """Normal columns in which each cluster draws its own spread from any law, apart from its mean.
 
-The constants are each column's μ and σ0, the power of the spread that is the variance, and the law.
+The constants are each column's μ and σ0, the power of the spread that is the variance, the law, and
+the table of `_rough_spread.py`.
 """
 
 import math
@@ -11,12 +12,13 @@ import numpy as np
 from ...core import Array
 from ...core.compilation import hot, inline, pointer
 from ...core.errors import InputError
-from ..settings.laws import Law, as_law, log_density_at, place_of, value_at
+from ..settings.laws import LINE_LENGTH, Law, as_law, log_density_at, place_of, value_at
 from ..settings.quadrature import draw_given
 from ..spec import Setting, settings_of
 from ..statistics import Block, Doubles, Routines, marginal
 from . import _moments
 from ._moments import log_given_variance
+from ._rough_spread import rough_deviations, rough_table
 from .base import Likelihood
 
 _NEGLIGIBLE = 30.0
@@ -65,8 +67,10 @@ class IndependentNormal(Likelihood):
                 "run to zero, so choose a law that keeps it away"
             )
         settings, places = self._as_constants(d, "mu", "sigma0")
-        constants = np.hstack([settings.ravel(), power, law.line])
-        return Block(_ROUTINES, d, _moments.moments(values), constants, places=places)
+        constants = np.hstack([settings.ravel(), power, law.line, rough_table(law, power)])
+        return Block(
+            _ROUTINES, d, _moments.moments(values), constants, places=places, cost=2200.0 * d
+        )
 
     def draw_cluster(self, size: int, columns: int, rng: np.random.Generator) -> Array:
         drawn = self.draw_parameters(np.empty((0, columns)), np.empty((1, 0)), rng)
@@ -167,4 +171,17 @@ def _integral(cluster: Cluster, power: float, line: Doubles) -> float:
         step, stride = step / 2, 2
 
 
-_ROUTINES = Routines(_moments.combine, _log_marginal)
+@marginal
+def _rough_marginal(stats: Doubles, constants: Doubles, d: int, n: int) -> float:
+    """The deviations' own marginal, times the mean's at a typical variance."""
+    total, table = 0.0, pointer(constants, 2 * d + 1 + LINE_LENGTH)
+    for j in range(d):
+        m, deviations, gap = stats[3 * j], stats[3 * j + 2], stats[3 * j + 1] - constants[2 * j]
+        if m:
+            of_gap = constants[2 * j + 1] ** 2 + (deviations + table[0]) / (m * m)
+            total += rough_deviations(table, m - 1, deviations)
+            total -= (math.log(math.tau * m * max(m - 1, 1.0) * of_gap) + gap * gap / of_gap) / 2
+    return total
+
+
+_ROUTINES = Routines(_moments.combine, _log_marginal, rough_marginal=_rough_marginal)

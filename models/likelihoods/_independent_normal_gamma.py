@@ -40,7 +40,9 @@ class IndependentNormalGamma(Likelihood):
     def encode(self, values: Array) -> Block:
         d = values.shape[1]
         settings, places = self._as_constants(d, "alpha", "beta", "mu", "sigma0")
-        return Block(_ROUTINES, d, _moments.moments(values), settings, places=places)
+        return Block(
+            _ROUTINES, d, _moments.moments(values), settings, places=places, cost=330.0 * d
+        )
 
     def _by_column(self, columns: int) -> list[IndependentNormal]:
         return [
@@ -105,4 +107,25 @@ def _integral(stats: Doubles, settings: Doubles) -> float:
     return prior + m / 2 * math.log(r0 / math.tau) + best + math.log(total * step)
 
 
-_ROUTINES = Routines(_moments.combine, _log_marginal)
+@marginal
+def _rough_marginal(stats: Doubles, settings: Doubles, d: int, n: int) -> float:
+    """The deviations' own marginal, which is conjugate, times the mean's at a typical variance.
+
+    Gosper's Γ(x) ≈ (x/e)^x·√(2π(x + 1/6))/x spares the log Γ.
+    """
+    total = 0.0
+    for j in range(d):
+        m, own = stats[3 * j], pointer(settings, 4 * j)
+        if m:
+            alpha, beta, gap = own[0], own[1], stats[3 * j + 1] - own[2]
+            shape, rate = alpha + (m - 1) / 2, beta + stats[3 * j + 2] / 2
+            of_gap = own[3] ** 2 + rate / (shape * m)
+            roots = (
+                (shape + 1 / 6) / (alpha + 1 / 6) * (alpha / shape) ** 2 / (math.tau * m * of_gap)
+            )
+            total += shape * math.log(shape / rate) - alpha * math.log(alpha / beta)
+            total += (math.log(roots) - (m - 1) * math.log(math.tau * math.e) - gap**2 / of_gap) / 2
+    return total
+
+
+_ROUTINES = Routines(_moments.combine, _log_marginal, rough_marginal=_rough_marginal)

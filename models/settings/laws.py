@@ -40,6 +40,9 @@ class _Line(NamedTuple):
     """Of its bulk."""
 
 
+LINE_LENGTH = len(_Line._fields)
+
+
 def _gamma(shape: float, power: float, mode: float) -> _Line:
     """shape·(x/mode)^power is standard gamma."""
     if shape < 100:

@@ -1,4 +1,4 @@
-"""Draws of a model's random settings, from their conditional law given a partition.
+"""The conditional density of a model's random settings given a partition, and steps that keep it.
 
 Those of the prior, and those of each likelihood, are independent given the partition. Each group is
 slice-sampled (Neal 2003) on its laws' lines: along each axis, and along the diagonals on which two
@@ -11,18 +11,15 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numba import float64, int64, types
 
 from ...core import Array
-from ...core.compilation import hot, inline, kernel, pointer
-from ...core.threads import map_threads, spans
+from ...core.compilation import hot, hot_kernel, inline, kernel, pointer, subroutine
 from ..statistics import CONSTANTS, Block, Layout, block_marginal, include, log_marginal
 from .laws import drawn_in, log_density_at, value_at
 from .randoms import PRIOR, Random, partner_indices
 from .weights import CompiledPrior, call_weight
 
-ROUNDS_FROM_AFAR, _ROUNDS_FROM_NEAR = 24, 8
-"""Each round forgets most of the last, so these leave no trace that a test could find."""
-_DRAWS_PER_JOB, _DRAWS_TO_SETTLE = 256, 40
 _VAGUE_REACH, _MOST_STEPS_OUT = 30.0, 8
 
 
@@ -41,6 +38,15 @@ class Walk(NamedTuple):
     start: Array
     prior: Array
     """The place of the prior's settings, and its two routines. Zeros if none is random."""
+    landmarks: Array
+    leap: int
+    """See `peaks.py`. The routine's address is 0 where there is one peak."""
+
+
+_REALS, _ROWS, _WHOLES, _TABLE = float64[::1], float64[:, ::1], int64[::1], int64[:, ::1]
+WALK = types.NamedTuple(
+    (_ROWS, _WHOLES, _WHOLES, _TABLE, _ROWS, _TABLE, _REALS, _WHOLES, _ROWS, int64), Walk
+)
 
 
 def make_walk(
@@ -58,7 +64,7 @@ def make_walk(
             places += [
                 (index, layout.blocks[owner, CONSTANTS] + at) for at in blocks[owner].places[key]
             ]
-    axes = np.diag([random.law.line.reach for random in randoms])
+    axes = np.diag([float(random.law.line.reach) for random in randoms])
     directions = [(axis, random.owner) for axis, random in zip(axes, randoms, strict=True)]
     for (i, a), (j, b) in itertools.combinations(enumerate(randoms), 2):
         if a.owner == b.owner and "normal" not in (a.law.name, b.law.name):
@@ -78,19 +84,15 @@ def make_walk(
         ways=np.array([rest for _, *rest in ways], np.int64),
         start=np.zeros(len(randoms)),
         prior=np.array(own, np.int64),
+        landmarks=np.empty((0, len(randoms))),
+        leap=0,
     )
     return walk, layout
 
 
-def settled_walk(walk: Walk, layout: Layout, rows: Array) -> Walk:
-    """With a start on the scale of the data, which the laws' own modes may be far from."""
-    one_cluster = np.zeros((_DRAWS_TO_SETTLE, len(rows)), np.int64)
-    return walk._replace(start=_run(walk, layout, rows, one_cluster, np.random.default_rng(0))[1])
-
-
 def first_state(walk: Walk) -> Array:
-    """A row of places on the lines, and one for the values there."""
-    return np.vstack([walk.start, walk.start])
+    """A row of places on the lines, one for the values there, and room for leaps."""
+    return np.tile(walk.start, (4 + 2 * len(walk.landmarks), 1))
 
 
 def private(layout: Layout) -> Layout:
@@ -104,6 +106,39 @@ class Clusters(NamedTuple):
     """Those that are occupied."""
     stats: Array
     sizes: Array
+
+
+CLUSTERS = types.NamedTuple((int64, _WHOLES, _ROWS, _WHOLES), Clusters)
+
+
+@subroutine
+def room_for(layout: Layout, n: int, k: int) -> Clusters:
+    return Clusters(n, np.arange(k), np.empty((k, layout.width)), np.empty(k, np.int64))
+
+
+@hot
+def fill(layout: Layout, rows: Array, labels: Array, room: Clusters) -> int:
+    """With the clusters of labels that count from 0 without gaps. Returns k."""
+    k = 0
+    for slot in room.slots:
+        room.sizes[slot] = 0
+        for j in range(layout.width):
+            room.stats[slot, j] = 0.0
+    for item, label in enumerate(labels):
+        include(layout, room.stats[label], rows[item], 1.0)
+        room.sizes[label], k = room.sizes[label] + 1, max(k, label + 1)
+    return k
+
+
+def clusters_of(layout: Layout, rows: Array, labels: Array) -> Clusters:
+    room = room_for(layout, len(rows), int(labels.max()) + 1)
+    _fill(layout, rows, labels.astype(np.int64), room)
+    return room
+
+
+@hot_kernel
+def _fill(layout: Layout, rows: Array, labels: Array, room: Clusters) -> None:
+    fill(layout, rows, labels, room)
 
 
 @inline
@@ -154,20 +189,37 @@ def _log_density(
 
 
 @hot
-def update(
+def log_density_here(walk: Walk, layout: Layout, clusters: Clusters, state: Array) -> float:
+    """Of all the settings at state[0], with every likelihood, and the prior if it is random."""
+    total = 0.0
+    for owner in range(PRIOR, len(layout.blocks)):
+        axis = 0
+        while axis < len(walk.owners) and walk.owners[axis] != owner:
+            axis += 1
+        if axis < len(walk.owners):  # The first directions are the axes.
+            total += _log_density(walk, layout, clusters, state, axis, 0.0)
+        elif owner != PRIOR:
+            for slot in clusters.slots:
+                total += block_marginal(layout, owner, clusters.n, clusters.stats[slot])
+    return total
+
+
+@hot
+def slices(
     walk: Walk,
     layout: Layout,
     clusters: Clusters,
     state: Array,
-    rounds: int,
+    first: int,
+    turns: int,
+    temperature: float,
     rng: np.random.Generator,
 ) -> None:
-    """The last values are left in the layout as well as in the state."""
-    for turn in range(rounds * len(walk.directions)):
+    """Along the directions in turn. The last values are left in the layout as well as the state."""
+    for turn in range(first, first + turns):
         direction = turn % len(walk.directions)
-        level = (
-            _log_density(walk, layout, clusters, state, direction, 0.0) - rng.standard_exponential()
-        )
+        level = _log_density(walk, layout, clusters, state, direction, 0.0)
+        level -= temperature * rng.standard_exponential()
         low, left = -rng.random(), int(rng.random() * _MOST_STEPS_OUT)
         high, right = low + 1, _MOST_STEPS_OUT - 1 - left
         while left and _log_density(walk, layout, clusters, state, direction, low) > level:
@@ -183,53 +235,6 @@ def update(
         step = _distance(walk, state, direction, step)
         for j in range(len(walk.lines)):
             state[0, j] += step * walk.directions[direction, j]
-
-
-def draw_values(
-    walk: Walk, layout: Layout, rows: Array, draws: Array, rng: np.random.Generator
-) -> Array:
-    """(draws, settings) from their conditional law given each of some canonical draws."""
-    parts = [draws[slice(*span)] for span in spans(len(draws), _DRAWS_PER_JOB)]
-    jobs = zip(parts, rng.spawn(len(parts)) if len(parts) > 1 else [rng], strict=True)
-    return np.vstack(
-        [own for own, _ in map_threads(lambda job: _run(walk, layout, rows, *job), jobs)]
-    )
-
-
-def _run(
-    walk: Walk, layout: Layout, rows: Array, draws: Array, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """The values for each draw, and the places where the last ones lie."""
-    values = np.empty((len(draws), len(walk.lines)))
-    n, width = len(rows), layout.width
-    most = int(draws.max()) + 1
-    room = Clusters(n, np.arange(most), np.zeros((most, width)), np.zeros(most, np.int64))
-    state = first_state(walk)
-    _draw_values(walk, private(layout), rows, draws.astype(np.int64), room, state, rng, values)
-    return values, state[0]
-
-
-@kernel
-def _draw_values(
-    walk: Walk,
-    layout: Layout,
-    rows: Array,
-    draws: Array,
-    room: Clusters,
-    state: Array,
-    rng: np.random.Generator,
-    out: Array,
-) -> None:
-    for draw in range(len(draws)):
-        room.stats[:], room.sizes[:], k = 0.0, 0, 0
-        for item in range(len(rows)):
-            label = draws[draw, item]
-            include(layout, room.stats[label], rows[item], 1.0)
-            room.sizes[label], k = room.sizes[label] + 1, max(k, label + 1)
-        clusters = Clusters(room.n, room.slots[:k], room.stats, room.sizes)
-        update(walk, layout, clusters, state, _ROUNDS_FROM_NEAR if draw else ROUNDS_FROM_AFAR, rng)
-        for j in range(out.shape[1]):
-            out[draw, j] = state[1, j]
 
 
 @kernel

@@ -1,0 +1,125 @@
+"""Moves under a quick approximation of a costly marginal likelihood, each then accepted or undone.
+
+If a move is reversible under the approximate posterior, accepting it by the change in the ratio of
+the true posterior to that makes it reversible under the true one (Liu's surrogate transitions). So
+the true marginal is needed once for each changed cluster, and not for each item and cluster.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core import Array
+from ..core.compilation import inline
+from ..core.errors import InputError
+from ..core.threads import spans
+from ..models import Model
+from ..models.state import State, Target, copy, refresh, score_alone
+from ..models.statistics import Layout, log_marginal, pack_index
+from ._allocation import SEQUENTIAL
+from ._driver import Move, call_move, move
+from ._gibbs import update_items
+from ._kernel import Kernel
+from ._resplit import merge_and_split
+from ._split_merge import split_or_merge
+
+_ITEMS_PER_STRETCH, _MOST_STRETCHES = 128, 16
+"""The approximation's errors add up over a stretch of Gibbs updates, and each costs a pass."""
+
+
+@dataclass(frozen=True)
+class Surrogate(Kernel):
+    """`sams` and `resplit` proposals and `gibbs` Gibbs sweeps, under approximate marginals.
+
+    Its acceptance rate is that of the stretches of Gibbs updates.
+    """
+
+    name = "surrogate"
+    sams: int = 1
+    resplit: int = 1
+    gibbs: int = 1
+
+    def __post_init__(self) -> None:
+        self._require_count("sams")
+        self._require_count("resplit")
+        self._require_count("gibbs", least=0 if self.sams or self.resplit else 1)
+
+    def _moves(self, model: Model) -> list[Move]:
+        if not model.terms:
+            raise InputError(
+                "surrogate approximates a likelihood, which a custom log f does not have"
+            )
+        length = max(_ITEMS_PER_STRETCH, -(-model.n // _MOST_STRETCHES))
+        stretches = [(_stretch.address, *span) for span in spans(model.n, length)] * self.gibbs
+        steps = [
+            *[(split_or_merge.address, SEQUENTIAL, 0)] * self.sams,
+            *[(merge_and_split.address, 0, 0)] * self.resplit,
+            *stretches,
+        ]
+        index = pack_index(model.kind.blocks, gains=True, rough=True)
+        return [Move(_corrected, np.append(index, steps), proposes=len(stretches))]
+
+
+@move
+def _stretch(target: Target, state: State, settings: Array, rng: np.random.Generator) -> int:
+    """Forwards or backwards at random, which makes it reversible."""
+    start, stop = settings[0], settings[1]
+    first, step = (start, 1) if rng.random() < 0.5 else (stop - 1, -1)
+    update_items(target, state, first, step, stop - start, rng)
+    return 1
+
+
+@move.allocating
+def _corrected(target: Target, state: State, settings: Array, rng: np.random.Generator) -> int:
+    """The settings are the rough layout's index, and then each step's address and two settings."""
+    exact, n, cells = target.layout, len(state.labels), target.layout.blocks.size
+    layout = Layout(
+        settings[:cells].reshape(exact.blocks.shape), exact.constants, exact.width, exact.notes
+    )
+    rough = Target(layout, target.rows, target.log_v, target.log_cohesion, np.empty(n))
+    score_alone(rough, state.spare[0])
+    excess, new_excess = np.zeros(n + 1), np.empty(n + 1)  # True less rough, by slot.
+    for slot in state.slots[: state.k[0]]:
+        excess[slot] = _excess(exact, layout, n, state.stats[slot])
+        state.scores[slot] -= excess[slot]
+
+    before, changed, accepted = np.empty((3, n + 1), np.int64), np.zeros(n + 1, np.bool_), 0
+    for at in range(cells, len(settings), 3):
+        k = state.k[0]
+        copy(state.labels, before[0])
+        copy(state.slots, before[1])
+        copy(state.places, before[2])
+        if not call_move(settings[at], (rough, state, settings[at + 1 : at + 3], rng)):
+            continue
+        for item in range(n):
+            if state.labels[item] != before[0, item]:
+                changed[state.labels[item]] = changed[before[0, item]] = True
+        gain = 0.0
+        for slot in before[1, :k]:
+            gain -= excess[slot]
+        for slot in state.slots[: state.k[0]]:
+            new_excess[slot] = excess[slot]
+            if changed[slot]:
+                new_excess[slot] = _excess(exact, layout, n, state.stats[slot])
+            gain += new_excess[slot]
+        changed[:] = False
+        if math.log(1 - rng.random()) <= gain:
+            for slot in state.slots[: state.k[0]]:
+                excess[slot] = new_excess[slot]
+            accepted += settings[at + 2] > 0  # Only a stretch has an end.
+        else:
+            copy(before[0, :n], state.labels)
+            copy(before[1], state.slots)
+            copy(before[2], state.places)
+            state.k[0] = k
+            refresh(rough, state)
+
+    for slot in state.slots[: state.k[0]]:
+        state.scores[slot] += excess[slot]
+    return accepted
+
+
+@inline
+def _excess(exact: Layout, rough: Layout, n: int, stats: Array) -> float:
+    return log_marginal(exact, n, stats) - log_marginal(rough, n, stats)

@@ -1,0 +1,101 @@
+"""A search for the posterior's modes: short chains from many starts, some suggested by the data."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core import Array
+from ..core.labels import distinct
+from ..core.threads import map_threads
+from ..models import Model
+from ._kernel import Kernel
+from ._resplit import Resplit
+from ._split_merge import Sams
+from ._surrogate import Surrogate
+from .starts import dispersed_start
+
+_RANDOM_STARTS, _MOST_SWEEPS, _LEAST_SWEEPS = 8, 40, 3
+_SPLITS, _RESPLITS = 2, 1
+_LEAST_ACCEPTANCE = 0.5
+"""Under it, an approximate marginal is too poor to lead the moves."""
+_NANOSECONDS_PER_ITEM = 60.0
+_PLACES_PER_SPLIT = 2.5
+"""A proposal costs about as much as this many more clusters do in a Gibbs sweep."""
+
+
+class LocalMoves(NamedTuple):
+    """Our best sampler within a mode."""
+
+    model: Model
+    approximate: bool
+
+    @property
+    def sampler(self) -> Kernel:
+        if self.approximate:
+            return Surrogate(_SPLITS, _RESPLITS)
+        return Resplit(_RESPLITS, gibbs=0) + Sams(_SPLITS)
+
+    def seconds(self, clusters: float) -> float:
+        """Of a sweep on one core, by a count of its work, which unlike a clock always agrees."""
+        kind = self.model.kind
+        gain = sum(block.gain_cost(self.approximate) for block in kind.blocks)
+        places = clusters + _PLACES_PER_SPLIT * (_SPLITS + 2 * _RESPLITS) / max(1.0, clusters / 2)
+        per_item = _NANOSECONDS_PER_ITEM * len(kind.blocks) + gain * places
+        return 1e-9 * kind.n * per_item * (1 if kind.walk is None else 1.5)
+
+
+class Found(NamedTuple):
+    partitions: Array
+    """Where the chains ended, with the most unlike first."""
+    moves: LocalMoves
+    sweeps: int
+
+
+def explore(
+    model: Model, more_starts: Sequence[Array], seconds: float, rng: np.random.Generator
+) -> Found:
+    """In about this many seconds' work, shared evenly. Starts that are too fine for it are left."""
+    starts = [*more_starts, *(dispersed_start(model, j, rng) for j in range(_RANDOM_STARTS))]
+    given = len(starts)
+    starts += model.kind.suggestions()
+    moves = LocalMoves(model, any(block.routines.rough_marginal for block in model.kind.blocks))
+    each = [int(seconds / len(starts) / moves.seconds(labels.max() + 1.0)) for labels in starts]
+    jobs = [
+        (labels, int(np.clip(sweeps, _LEAST_SWEEPS, _MOST_SWEEPS)), own)
+        for at, (labels, sweeps, own) in enumerate(
+            zip(starts, each, rng.spawn(len(starts)), strict=True)
+        )
+        if sweeps or at < given
+    ]
+    chain = moves.sampler.bind(model)
+    runs = list(map_threads(lambda job: chain(*job), jobs))
+    ends = np.array([run.labels[-1] for run in runs])
+    if moves.approximate:
+        rates = [run.accepted / run.proposed for run in runs]
+        moves = LocalMoves(model, float(np.median(rates)) >= _LEAST_ACCEPTANCE)
+    return Found(most_unlike_first(distinct(ends)[0]), moves, sum(len(run.labels) for run in runs))
+
+
+def most_unlike_first(partitions: Array) -> Array:
+    """Each next one is the furthest from all before it, so any first few span the rest."""
+    order, nearest = [0], np.full(len(partitions), np.inf)
+    for _ in range(len(partitions) - 1):
+        nearest = np.minimum(nearest, _distances(partitions, partitions[order[-1]]))
+        nearest[order[-1]] = -np.inf
+        order.append(int(nearest.argmax()))
+    return partitions[order]
+
+
+def _distances(partitions: Array, other: Array) -> Array:
+    """The variation of information, times n."""
+
+    def concentrations(keys: Array) -> Array:
+        """Σ size·log size over the clusters of each row."""
+        keys = np.sort(keys, axis=1)
+        opens = np.flatnonzero(np.diff(keys, axis=1, prepend=-1))
+        sizes = np.diff(opens, append=keys.size)
+        return np.bincount(opens // keys.shape[1], sizes * np.log(sizes))
+
+    both = partitions.astype(np.int64) * (int(other.max()) + 1) + other
+    return concentrations(partitions) + concentrations(other[None]) - 2 * concentrations(both)
