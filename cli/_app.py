@@ -23,6 +23,7 @@ from ._options import (
     OracleOptions,
     OutputOptions,
     ProposalOptions,
+    ReferenceOptions,
     Seed,
     TraceOptions,
     VerdictOptions,
@@ -64,7 +65,7 @@ def _command(signature: Callable[..., None]) -> None:
             import_module("..core.sidecar", __package__).start(
                 "arviz_stats.base", without="xarray arviz_base"
             )
-        import_module("._terminal", __package__).announce_compilation()
+        import_module("._terminal", __package__).pass_on_notices()
         return import_module(f"._{signature.__name__}", __package__).run(**options)
 
     app.command(cls=_Command)(with_groups(signature, past_typer(run)))
@@ -113,6 +114,7 @@ def compare(
     modelling: ModelOptions,
     reading: DataOptions,
     oracle: OracleOptions,
+    referring: ReferenceOptions,
     proposal: ProposalOptions,
     levels: VerdictOptions,
     outputs: OutputOptions,
@@ -146,6 +148,7 @@ def check(
     modelling: ModelOptions,
     reading: DataOptions,
     oracle: OracleOptions,
+    referring: ReferenceOptions,
     levels: VerdictOptions,
     outputs: OutputOptions,
     finding: TraceOptions,

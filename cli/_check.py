@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from ..core.errors import InputError
-from ..diagnostics import Check, check_short_chains, check_trace
+from ..diagnostics import Check, Reference, check_short_chains, check_trace, load_reference
 from ..diagnostics.display import summaries
 from ..diagnostics.rulings import Verdict, require_levels
 from ..diagnostics.trace.method import oracle_plan, require_method, unless_oracle_declines
@@ -19,10 +19,12 @@ from ._options import (
     ModelOptions,
     OracleOptions,
     OutputOptions,
+    ReferenceOptions,
     TraceOptions,
     VerdictOptions,
 )
-from ._oracle import solve_for_checks
+from ._oracle import cluster, solve_for_checks
+from ._reference import reference_output, save
 from ._results import deliver, require_safe
 from ._study import read_study
 
@@ -33,6 +35,7 @@ def run(
     modelling: ModelOptions,
     reading: DataOptions,
     oracle: OracleOptions,
+    referring: ReferenceOptions,
     levels: VerdictOptions,
     outputs: OutputOptions,
     finding: TraceOptions,
@@ -42,7 +45,10 @@ def run(
     starts: str | None,
     seed: int,
 ) -> Verdict:
-    require_safe(modelling, outputs, inputs=[data, *traces, starts, oracle.posterior])
+    inputs = [data, *traces, starts, oracle.posterior, referring.reference]
+    require_safe(modelling, outputs, reference_output(referring, oracle), inputs=inputs)
+    if referring.asked and (starts or method == "exact"):
+        raise InputError("a reference run is not exact: drop it, or --starts and --method exact")
     require_levels(**asdict(levels))
     if starts and warmup:
         raise InputError("chains from exact starts need no warm-up: drop --warmup")
@@ -51,7 +57,9 @@ def run(
         raise InputError("short chains are judged by their labels alone: drop --hyperparameter")
     study = read_study(data, modelling, reading, seed)
     require_random(study.model, list(columns))
-    planned = _plan(study.model, method, oracle, starts)
+    planned = _plan(
+        study.model, "local" if referring.asked and method == "auto" else method, oracle, starts
+    )
     request = request_for(
         study.model,
         variable=finding.variable,
@@ -70,21 +78,29 @@ def run(
         )
     else:
         trace = read_labels(traces, request)
-        target: Model | ExactPosterior = study.model
-        if planned or oracle.posterior:
-            with unless_oracle_declines(method if oracle == OracleOptions() else "exact"):
+        target: Model | ExactPosterior | Reference = study.model
+        if referring.reference:
+            target = load_reference(referring.reference, study.model)
+        elif planned or oracle.posterior:
+            with unless_oracle_declines("exact" if oracle.asked else method):
                 target = solve_for_checks(study.model, planned, oracle, outputs)
-        with terminal.progress("reference run") as bar:
+        with (
+            cluster(oracle.scheduler if target is study.model else None) as executor,
+            terminal.progress("reference run", estimate=False) as bar,
+        ):
             result = check_trace(
                 target,
                 trace,
                 warmup=warmup,
                 hyperparameters=columns,
-                method="local" if target is study.model else "exact",
+                method="exact" if isinstance(target, ExactPosterior) else "local",
                 seed=seed,
                 progress=bar,
+                reference_sweeps=referring.reference_sweeps,
+                executor=executor,
                 **asdict(levels),
             )
+        save(result.reference, referring)
 
     deliver(replace(study, notes=trace.notes), result, modelling, outputs)
     if not outputs.json:
@@ -104,12 +120,14 @@ def _columns(options: list[str]) -> dict[str, str]:
 def _plan(model: Model, method: str, oracle: OracleOptions, starts: str | None) -> Plan | None:
     """Too many items for the oracle are refused here, before any trace is read."""
     require_method(method)
-    asked = bool(starts) or oracle != OracleOptions()
+    asked = bool(starts) or oracle.asked
     if asked and method == "local":
         raise InputError("--method local uses no oracle: drop --starts and the oracle's options")
     if oracle.posterior:
         return None
-    return oracle_plan(model, "exact" if asked else method, oracle.engine)
+    return oracle_plan(
+        model, "exact" if asked else method, oracle.engine, patient=bool(oracle.scheduler)
+    )
 
 
 def _show(result: Check, inferred: bool) -> None:

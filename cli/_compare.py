@@ -1,14 +1,15 @@
 """The `compare` command."""
 
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cache, partial
 
 from ..core.errors import InputError
-from ..diagnostics import Ranking, Reference, Score, rank, reference_run
+from ..diagnostics import Ranking, Reference, Score, load_reference, rank
 from ..diagnostics.display import summaries
 from ..diagnostics.display.ranking import ranking_of
 from ..diagnostics.display.sentences.shared import GAPS_CLOSED
+from ..diagnostics.reference.running import Terms, growth_to, run_until
 from ..diagnostics.rulings import require_levels
 from ..diagnostics.trace.method import affordable, plan_for_checks
 from ..models import Model
@@ -23,9 +24,11 @@ from ._options import (
     OracleOptions,
     OutputOptions,
     ProposalOptions,
+    ReferenceOptions,
     VerdictOptions,
 )
 from ._oracle import cluster, solve_for_checks
+from ._reference import reference_output, save
 from ._results import deliver, require_safe
 from ._samplers import make_samplers
 from ._study import read_study
@@ -39,6 +42,7 @@ def run(
     modelling: ModelOptions,
     reading: DataOptions,
     oracle: OracleOptions,
+    referring: ReferenceOptions,
     proposal: ProposalOptions,
     levels: VerdictOptions,
     outputs: OutputOptions,
@@ -51,7 +55,9 @@ def run(
     all_rows: bool,
     seed: int,
 ) -> None:
-    require_safe(modelling, outputs, inputs=[data, oracle.posterior])
+    inputs = [data, oracle.posterior, referring.reference]
+    require_safe(modelling, outputs, reference_output(referring, oracle), inputs=inputs)
+    all_rows |= referring.asked
     require_levels(target_error=target_error, **asdict(levels))
     reach = _Reach(oracle)
     study = read_study(data, modelling, reading, seed, None if all_rows else reach.solves)
@@ -60,10 +66,9 @@ def run(
     with prints_to_stderr():
         samplers = make_samplers(sampler or _usual(study.model), proposal, study.model)
         standard: ExactPosterior | Reference
-        if all_rows and not reach.solves_all_rows(study.model):
-            standard = _reference(
-                study.model, samplers, repeats * chains * draws, target_error, seed
-            )
+        if referring.asked or (all_rows and not reach.solves_all_rows(study.model)):
+            terms = Terms(seed=seed, sweeps=referring.reference_sweeps)
+            standard = _reference(study.model, samplers, referring, terms, target_error, oracle)
         else:
             planned = None if oracle.posterior else reach.plan(study.model)
             standard = solve_for_checks(study.model, planned, oracle, outputs)
@@ -120,15 +125,26 @@ def _usual(model: Model) -> list[str]:
 
 
 def _reference(
-    model: Model, samplers: list[Sampler], draws: int, target_error: float, seed: int
+    model: Model,
+    samplers: list[Sampler],
+    options: ReferenceOptions,
+    terms: Terms,
+    target_error: float,
+    oracle: OracleOptions,
 ) -> Reference:
-    """Precise enough to tell when a sampler reaches the target, at up to thrice its work."""
+    """Precise enough to tell when a sampler reaches the target."""
     if any(isinstance(entry, Exact | ExactProposal) for entry in samplers):
         plan(model, tables=True)
-    with terminal.progress("reference run") as bar:
-        return reference_run(
-            model, mcse=target_error / 8, sweeps=3 * draws, seed=seed, progress=bar
-        )
+    if options.reference:
+        return load_reference(options.reference, model)
+    with (
+        cluster(oracle.scheduler) as executor,
+        terminal.progress("reference run", estimate=False) as bar,
+    ):
+        growth = partial(growth_to, mcse=target_error / 8)
+        reference = run_until(growth, model, replace(terms, executor=executor, progress=bar))
+    save(reference, options)
+    return reference
 
 
 def _with_second_chance(score: Callable[[Sampler], Score], sampler: Sampler) -> Score:

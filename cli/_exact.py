@@ -40,9 +40,9 @@ def run(
     if cost:
         announce("finding the point estimates", cost)
         if has_mode(study.model.kind):
-            with terminal.progress("mode") as bar:
+            with terminal.progress("mode", estimate=False) as bar:
                 posterior.best_by_k(bar)
-        with terminal.progress("Binder estimate") as bar:
+        with terminal.progress("Binder estimate", estimate=False) as bar:
             posterior.binder(bar)
 
     if save:

@@ -23,8 +23,8 @@ Draws = Annotated[int, Option(help="Draws kept from each chain, after the warm-u
 Warmup = Annotated[int | None, Option(help="Sweeps before the first draw (a tenth of --draws).")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
 SAMPLER_HELP = (
-    "gibbs, split-merge, sams, neal8, exact-block, exact-proposal, exact, or your own as "
-    "module:function. Settings and cycles: sams:proposals=5,gibbs=0+neal8."
+    "gibbs, split-merge, sams, resplit, jump, surrogate, neal8, exact-block, exact-proposal, "
+    "exact, or your own as module:function. Settings and cycles: sams:proposals=5,gibbs=0+neal8."
 )
 
 
@@ -87,6 +87,29 @@ class OracleOptions:
     scheduler: Annotated[
         str | None, _option("Oracle", "Run on this Dask cluster.", metavar="ADDRESS")
     ] = None
+
+    @property
+    def asked(self) -> bool:
+        """Whether they call for the oracle. A cluster serves a reference run as well."""
+        return self.engine != "auto" or self.posterior is not None
+
+
+@dataclass(frozen=True)
+class ReferenceOptions:
+    reference_sweeps: Annotated[
+        int | None,
+        _option("Reference", "Its limit, in place of about a minute's work.", metavar="N"),
+    ] = None
+    reference: Annotated[
+        str | None, _option("Reference", "Use one saved by --save-reference.", metavar="FILE")
+    ] = None
+    save_reference: Annotated[
+        str | None, _option("Reference", "Use a reference run, and save it.", metavar="FILE")
+    ] = None
+
+    @property
+    def asked(self) -> bool:
+        return bool(self.reference or self.save_reference)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 from contextlib import contextmanager
 
 from ..core.errors import InputError
+from ..core.progress import duration, is_long
 from ..diagnostics.trace.method import MOST_ITEMS_WITH_LOG_POSTERIOR
 from ..models import Model
 from ..oracle import ExactPosterior, Plan, load_posterior
@@ -13,15 +14,11 @@ from ..oracle.posterior import carry_out
 from . import _terminal as terminal
 from ._options import OracleOptions, OutputOptions
 
-_SECONDS_WORTH_ANNOUNCING = 3
-
 
 def announce(work: str, cost: Plan) -> None:
-    if cost.seconds > _SECONDS_WORTH_ANNOUNCING:
-        time = f"{cost.seconds:.0f} s" if cost.seconds < 120 else f"{cost.seconds / 60:.0f} min"
-        terminal.notice(
-            f"note: {work} should take about {time} and {cost.bytes / 1e9 + 0.3:.1f} GB"
-        )
+    if is_long(cost.seconds):
+        needs = f"{duration(cost.seconds)} and {cost.bytes / 1e9 + 0.3:.1f} GB"
+        terminal.notice(f"note: {work} should take about {needs}")
 
 
 @contextmanager
@@ -45,7 +42,10 @@ def cluster(address: str | None) -> Iterator[Executor | None]:
 
 def solve(model: Model, planned: Plan, scheduler: str | None = None) -> ExactPosterior:
     announce(f"the {planned.engine} engine", planned)
-    with cluster(scheduler) as executor, terminal.progress("exact posterior") as bar:
+    with (
+        cluster(scheduler) as executor,
+        terminal.progress("exact posterior", estimate=not is_long(planned.seconds)) as bar,
+    ):
         posterior = carry_out(model, planned, executor, bar)
     if posterior.engine != planned.engine:
         terminal.notice("note: the fast engine's terms cancel here, so the direct one was used")

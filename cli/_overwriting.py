@@ -14,12 +14,13 @@ from ..formats.writing import TRACE_FORMAT, record_path
 
 _HEAD_BYTES, _MOST_PARSED_BYTES = 4096, 50_000_000
 PAGE, IMAGE, POSTERIOR, MODEL = "a page", "an image", "a saved posterior", "a model file"
-STATES = "a file of starting states"
+STATES, REFERENCE = "a file of starting states", "a saved reference"
 LABELS, SIMULATION, RECORD = "a trace of ours", "simulated data", "a record of ours"
 _SUFFIXES = {
     PAGE: (".html", ".htm"),
     IMAGE: (".png", ".svg", ".pdf", ".jpg", ".jpeg"),
     POSTERIOR: (".json",),
+    REFERENCE: (".json",),
     RECORD: (".json",),
     MODEL: (".toml",),
 }
@@ -27,6 +28,7 @@ _OPENINGS = {
     PAGE: rb"\s*<(!doctype html|html)",
     IMAGE: rb"\x89PNG|%PDF|\xff\xd8\xff|\s*(<\?xml[^>]*>\s*)?<(!doctype )?svg",
     POSTERIOR: rb'\{"format": "exactcheck-posterior"',
+    REFERENCE: rb'\{"format": "exactcheck-reference"',
     STATES: rb'\{"format": "exactcheck-states"',
     LABELS: rb"(chain.draw.)?z\[1\](.z\[\d+\])*(\n|.{0,12}$)",
 }

@@ -1,7 +1,9 @@
 """All printing. Results go to stdout and everything else to stderr; users' text is never markup."""
 
 import json
+import logging
 import sys
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TextIO
@@ -15,7 +17,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ..core.errors import printable
-from ..core.progress import Progress
+from ..core.progress import LOG, Progress, duration, is_long
 
 _MOST_ROOMY_COLUMNS = 8
 _VERDICT_STYLES = {"pass": "bold blue", "fail": "bold red", "inconclusive": "bold yellow"}
@@ -84,12 +86,33 @@ def emit_json(document: dict[str, Any]) -> None:
 
 
 @contextmanager
-def progress(task: str) -> Iterator[Progress]:
-    """A bar on a terminal, gone when the work is done."""
-    console = Console(stderr=True)
+def progress(task: str, *, estimate: bool = True) -> Iterator[Progress]:
+    """A bar on a terminal, gone when the work is done. Unless it is announced by other means, a
+    line on any stream says how long the rest should take, once that is known to be long."""
+    console, began = Console(stderr=True), list[tuple[float, float]]()
     with ProgressBar(console=console, transient=True, disable=not console.is_terminal) as bar:
         identity = bar.add_task(escape(printable(task)), total=1.0)
-        yield lambda share: bar.update(identity, completed=share)
+
+        def update(share: float) -> None:
+            nonlocal estimate
+            bar.update(identity, completed=share)
+            began[:] = began or [(time.perf_counter(), share)]  # Compiling comes before this.
+            seconds, done = time.perf_counter() - began[0][0], share - began[0][1]
+            if (
+                estimate
+                and seconds > 1
+                and done > 0
+                and is_long(left := seconds / done * (1 - share))
+            ):
+                estimate = False
+                notice(f"note: {task} should take about {duration(left)} more")
+
+        yield update
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        notice(f"note: {record.getMessage()}")
 
 
 class _CompileNotice(event.Listener):
@@ -104,5 +127,7 @@ class _CompileNotice(event.Listener):
         pass
 
 
-def announce_compilation() -> None:
+def pass_on_notices() -> None:
+    LOG.handlers, LOG.propagate = [_Notices()], False
+    LOG.setLevel(logging.INFO)
     event.register("numba:compile", _CompileNotice())

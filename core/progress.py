@@ -1,10 +1,31 @@
-"""Reporting how much of some work is done."""
+"""Reporting how much of some work is done, and how long it should take."""
 
+import logging
 from collections.abc import Callable
 from typing import TypeAlias
 
 Progress: TypeAlias = Callable[[float], None]
 """Called now and then with the share of the work that is done, from 0 to 1."""
+LOG = logging.getLogger("exactcheck")
+"""It gets what a waiting user should be told, at the level INFO."""
+_SECONDS_WORTH_ANNOUNCING = 3
+
+
+def notice(text: str) -> None:
+    LOG.info(text)
+
+
+def is_long(seconds: float) -> bool:
+    return seconds > _SECONDS_WORTH_ANNOUNCING
+
+
+def announce(work: str, seconds: float) -> None:
+    if is_long(seconds):
+        notice(f"{work} should take about {duration(seconds)}")
+
+
+def duration(seconds: float) -> str:
+    return f"{max(seconds, 1):.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
 
 
 class Meter:

@@ -9,7 +9,9 @@ from ._problems import BENCHMARKS, PROBLEMS, STRESS_PROBLEMS, Problem, problem
 from ._rank import rank
 from .display.ranking import Ranking, Score
 from .display.results import Check, InvarianceCheck, TraceCheck, WeakTestWarning
-from .reference.run import Reference, reference_run
+from .reference.result import Reference
+from .reference.running import reference_run
+from .reference.storage import load_reference, save_reference
 from .trace.reading import read_trace
 from .trace.writing import write_trace
 
@@ -34,11 +36,13 @@ __all__ = [
     "check_invariance",
     "check_short_chains",
     "check_trace",
+    "load_reference",
     "plot",
     "problem",
     "rank",
     "read_trace",
     "reference_run",
+    "save_reference",
     "write_report",
     "write_trace",
 ]

@@ -9,7 +9,7 @@ from ..oracle import ExactPosterior
 from ..samplers import Run
 from ._check_trace import check_trace
 from .display.ranking import Ranking, Score, ranking_of
-from .reference.run import Reference
+from .reference.result import Reference
 from .rulings import FALSE_ALARM_RATE, TOLERANCE, require_levels
 
 

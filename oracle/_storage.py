@@ -1,6 +1,5 @@
 """Saved posteriors: one JSON document, whose numbers read back bit for bit."""
 
-import hashlib
 import json
 from typing import Any
 
@@ -11,8 +10,7 @@ from ..core.files import PathLike, write_files
 from ..core.labels import canonical
 from ..formats.sources import read_bytes, require_format
 from ..models import Model
-from ..models.settings.randoms import PRIOR
-from ..models.terms import Term
+from ..models.identity import identity, require_same
 from ._summary import Moments, Summary
 from .posterior import MOST_ITEMS_IN_JSON, ExactPosterior
 
@@ -22,32 +20,6 @@ FORMAT_VERSION = 2
 _MAX_BYTES = 100_000_000
 
 
-def _data_digest(model: Model) -> str:
-    """Identifies the modelled cells. Saved files hold it, so it must never change."""
-    digest = hashlib.sha256()
-    for term in model.terms:
-        values = Term(term.likelihood, term.columns).values(model.table)
-        digest.update(np.nan_to_num(values + 0.0, nan=np.inf).astype("<f8").tobytes())
-    if not model.terms:
-        digest.update(model.kind.own_scores().astype("<f8").tobytes())
-    return digest.hexdigest()
-
-
-def _identity(model: Model) -> dict[str, Any]:
-    """What the posterior depends on. Column and item names are no part of it."""
-    weights = model.kind.stand_in
-    with_nodes = any(r.needs_nodes and r.owner == PRIOR for r in model.kind.randoms)
-    return {
-        "prior_with_nodes": str(model.prior) if with_nodes else None,
-        "data_sha256": _data_digest(model),
-        "likelihoods": [str(term.likelihood) for term in model.terms],
-        "transforms": [v for t in model.terms for v in (*(t.center or ()), *(t.scale or ()))],
-        "log_prior": [
-            float(v) if v > -np.inf else None for v in (*weights.log_v, *weights.log_cohesion)
-        ],
-    }
-
-
 def save_posterior(posterior: ExactPosterior, path: PathLike) -> None:
     """Save the summaries, and the point estimates if they have been computed."""
     record = {
@@ -55,7 +27,7 @@ def save_posterior(posterior: ExactPosterior, path: PathLike) -> None:
         "format_version": FORMAT_VERSION
         if posterior._summary.nodes > 1 or posterior.n > MOST_ITEMS_IN_JSON
         else 1,
-        "identity": _identity(posterior.model),
+        "identity": identity(posterior.model),
         "mean_log_probability": posterior._summary.mean_log_probability,
         "least_log_probability": posterior._summary.least_log_probability,
     }
@@ -70,7 +42,7 @@ def load_posterior(path: PathLike, model: Model) -> ExactPosterior:
         if record["format"] != FORMAT:
             raise KeyError("format")
         require_format(path, record["format_version"], FORMAT_VERSION)
-        _require_same(record, model, path)
+        require_same(record, model, path)
         return _restore(record, model)
     except InputError:
         raise
@@ -78,26 +50,6 @@ def load_posterior(path: PathLike, model: Model) -> ExactPosterior:
         raise InputError(
             f"{path} is not a whole saved posterior: write one with `exactcheck exact --save`"
         ) from None
-
-
-def _require_same(record: dict[str, Any], model: Model, path: PathLike) -> None:
-    saved, ours = record["identity"], _identity(model)
-
-    def close(key: str, slack: float) -> bool:
-        a, b = np.array(saved[key], float), np.array(ours[key], float)
-        return a.shape == b.shape and np.allclose(a, b, rtol=1e-13, atol=slack, equal_nan=True)
-
-    if record["n"] != model.n:
-        difference = f"{record['n']} items, not {model.n}"
-    elif saved["likelihoods"] != ours["likelihoods"]:
-        difference = f"another likelihood ({' and '.join(saved['likelihoods']) or 'custom'})"
-    elif saved["data_sha256"] != ours["data_sha256"] or not close("transforms", 1e-14):
-        difference = "other data"
-    elif saved.get("prior_with_nodes") != ours["prior_with_nodes"] or not close("log_prior", 1e-10):
-        difference = f"another prior ({record['model']['prior']})"
-    else:
-        return
-    raise InputError(f"{path} was computed for {difference}: match it, or compute a new one")
 
 
 def _restore(record: dict[str, Any], model: Model) -> ExactPosterior:

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..core import Array
 from ..core.labels import distinct
-from ..core.threads import map_threads
+from ..core.progress import announce
+from ..core.threads import map_threads, thread_count
 from ..models import Model
 from ._kernel import Kernel
 from ._resplit import Resplit
@@ -19,9 +20,8 @@ _RANDOM_STARTS, _MOST_SWEEPS, _LEAST_SWEEPS = 8, 40, 3
 _SPLITS, _RESPLITS = 2, 1
 _LEAST_ACCEPTANCE = 0.5
 """Under it, an approximate marginal is too poor to lead the moves."""
-_NANOSECONDS_PER_ITEM = 60.0
-_PLACES_PER_SPLIT = 2.5
-"""A proposal costs about as much as this many more clusters do in a Gibbs sweep."""
+_PLACES_PER_SPLIT, _PLACES_PER_JUMP = 4.0, 2.0
+"""A proposal for all items costs about as much as this many more clusters do in a Gibbs sweep."""
 
 
 class LocalMoves(NamedTuple):
@@ -30,6 +30,11 @@ class LocalMoves(NamedTuple):
     model: Model
     approximate: bool
 
+    @classmethod
+    def best(cls, model: Model) -> "LocalMoves":
+        """Until a search has shown how good any approximation is."""
+        return cls(model, any(block.routines.rough_marginal for block in model.kind.blocks))
+
     @property
     def sampler(self) -> Kernel:
         if self.approximate:
@@ -37,12 +42,12 @@ class LocalMoves(NamedTuple):
         return Resplit(_RESPLITS, gibbs=0) + Sams(_SPLITS)
 
     def seconds(self, clusters: float) -> float:
-        """Of a sweep on one core, by a count of its work, which unlike a clock always agrees."""
-        kind = self.model.kind
-        gain = sum(block.gain_cost(self.approximate) for block in kind.blocks)
-        places = clusters + _PLACES_PER_SPLIT * (_SPLITS + 2 * _RESPLITS) / max(1.0, clusters / 2)
-        per_item = _NANOSECONDS_PER_ITEM * len(kind.blocks) + gain * places
-        return 1e-9 * kind.n * per_item * (1 if kind.walk is None else 1.5)
+        """Of a sweep and a jump, in counted work."""
+        proposals = _SPLITS + 2 * _RESPLITS
+        places = (
+            clusters + _PLACES_PER_SPLIT * proposals / max(1.0, clusters / 2) + _PLACES_PER_JUMP
+        )
+        return self.model.kind.sweep_seconds(places, rough=self.approximate)
 
 
 class Found(NamedTuple):
@@ -59,7 +64,7 @@ def explore(
     starts = [*more_starts, *(dispersed_start(model, j, rng) for j in range(_RANDOM_STARTS))]
     given = len(starts)
     starts += model.kind.suggestions()
-    moves = LocalMoves(model, any(block.routines.rough_marginal for block in model.kind.blocks))
+    moves = LocalMoves.best(model)
     each = [int(seconds / len(starts) / moves.seconds(labels.max() + 1.0)) for labels in starts]
     jobs = [
         (labels, int(np.clip(sweeps, _LEAST_SWEEPS, _MOST_SWEEPS)), own)
@@ -68,6 +73,8 @@ def explore(
         )
         if sweeps or at < given
     ]
+    work = sum(sweeps * moves.seconds(labels.max() + 1.0) for labels, sweeps, _ in jobs)
+    announce("the search for modes", work / thread_count())
     chain = moves.sampler.bind(model)
     runs = list(map_threads(lambda job: chain(*job), jobs))
     ends = np.array([run.labels[-1] for run in runs])

@@ -10,6 +10,8 @@ from typing import Literal
 import numpy as np
 
 from ...core import Array
+from ...core.progress import announce
+from ...core.threads import thread_count
 from ...models import Model
 from ...models.kinds import Product
 from ..statistics.features import Conditioner
@@ -27,6 +29,8 @@ _LEAST_GAIN, _GAIN_TO_BE_SURE, _GAIN_TO_STOP = 16, 400, 1500
 _MOST_SHOWN = 3
 _MOST_WORK, _WORK_TO_SCREEN, _LEAST_DRAWS = 2e7, 3e5, 400
 """In draws times items times clusters."""
+_PASSES_TO_EXPLAIN = 40
+"""Over the draws, in a usual search."""
 _NEARLY_AS_GOOD = 0.9
 """The share of the best direction's gain that another needs, to be named beside it."""
 
@@ -61,6 +65,9 @@ def explain(model: Model, chains: Sequence[Array], *, after_drift: bool = False)
     if unchanged:
         return Diagnosis(notes=("hidden-state" if after_drift else "faint",), settled=False)
 
+    clusters = np.mean([chain[-1].max() + 2.0 for chain in chains])
+    of_pass = sum(map(len, chains)) * product.sweep_seconds(clusters)
+    announce("the search for a cause", _PASSES_TO_EXPLAIN * of_pass / thread_count())
     contenders, gain = _contenders(product, chains)
     fitting = tuple(fit for fit in contenders if agrees(fit.slip.change(fit.value), chains))
     if not fitting:

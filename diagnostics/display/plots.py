@@ -16,7 +16,7 @@ from ...core import Array
 from ...core.errors import printable
 from ...core.files import PathLike, require_suffix, write_files
 from ...oracle import ExactPosterior
-from ..reference.run import Reference, mapped
+from ..reference.result import Reference, record_of
 from .ranking import Ranking
 from .results import Check, TraceCheck
 from .summaries import PLOT_SUFFIXES, Result, item_order, name_of, shown_items, standard_of
@@ -59,8 +59,9 @@ def _heat_map(axes: Axes, matrix: Array, names: Sequence[str], title: str, **sca
 def _draw_maps(places: Iterator[Axes], standard: Standard, checks: Checks) -> None:
     """Items that cluster together are neighbours."""
     if isinstance(standard, Reference):
-        items, together = mapped(standard, standard.pair_cooccurrence, 1.0)
-        gaps = [mapped(standard, check._pairs.errors, 0.0)[1] for _, check in checks]
+        pairs = record_of(standard).statistics.followed
+        items, together = pairs.mapped, pairs.matrix(standard.pair_cooccurrence, 1.0)
+        gaps = [pairs.matrix(check._pairs.errors, 0.0) for _, check in checks]
     else:
         items, together = shown_items(standard, _MOST_MAPPED_ITEMS)
         gaps = [

@@ -10,9 +10,9 @@ from scipy.special import ndtri
 from ...core import SCHEMA_VERSION, VERSION, Array
 from ...oracle import ExactPosterior
 from ...samplers import Run
-from ..reference.run import Reference
+from ..reference.result import Reference, standard_of_run
 from .results import TraceCheck
-from .sentences.shared import COVERAGE
+from .sentences.shared import COVERAGE, LENGTHEN
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,7 +65,8 @@ class Score:
             for check in self.checks
         ]
         if reference:  # Its own error is taken off, which is hopeless once it is most of the whole.
-            own = reference._squared_error()
+            of_reference = standard_of_run(reference)
+            own = (of_reference.standard_error[of_reference.statistics.events] ** 2).sum()
             if not reference.mixed or np.mean(squares) < 1.5 * own:
                 return None
             squares = [square - own for square in squares]
@@ -172,7 +173,10 @@ class Ranking:
             lines.append(f"{score.name}: {'; '.join(parts)}")
         passed = any(score.check.verdict == "pass" for score in self.scores)
         if self.reference and not self.reference.mixed:
-            lines.append("WARNING: the reference run did not mix, so errors and ranks mean little")
+            lines.append(
+                "WARNING: the reference run did not mix, so errors and ranks mean little: "
+                + LENGTHEN
+            )
         return lines + [f"of a pass: {COVERAGE}"] * passed
 
     def to_dict(self) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from ...core import SCHEMA_VERSION, VERSION, Array, as_list
 from ...models import Model
 from ...oracle import ExactPosterior
 from ..diagnosis.slips import Kind
-from ..reference.run import Reference
+from ..reference.result import Reference
 from ..rulings import Verdict
 from ..statistics.convergence import Convergence, convergence
 from ..statistics.findings import Finding

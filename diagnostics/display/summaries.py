@@ -8,7 +8,7 @@ import numpy as np
 from ...core import Array
 from ...oracle import ExactPosterior, Partition
 from ...oracle.posterior import known_estimates, summary_of
-from ..reference.run import Reference
+from ..reference.result import Reference
 from .ranking import Ranking, or_dash
 from .results import Check, TraceCheck
 

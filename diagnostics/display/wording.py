@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core import Array
 from ..diagnosis.search import Diagnosis
-from ..reference.run import Reference
+from ..reference.result import Reference
 from ..rulings import Ruling
 from ..starts import evidence as starts
 from ..starts.observations import Observations

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .monte_carlo import Averages
+from .monte_carlo import Estimates
 
 UNCERTAIN = 0.01
 """An event whose variance is under this says next to nothing about a sampler."""
@@ -11,7 +11,7 @@ _CHANGES_TO_TRUST = 400
 
 
 class Mixing:
-    def __init__(self, averages: Averages) -> None:
+    def __init__(self, averages: Estimates) -> None:
         informative = averages.variance >= UNCERTAIN
         candidates = averages.time * informative if informative.any() else averages.time
         self.slowest = int(candidates.argmax())

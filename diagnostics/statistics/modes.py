@@ -7,9 +7,11 @@ import numpy as np
 from ...core import Array
 from ...core.labels import distinct
 from ...core.threads import spans
+from ...models import Model
 from ...oracle import ExactPosterior
 from ...samplers import Gibbs
 from .monte_carlo import Averages
+from .pairs import Pairs
 from .series import Statistics
 
 LEAST_CROSSINGS = 50
@@ -47,27 +49,28 @@ def most_missed(posterior: ExactPosterior, chains: Sequence[Array]) -> float:
 class BesideGibbs:
     """How often one Gibbs sweep from a draw makes each change, and how often the sampler did."""
 
-    def __init__(self, statistics: Statistics, averages: Averages, chains: Sequence[Array]) -> None:
-        self._pairs, self._chains, self._draws = statistics.followed, chains, averages.draws
-        self._changes = averages.jumps[statistics.pairs]
-        self._variance = averages.variance[statistics.pairs]
-
-        gibbs, rng = Gibbs().bind(statistics.model), np.random.default_rng(0)
-        sweeps = int(np.clip(_MOST_CELLS / statistics.model.n, _LEAST_SWEEPS, _MOST_SWEEPS))
+    def __init__(self, model: Model, chains: Sequence[Array]) -> None:
+        self._chains, self._draws = chains, sum(map(len, chains))
+        gibbs, rng = Gibbs().bind(model), np.random.default_rng(0)
+        sweeps = int(np.clip(_MOST_CELLS / model.n, _LEAST_SWEEPS, _MOST_SWEEPS))
         self._before = np.concatenate([chain[:: -(-self._draws // sweeps)] for chain in chains])
         self._after = np.array([gibbs(labels, 1, rng).labels[0] for labels in self._before])
 
-        changes = np.zeros(len(self._pairs))
+    def _rate_of_gibbs(self, pairs: Pairs) -> Array:
+        changes = np.zeros(len(pairs))
         for span in spans(len(self._before), 100):
-            before = self._pairs.together(self._before[slice(*span)])
-            after = self._pairs.together(self._after[slice(*span)])
+            before = pairs.together(self._before[slice(*span)])
+            after = pairs.together(self._after[slice(*span)])
             changes += (before != after).sum(axis=1)
-        self._rate_of_gibbs = (changes + 1) / len(self._before)
+        return (changes + 1) / len(self._before)
 
-    def slowness(self) -> Array:
+    def slowness(self, statistics: Statistics, averages: Averages) -> Array:
         """For each item, how many times more seldom it moves, or parts from or joins another."""
-        rate, largest = self._rate_of_gibbs, self._pairs.largest_by_item
-        by_pair = rate * self._draws / (self._changes + 1)
+        rate, largest = (
+            self._rate_of_gibbs(statistics.followed),
+            statistics.followed.largest_by_item,
+        )
+        by_pair = rate * self._draws / (averages.jumps[statistics.pairs] + 1)
         # Each of an item's pairs counts as far as Gibbs changes it, beside its liveliest one.
         in_pairs = largest(rate * by_pair) / largest(rate).clip(1e-300)
 
@@ -76,11 +79,13 @@ class BesideGibbs:
         moves_made = sum(_moves(chain[:-1], chain[1:]) for chain in self._chains) + 1
         return np.maximum(in_pairs, moves_due / moves_made).clip(1)
 
-    def crossed_barriers(self) -> Array:
+    def crossed_barriers(self, statistics: Statistics, averages: Averages) -> Array:
         """The pairs that tell apart modes between which the chains went back and forth."""
-        rate_if_independent = 2 * self._variance
-        is_barrier = self._rate_of_gibbs < _MOST_GIBBS_MOBILITY * rate_if_independent
-        return is_barrier & (self._changes >= LEAST_CROSSINGS)
+        rate_if_independent = 2 * averages.variance[statistics.pairs]
+        is_barrier = (
+            self._rate_of_gibbs(statistics.followed) < _MOST_GIBBS_MOBILITY * rate_if_independent
+        )
+        return is_barrier & (averages.jumps[statistics.pairs] >= LEAST_CROSSINGS)
 
 
 def _moves(before: Array, after: Array) -> Array:

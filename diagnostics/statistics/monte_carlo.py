@@ -4,7 +4,7 @@ ArviZ is not used here: it takes one series at a time, and gives a stuck one a p
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
@@ -67,6 +67,14 @@ class Tally:
             jumps=np.sum([part.jumps for part in parts], axis=0),
         )
 
+    def in_batches_of(self, length: int) -> "Tally":
+        """Batches that are no longer than that, and do not straddle its multiples, are merged."""
+        starts = np.flatnonzero((np.cumsum(self.lengths) - self.lengths) % length == 0)
+        if len(starts) == len(self.lengths):
+            return self
+        sums, lengths = (np.add.reduceat(x, starts) for x in (self.sums, self.lengths))
+        return Tally(sums, lengths, self.squares, self.jumps)
+
     def coarser(self, factor: int) -> "Tally":
         starts = np.arange(0, len(self.sums), factor)
         sums, lengths = (np.add.reduceat(x, starts) for x in (self.sums, self.lengths))
@@ -77,8 +85,43 @@ def batch_length(chains: Sequence[Array], batches: int = BATCHES) -> int:
     return -(-sum(map(len, chains)) // batches)
 
 
-class Averages:
-    """Each series' mean, variance and autocorrelation time, from chains of any lengths."""
+@dataclass(eq=False, kw_only=True)
+class Estimates:
+    """Each series' mean, variance and autocorrelation time."""
+
+    draws: int
+    chains: int
+    mean: Array
+    variance: Array
+    time: Array
+    freedom: Array
+    """The degrees of freedom of the mean's error."""
+    jumps: Array
+
+    @property
+    def varies(self) -> Array:
+        return self.variance > 1e-12 * np.maximum(self.variance + self.mean**2, 1e-6)
+
+    @property
+    def standard_error(self) -> Array:
+        return np.sqrt(self.variance * self.time / self.draws)
+
+    def draws_to_trust(self, time: Array | float) -> Array | float:
+        """How many draws would make an error trustworthy, at this autocorrelation time."""
+        return time * max(_LEAST_EFFECTIVE_DRAWS, _LEAST_TIMES_PER_CHAIN * self.chains)
+
+    def with_zeros(self, at: int, count: int) -> "Estimates":
+        """With more series, which were always zero."""
+        constants = {"mean": 0.0, "variance": 0.0, "time": 1.0, "freedom": 1.0, "jumps": 0.0}
+        wider = {
+            name: np.insert(getattr(self, name), at, np.full(count, value))
+            for name, value in constants.items()
+        }
+        return Estimates(draws=self.draws, chains=self.chains, **wider)
+
+
+class Averages(Estimates):
+    """From chains of any lengths."""
 
     def __init__(self, tallies: Sequence[Tally], *, wary: bool = False) -> None:
         self.tallies, self.chains = tallies, len(tallies)
@@ -87,7 +130,6 @@ class Averages:
         self.jumps = np.sum([tally.jumps for tally in tallies], axis=0)
         squares = np.sum([tally.squares for tally in tallies], axis=0) / self.draws
         self.variance = np.maximum(squares - self.mean**2, 0.0)
-        self.varies = self.variance > 1e-12 * np.maximum(squares, 1e-6)
         long_run, self.freedom = self._long_run_variance(tallies)
         if wary:
             self._look_closer(long_run)
@@ -124,13 +166,9 @@ class Averages:
         batches = sum(len(tally.sums) for tally in tallies)
         return total / self.draws, np.maximum(batches / window, 1.0)
 
-    @property
-    def standard_error(self) -> Array:
-        return np.sqrt(self.variance * self.time / self.draws)
-
-    def draws_to_trust(self, time: Array | float) -> Array | float:
-        """How many draws would make an error trustworthy, at this autocorrelation time."""
-        return time * max(_LEAST_EFFECTIVE_DRAWS, _LEAST_TIMES_PER_CHAIN * self.chains)
+    def estimates(self) -> Estimates:
+        """Without the batches."""
+        return Estimates(**{field.name: getattr(self, field.name) for field in fields(Estimates)})
 
 
 def _lagged_products(tallies: Sequence[Tally], series: Array, mean: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The pairs of items whose co-occurrence is followed: all of them, or a seeded sample."""
+"""The pairs whose co-occurrence is followed: all, or among many items a telling few."""
 
 from dataclasses import dataclass
 
@@ -7,10 +7,13 @@ import numpy as np
 from ...core import Array
 from ...core.compilation import kernel
 from ...core.threads import for_spans
+from ...models.kinds import Kind
 from .monte_carlo import Tally
 
 MOST_ITEMS_WITH_ALL_PAIRS = 300
-_MAPPED_ITEMS, _PARTNERS, _WATCHED = 150, 2, 150
+_MAPPED_ITEMS, _WATCHED = 150, 150
+_RIVALS, _LEAST_CHANCE = 2, 0.01
+"""An item is followed in up to this many other clusters, if it is this likely to join them."""
 _MOST_PAIRS_UNCOMPILED = 500
 
 
@@ -23,18 +26,28 @@ class Pairs:
     """The items among which every pair is followed. Those pairs come first."""
 
     @classmethod
-    def of(cls, n: int, seed: int = 0) -> "Pairs":
-        """A sample also gives every item some partners."""
-        if n <= MOST_ITEMS_WITH_ALL_PAIRS:
-            return cls(n, *np.tril_indices(n, -1)[::-1], np.arange(n))
-        rng = np.random.default_rng(seed)
-        mapped = np.sort(rng.choice(n, _MAPPED_ITEMS, replace=False))
-        items = np.tile(np.arange(n), _PARTNERS)
-        others = np.sort([items, (items + rng.integers(1, n, len(items))) % n], axis=0)
-        others = np.unique(others[:, ~np.isin(others, mapped).all(axis=0)], axis=1)
+    def of(cls, n: int) -> "Pairs":
+        return cls(n, *np.tril_indices(n, -1)[::-1], np.arange(n))
+
+    @classmethod
+    def anchored(
+        cls, model: Kind, partitions: Array, seed: int, beside: "Pairs | None" = None
+    ) -> "Pairs":
+        """All pairs, or among many items: all within a seeded sample, each item with anchors of
+        the clusters that it could join in these partitions, and those `beside`."""
+        if model.n <= MOST_ITEMS_WITH_ALL_PAIRS:
+            return cls.of(model.n)
+        mapped = np.sort(np.random.default_rng(seed).choice(model.n, _MAPPED_ITEMS, replace=False))
         among = mapped[np.array(np.tril_indices(_MAPPED_ITEMS, -1)[::-1])]
+        found = [among, *([beside.items.T] if beside else [])]
+        if len(partitions):
+            settings = model.typical_settings(partitions).values
+            for labels, own in zip(partitions, settings, strict=True):
+                found.append(_with_anchors(labels, model.place_probabilities(labels, own)))
+        others = np.sort(np.hstack(found), axis=0)
+        others = np.unique(others[:, ~np.isin(others, mapped).all(axis=0)], axis=1)
         first, second = np.hstack([among, others])
-        return cls(n, first, second, mapped)
+        return cls(model.n, first, second, mapped)
 
     @classmethod
     def beside_types(cls, types: Array) -> "Pairs":
@@ -92,6 +105,25 @@ class Pairs:
         for items in (self.first, self.second):
             np.maximum.at(largest, items, values)
         return largest
+
+
+def _with_anchors(labels: Array, p: Array) -> Array:
+    """(2, pairs), from each item's probability of each place.
+
+    An anchor is a cluster's surest item, so a pair with it says whether the other item is there.
+    """
+    items, k = np.arange(len(labels)), int(labels.max()) + 1
+    order = np.lexsort((-p[items, labels], labels))
+    firsts, sizes = np.searchsorted(labels[order], np.arange(k)), np.bincount(labels)
+    anchors, deputies = order[firsts], order[firsts + (sizes > 1)]
+    at_home = np.where(anchors[labels] == items, deputies[labels], anchors[labels])
+
+    elsewhere = np.where(np.arange(k) == labels[:, None], -1.0, p[:, :k])
+    rivals = np.argsort(-elsewhere, axis=1, kind="stable")[:, :_RIVALS]
+    likely = np.take_along_axis(elsewhere, rivals, axis=1) >= _LEAST_CHANCE
+    likely[:, 0] |= at_home == items  # An item that is alone has no other pair.
+    pairs = np.hstack([[items, at_home], [np.nonzero(likely)[0], anchors[rivals[likely]]]])
+    return pairs[:, pairs[0] != pairs[1]]
 
 
 class Pools:

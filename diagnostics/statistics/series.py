@@ -21,6 +21,11 @@ MOST_SIZES = 30
 _CELLS_PER_PASS, _MOST_BATCH_SUMS = 1 << 20, 1 << 23
 
 
+def room_for_k(n: int, most_k: int) -> int:
+    """A round number, so that runs of one model seldom need different statistics."""
+    return min(n, max(64, 1 << most_k.bit_length()))
+
+
 class Statistics:
     def __init__(
         self,
@@ -38,6 +43,9 @@ class Statistics:
 
     def __len__(self) -> int:
         return self.pooled.stop + self._with_log
+
+    def same_as(self, other: "Statistics") -> bool:
+        return len(self) == len(other) and np.array_equal(self.followed.items, other.followed.items)
 
     def ranges(self, least_log: float, most_log: float) -> tuple[Array, Array]:
         """The least and the greatest value of each statistic."""

@@ -10,7 +10,7 @@ from ...oracle import ExactPosterior
 from ...oracle.posterior import summary_of
 from .findings import Finding, Suspect, suspects
 from .mixing import UNCERTAIN, Mixing
-from .monte_carlo import Averages
+from .monte_carlo import Estimates
 from .pairs import Pairs, Pools
 from .series import MOST_SIZES, Statistics
 
@@ -48,6 +48,8 @@ class Standard:
     """How often each was seen to change. The oracle has seen everything."""
     trusted: bool = True
     """If not, the errors mean nothing, and it supports no verdict."""
+    refuted: bool = False
+    """Whether it is not trusted because the trace found more than it did."""
     looks: int = 1
     """How many times a trace may be held against it as it grows."""
     posterior: ExactPosterior | None = None
@@ -75,21 +77,25 @@ class Standard:
         )
 
     @classmethod
-    def of_run(cls, statistics: Statistics, averages: Averages, looks: int) -> "Standard":
+    def of_run(cls, statistics: Statistics, averages: Estimates, looks: int) -> "Standard":
         mixing, mean_log = Mixing(averages), averages.mean[-1]
         spread = _RANGE_OF_LOG * np.sqrt(averages.variance[-1]) + 1
         low, high = statistics.ranges(mean_log - spread, mean_log + spread)
+        # What was seldom or never seen may have the probability of one effective draw.
+        variance, events = averages.variance.copy(), statistics.events
+        variance[events] += mixing.noise[events]
+        saw_every_k = abs(averages.mean[statistics.p_k].sum() - 1) < _ROUNDING
         return cls(
             statistics=statistics,
             mean=averages.mean,
             low=low,
             high=high,
             slack=_rounding(mean_log) * np.maximum(high - low, 1),
-            standard_error=np.sqrt(averages.variance * mixing.noise),
+            standard_error=np.sqrt(variance * mixing.noise),
             noise=mixing.noise,
             freedom=mixing.freedom,
             changes=averages.jumps,
-            trusted=mixing.mixed,
+            trusted=bool(mixing.mixed and saw_every_k),
             looks=looks,
         )
 

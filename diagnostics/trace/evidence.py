@@ -62,8 +62,9 @@ class Evidence:
 
     exact: bool = True
     trusted: bool = True
+    refuted: bool = False
     certain: bool = False
-    """These three are of the standard."""
+    """These four are of the standard."""
     means: tuple[Suspect, ...] = ()
     """Empty unless the chains have mixed and the standard is trusted."""
     inexcusable: float = 0.0

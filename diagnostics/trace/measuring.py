@@ -8,7 +8,8 @@ import numpy as np
 
 from ...core import Array
 from ...core.labels import once_each
-from ...core.threads import map_threads
+from ...core.progress import announce
+from ...core.threads import map_threads, thread_count
 from ...oracle import ExactPosterior
 from ..statistics import seeds
 from ..statistics.errors import Errors
@@ -25,6 +26,8 @@ from .reading import Draws
 
 _MISSED_PER_STARVED = 2
 """Chains that crossed a barrier often can have missed little more than what they starved."""
+_SWEEPS_PER_DRAW = 1.5
+"""What the residuals cost."""
 _SIZEABLE = 0.5
 """In tolerances. A reference is believed about the weights of modes only beyond this error."""
 
@@ -52,6 +55,7 @@ class Measurements:
         log_of = posterior.log_probability if posterior else self._model.kind.stand_in.log_joint
         self._logs = list(map_threads(partial(once_each, log_of), self._chains))
         self._averages = statistics.averages(self._chains, self._logs)
+        self._latest = statistics, self._averages
         found = (
             impossible_draw(chain, logs, index, draws.warmup)
             for index, (chain, logs) in enumerate(zip(self._chains, self._logs, strict=True))
@@ -84,9 +88,12 @@ class Measurements:
         )
 
     def errors(self, standard: Standard) -> Errors:
-        if len(standard.statistics) == len(self.statistics):
-            return Errors(standard, self._averages)
-        return Errors(standard, standard.statistics.averages(self._chains, self._logs))
+        if not standard.statistics.same_as(self._latest[0]):
+            self._latest = (
+                standard.statistics,
+                standard.statistics.averages(self._chains, self._logs),
+            )
+        return Errors(standard, self._latest[1])
 
     def evidence(self, errors: Errors) -> Evidence:
         standard, followed = errors.standard, errors.statistics.followed
@@ -98,6 +105,7 @@ class Measurements:
             still=self._still_chains(standard),
             exact=standard.exact,
             trusted=standard.trusted,
+            refuted=standard.refuted,
             certain=standard.certain,
             size=errors.size,
             bound=errors.bound(rates.whole) if standard.trusted else 1.0,
@@ -132,6 +140,10 @@ class Measurements:
     @cached_property
     def residuals(self) -> Residuals:
         kind = self._model.kind
+        work = self._averages.draws * kind.sweep_seconds(self._averages.mean[self.statistics.k] + 1)
+        announce(
+            "holding the draws against their conditionals", _SWEEPS_PER_DRAW * work / thread_count()
+        )
         settings = self._our_settings if kind.walk else None
         return Residuals(Conditioner(kind), settled(self._chains), settings)
 
@@ -141,11 +153,11 @@ class Measurements:
         z_scores = self.residuals.z_scores()
         if self.residuals.surprise(z_scores).max() < -np.log(self._rates().residuals):
             return z_scores
-        return self.residuals.z_scores(self._beside_gibbs.slowness())
+        return self.residuals.z_scores(self._beside_gibbs.slowness(self.statistics, self._averages))
 
     @cached_property
     def _beside_gibbs(self) -> BesideGibbs:
-        return BesideGibbs(self.statistics, self._averages, self._chains)
+        return BesideGibbs(self._model, self._chains)
 
     def _still_chains(self, standard: Standard) -> tuple[StillChain, ...]:
         posterior = standard.posterior
@@ -162,7 +174,9 @@ class Measurements:
         anywhere = errors.surprise(missed)
 
         crossed = np.zeros(len(anywhere), bool)
-        crossed[errors.statistics.pairs] = self._beside_gibbs.crossed_barriers()
+        crossed[errors.statistics.pairs] = self._beside_gibbs.crossed_barriers(
+            errors.statistics, errors.averages
+        )
         crossed &= standard.changes >= LEAST_CROSSINGS
         if not standard.exact:
             crossed &= np.abs(errors.mean - standard.mean) > _SIZEABLE * self.tolerance

@@ -7,7 +7,7 @@ from ...models import Model
 from ...oracle import CancellationError, ExactPosterior, Plan, plan
 from ...oracle.planning import MOST_ITEMS
 from ...oracle.posterior import carry_out
-from ..reference.run import Reference
+from ..reference.result import Reference
 
 METHODS = ("auto", "exact", "local")
 MOST_ITEMS_WITH_LOG_POSTERIOR = 22
@@ -24,15 +24,17 @@ def plan_for_checks(model: Model, engine: str = "auto") -> Plan:
     return plan(model, engine, tables=model.n <= MOST_ITEMS_WITH_LOG_POSTERIOR)
 
 
-def oracle_plan(model: Model, method: str, engine: str = "auto") -> Plan | None:
-    """None if a reference run is to be used."""
+def oracle_plan(
+    model: Model, method: str, engine: str = "auto", *, patient: bool = False
+) -> Plan | None:
+    """None if a reference run is to be used. If `patient`, any that can be carried out will do."""
     require_method(method)
     if method == "exact":
         return plan_for_checks(model, engine)
     if method == "auto":
         with suppress(InputError):  # Too many items, or too little memory.
             planned = plan_for_checks(model, engine)
-            return planned if affordable(model, planned) else None
+            return planned if patient or affordable(model, planned) else None
     return None
 
 

@@ -1,84 +1,86 @@
-"""A trace's measurements, and the standard that they are held against."""
+"""The standard that a trace is held against: the oracle's, a given reference, or one run for it."""
 
-from typing import Any, NamedTuple
+from dataclasses import replace
 
-from ...core.progress import Progress
+import numpy as np
+
+from ...core import Array
 from ...models import Model
 from ...oracle import ExactPosterior
-from ..reference.run import (
-    CHAINS,
-    Reference,
-    cheap_sweeps,
-    run_until,
-    searched,
-    standard_of_run,
-    statistics_for,
-)
+from ..reference.bound import outweighs
+from ..reference.result import Reference, standard_of_run
+from ..reference.running import Terms, growth_to, run_until
 from ..statistics.pairs import Pairs
+from ..statistics.series import Statistics, room_for_k
 from ..statistics.standard import Standard
 from .measuring import Measurements
 from .reading import Draws
 from .rules import could_pass, rule
 
-_MOST_SWEEPS_PER_DRAW = 8
+_HINTS = 4
+_LEAST_GROWTH = 2.0
+_SHARE_FOR_SIZE = 1 / 6
+"""Of the usual work, where the reference has only to show the size of an error."""
 
 
-class Measured(NamedTuple):
-    measurements: Measurements
-    standard: Standard
-    reference: Reference | None
-
-
-def measure(
-    model: Model,
-    draws: Draws,
-    answer: ExactPosterior | Reference | None,
-    *,
-    seed: int,
-    progress: Progress | None,
-    **levels: Any,
-) -> Measured:
-    """Without an `answer`, a reference is run for as long as this trace needs."""
-    if isinstance(answer, ExactPosterior):
-        standard = Standard.of_posterior(answer, draws.most_k)
-        measurements = Measurements(draws, standard.statistics, answer, seed=seed, **levels)
-        return Measured(measurements, standard, None)
+def first_statistics(
+    model: Model, draws: Draws, answer: ExactPosterior | Reference | None, seed: int
+) -> Statistics:
+    """Those of a known answer, or failing that those that the trace itself suggests."""
     if answer:
-        statistics = standard_of_run(answer, draws.most_k).statistics
-    else:
-        statistics = statistics_for(model, Pairs.of(model.n, seed), draws.chains, 0)
-    measurements = Measurements(draws, statistics, None, seed=seed, **levels)
-    reference = answer or _reference_for(measurements, seed, progress)
-    return Measured(measurements, standard_of_run(reference, draws.most_k), reference)
+        return standard_for(answer, draws).statistics
+    possible = _hints(draws)[model.kind.stand_in.log_joint(_hints(draws)) > -np.inf]
+    pairs = Pairs.anchored(model.kind, possible[-1:], seed)
+    return Statistics(model, pairs, room_for_k(model.n, draws.most_k))
 
 
-def _reference_for(measurements: Measurements, seed: int, progress: Progress | None) -> Reference:
-    """Half of its chains start from the user's draws, which may know of modes that ours miss."""
-    model, pairs = measurements.statistics.model, measurements.statistics.followed
-    if measurements.impossible:
-        return run_until(lambda _: True, model, pairs, most_sweeps=0, seed=seed, progress=progress)
-    chains, most_k = measurements.draws.chains, measurements.draws.most_k
-    evidence = measurements.by_itself
-    count = CHAINS // 2
-    own = [chains[j * len(chains) // count] for j in range(count)]
-    starts = [chain[(j + 1) * len(chain) // count - 1] for j, chain in enumerate(own)]
+def standard_for(answer: ExactPosterior | Reference, draws: Draws) -> Standard:
+    if isinstance(answer, ExactPosterior):
+        return Standard.of_posterior(answer, draws.most_k)
+    return standard_of_run(answer, draws.most_k)
 
-    def enough(reference: Reference) -> bool:
-        if not reference.mixed:
-            return False
-        errors = measurements.errors(standard_of_run(reference, most_k))
+
+def unless_refuted(
+    standard: Standard, measurements: Measurements, reference: Reference
+) -> Standard:
+    """A reference that was run without this trace may have missed what it found."""
+    differs = max(measurements.errors(standard).size) > measurements.tolerance
+    if standard.trusted and differs and outweighs(_hints(measurements.draws), reference):
+        return replace(standard, trusted=False, refuted=True)
+    return standard
+
+
+def reference_for(measurements: Measurements, terms: Terms) -> Reference:
+    """Its search also starts from the user's draws, which may know of modes that it would miss."""
+    model, draws, evidence = (
+        measurements.statistics.model,
+        measurements.draws,
+        measurements.by_itself,
+    )
+    if not could_pass(evidence):
+        terms = replace(terms, seconds=_SHARE_FOR_SIZE * terms.seconds)
+
+    def precision(reference: Reference) -> float:
+        """The standard error that would do."""
+        errors = measurements.errors(standard_for(reference, draws))
         verdict = rule(measurements.evidence(errors)).verdict
-        if verdict == "fail":  # It is left to say how large the error is.
-            return reference.largest_mcse < max(0.01, max(errors.size) / 8)
         if verdict == "pass":
-            return searched(reference)
+            return 1.0
+        if verdict == "fail" or not evidence.mixed:  # It is left to say how large the error is.
+            return max(0.01, max(errors.size) / 8)
         # Once our error is small beside the trace's, only more of the trace's draws would help.
         own_error = errors.standard_error[errors.statistics.events].max()
-        small = own_error / (2 if 3.5 * own_error < evidence.tolerance else 1)
-        return not evidence.mixed or reference.largest_mcse < small
+        return own_error / (2 if 3.5 * own_error < evidence.tolerance else 1)
 
-    most = max(_MOST_SWEEPS_PER_DRAW * evidence.draws, cheap_sweeps(model, most_k))
-    most //= 1 if could_pass(evidence) else _MOST_SWEEPS_PER_DRAW
-    return run_until(
-        enough, model, pairs, most_sweeps=most, seed=seed, starts=starts, progress=progress
-    )
+    def growth(reference: Reference) -> float:
+        wanted = growth_to(reference, precision(reference) if reference.mixed else 0.0)
+        return 1.0 if wanted <= 1 else max(wanted, _LEAST_GROWTH)
+
+    hints = [] if measurements.impossible else list(_hints(draws))
+    return run_until(growth, model, terms, hints, measurements.statistics.followed)
+
+
+def _hints(draws: Draws) -> Array:
+    """A few of the draws, spread over the chains and over time."""
+    chains = [draws.chains[j * len(draws.chains) // _HINTS] for j in range(_HINTS)]
+    return np.array([chain[(j + 1) * len(chain) // _HINTS - 1] for j, chain in enumerate(chains)])

@@ -15,6 +15,7 @@ from ..settings.walk import Walk
 from ..state import Target
 from ..statistics import Block
 
+_NANOSECONDS_PER_ITEM, _NANOSECONDS_PER_PLACE = 80.0, 4.0
 _CELLS_PER_BLOCK = 1 << 16
 """Few enough to be in the processor's cache still when they are read."""
 
@@ -86,6 +87,12 @@ class Kind(ABC):
     def suggestions(self) -> list[Array]:
         """Possible partitions that its data suggest."""
         return []
+
+    def sweep_seconds(self, clusters: float, *, rough: bool = False) -> float:
+        """Of a Gibbs sweep on one core, by a count of its work, which unlike a clock repeats."""
+        per_place = sum(block.gain_cost(rough) for block in self.blocks) + _NANOSECONDS_PER_PLACE
+        per_item = _NANOSECONDS_PER_ITEM * max(1, len(self.blocks)) + per_place * clusters
+        return 1e-9 * self.n * per_item
 
     def target(self) -> Target | None:
         """What the compiled moves work on, if it scores one cluster at a time."""

@@ -29,7 +29,7 @@ from .product import Product, fill_conditionals, restated
 
 MOST_WITH_NODES = 3
 _EFFORT_OF_SETTINGS = 3.0
-_DRAWS_FOR_TYPICAL = 9
+_DRAWS_FOR_TYPICAL, _MARGINALS_PER_SETTING = 9, 15
 
 
 class Mixture(Clusterwise):
@@ -77,6 +77,12 @@ class Mixture(Clusterwise):
         central = (gaps / (gaps.mean(axis=1, keepdims=True) + 1e-300)).sum(axis=2).argmin(axis=1)
         chosen = _DRAWS_FOR_TYPICAL * np.arange(len(draws)) + central
         return Drawn(drawn.places[chosen], drawn.values[chosen])
+
+    def sweep_seconds(self, clusters: float, *, rough: bool = False) -> float:
+        """New settings change every item's own marginal, and take some dozens for each cluster."""
+        marginals = self.n + _MARGINALS_PER_SETTING * len(self.randoms) * clusters
+        of_settings = 1e-9 * marginals * sum(block.gain_cost(False) for block in self.blocks)
+        return 2 * super().sweep_seconds(clusters, rough=rough) + of_settings
 
     def target(self) -> Target:
         return self._target

@@ -6,6 +6,7 @@ from ...statistics.findings import ImpossibleDraw
 COVERAGE = (
     "this covers p(k) and pairs, and a right move can hide a wrong one, so test each by itself too"
 )
+LENGTHEN = "let it run longer with --reference-sweeps N"
 OWN_SEEDS = "give each chain its own seed, and do not seed from the clock"
 GAPS_KEPT = (
     "the sampler's labels have gaps, and a step gets its own back: see that it allows for them"

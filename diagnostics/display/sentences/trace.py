@@ -5,7 +5,7 @@ from ...rulings import Ruling
 from ...statistics.settings import Comparison
 from ...trace import rules
 from ...trace.evidence import Evidence
-from .shared import COVERAGE, OWN_SEEDS, among_pairs, impossible
+from .shared import COVERAGE, LENGTHEN, OWN_SEEDS, among_pairs, impossible
 
 
 def reason(evidence: Evidence, ruling: Ruling) -> str:
@@ -25,9 +25,20 @@ def reason(evidence: Evidence, ruling: Ruling) -> str:
     return f"{_doubt(evidence, ruling)}; {size}"
 
 
+def early_failure(evidence: Evidence, ruling: Ruling) -> str:
+    """For a user who would otherwise wait for the reference."""
+    why = impossible(evidence.impossible) if evidence.impossible else ruling.findings[0]
+    return f"the sampler FAILS, as {why}; a reference run will now measure the error"
+
+
 def _size(evidence: Evidence) -> str:
+    if evidence.refuted:
+        return (
+            "these draws found a better mode than the reference run did, so the size of any error "
+            "is unknown: run a new one, by leaving out --reference"
+        )
     if not evidence.trusted:
-        return "our reference run did not mix, so the size of any error is unknown"
+        return f"our reference run did not mix, so the size of any error is unknown: {LENGTHEN}"
     against = "" if evidence.exact else "against a reference run, which is not an exact answer, "
     of_k, of_pairs = evidence.size
     return (

@@ -1,0 +1,131 @@
+"""A reference's chains. Their statistics are summed as they go, so no draws need be kept."""
+
+from concurrent.futures import Executor
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core import Array
+from ...core.labels import distinct
+from ...core.progress import Meter
+from ...core.threads import map_jobs, spans
+from ...samplers import Cycle
+from ...samplers.jump import JumpAmong
+from ...samplers.sampler import Chain
+from ...samplers.search import LocalMoves
+from ..statistics.monte_carlo import Averages, Estimates, Tally
+from ..statistics.series import Statistics
+
+CHAINS = 8
+_BATCHES, _MOST_BATCH_SUMS = 64, 1 << 23
+"""A chain has from half this many batches to all of them, or half that if there are many series."""
+_MOST_WARMUP = 0.2
+"""The first rounds are dropped once they are no more than this share of the whole."""
+_SECONDS_PER_JOB, _CELLS_PER_CALL = 0.5, 1 << 21
+
+
+def with_jumps(moves: LocalMoves, partitions: Array) -> Cycle:
+    return moves.sampler + JumpAmong(gibbs=0, partitions=partitions)
+
+
+class _Job(NamedTuple):
+    chain: Chain
+    statistics: Statistics
+    start: Array
+    sweeps: int
+    batch: int
+    rng: np.random.Generator
+
+
+class _Stretch(NamedTuple):
+    tally: Tally
+    early: Array
+    """Two draws from well before the last."""
+    last: Array
+
+
+def _run(job: _Job) -> _Stretch:
+    """Its result depends on the job alone, wherever it runs."""
+    model, labels = job.statistics.model, job.start
+    most = max(1, _CELLS_PER_CALL // model.n)
+    whole_batches = spans(job.sweeps, job.batch * max(1, most // job.batch))
+    calls = [(at + a, at + b) for at, end in whole_batches for a, b in spans(end - at, most)]
+    parts, early = [], []
+    for start, stop in calls:
+        draws = job.chain(labels, stop - start, job.rng).labels
+        logs, labels = model.kind.stand_in.log_joint(draws), draws[-1]
+        parts.append(job.statistics.tally(draws, logs, min(job.batch, len(draws))))
+        early += [
+            draws[at - start] for at in (job.sweeps // 4, job.sweeps // 2) if start <= at < stop
+        ]
+    return _Stretch(Tally.after(parts).in_batches_of(job.batch), np.array(early), labels.copy())
+
+
+class Chains:
+    def __init__(
+        self,
+        moves: LocalMoves,
+        states: Array,
+        modes: Array,
+        statistics: Statistics,
+        rng: np.random.Generator,
+        executor: Executor | None,
+    ) -> None:
+        self._moves, self._states, self._modes = moves, list(states), modes
+        self._statistics, self._rng, self._executor = statistics, rng, executor
+        self._batches = _BATCHES // (1 + (CHAINS * _BATCHES * len(statistics) > _MOST_BATCH_SUMS))
+        self._rounds: list[list[Tally]] = []
+        self._first_batch = self.length = self.sweeps = self._dropped = 0
+        self.partitions = states[:0]
+        """Two recent draws of each chain, from which the jumps' proposals are made too."""
+        self.sampler = str(with_jumps(moves, modes))
+
+    def lengths(self, first: float, limit: int) -> list[int]:
+        """Those that fill their batches, from about `first` to the limit, by 3/2 and 4/3."""
+        whole = max(
+            1, int(limit / (1 + _MOST_WARMUP * min(1, first / max(limit, 1)))) // self._batches
+        )
+        doublings = int(np.clip(np.log2(whole * self._batches / first), 0, whole.bit_length() - 1))
+        least = self._batches * (whole >> doublings)
+        steps = (
+            least * quarters * 2**j // 4 for j in range(1, doublings + 1) for quarters in (3, 4)
+        )
+        return [least, *steps]
+
+    def grow_to(self, length: int, of_sweep: float, done: Meter) -> None:
+        """`of_sweep` is a sweep's work in seconds."""
+        library = np.vstack([self.partitions, self._modes])
+        library = library[np.sort(np.unique(distinct(library)[1], return_index=True)[1])]
+        chain = with_jumps(self._moves, library).bind(self._statistics.model)
+        if not self.length:
+            self._first_batch = length // self._batches
+            self._advance(chain, warmup := int(_MOST_WARMUP * length), warmup)
+        batch = self._first_batch
+        while batch * self._batches < length:
+            batch *= 2
+
+        per_job = batch * max(1, int(_SECONDS_PER_JOB / (of_sweep * batch)))
+        steps = []
+        for start, stop in spans(length - self.length, per_job):
+            steps.append(self._advance(chain, stop - start, batch))
+            done(stop - start)
+        self.partitions = np.vstack([stretch.early for stretch in steps[len(steps) // 2]])
+        self._rounds.append([Tally.after([step[c].tally for step in steps]) for c in range(CHAINS)])
+        self.length = length
+
+        while self._dropped + self._rounds[0][0].lengths.sum() <= _MOST_WARMUP * length:
+            self._dropped += self._rounds.pop(0)[0].lengths.sum()
+        self._rounds = [[tally.in_batches_of(batch) for tally in own] for own in self._rounds]
+
+    def _advance(self, chain: Chain, sweeps: int, batch: int) -> list[_Stretch]:
+        jobs = [
+            _Job(chain, self._statistics, state, sweeps, batch, rng)
+            for state, rng in zip(self._states, self._rng.spawn(CHAINS), strict=True)
+        ]
+        stretches = list(map_jobs(_run, jobs, self._executor))
+        self._states = [stretch.last for stretch in stretches]
+        self.sweeps += CHAINS * sweeps
+        return stretches
+
+    def estimates(self) -> Estimates:
+        return Averages([Tally.after(own) for own in zip(*self._rounds, strict=True)]).estimates()

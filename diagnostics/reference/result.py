@@ -1,0 +1,119 @@
+"""What a long run of our own samplers found. It stands in for the oracle, and is not exact."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from ...core import Array, as_list
+from ...models import Model
+from ..statistics.monte_carlo import Estimates
+from ..statistics.series import Statistics
+from ..statistics.standard import Standard
+
+MOST_LOOKS = 10
+"""At a growing reference, by one check."""
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """All that is kept of the run."""
+
+    sampler: str
+    statistics: Statistics
+    estimates: Estimates
+    partitions: Array
+    """A few of its draws."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Reference:
+    """Made by `reference_run`, by a check or by `load_reference`.
+
+    `cooccurrence` is None above 300 items.
+    """
+
+    model: Model
+    sweeps: int
+    """In all chains together, with the search for modes and the warm-up."""
+    _record: Record
+
+    @property
+    def n(self) -> int:
+        return self.model.n
+
+    @property
+    def mixed(self) -> bool:
+        """Whether its chains agree. If not, it is not to be trusted, and supports no verdict."""
+        return self._standard.trusted
+
+    @property
+    def p_k(self) -> Array:
+        return self._record.statistics.by_k(self._standard.mean)
+
+    @property
+    def p_k_mcse(self) -> Array:
+        return self._record.statistics.by_k(self._standard.standard_error)
+
+    @property
+    def cooccurrence(self) -> Array | None:
+        return self._record.statistics.matrix(self._standard.mean, 1.0)
+
+    @property
+    def pairs(self) -> Array:
+        """The two items of each pair that is followed."""
+        return self._record.statistics.followed.items
+
+    @property
+    def pair_cooccurrence(self) -> Array:
+        return self._standard.mean[self._record.statistics.pairs]
+
+    @property
+    def largest_mcse(self) -> float:
+        """Of any p(k) or pair."""
+        return float(self._standard.standard_error[self._record.statistics.events].max())
+
+    @cached_property
+    def _standard(self) -> Standard:
+        return Standard.of_run(self._record.statistics, self._record.estimates, MOST_LOOKS)
+
+    def to_dict(self) -> dict[str, Any]:
+        record = self._record
+        complete, errors = record.statistics.followed.complete, self._standard.standard_error
+        return {
+            "n": self.n,
+            "items": list(self.model.items),
+            "model": self.model.to_dict(),
+            "sampler": record.sampler,
+            "chains": record.estimates.chains,
+            "draws": record.estimates.draws,
+            "sweeps": self.sweeps,
+            "mixed": self.mixed,
+            "largest_mcse": self.largest_mcse,
+            "p_k": self.p_k.tolist(),
+            "p_k_mcse": self.p_k_mcse.tolist(),
+            "cooccurrence": as_list(self.cooccurrence),
+            "cooccurrence_mcse": as_list(record.statistics.matrix(errors, 0.0)),
+            "pairs": None if complete else self.pairs.tolist(),
+            "pair_cooccurrence": None if complete else self.pair_cooccurrence.tolist(),
+        }
+
+    def __repr__(self) -> str:
+        quality = f"standard errors up to {self.largest_mcse:.2g}" if self.mixed else "NOT mixed"
+        return (
+            f"{self.n:,} items, against a reference run and not an exact answer: {self.sweeps:,} "
+            f"sweeps in {self._record.estimates.chains} chains, {quality}"
+        )
+
+
+def record_of(reference: Reference) -> Record:
+    return reference._record
+
+
+def standard_of_run(reference: Reference, most_k: int = 0) -> Standard:
+    """For a trace that has up to this many clusters."""
+    statistics, estimates = reference._record.statistics, reference._record.estimates
+    followed_k = statistics.p_k.stop
+    if most_k <= followed_k:
+        return reference._standard
+    wider = Statistics(reference.model, statistics.followed, most_k)
+    return Standard.of_run(wider, estimates.with_zeros(followed_k, most_k - followed_k), MOST_LOOKS)

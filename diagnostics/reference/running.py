@@ -1,0 +1,153 @@
+"""Running a reference: find the modes, drop those that do not matter, then sample until enough."""
+
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core import Array
+from ...core.errors import InputError, require_count
+from ...core.progress import Meter, Progress, announce, duration, is_long, notice
+from ...core.threads import map_threads, thread_count
+from ...models import Model
+from ...samplers.search import LocalMoves, explore, most_unlike_first
+from ..statistics.pairs import Pairs
+from ..statistics.series import Statistics, room_for_k
+from ._chains import CHAINS, Chains, with_jumps
+from .result import MOST_LOOKS, Record, Reference
+
+USUAL_SECONDS = 90.0
+"""Of work on one core: with the search and the sums, about a minute on two."""
+_SHARE_FOR_SEARCH = 0.08
+"""Of the work, for each of the two stages before sampling."""
+_GUESSED_K = 8
+_SWEEPS_TO_WANDER, _SWEEPS_TO_LEAVE = 10, 20
+"""A jump's proposal flatters the partition that it was made from, so a chain first leaves that."""
+_LEAST_SECONDS = 0.15
+"""Of the first round. Less would not be quicker, beside the search."""
+_MOST_GROWTH = 4.0
+_SPARE = 1.1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Terms:
+    """On which a reference is run."""
+
+    seed: int = 0
+    sweeps: int | None = None
+    seconds: float = USUAL_SECONDS
+    """The limit, in counted work, unless there is one in `sweeps`."""
+    executor: Executor | None = None
+    progress: Progress | None = None
+
+    def most_sweeps(self, of_sweep: float) -> int:
+        return self.sweeps or int(self.seconds / of_sweep)
+
+
+class _Start(NamedTuple):
+    moves: LocalMoves
+    states: Array
+    modes: Array
+    """Partitions to make the jumps' proposals from."""
+    sweeps: int
+
+
+def reference_run(
+    model: Model,
+    *,
+    mcse: float = 0.005,
+    sweeps: int = 200_000,
+    seed: int = 0,
+    progress: Progress | None = None,
+    executor: Executor | None = None,
+) -> Reference:
+    """Search for the posterior's modes and sample them, for `check_trace` or `rank`.
+
+    It stops once no p(k) or pair has a standard error over `mcse`, or after about `sweeps` in all.
+    Its chains run on `executor` if there is one, with the same result.
+    """
+    require_count("sweeps", sweeps)
+    require_count("seed", seed, 0)
+    terms = Terms(seed=seed, sweeps=sweeps, executor=executor, progress=progress)
+    return run_until(lambda reference: growth_to(reference, mcse), model, terms)
+
+
+def growth_to(reference: Reference, mcse: float) -> float:
+    """How many times as long it must be, for errors this small that can be trusted."""
+    if not reference.mixed:
+        return _MOST_GROWTH
+    shortfall = reference.largest_mcse / mcse if mcse > 0 else np.inf
+    return 1.0 if shortfall <= 1 else _SPARE * shortfall**2
+
+
+def run_until(
+    growth: Callable[[Reference], float],
+    model: Model,
+    terms: Terms,
+    hints: Sequence[Array] = (),
+    pairs: Pairs | None = None,
+) -> Reference:
+    """Until `growth` asks for no more. It also searches from `hints`, and follows `pairs`."""
+    if model.kind.target() is None:
+        raise InputError("a log density is always solved exactly, and takes no reference run")
+    rng = np.random.default_rng([terms.seed, 0x5EED])  # No stream that a user's own seed gives.
+    start = _start(model, hints, terms, rng)
+    of_sweep = start.moves.seconds(start.states.max(axis=1).mean() + 1)
+    limit = max(terms.most_sweeps(of_sweep) - start.sweeps, 0) // CHAINS
+
+    followed = Pairs.anchored(model.kind, start.states[:2], terms.seed, beside=pairs)
+    statistics = Statistics(model, followed, room_for_k(model.n, 2 * int(start.states.max())))
+    # A check that at least doubles it each time then looks at most MOST_LOOKS times.
+    first = max(_LEAST_SECONDS / of_sweep / CHAINS, limit / 2 ** (MOST_LOOKS - 2))
+    chains = Chains(start.moves, start.states, start.modes, statistics, rng, terms.executor)
+    lengths = chains.lengths(first, limit)
+
+    length, done, told = lengths[0], Meter(lengths[-1], terms.progress), False
+    pace = CHAINS * of_sweep / thread_count()  # Seconds for a sweep of every chain.
+    while True:
+        if not told and is_long(pace * length):
+            told = _announce(pace * (length - chains.length), pace * (lengths[-1] - chains.length))
+        began, before = time.perf_counter(), chains.length
+        chains.grow_to(length, of_sweep, done)
+        pace = (time.perf_counter() - began) / (length - before)
+        record = Record(chains.sampler, statistics, chains.estimates(), chains.partitions)
+        reference = Reference(model, start.sweeps + chains.sweeps, record)
+        wanted = min(growth(reference), _MOST_GROWTH)
+        if wanted <= 1 or length == lengths[-1]:
+            return reference
+        length = next((own for own in lengths if own >= wanted * length), lengths[-1])
+
+
+def _announce(next_round: float, at_most: float) -> bool:
+    rest = f", and {duration(at_most)} at most" if at_most > next_round else ""
+    notice(f"the reference run should take about {duration(next_round)} more{rest}")
+    return True
+
+
+def _start(model: Model, hints: Sequence[Array], terms: Terms, rng: np.random.Generator) -> _Start:
+    """Chains in modes that do not matter jump out. The most unlike of the rest go on, so that any
+    that could not leave keep the chains from agreeing."""
+    clusters = max((labels.max() + 1.0 for labels in hints), default=_GUESSED_K)
+    of_sweep = LocalMoves.best(model).seconds(min(clusters, model.kind.possible_k.max(initial=1)))
+    seconds = _SHARE_FOR_SEARCH * min(terms.most_sweeps(of_sweep) * of_sweep, 4 * USUAL_SECONDS)
+    found = explore(model, hints, seconds, rng)
+
+    moves, modes = found.moves, found.partitions
+    work = sum(moves.seconds(labels.max() + 1.0) for labels in modes)
+    share = min(1.0, seconds / (work * (_SWEEPS_TO_WANDER + _SWEEPS_TO_LEAVE)))
+    wander, leave = (max(1, int(share * own)) for own in (_SWEEPS_TO_WANDER, _SWEEPS_TO_LEAVE))
+    announce("weighing the modes", work * (wander + leave) / thread_count())
+    local, jumping = moves.sampler.bind(model), with_jumps(moves, modes).bind(model)
+
+    def settle(job: tuple[Array, np.random.Generator]) -> Array:
+        labels, own = job
+        return jumping(local(labels, wander, own).labels[-1], leave, own).labels[-1]
+
+    ends = np.array(list(map_threads(settle, zip(modes, rng.spawn(len(modes)), strict=True))))
+    ends = most_unlike_first(ends)
+    states = ends[np.arange(CHAINS) % len(ends)]
+    kept = np.vstack([ends[: CHAINS + CHAINS // 2], modes[:CHAINS]])
+    return _Start(moves, states, kept, found.sweeps + len(modes) * (wander + leave))

@@ -1,0 +1,91 @@
+"""Saved references: one JSON document, whose numbers read back bit for bit."""
+
+import json
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from ...core import VERSION
+from ...core.errors import InputError
+from ...core.files import PathLike, write_files
+from ...core.labels import canonical
+from ...formats.sources import read_bytes, require_format
+from ...models import Model
+from ...models.identity import identity, require_same
+from ..statistics.monte_carlo import Estimates
+from ..statistics.pairs import Pairs
+from ..statistics.series import Statistics
+from .result import Record, Reference, record_of
+
+FORMAT, FORMAT_VERSION = "exactcheck-reference", 1
+_MAX_BYTES = 500_000_000
+_BY_STATISTIC = [field.name for field in fields(Estimates) if field.name not in ("draws", "chains")]
+
+
+def save_reference(reference: Reference, path: PathLike) -> None:
+    """Save its estimates and their errors, so that later checks need not run it again."""
+    if not isinstance(reference, Reference):
+        raise InputError(f"expected a Reference, not {type(reference).__name__}")
+    record, model = record_of(reference), reference.model
+    followed, estimates = record.statistics.followed, record.estimates
+    document = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "version": VERSION,
+        "n": model.n,
+        "model": model.to_dict(),
+        "identity": identity(model),
+        "sampler": record.sampler,
+        "sweeps": reference.sweeps,
+        "chains": estimates.chains,
+        "draws": estimates.draws,
+        "most_k": record.statistics.p_k.stop,
+        "pairs": None if followed.complete else followed.items.tolist(),
+        "mapped": followed.mapped.tolist(),
+        "partitions": record.partitions.tolist(),
+    } | {name: getattr(estimates, name).tolist() for name in _BY_STATISTIC}
+    write_files({path: json.dumps(document, allow_nan=False) + "\n"})
+
+
+def load_reference(path: PathLike, model: Model) -> Reference:
+    """Open a saved reference, refusing one that belongs to other data or another model."""
+    content = read_bytes(path, _MAX_BYTES)
+    try:
+        document = json.loads(content)
+        if document["format"] != FORMAT:
+            raise KeyError("format")
+        require_format(path, document["format_version"], FORMAT_VERSION)
+        require_same(document, model, path)
+        return _restore(document, model)
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, IndexError, RecursionError):
+        raise InputError(
+            f"{path} is not a whole saved reference: write one with --save-reference"
+        ) from None
+
+
+def _restore(document: dict[str, Any], model: Model) -> Reference:
+    n = model.n
+    if document["pairs"] is None:
+        followed = Pairs.of(n)
+    else:
+        first, second = np.arange(n)[np.array(document["pairs"], int).T]
+        followed = Pairs(n, first, second, np.arange(n)[document["mapped"]])
+    statistics = Statistics(model, followed, int(document["most_k"]))
+    arrays = {
+        name: np.array(document[name], float).reshape(len(statistics)) for name in _BY_STATISTIC
+    }
+    estimates = Estimates(draws=int(document["draws"]), chains=int(document["chains"]), **arrays)
+    events = estimates.mean[statistics.events]
+    if not (
+        np.isfinite(list(arrays.values())).all()
+        and min(estimates.draws, estimates.chains, estimates.time.min(), estimates.freedom.min())
+        >= 1
+        and min(events.min(), 1 - events.max(), estimates.variance.min()) >= 0
+    ):
+        raise ValueError("not estimates")
+    partitions = canonical(np.array(document["partitions"], int).reshape(-1, n))
+    record = Record(str(document["sampler"]), statistics, estimates, partitions)
+    return Reference(model, int(document["sweeps"]), record)
