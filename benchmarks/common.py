@@ -9,8 +9,8 @@ from typing import Any
 
 
 def __getattr__(name: str) -> Any:
-    """`uses` is shared with the tests. It is loaded on demand, so as to stay out of timings."""
-    if name != "uses":
+    """Modules shared with the tests. They are loaded on demand, so as to stay out of timings."""
+    if name not in ("uses", "gallery"):
         raise AttributeError(name)
     sys.path.append(str(Path(__file__).parents[1] / "tests"))
     return import_module(name)

@@ -113,7 +113,7 @@ class Block(NamedTuple):
         """In nanoseconds, on the machine of docs/benchmarks.md."""
         if self.cost and not (rough and self.routines.rough_marginal):
             return self.cost
-        return 15.0 + 5.0 * self.rows.shape[1]
+        return 15.0 + 1.5 * self.rows.shape[1]
 
 
 class Layout(NamedTuple):

@@ -3,12 +3,12 @@
 from ._exact import Exact, ExactProposal
 from ._exact_block import ExactBlock
 from ._gibbs import Gibbs
-from ._kernel import Cycle
 from ._neal8 import Neal8
 from ._resplit import Resplit
 from ._split_merge import Sams, SplitMerge
 from ._surrogate import Surrogate
 from .jump import Jump
+from .kernel import Cycle
 from .run import Run
 from .running import repeat_runs, run_chains
 from .sampler import Sampler, Steps

@@ -19,9 +19,9 @@ from ._allocation import SEQUENTIAL
 from ._choices import shuffle, uniform_index
 from ._driver import Move, Sweeper, move
 from ._gibbs import gibbs_sweep
-from ._kernel import Kernel
 from ._reclustering import Units, make_units, recluster
 from ._split_merge import split_or_merge
+from .kernel import Kernel
 from .starts import dispersed_start
 
 _LARGEST_BLOCK = 12

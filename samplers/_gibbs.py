@@ -32,7 +32,7 @@ from ..models.state import State, Target, close_slot, growth, open_slot
 from ..models.statistics import TOGGLED, UNKNOWN, include, item_gains, mark
 from ._choices import pick
 from ._driver import Move, move
-from ._kernel import Kernel
+from .kernel import Kernel
 from .sampler import Chain, Steps
 from .starts import checked_start
 

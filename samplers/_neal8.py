@@ -17,7 +17,7 @@ from ..models.state import State, Target, close_slot, copy, growth, open_slot, r
 from ..models.statistics import CONSTANTS, ROW, SIZE, STATS, Layout, density, parameter_draw
 from ._choices import pick
 from ._driver import Move, move
-from ._kernel import Kernel
+from .kernel import Kernel
 
 _call_draw, _call_density = parameter_draw.caller(), density.caller()
 

@@ -18,7 +18,7 @@ from ._allocation import SEQUENTIAL, allocate, gather, score_half
 from ._choices import uniform_index
 from ._driver import Move, move
 from ._gibbs import gibbs_sweep
-from ._kernel import Kernel
+from .kernel import Kernel
 
 
 @dataclass(frozen=True)

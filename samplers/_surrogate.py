@@ -20,9 +20,9 @@ from ..models.statistics import Layout, log_marginal, pack_index
 from ._allocation import SEQUENTIAL
 from ._driver import Move, call_move, move
 from ._gibbs import update_items
-from ._kernel import Kernel
 from ._resplit import merge_and_split
 from ._split_merge import split_or_merge
+from .kernel import Kernel
 
 _ITEMS_PER_STRETCH, _MOST_STRETCHES = 128, 16
 """The approximation's errors add up over a stretch of Gibbs updates, and each costs a pass."""

@@ -15,14 +15,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core import Array
-from ..core.compilation import hot, subroutine
+from ..core.compilation import hot, pointer, subroutine
 from ..models import Model
 from ..models.settings.walk import Clusters, Walk, fill, log_density_here, room_for
 from ..models.state import State, Target, copy, refresh, score
 from ._choices import pick, uniform_index
 from ._driver import Move, joint_move, move
 from ._gibbs import gibbs_sweep
-from ._kernel import Kernel
+from .kernel import Kernel
 from .search import explore
 
 _SURE, _LARGE = 0.9, 5
@@ -227,11 +227,13 @@ def _log_q(
     for slot in clusters.slots:
         if not columns[slot]:
             total, others = total + math.lgamma(clusters.sizes[slot]), others + clusters.sizes[slot]
-    p = library.p[source]
+    p, stride = pointer(library.p[source], 0), library.p.shape[2]
     for start in range(0, len(labels), _FACTORS_PER_LOG):
         product = 1.0
         for item in range(start, min(start + _FACTORS_PER_LOG, len(labels))):
-            product *= p[item, columns[labels[item]]]
+            product *= p[
+                item * stride + columns[np.uint64(labels[np.uint64(item)])]
+            ]  # No sign to test.
         total += math.log(product)
     return total - math.lgamma(others + 1)
 

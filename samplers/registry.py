@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 from ..core.errors import InputError, listing
 from ..models.spec import parse_spec
 from ._exact import Exact, ExactProposal
-from ._kernel import Cycle, Kernel
+from .kernel import Cycle, Kernel
 from .sampler import Sampler, as_sampler
 
 SamplerLike: TypeAlias = Sampler | Callable[..., Any] | str

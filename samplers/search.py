@@ -10,18 +10,22 @@ from ..core.labels import distinct
 from ..core.progress import announce
 from ..core.threads import map_threads, thread_count
 from ..models import Model
-from ._kernel import Kernel
 from ._resplit import Resplit
 from ._split_merge import Sams
 from ._surrogate import Surrogate
+from .kernel import Kernel
+from .sampler import Steps
 from .starts import dispersed_start
 
 _RANDOM_STARTS, _MOST_SWEEPS, _LEAST_SWEEPS = 8, 40, 3
-_SPLITS, _RESPLITS = 2, 1
+_SHARE_REALLOCATED, _MOST_SPLITS = 0.4, 128
+"""A sweep has as many split-merge proposals as should reallocate this share of the items."""
 _LEAST_ACCEPTANCE = 0.5
 """Under it, an approximate marginal is too poor to lead the moves."""
-_PLACES_PER_SPLIT, _PLACES_PER_JUMP = 4.0, 2.0
-"""A proposal for all items costs about as much as this many more clusters do in a Gibbs sweep."""
+_SECONDS_PER_ITEM = 2e-7
+"""For a jump, and for summing the statistics."""
+_PLACES_FOR_PROPOSALS = 4.0
+"""They cost about as much as this many more clusters do in a Gibbs sweep."""
 
 
 class LocalMoves(NamedTuple):
@@ -35,19 +39,25 @@ class LocalMoves(NamedTuple):
         """Until a search has shown how good any approximation is."""
         return cls(model, any(block.routines.rough_marginal for block in model.kind.blocks))
 
-    @property
-    def sampler(self) -> Kernel:
+    def sampler(self, like: Array) -> Kernel:
+        """For partitions like this. Among many clusters most proposals are cheap merges."""
+        reallocated = ((np.bincount(like) / len(like)) ** 3).sum()
+        splits = int(
+            min(_MOST_SPLITS, 2 ** max(0, round(np.log2(_SHARE_REALLOCATED / reallocated))))
+        )
+        full = bool(self.model.kind.possible_k[-1] <= 2 * (like.max() + 1))  # Or it may soon be.
         if self.approximate:
-            return Surrogate(_SPLITS, _RESPLITS)
-        return Resplit(_RESPLITS, gibbs=0) + Sams(_SPLITS)
+            return Surrogate(splits, resplit=int(full))
+        return Resplit(gibbs=0) + Sams(splits) if full else Sams(splits)
 
     def seconds(self, clusters: float) -> float:
         """Of a sweep and a jump, in counted work."""
-        proposals = _SPLITS + 2 * _RESPLITS
-        places = (
-            clusters + _PLACES_PER_SPLIT * proposals / max(1.0, clusters / 2) + _PLACES_PER_JUMP
-        )
-        return self.model.kind.sweep_seconds(places, rough=self.approximate)
+        places = clusters + _PLACES_FOR_PROPOSALS
+        moves = self.model.kind.sweep_seconds(places, rough=self.approximate)
+        return moves + _SECONDS_PER_ITEM * self.model.n
+
+    def run(self, start: Array, sweeps: int, rng: np.random.Generator) -> Steps:
+        return self.sampler(start).bind(self.model)(start, sweeps, rng)
 
 
 class Found(NamedTuple):
@@ -75,8 +85,8 @@ def explore(
     ]
     work = sum(sweeps * moves.seconds(labels.max() + 1.0) for labels, sweeps, _ in jobs)
     announce("the search for modes", work / thread_count())
-    chain = moves.sampler.bind(model)
-    runs = list(map_threads(lambda job: chain(*job), jobs))
+    moves.sampler(starts[0]).bind(model)  # It compiles here, and not on every thread.
+    runs = list(map_threads(lambda job: moves.run(*job), jobs))
     ends = np.array([run.labels[-1] for run in runs])
     if moves.approximate:
         rates = [run.accepted / run.proposed for run in runs]

@@ -11,21 +11,22 @@ from ...core.progress import Meter
 from ...core.threads import map_jobs, spans
 from ...samplers import Cycle
 from ...samplers.jump import JumpAmong
+from ...samplers.kernel import Kernel
 from ...samplers.sampler import Chain
-from ...samplers.search import LocalMoves
 from ..statistics.monte_carlo import Averages, Estimates, Tally
 from ..statistics.series import Statistics
 
 CHAINS = 8
 _BATCHES, _MOST_BATCH_SUMS = 64, 1 << 23
 """A chain has from half this many batches to all of them, or half that if there are many series."""
-_MOST_WARMUP = 0.2
-"""The first rounds are dropped once they are no more than this share of the whole."""
+_MOST_WARMUP = 1 / 8
+"""The first rounds are dropped once they are no more than this share of the whole. More could hide
+that a chain was slow to leave a mode, to which none has had the time to return."""
 _SECONDS_PER_JOB, _CELLS_PER_CALL = 0.5, 1 << 21
 
 
-def with_jumps(moves: LocalMoves, partitions: Array) -> Cycle:
-    return moves.sampler + JumpAmong(gibbs=0, partitions=partitions)
+def with_jumps(local: Kernel, partitions: Array) -> Cycle:
+    return local + JumpAmong(gibbs=0, partitions=partitions)
 
 
 class _Job(NamedTuple):
@@ -64,41 +65,39 @@ def _run(job: _Job) -> _Stretch:
 class Chains:
     def __init__(
         self,
-        moves: LocalMoves,
+        local: Kernel,
         states: Array,
         modes: Array,
         statistics: Statistics,
         rng: np.random.Generator,
         executor: Executor | None,
     ) -> None:
-        self._moves, self._states, self._modes = moves, list(states), modes
+        self._local, self._states, self._modes = local, list(states), modes
         self._statistics, self._rng, self._executor = statistics, rng, executor
         self._batches = _BATCHES // (1 + (CHAINS * _BATCHES * len(statistics) > _MOST_BATCH_SUMS))
         self._rounds: list[list[Tally]] = []
         self._first_batch = self.length = self.sweeps = self._dropped = 0
         self.partitions = states[:0]
         """Two recent draws of each chain, from which the jumps' proposals are made too."""
-        self.sampler = str(with_jumps(moves, modes))
+        self.sampler = str(with_jumps(local, modes))
 
     def lengths(self, first: float, limit: int) -> list[int]:
         """Those that fill their batches, from about `first` to the limit, by 3/2 and 4/3."""
-        whole = max(
-            1, int(limit / (1 + _MOST_WARMUP * min(1, first / max(limit, 1)))) // self._batches
-        )
-        doublings = int(np.clip(np.log2(whole * self._batches / first), 0, whole.bit_length() - 1))
-        least = self._batches * (whole >> doublings)
-        steps = (
-            least * quarters * 2**j // 4 for j in range(1, doublings + 1) for quarters in (3, 4)
-        )
-        return [least, *steps]
+        limit = int(limit - _MOST_WARMUP * min(first, limit))  # The first round has its own.
+        batch = self._first_batch = max(1, int(min(first, limit)) // self._batches)
+        found = [self._batches * batch]
+        while found[-1] < limit:
+            batch *= 2
+            found += [self._batches * batch * 3 // 4, self._batches * batch]
+        last = limit // batch * batch
+        return [*(length for length in found if length < last), max(last, found[0])]
 
     def grow_to(self, length: int, of_sweep: float, done: Meter) -> None:
         """`of_sweep` is a sweep's work in seconds."""
         library = np.vstack([self.partitions, self._modes])
         library = library[np.sort(np.unique(distinct(library)[1], return_index=True)[1])]
-        chain = with_jumps(self._moves, library).bind(self._statistics.model)
+        chain = with_jumps(self._local, library).bind(self._statistics.model)
         if not self.length:
-            self._first_batch = length // self._batches
             self._advance(chain, warmup := int(_MOST_WARMUP * length), warmup)
         batch = self._first_batch
         while batch * self._batches < length:

@@ -52,6 +52,8 @@ class _Start(NamedTuple):
     states: Array
     modes: Array
     """Partitions to make the jumps' proposals from."""
+    typical: Array
+    """Two partitions like most, as the `states` include any that are still far out."""
     sweeps: int
 
 
@@ -95,14 +97,21 @@ def run_until(
         raise InputError("a log density is always solved exactly, and takes no reference run")
     rng = np.random.default_rng([terms.seed, 0x5EED])  # No stream that a user's own seed gives.
     start = _start(model, hints, terms, rng)
-    of_sweep = start.moves.seconds(start.states.max(axis=1).mean() + 1)
+    of_sweep = start.moves.seconds(start.typical.max() + 1.0)
     limit = max(terms.most_sweeps(of_sweep) - start.sweeps, 0) // CHAINS
 
-    followed = Pairs.anchored(model.kind, start.states[:2], terms.seed, beside=pairs)
+    followed = Pairs.anchored(model.kind, start.typical, terms.seed, beside=pairs)
     statistics = Statistics(model, followed, room_for_k(model.n, 2 * int(start.states.max())))
     # A check that at least doubles it each time then looks at most MOST_LOOKS times.
     first = max(_LEAST_SECONDS / of_sweep / CHAINS, limit / 2 ** (MOST_LOOKS - 2))
-    chains = Chains(start.moves, start.states, start.modes, statistics, rng, terms.executor)
+    chains = Chains(
+        start.moves.sampler(start.typical[0]),
+        start.states,
+        start.modes,
+        statistics,
+        rng,
+        terms.executor,
+    )
     lengths = chains.lengths(first, limit)
 
     length, done, told = lengths[0], Meter(lengths[-1], terms.progress), False
@@ -140,14 +149,21 @@ def _start(model: Model, hints: Sequence[Array], terms: Terms, rng: np.random.Ge
     share = min(1.0, seconds / (work * (_SWEEPS_TO_WANDER + _SWEEPS_TO_LEAVE)))
     wander, leave = (max(1, int(share * own)) for own in (_SWEEPS_TO_WANDER, _SWEEPS_TO_LEAVE))
     announce("weighing the modes", work * (wander + leave) / thread_count())
-    local, jumping = moves.sampler.bind(model), with_jumps(moves, modes).bind(model)
+    jumping = with_jumps(moves.sampler(_middling(modes)[0]), modes).bind(model)
 
     def settle(job: tuple[Array, np.random.Generator]) -> Array:
         labels, own = job
-        return jumping(local(labels, wander, own).labels[-1], leave, own).labels[-1]
+        return jumping(moves.run(labels, wander, own).labels[-1], leave, own).labels[-1]
 
     ends = np.array(list(map_threads(settle, zip(modes, rng.spawn(len(modes)), strict=True))))
     ends = most_unlike_first(ends)
     states = ends[np.arange(CHAINS) % len(ends)]
+    typical = _middling(ends)
     kept = np.vstack([ends[: CHAINS + CHAINS // 2], modes[:CHAINS]])
-    return _Start(moves, states, kept, found.sweeps + len(modes) * (wander + leave))
+    return _Start(moves, states, kept, typical, found.sweeps + len(modes) * (wander + leave))
+
+
+def _middling(partitions: Array) -> Array:
+    """Up to two, by their number of clusters."""
+    order = np.argsort(partitions.max(axis=1), kind="stable")
+    return partitions[order[(len(order) - 1) // 2 :][:2]]

@@ -29,7 +29,8 @@ from .product import Product, fill_conditionals, restated
 
 MOST_WITH_NODES = 3
 _EFFORT_OF_SETTINGS = 3.0
-_DRAWS_FOR_TYPICAL, _MARGINALS_PER_SETTING = 9, 15
+_DRAWS_FOR_TYPICAL = 9
+_MARGINALS_PER_SETTING, _MARGINALS_PER_LANDMARK = 15, 500
 
 
 class Mixture(Clusterwise):
@@ -81,8 +82,9 @@ class Mixture(Clusterwise):
     def sweep_seconds(self, clusters: float, *, rough: bool = False) -> float:
         """New settings change every item's own marginal, and take some dozens for each cluster."""
         marginals = self.n + _MARGINALS_PER_SETTING * len(self.randoms) * clusters
+        marginals += _MARGINALS_PER_LANDMARK * len(self.walk.landmarks) * clusters
         of_settings = 1e-9 * marginals * sum(block.gain_cost(False) for block in self.blocks)
-        return 2 * super().sweep_seconds(clusters, rough=rough) + of_settings
+        return super().sweep_seconds(clusters, rough=rough) + of_settings
 
     def target(self) -> Target:
         return self._target

@@ -43,7 +43,7 @@ class DirichletMultinomial(Likelihood):
             return levels_block([levels], self._laws(), tables=False)._replace(
                 log_constant=coefficient
             )
-        return Block(_ROUTINES, len(alpha), values, constants, coefficient)
+        return Block(_ROUTINES, len(alpha), values, constants, coefficient, cost=20.0 * len(alpha))
 
     def draw_cluster(
         self, size: int, columns: int, rng: np.random.Generator, trials: int = 10

@@ -78,7 +78,7 @@ def sparse_block(n: int, columns: Sequence[Column], random: Collection[str]) -> 
         np.append(copies, alphas),
         places=dict.fromkeys(random, width + np.arange(width)),
         width=width,
-        cost=0.5 + 2.0 * counts.clip(max=_LONGEST_PRODUCT).sum() / n,
+        cost=2.0 + 3.5 * counts.clip(max=_LONGEST_PRODUCT).sum() / n,
     )
 
 

@@ -46,12 +46,16 @@ def levels_block(columns: Sequence[Levels], random: Collection[str], *, tables: 
     if random or not tables:
         keys = np.array([key for own in columns for key in (*own.keys, "")], str)
         places = {key: width + np.flatnonzero(keys == key) for key in random}
-        return Block(_DIRECT, width, rows, np.append(copies, weights), places=places)
+        return Block(
+            _DIRECT, width, rows, np.append(copies, weights), places=places, cost=30.0 * width
+        )
     terms = []
     for alphas in (own.weights * own.copies for own in columns):
         terms += [*(log_rising(alpha, n) for alpha in alphas), -log_rising(alphas.sum(), n)]
     offsets = 2 * width + (n + 1) * np.arange(width)
-    return Block(LOOKUP, width, rows, np.concatenate([offsets, weights * copies, *terms]))
+    return Block(
+        LOOKUP, width, rows, np.concatenate([offsets, weights * copies, *terms]), cost=5 + width / 3
+    )
 
 
 def trials_block(

@@ -48,6 +48,16 @@ def test_a_users_sampler_runs_on_the_cluster(client, cli):
     assert remote.json["samplers"][0]["p_k"] == local.json["samplers"][0]["p_k"]
 
 
+def test_a_reference_is_the_same_on_a_cluster(cli, client):
+    cli("simulate -n 40 --output data.csv")
+    cli("sample data.csv --draws 300 --output t.csv")
+    line = "check data.csv t.csv --json --reference-sweeps 5000"
+    with distributed.get_task_stream(client) as stream:
+        there = cli(f"{line} --scheduler {client.scheduler.address}").json
+    assert len(stream.data) >= 8
+    assert there["reference"] == cli(line).json["reference"]
+
+
 def test_losing_a_worker_midway_changes_nothing(client):
     victim, killed_at = psutil.Process(next(iter(client.run(os.getpid).values()))), []
 

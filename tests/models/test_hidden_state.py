@@ -9,6 +9,7 @@ from scipy import stats
 
 from exactcheck.diagnostics import check_invariance
 from exactcheck.models import InputError, Model, draw_state, simulate
+from exactcheck.models.settings import peaks
 from exactcheck.oracle import exact_posterior
 
 
@@ -115,3 +116,30 @@ def test_a_vague_setting_returns_from_far_out_in_its_tail():
     assert stats.kstest(logs[1::2], lambda x: np.interp(x, t, cdf)).pvalue > 1e-4
     far = stats.binomtest(int((logs[::2] < -100).sum()), 3000, np.exp(-0.1))
     assert far.pvalue > 1e-4
+
+
+@pytest.mark.parametrize(("centre", "clusters"), [(500, 2), (650, 3), (1230, 10)])
+def test_settings_with_two_peaks_are_drawn_from_both(centre, clusters, monkeypatch):
+    """Against a grid over μ and log σ0, at a false-alarm rate of 1e-4. Slices alone fail."""
+    z = np.arange(2 * clusters) // 2
+    y = centre + np.sin(3 * z) + 0.1 * np.cos(np.arange(len(z)))
+    mu = np.union1d(
+        np.linspace(-600, centre + 300, 1500), centre + np.sinh(np.linspace(-6, 6, 900))
+    )
+    t = np.linspace(-9, 12, 400)[:, None]
+    logs = stats.norm.logpdf(mu, 0, 100) + np.log(np.gradient(mu)) - np.logaddexp(t, -t)
+    for mean in y.reshape(-1, 2).mean(axis=1):
+        logs = logs + stats.norm.logpdf(mean, mu, np.sqrt(np.exp(2 * t) + 0.2**2 / 2))
+    weights = np.exp(logs - logs.max()).sum(axis=0)
+    near_data = weights[mu > centre / 2].sum() / weights.sum()
+
+    def p_value():
+        model = Model(y, "dp", "normal:sigma=0.2,mu~normal(0,100),sigma0~half-cauchy(1)")
+        rng = np.random.default_rng(0)
+        drawn = [draw_state(model, z, rng).hyperparameters["mu"] for _ in range(600)]
+        return stats.binomtest(int(np.sum(np.array(drawn) > centre / 2)), 600, near_data).pvalue
+
+    assert 0.05 < near_data < 0.95
+    assert p_value() > 1e-4
+    monkeypatch.setattr(peaks, "with_landmarks", lambda walk, *_: walk)
+    assert p_value() < 1e-4

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import surface
 
-from exactcheck.diagnostics import read_trace
+from exactcheck.diagnostics import load_reference, read_trace
 from exactcheck.models import Model, load_model
 from exactcheck.oracle import exact_posterior, load_posterior
 
@@ -73,3 +73,10 @@ def test_states_are_written_as_version_1_had_them(cli):
     old, new = (json.loads(path.read_text()) for path in (STORED / "states-1.json", Path("s.json")))
     assert (new["format"], new["format_version"]) == (old["format"], old["format_version"])
     assert shapes(old["states"][0]).items() <= shapes(new["states"][0]).items()
+
+
+def test_a_saved_reference_of_version_1_still_opens():
+    model = load_model(STORED / "model-1.toml", STORED / "data.csv")
+    saved = load_reference(STORED / "reference-1.json", model)
+    assert saved.mixed
+    assert saved.cooccurrence == pytest.approx(exact_posterior(model).cooccurrence, abs=0.015)

@@ -1,6 +1,6 @@
 """Every kernel is tested on its own, from exact starts, at a false-alarm rate of 1e-5.
 
-There are about 130 such tests, so a correct product fails one for about 1 seed in 800.
+There are about 190 such tests, so a correct product fails one for about 1 seed in 500.
 """
 
 import naive
@@ -16,10 +16,12 @@ from exactcheck.samplers import (
     ExactBlock,
     ExactProposal,
     Gibbs,
+    Jump,
     Neal8,
     Resplit,
     Sams,
     SplitMerge,
+    Surrogate,
     repeat_runs,
     run_chains,
     running,
@@ -31,6 +33,7 @@ KERNELS = [
     SplitMerge(scans=2, proposals=3, gibbs=0),
     Sams(proposals=3, gibbs=0),
     Resplit(proposals=4),
+    Jump(proposals=3),
     Neal8(auxiliary=2),
     ExactBlock(size=3, groups=0),
     ExactBlock(size=0, groups=3, pieces=4),
@@ -220,5 +223,62 @@ def test_resplitting_alone_keeps_the_posterior_and_moves(prior):
     chain = move.bind(with_prior("pitman-yor:theta=1,discount=0.4"))
     control = check_invariance(
         lambda z, sweeps, rng: chain(z, sweeps, rng).labels, model, **OPTIONS
+    )
+    assert control.verdict == "fail"
+
+
+POOR = "independent-normal:mu=3,sigma0=0.1,sd=half-cauchy(1)"
+"""Its approximation is far off, since the data are far from μ."""
+
+
+@pytest.mark.parametrize(
+    "likelihood",
+    [
+        POOR,
+        "independent-normal-gamma:alpha=0.7,sigma0=0.3",
+        "independent-normal-gamma:beta~gamma(2,2)",
+    ],
+)
+def test_surrogate_moves_keep_the_true_posterior(likelihood):
+    assert_invariant(Surrogate(), Model(BASE.table.subsample(6), "dp", likelihood), **OPTIONS)
+
+
+def test_surrogate_moves_would_not_without_their_correction():
+    exact, rough = (Model(BASE.table.subsample(6), "dp", POOR) for _ in range(2))
+    (block,) = rough.kind.blocks
+    routines = block.routines._replace(log_marginal=block.routines.rough_marginal)
+    rough.kind.blocks = [block._replace(routines=routines)]
+    chain = Surrogate().bind(rough)
+    result = check_invariance(lambda z, sweeps, rng: chain(z, sweeps, rng).labels, exact, **OPTIONS)
+    assert result.verdict == "fail"
+
+
+@pytest.mark.parametrize(
+    "spread", ["sd=half-normal(1)", "variance=inverse-gamma(2,1)", "sd=uniform(0,3)"]
+)
+def test_the_approximations_are_close_in_ordinary_use(spread):
+    y = (
+        np.random.default_rng(0).normal(size=150) * np.repeat([0.05, 0.3, 1], 50)
+        + np.arange(150) // 50
+    )
+    run = run_chains(
+        Model(y, "dp", f"independent-normal:sigma0=5,{spread}"), "surrogate", draws=100
+    )
+    assert run.acceptance_rate > 0.75
+
+
+@pytest.mark.parametrize("likelihood", ["normal:sigma0=3", "normal:sigma~gamma(2,2),sigma0=3"])
+@pytest.mark.parametrize("prior", ["dp", "pitman-yor:theta=1,discount~beta(2,4)"])
+def test_jumps_alone_keep_the_posterior(prior, likelihood):
+    """They need not reach everything, so only a failure counts. The control has another θ."""
+    y, jumps = [-3, -2.5, 0, 0.3, 2, 3], Jump(proposals=6, gibbs=0)
+    model, options = (
+        Model(y, prior, likelihood),
+        OPTIONS | {"chains": 5000, "sweeps": 3, "budget": 1},
+    )
+    assert check_invariance(jumps, model, **options).verdict != "fail"
+    chain = jumps.bind(Model(y, "dp:theta=3", likelihood))
+    control = check_invariance(
+        lambda z, sweeps, rng: chain(z, sweeps, rng).labels, model, **options
     )
     assert control.verdict == "fail"
