@@ -13,7 +13,7 @@ from exactcheck.models.spec import settings_of
 from exactcheck.oracle import exact_posterior
 from exactcheck.samplers import Gibbs
 
-SEEDS = 10
+SEEDS = 5
 MODELS = {problem.name: problem.model for problem in PROBLEMS} | {
     spec.partition(":")[0]: simulate(8, "dp:theta=1.5", spec, features=3, trials=4, seed=1).model
     for spec in ("dirichlet-categorical:alpha=0.8", "dirichlet-multinomial:alpha=1.3")

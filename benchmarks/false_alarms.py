@@ -4,11 +4,12 @@ import sys
 import warnings
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from itertools import count, repeat
 from typing import Any
 
 import numpy as np
-from common import heading, row, uses
+from common import awkward, heading, row, uses
 
 from exactcheck.diagnostics import check_invariance, check_trace, problem
 from exactcheck.models import Model
@@ -87,7 +88,38 @@ def study(mode: str) -> None:
     row(f"all {RUNS * len(SETTINGS):,} runs", *totals)
 
 
+def awkward_runs() -> dict[str, Callable[[int], tuple[Any, Any]]]:
+    """From a seed to a target and a right sampler's draws."""
+    corners = uses.posterior_of(awkward.mixture(awkward.four_corners(), 2, 1, 5))
+    groups = uses.posterior_of(awkward.mixture(awkward.TWO_GROUPS, 5, 0.1, 10))
+    known = uses.posterior_of(awkward.KNOWN.model)
+
+    def outlier(seed: int, gamma: float, n: int) -> tuple[Any, Any]:
+        y, chains = awkward.outlier_run(seed, gamma, n)
+        return awkward.mixture(y, 5, gamma, 10), chains
+
+    return {
+        "uncollapsed with an outlier, 14 items": lambda seed: outlier(seed, 1.0, 14),
+        "uncollapsed with an outlier, 60 items": lambda seed: outlier(seed, 0.1, 60),
+        "tempering, a cool ladder": lambda seed: (corners, awkward.tempered_run(seed)),
+        "tempering, a hot ladder": lambda seed: (corners, awkward.tempered_run(seed, hottest=0.1)),
+        "shuffled": lambda seed: (groups, awkward.shuffled_run(seed)),
+        "resampled": lambda seed: (known, awkward.resampled_run(seed)),
+    }
+
+
+def awkward_study() -> None:
+    heading("awkward run", "fail at 0.05", "fail at 0.001", "pass", "inconclusive")
+    for name, make in awkward_runs().items():
+        counts = Counter[str]()
+        for seed in range(RUNS):
+            check = partial(check_trace, *make(seed), seed=seed, diagnose=False)
+            counts[verdict := check(false_alarm_rate=0.05).verdict] += 1
+            counts["fail again"] += verdict == "fail" and check().verdict == "fail"
+        row(name, *(counts[key] for key in ("fail", "fail again", "pass", "inconclusive")))
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for mode in sys.argv[1:] or ("trace", "exact starts"):
-        study(mode)
+    for mode in sys.argv[1:] or ("trace", "awkward", "exact starts"):
+        awkward_study() if mode == "awkward" else study(mode)

@@ -168,9 +168,13 @@ def check(
         str | None,
         Option(metavar="FILE", help="The traces are short chains from these exact starts."),
     ] = None,
+    judge: Annotated[
+        str,
+        Option(metavar="sampler|run", help="The exit status follows the verdict, or the accuracy."),
+    ] = "sampler",
     seed: Seed = 0,
 ) -> None:
-    """Judge your sampler's traces, at any number of items."""
+    """Say whether your run can be used, and whether its sampler is right."""
 
 
 @_command

@@ -5,11 +5,19 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from ..core.errors import InputError
-from ..diagnostics import Check, Reference, check_short_chains, check_trace, load_reference
+from ..diagnostics import (
+    Check,
+    Reference,
+    TraceCheck,
+    check_short_chains,
+    check_trace,
+    load_reference,
+)
 from ..diagnostics.display import summaries
-from ..diagnostics.rulings import Verdict, require_levels
+from ..diagnostics.rulings import require_levels
 from ..diagnostics.trace.method import oracle_plan, require_method, unless_oracle_declines
 from ..diagnostics.trace.reading import request_for, require_random
+from ..diagnostics.trace.weights import Weights
 from ..formats.traces import read_labels, read_short_chains
 from ..models import Model
 from ..oracle import ExactPosterior, Plan
@@ -28,6 +36,9 @@ from ._reference import reference_output, save
 from ._results import deliver, require_safe
 from ._study import read_study
 
+_SAVED_PRECISION = 20
+"""Standard errors in the tolerance. With that many, a saved reference answers for any trace."""
+
 
 def run(
     data: str,
@@ -43,8 +54,9 @@ def run(
     method: str,
     hyperparameter: list[str] | None,
     starts: str | None,
+    judge: str,
     seed: int,
-) -> Verdict:
+) -> str:
     inputs = [data, *traces, starts, oracle.posterior, referring.reference]
     require_safe(modelling, outputs, reference_output(referring, oracle), inputs=inputs)
     if referring.asked and (starts or method == "exact"):
@@ -55,6 +67,13 @@ def run(
     columns = _columns(hyperparameter or [])
     if starts and columns:
         raise InputError("short chains are judged by their labels alone: drop --hyperparameter")
+    if judge not in ("sampler", "run"):
+        raise InputError(f"unknown --judge {judge!r}: choose from sampler, run")
+    weights = _weights(finding)
+    if starts and (judge == "run" or weights.columns or finding.independent):
+        raise InputError(
+            "short chains test a sampler alone: drop --judge, weights and --independent"
+        )
     study = read_study(data, modelling, reading, seed)
     require_random(study.model, list(columns))
     planned = _plan(
@@ -66,7 +85,8 @@ def run(
         layout=finding.layout,
         header=finding.trace_header,
         match=finding.match,
-        columns=list(columns.values()),
+        columns=[*columns.values(), *weights.columns],
+        unweighted=weights.declared,
     )
 
     result: Check
@@ -97,7 +117,13 @@ def run(
                 seed=seed,
                 progress=bar,
                 reference_sweeps=referring.reference_sweeps,
+                reference_mcse=levels.tolerance / _SAVED_PRECISION
+                if referring.save_reference
+                else None,
                 executor=executor,
+                weights=finding.weights,
+                log_weights=finding.log_weights,
+                independent=finding.independent,
                 **asdict(levels),
             )
         save(result.reference, referring)
@@ -105,7 +131,13 @@ def run(
     deliver(replace(study, notes=trace.notes), result, modelling, outputs)
     if not outputs.json:
         _show(result, study.inferred)
-    return result.verdict
+    return result.accuracy if isinstance(result, TraceCheck) and judge == "run" else result.verdict
+
+
+def _weights(options: TraceOptions) -> Weights:
+    if options.no_weights and (options.weights or options.log_weights):
+        raise InputError("--no-weights contradicts the weights that are named")
+    return Weights.of(False if options.no_weights else options.weights, options.log_weights)
 
 
 def _columns(options: list[str]) -> dict[str, str]:
@@ -139,6 +171,9 @@ def _show(result: Check, inferred: bool) -> None:
     terminal.table(summaries.hyperparameter_rows(result))
     terminal.table(summaries.check_rows(result))
     terminal.say("")
-    terminal.say_verdict(result.verdict, result.reason, result.diagnosis())
     if result.verdict == "fail" and inferred:
-        terminal.say("The likelihood was inferred: give your sampler's own with --likelihood.")
+        terminal.say("The likelihood was inferred: give your sampler's own with --likelihood.", "")
+    if isinstance(result, TraceCheck):
+        terminal.say_answers(result.answers())
+    else:
+        terminal.say_verdict(result.verdict, result.reason, result.diagnosis())

@@ -142,6 +142,18 @@ class TraceOptions:
     match: Annotated[
         str | None, _option("Traces", "Match the items by name or by position.", metavar="HOW")
     ] = None
+    weights: Annotated[
+        str | None, _option("Traces", "Each draw's weight, as from SMC.", metavar="COLUMN")
+    ] = None
+    log_weights: Annotated[
+        str | None, _option("Traces", "Their logarithms instead.", metavar="COLUMN")
+    ] = None
+    no_weights: Annotated[
+        bool, _option("Traces", "No column is a weight, whatever its name.", "--no-weights")
+    ] = False
+    independent: Annotated[
+        bool, _option("Traces", "The draws are independent, and not shuffled.", "--independent")
+    ] = False
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Exit statuses. Python, typer and rich all use 1 for mishaps, and here it means `fail` alone."""
+"""Exit statuses. Python, typer and rich all use 1 for mishaps, and here it is an answer."""
 
 import atexit
 import gc
@@ -10,6 +10,7 @@ from contextlib import suppress
 from typing import Any, NoReturn
 
 _STATUS = {None: 0, "pass": 0, "fail": 1, "inconclusive": 3}
+_STATUS |= {"accurate": 0, "inaccurate": 1, "unknown": 3}
 _BAD_INPUT, _CRASH, _INTERRUPTED, _CLOSED_PIPE = 2, 70, 130, 141
 
 

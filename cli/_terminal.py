@@ -3,6 +3,7 @@
 import json
 import logging
 import sys
+import textwrap
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -21,6 +22,8 @@ from ..core.progress import LOG, Progress, duration, is_long
 
 _MOST_ROOMY_COLUMNS = 8
 _VERDICT_STYLES = {"pass": "bold blue", "fail": "bold red", "inconclusive": "bold yellow"}
+_VERDICT_STYLES |= {"accurate": "bold blue", "inaccurate": "bold red", "unknown": "bold yellow"}
+_HEADING_WIDTH, _WIDEST_ANSWER = 13, 100
 
 
 class ClosedPipe(OSError):
@@ -56,6 +59,20 @@ def say(*lines: str, style: str = "") -> None:
 def say_verdict(verdict: str, reason: str, details: Iterable[str]) -> None:
     _print(Text.assemble((verdict.upper(), _VERDICT_STYLES[verdict]), ": ", printable(reason)))
     say(*(f"  - {line}" for line in details))
+
+
+def say_answers(answers: Iterable[tuple[str, str, Sequence[str]]]) -> None:
+    """Each a heading, a word and some sentences. In a file, a sentence is never broken."""
+    width = min(Console().width, _WIDEST_ANSWER) - _HEADING_WIDTH if sys.stdout.isatty() else 10**6
+    for heading, word, sentences in answers:
+        lead = f"{word.upper()}. " if word else ""
+        for sentence in [lead + sentences[0], *sentences[1:]]:
+            for line in textwrap.wrap(printable(sentence), max(width, 20), break_on_hyphens=False):
+                text = Text(f"{heading:{_HEADING_WIDTH}}{line}")
+                if heading and word:
+                    text.stylize(_VERDICT_STYLES[word], _HEADING_WIDTH, _HEADING_WIDTH + len(word))
+                _print(text)
+                heading = ""
 
 
 def table(rows: Sequence[dict[str, str]]) -> None:

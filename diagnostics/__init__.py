@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..formats.traces import Trace
 from ._check_starts import assert_invariant, check_invariance, check_short_chains
-from ._check_trace import check_trace
+from ._check_trace import assert_accurate, check_trace
 from ._problems import BENCHMARKS, PROBLEMS, STRESS_PROBLEMS, Problem, problem
 from ._rank import rank
 from .display.ranking import Ranking, Score
@@ -32,6 +32,7 @@ __all__ = [
     "Trace",
     "TraceCheck",
     "WeakTestWarning",
+    "assert_accurate",
     "assert_invariant",
     "check_invariance",
     "check_short_chains",

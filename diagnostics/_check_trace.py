@@ -16,11 +16,13 @@ from .display.wording import trace_result
 from .reference.result import Reference
 from .reference.running import Terms
 from .rulings import FALSE_ALARM_RATE, TOLERANCE, require_levels
+from .trace.answers import answer
 from .trace.measuring import Measurements, settled
 from .trace.method import known_answer, require_method
 from .trace.reading import read_draws
 from .trace.rules import labels_are_off, rule
 from .trace.standards import first_statistics, reference_for, standard_for, unless_refuted
+from .trace.weights import Weights
 
 
 def check_trace(
@@ -38,17 +40,26 @@ def check_trace(
     seed: int = 0,
     progress: Progress | None = None,
     reference_sweeps: int | None = None,
+    reference_mcse: float | None = None,
     executor: Executor | None = None,
+    weights: Any = None,
+    log_weights: Any = None,
+    independent: bool = False,
 ) -> TraceCheck:
-    """Judge MCMC output, at any number of items.
+    """Judge MCMC output, at any number of items: can the run be used, and is the sampler right?
 
-    `trace` is anything that `read_trace` takes. "fail" means that no right sampler explains the
-    draws, "pass" that the error is shown to be under `tolerance`; all else is "inconclusive".
-    `method` "exact" measures the error by the oracle, "local" by a reference run from `seed`, and
-    "auto" by the oracle where it reaches. With `diagnose`, a failure is searched for its cause.
-    `hyperparameters` maps random settings to their own draws, or to their names in the trace.
-    A reference run stops after about a minute's work or after `reference_sweeps`, and its chains
-    run on `executor` if there is one.
+    `trace` is anything that `read_trace` takes. `accuracy` says whether the error of these draws is
+    under `tolerance`. The `verdict` "fail" means that no right sampler explains them, and "pass"
+    that its error in the long run is under `tolerance`; all else is "inconclusive".
+
+    `method` "exact" measures by the oracle, "local" by a reference run from `seed`, and "auto" by
+    the oracle where it reaches. A reference runs on `executor` until the answers are clear and its
+    errors are under `reference_mcse`, within `reference_sweeps` or about a minute's work.
+
+    `hyperparameters` maps random settings to their own draws, or to their names in the trace, and
+    `weights` or `log_weights` are given likewise; `weights=False` says that there are none.
+    `independent` vouches for one chain with no serial dependence, which might have been shuffled.
+    With `diagnose`, a failure is searched for its cause.
     """
     require_levels(tolerance, false_alarm_rate)
     require_count("seed", seed, 0)
@@ -57,30 +68,47 @@ def check_trace(
     model = target.model if isinstance(target, Reference) else model_of(target)
 
     draws = read_draws(
-        trace, model, hyperparameters or {}, warmup, variable=variable, layout=layout
+        trace,
+        model,
+        hyperparameters or {},
+        warmup,
+        Weights.of(weights, log_weights),
+        independent,
+        variable=variable,
+        layout=layout,
     )
 
-    answer = known_answer(target, method)
-    posterior = answer if isinstance(answer, ExactPosterior) else None
-    statistics = first_statistics(model, draws, answer, seed)
+    known = known_answer(target, method)
+    posterior = known if isinstance(known, ExactPosterior) else None
+    statistics = first_statistics(model, draws, known, seed)
     measurements = Measurements(
         draws, statistics, posterior, tolerance=tolerance, rate=false_alarm_rate, seed=seed
     )
-    if answer is None:
+    if known is None:
         if (early := rule(measurements.by_itself)).verdict == "fail":
             notice(sentences.trace.early_failure(measurements.by_itself, early))
         terms = Terms(seed=seed, sweeps=reference_sweeps, executor=executor, progress=progress)
-        answer = reference_for(measurements, terms)
-    standard = standard_for(answer, draws)
+        known = reference_for(measurements, terms, reference_mcse)
+    standard = standard_for(known, draws)
     if isinstance(target, Reference):
         standard = unless_refuted(standard, measurements, target)
     errors = measurements.errors(standard)
-    evidence = measurements.evidence(errors)
 
-    ruling = rule(evidence)
+    answers = answer(measurements, errors)
 
-    wanted = diagnose and ruling.rule is labels_are_off
+    wanted = diagnose and answers.ruling.rule is labels_are_off
     diagnosis = explain(model, settled(draws.chains)) if wanted else Diagnosis()
 
-    reference = answer if isinstance(answer, Reference) else None
-    return warned(trace_result(measurements, errors, evidence, ruling, diagnosis, reference))
+    reference = known if isinstance(known, Reference) else None
+    return warned(trace_result(measurements, errors, answers, diagnosis, reference))
+
+
+def assert_accurate(
+    target: Model | ExactPosterior | Reference, trace: Any, **options: Any
+) -> TraceCheck:
+    """`check_trace` for a test suite: raises AssertionError unless the run is "accurate"."""
+    __tracebackhide__ = True
+    result = check_trace(target, trace, **options)
+    if result.accuracy != "accurate":
+        raise AssertionError(f"the run's accuracy is {result.accuracy!r}\n{result!r}")
+    return result

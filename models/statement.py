@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 from .priors.base import Prior, integrated_key
 from .settings.randoms import PRIOR, Random, find_randoms
@@ -24,6 +25,17 @@ class Statement:
     def with_nodes(self) -> list[Random]:
         """The random settings that V(k) cannot take in."""
         return [random for random in self.randoms if random.needs_nodes]
+
+    def spec(self, owner: int) -> Any:
+        """The prior, or the likelihood of this index."""
+        return self.prior if owner == PRIOR else self.terms[owner].likelihood
+
+    def with_spec(self, owner: int, spec: Any) -> "Statement":
+        if owner == PRIOR:
+            return Statement(spec, self.terms)
+        terms = list(self.terms)
+        terms[owner] = replace(terms[owner], likelihood=spec)
+        return Statement(self.prior, tuple(terms))
 
     def at(self, values: Mapping[str, float]) -> "Statement":
         """With these values for some of the random settings, by name."""

@@ -1,6 +1,6 @@
 """Hard posteriors with known answers, for the reference run.
 
-The tests run one seed of each, and benchmarks/gallery.py runs twenty.
+The tests run one seed of each, and benchmarks/references.py runs twenty.
 """
 
 import itertools

@@ -1,7 +1,7 @@
 """One slip's value, fitted by maximising the pseudo-likelihood, which needs no normaliser."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ...core import Array
 from ...core.errors import InputError
 from ...core.labels import distinct
 from ..statistics.monte_carlo import Averages
-from .slips import Slip
+from .slips import Change, Slip, Variation
 
 _FIRST_STEP, _LARGEST_STEP = 0.4, 12.0
 """From the stated value, in logarithms or the like: a factor of 1.5, and one of 160,000."""
@@ -20,18 +20,21 @@ _FURTHEST_TOP = 4
 
 
 class Draws:
-    def __init__(self, chains: Sequence[Array]) -> None:
+    def __init__(self, stated: Variation, chains: Sequence[Array]) -> None:
+        self.stated = stated
         self._distinct, self._which = distinct(np.concatenate(chains))
         self._ends = np.cumsum([len(chain) for chain in chains])[:-1]
 
     def __len__(self) -> int:
         return len(self._which)
 
-    def logs(self, slip: Slip, value: float) -> Array:
+    def logs(self, slip: Slip, value: float, *others: Change) -> Array:
         """Each draw's log pseudo-likelihood."""
         with np.errstate(all="ignore"):
             try:
-                logs = slip.change(value).log_pseudo_likelihood(self._distinct)
+                logs = self.stated.conditioner((slip, value), *others).log_pseudo_likelihood(
+                    self._distinct
+                )
             except InputError:
                 logs = np.full(len(self._distinct), np.nan)
         return np.nan_to_num(logs, nan=-1e100, neginf=-1e100)[self._which]
@@ -46,8 +49,8 @@ class Fit:
     slip: Slip
     value: float
     error: float
-    logs: Array
-    scale: float
+    logs: Array = field(default_factory=lambda: np.zeros(0))
+    scale: float = 0.0
     """Turns a difference of mean log pseudo-likelihoods into one of log likelihoods."""
 
 
@@ -99,17 +102,10 @@ def polished(rough: Fit, draws: Draws) -> Fit | None:
 def _best_value(slip: Slip, draws: Draws) -> float:
     from scipy.optimize import minimize_scalar  # Slow to import, and a pass never comes here.
 
-    def value_at(t: float) -> float:
-        if slip.positive:
-            value = slip.stated * np.exp(t)
-        else:
-            value = slip.stated + (abs(slip.stated) or 1.0) * np.sinh(t)
-        return float(round(value) if slip.whole else value)
-
     losses: dict[float, float] = {}
 
     def loss(t: float) -> float:
-        if (value := value_at(t)) not in losses:
+        if (value := slip.value_at(t)) not in losses:
             losses[value] = -float(draws.logs(slip, value).mean())
         return losses[value]
 

@@ -1,10 +1,12 @@
-"""Looks for one change of model that accounts for a failing sampler's draws.
+"""Looks for a change of model that accounts for a failing sampler's draws.
 
-A slip is reported only if no other fits clearly better, and the draws agree with the changed model.
+A slip is reported only if no other fits clearly better, it leaves no second one, and the draws
+agree with the changed model.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from time import perf_counter
 from typing import Literal
 
 import numpy as np
@@ -13,24 +15,35 @@ from ...core import Array
 from ...core.progress import announce
 from ...core.threads import thread_count
 from ...models import Model
-from ...models.kinds import Product
-from ..statistics.features import Conditioner
+from ...models.kinds import Clusterwise, Product
+from ..statistics.pace import pace
 from ._misfit import agrees
+from .balance import balanced, misfit
+from .caps import cap
 from .fits import Draws, Fit, fitted, polished
-from .slips import slips
+from .moments import Moments, thinned
+from .pairs import jointly, second_slips
+from .slips import Slip, Variation, slips
 
-Note = Literal["faint", "hidden-state", "unexplained", "rivals", "guess", "random-settings"]
+Note = Literal["faint", "hidden-state", "unexplained", "rivals", "guess", "together", "several"]
 _CLEARLY_WORSE = 2.5
 """Standard errors by which a rival's pseudo-likelihood falls short of the best."""
 _HEAD_START = 1.0
 """For a named setting over a slip in the code, in units of log likelihood."""
 _LEAST_GAIN, _GAIN_TO_BE_SURE, _GAIN_TO_STOP = 16, 400, 1500
 """A fit's gain is the χ² that it explains. A rival that leaves a tenth of less can go unnoticed."""
+_Z_OF_SECOND_SLIP = 3.2
+_LEVEL_OF_BALANCE, _LEVEL_TO_BE_SURE = 0.005, 0.05
+_FEWEST_EFFECTIVE_DRAWS = 100
 _MOST_SHOWN = 3
-_MOST_WORK, _WORK_TO_SCREEN, _LEAST_DRAWS = 2e7, 3e5, 400
+_MOST_WORK, _WORK_FOR_SECOND_SLIP, _WORK_TO_SCREEN, _LEAST_DRAWS = 2e7, 3e6, 3e5, 400
 """In draws times items times clusters."""
 _PASSES_TO_EXPLAIN = 40
 """Over the draws, in a usual search."""
+_PASSES_TO_BALANCE = 5
+"""For each slip."""
+_DRAWS_TO_BALANCE = (200, 4000)
+_SWEEP_SECONDS_TO_BALANCE = 0.1
 _NEARLY_AS_GOOD = 0.9
 """The share of the best direction's gain that another needs, to be named beside it."""
 
@@ -56,20 +69,47 @@ def can_explain(model: Model) -> bool:
 
 def explain(model: Model, chains: Sequence[Array], *, after_drift: bool = False) -> Diagnosis:
     """For chains that have settled. `after_drift` says that they failed on their way there."""
-    if not isinstance(product := model.kind, Product):
-        return _no_fit(model)
-    chains = _thinned(chains, _MOST_WORK / product.effort)
-    unchanged = agrees(Conditioner(product), chains)
+    if not isinstance(kind := model.kind, Clusterwise):
+        return Diagnosis()
+    stated = Variation.of(kind, max(int(chain.max()) for chain in chains) + 1)
+    capped = cap(kind, chains)
+    if capped and not any(slip.whole for slip in slips(stated)):
+        return Diagnosis((capped,))
+    if isinstance(kind, Product):
+        affordable = _thinned(chains, _MOST_WORK / kind.effort)
+        found = _by_pseudo_likelihood(stated, affordable, after_drift)
+    else:
+        found = _by_balance(stated, chains)
+    # A wrong number of components is a cap too, and says more.
+    if capped and not any(fit.slip.whole for fit in found.fits):
+        return Diagnosis((capped,))
+    return found
+
+
+def _by_pseudo_likelihood(
+    stated: Variation, chains: Sequence[Array], after_drift: bool
+) -> Diagnosis:
+    unchanged = agrees(stated.conditioner(), chains)
     if unchanged is None:
         return Diagnosis(settled=False)
     if unchanged:
         return Diagnosis(notes=("hidden-state" if after_drift else "faint",), settled=False)
 
     clusters = np.mean([chain[-1].max() + 2.0 for chain in chains])
-    of_pass = sum(map(len, chains)) * product.sweep_seconds(clusters)
+    of_pass = sum(map(len, chains)) * stated.model.sweep_seconds(clusters)
     announce("the search for a cause", _PASSES_TO_EXPLAIN * of_pass / thread_count())
-    contenders, gain = _contenders(product, chains)
-    fitting = tuple(fit for fit in contenders if agrees(fit.slip.change(fit.value), chains))
+    contenders, gain = _contenders(stated, chains)
+    if not contenders:
+        return Diagnosis(notes=("unexplained",))
+    draws = Draws(stated, _thinned(chains, _WORK_FOR_SECOND_SLIP / stated.model.effort))
+    second = second_slips(contenders[0], slips(stated), draws)
+    if max(second.values(), default=0.0) > _Z_OF_SECOND_SLIP:
+        return _two_at_once(stated, chains, draws, contenders[0], second)
+    fitting = [fit for fit in contenders if _accounts_for(stated, chains, fit)]
+    return _ruled([paced for fit in fitting for paced in _paced(stated, chains, fit)], gain)
+
+
+def _ruled(fitting: Sequence[Fit], gain: float, *, doubtful: bool = False) -> Diagnosis:
     if not fitting:
         return Diagnosis(notes=("unexplained",))
     sure, named = gain >= _GAIN_TO_BE_SURE, any(fit.slip.setting for fit in fitting)
@@ -79,9 +119,64 @@ def explain(model: Model, chains: Sequence[Array], *, after_drift: bool = False)
     notes: list[Note] = []
     if len(fitting) > 1:
         notes.append("rivals")
-    if not sure:
+    if doubtful or not sure:
         notes.append("guess")
-    return Diagnosis(fitting, tuple(notes), settled=not notes and gain >= _GAIN_TO_STOP)
+    return Diagnosis(tuple(fitting), tuple(notes), settled=not notes and gain >= _GAIN_TO_STOP)
+
+
+def _accounts_for(stated: Variation, chains: Sequence[Array], *fits: Fit) -> bool:
+    return bool(agrees(stated.conditioner(*((fit.slip, fit.value) for fit in fits)), chains))
+
+
+def _paced(stated: Variation, chains: Sequence[Array], *fits: Fit) -> tuple[Fit, ...]:
+    """A sampler that is slower than its conditionals may not yet have shown the scores' tails.
+
+    So errors widen by its worst slowness, until the draws count as only a hundred.
+    """
+    changed = stated.conditioner(*((fit.slip, fit.value) for fit in fits))
+    slowness = pace(changed, chains, None, ordered=True).slowness.max()
+    most = np.sqrt(sum(map(len, chains)) / _FEWEST_EFFECTIVE_DRAWS)
+    widening = float(max(1, min(slowness, most)))
+    return tuple(replace(fit, error=fit.error * widening) for fit in fits)
+
+
+def _two_at_once(
+    stated: Variation, chains: Sequence[Array], draws: Draws, first: Fit, second: dict[Slip, float]
+) -> Diagnosis:
+    """Both or neither: the pair must fit clearly better than any other."""
+    likeliest = sorted(second, key=lambda slip: -second[slip])[:_MOST_SHOWN]
+    tried = (jointly(draws, (first.slip, first.value), (slip, slip.stated)) for slip in likeliest)
+    pairs = sorted(filter(None, tried), key=lambda pair: -pair[0].logs.mean())
+    if not pairs or not _accounts_for(stated, chains, *pairs[0]):
+        return Diagnosis(notes=("unexplained",))
+    leads = [pairs[0][0].logs - rival.logs for rival, _ in pairs[1:]]
+    if any(lead.mean() <= _CLEARLY_WORSE * draws.error(lead) for lead in leads):
+        return Diagnosis(notes=("several",), settled=False)
+    return Diagnosis(_paced(stated, chains, *pairs[0]), ("together",), settled=False)
+
+
+def _by_balance(stated: Variation, chains: Sequence[Array]) -> Diagnosis:
+    affordable = _SWEEP_SECONDS_TO_BALANCE / stated.model.sweep_seconds(stated.most_k)
+    moments = Moments(thinned(chains, np.clip(affordable, *_DRAWS_TO_BALANCE)))
+    began = perf_counter()
+    if (at_stated := moments.series(stated)) is None:
+        return Diagnosis()
+    unchanged, p_value = misfit(moments, at_stated)
+    if p_value > _LEVEL_OF_BALANCE:
+        return Diagnosis(notes=("faint",), settled=False)
+    candidates, of_pass = [own for own in slips(stated) if not own.whole], perf_counter() - began
+    announce("the search for a cause", _PASSES_TO_BALANCE * len(candidates) * of_pass)
+    tried = (balanced(slip, stated, moments, at_stated) for slip in candidates)
+    found = [own for own in tried if own and own.p_value > _LEVEL_OF_BALANCE]
+    if not found:
+        return Diagnosis(notes=("unexplained",))
+    best, *others = sorted(found, key=lambda own: own.misfit)
+    close = [own.fit for own in others if own.misfit < best.misfit + _LEAST_GAIN]
+    return _ruled(
+        [best.fit, *close][:_MOST_SHOWN],
+        unchanged - best.misfit,
+        doubtful=best.p_value < _LEVEL_TO_BE_SURE,
+    )
 
 
 def direction(model: Model, starts: Array, chains: Array) -> Diagnosis:
@@ -90,9 +185,10 @@ def direction(model: Model, starts: Array, chains: Array) -> Diagnosis:
     Each slip's score, the slope of the pseudo-likelihood, is set against the score of the starts.
     """
     if not isinstance(product := model.kind, Product):
-        return _no_fit(model)
-    draws, z_scores = Draws([starts, chains.reshape(-1, model.n)]), {}
-    for slip in (slip for slip in slips(product, model.n) if not slip.whole):
+        return Diagnosis()
+    stated = Variation.of(product, model.n)
+    draws, z_scores = Draws(stated, [starts, chains.reshape(-1, model.n)]), {}
+    for slip in (slip for slip in slips(stated) if not slip.whole):
         step = 1e-3 * (abs(slip.stated) or 1)
         scores = draws.logs(slip, slip.stated + step) - draws.logs(slip, slip.stated)
         before = scores[: len(starts)]
@@ -108,10 +204,6 @@ def direction(model: Model, starts: Array, chains: Array) -> Diagnosis:
     return Diagnosis(directions=tuple((name, z_scores[name] > 0) for name in named))
 
 
-def _no_fit(model: Model) -> Diagnosis:
-    return Diagnosis(notes=("random-settings",) if model.kind.randoms else ())
-
-
 def _thinned(chains: Sequence[Array], work: float) -> list[Array]:
     draws = sum(map(len, chains))
     per_draw = chains[0].shape[1] * (np.mean([chain[-1].max() for chain in chains]) + 2)
@@ -121,14 +213,13 @@ def _thinned(chains: Sequence[Array], work: float) -> list[Array]:
     ]
 
 
-def _contenders(model: Product, chains: Sequence[Array]) -> tuple[list[Fit], float]:
+def _contenders(stated: Variation, chains: Sequence[Array]) -> tuple[list[Fit], float]:
     """The best fit and those not clearly worse, in order, and the best one's gain.
 
     A few of the draws find each slip's value roughly, and rule the hopeless ones out.
     """
-    draws = Draws(_thinned(chains, _WORK_TO_SCREEN / model.effort))
-    most_k = max(int(chain.max()) for chain in chains) + 1
-    rough = {slip: fitted(slip, draws) for slip in slips(model, most_k)}
+    draws = Draws(stated, _thinned(chains, _WORK_TO_SCREEN / stated.model.effort))
+    rough = {slip: fitted(slip, draws) for slip in slips(stated)}
     fits = [fit for fit in rough.values() if fit]
     if len(draws) < sum(map(len, chains)):
         lead = max((fit.logs for fit in fits), key=np.mean, default=np.zeros(0))
@@ -136,7 +227,7 @@ def _contenders(model: Product, chains: Sequence[Array]) -> tuple[list[Fit], flo
             behind = lead - fit.logs
             if behind.mean() > 2 * _CLEARLY_WORSE * draws.error(behind):
                 del rough[fit.slip]
-        draws = Draws(chains)
+        draws = Draws(stated, chains)
         finer = (
             (near and polished(near, draws)) or fitted(slip, draws) for slip, near in rough.items()
         )

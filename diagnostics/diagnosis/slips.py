@@ -1,7 +1,8 @@
 """The single changes of a model that could explain a failing sampler.
 
 Each numeric setting is one. So are four slips in the code that no setting may express: a factor on
-each new cluster, a power of the likelihood, and two powers of the clusters' sizes.
+each new cluster, a power of the likelihood, and two powers of the clusters' sizes. A slip changes a
+`Variation`, so that two can be made at once.
 """
 
 from collections.abc import Callable, Iterator
@@ -15,14 +16,62 @@ from scipy.special import gammaln
 from ...core import Array
 from ...core.errors import InputError, listing
 from ...models import CustomPrior, DirichletProcess, Law, Prior
-from ...models.kinds.product import Product, restated
+from ...models.kinds import Clusterwise
 from ...models.priors.base import leading_log_v
+from ...models.settings.randoms import PRIOR
 from ...models.spec import laws_of, settings_of
+from ...models.statement import Statement
 from ..statistics.features import Conditioner
 
-Kind = Literal["setting", "new-cluster-weight", "tempering", "size-factor", "size-power"]
+Kind = Literal["setting", "new-cluster-weight", "tempering", "size-factor", "size-power", "cap"]
 _MOST_SEPARATE_ENTRIES, _CHEAP_K = 10, 30
 _SYMBOLS = {"theta": "θ (theta)", "gamma": "γ (gamma)"}
+
+
+@dataclass(frozen=True)
+class Variation:
+    model: Clusterwise
+    most_k: int
+    """In the draws. Some priors take seconds for V(k) at thousands of k, which nothing needs."""
+    statement: Statement
+    opening: float = 1.0
+    power: float = 1.0
+    size_factor: float = 0.0
+    size_power: float = 0.0
+
+    @classmethod
+    def of(cls, model: Clusterwise, most_k: int) -> "Variation":
+        return cls(model, most_k, model.statement)
+
+    def conditioner(self, *changes: "Change") -> Conditioner:
+        """With these slips at these values. Raises InputError if there is no such model."""
+        varied = self
+        for slip, value in changes:
+            varied = slip.apply(varied, value)
+        return varied._conditioner()
+
+    def _conditioner(self) -> Conditioner:
+        prior, n = self.statement.prior, self.model.n
+        tilted = (self.opening, self.size_factor, self.size_power) != (1, 0, 0)
+        if not _has_weights(self.statement) or not (
+            tilted or prior is not self.model.statement.prior
+        ):
+            return Conditioner(self.model.restated(self.statement), self.power)
+        if prior is self.model.statement.prior:
+            log_v, log_cohesion = self.model.log_v[1:], self.model.log_cohesion[1:]
+        else:
+            most = min(n, max(self.most_k + 1, _CHEAP_K))
+            log_v = np.append(leading_log_v(prior, n, most), np.full(n - most, -np.inf))
+            log_cohesion = prior.log_cohesion(n)
+        counts = np.arange(1, n + 1)
+        by_size = self.size_factor * np.log(counts) + self.size_power * gammaln(counts)
+        prior = CustomPrior(log_v + counts * np.log(self.opening), log_cohesion + by_size)
+        return Conditioner(self.model.restated(replace(self.statement, prior=prior)), self.power)
+
+
+def _has_weights(statement: Statement) -> bool:
+    """Whether the prior has one V(k) and one cohesion, and not a mixture of them."""
+    return all(random.owner != PRIOR for random in statement.with_nodes)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -31,9 +80,10 @@ class Slip:
     name: str
     """What is larger if the value is."""
     stated: float
-    change: Callable[[float], Conditioner]
-    """The model at another value. It raises InputError if there is none."""
+    apply: Callable[[Variation, float], Variation]
     setting: str | None = None
+    family: str = ""
+    """Slips of one family change the same numbers, and cannot be made at once."""
     positive: bool = False
     whole: bool = False
     scales: bool = False
@@ -41,22 +91,36 @@ class Slip:
     theta: float | None = None
     """The fixed θ that it multiplies, if it does."""
 
+    def value_at(self, t: float) -> float:
+        """On a line with the stated value at 0, on which a step of 1 is a large slip."""
+        if self.positive:
+            value = self.stated * np.exp(t)
+        else:
+            value = self.stated + (abs(self.stated) or 1.0) * np.sinh(t)
+        return float(round(value) if self.whole else value)
 
-def slips(model: Product, most_k: int) -> list[Slip]:
-    """For draws of up to `most_k` clusters."""
-    found, statement = list(_code_slips(model)), model.statement
+    def place_of(self, value: float) -> float:
+        """On that line."""
+        if self.positive:
+            return float(np.log(value / self.stated))
+        return float(np.arcsinh((value - self.stated) / (abs(self.stated) or 1.0)))
+
+    def slope_at(self, t: float) -> float:
+        return float((abs(self.stated) or 1.0) * (np.exp(t) if self.positive else np.cosh(t)))
+
+
+Change = tuple[Slip, float]
+
+
+def slips(stated: Variation) -> list[Slip]:
+    statement = stated.statement
+    found = list(_code_slips(statement))
     if _fixed_theta(statement.prior) is None:  # That is the factor on new clusters.
-        found += _settings(statement.prior, "", partial(_with_prior, model, most_k))
+        found += _settings(stated, PRIOR, "")
     for index, term in enumerate(statement.terms):
-
-        def with_likelihood(likelihood: Any, index: int = index) -> Product:
-            terms = list(statement.terms)
-            terms[index] = replace(terms[index], likelihood=likelihood)
-            return restated(model, replace(statement, terms=tuple(terms)))
-
         owner = f" of {term.likelihood.name}"
         owner += f" on {listing(term.columns, 3)}" if len(statement.terms) > 1 else ""
-        found += _settings(term.likelihood, owner, with_likelihood)
+        found += _settings(stated, index, owner)
     return found
 
 
@@ -64,89 +128,77 @@ def _fixed_theta(prior: Prior) -> float | None:
     return prior.theta if isinstance(prior, DirichletProcess) and not laws_of(prior) else None
 
 
-def _with_prior(model: Product, most_k: int, prior: Prior) -> Product:
-    """Some priors take seconds for V(k) at thousands of k, and conditionals need only the first."""
-    most = min(model.n, max(most_k + 1, _CHEAP_K))
-    log_v = np.append(leading_log_v(prior, model.n, most), np.full(model.n - most, -np.inf))
-    return _reweighted(model, log_v, prior.log_cohesion(model.n))
+def _code_slips(statement: Statement) -> Iterator[Slip]:
+    def slip(kind: Kind, field: str, name: str, stated: float, **more: Any) -> Slip:
+        def apply(variation: Variation, value: Any) -> Variation:
+            return replace(variation, **{field: value})
+
+        return Slip(kind=kind, name=name, stated=stated, apply=apply, family=field, **more)
+
+    theta = _fixed_theta(statement.prior)
+    if _has_weights(statement):
+        yield slip(
+            "new-cluster-weight",
+            "opening",
+            "the weight of a new cluster" if theta is None else "θ",
+            1.0,
+            setting=None if theta is None else "theta",
+            positive=True,
+            scales=str(statement.prior).startswith("dp"),
+            theta=theta,
+        )
+    if not statement.with_nodes:  # The draws of the settings would have to be tempered too.
+        yield slip("tempering", "power", "the power of the likelihood", 1.0)
+    if _has_weights(statement):
+        yield slip(
+            "size-factor", "size_factor", "the power of its size in each cluster's weight", 0.0
+        )
+        yield slip(
+            "size-power",
+            "size_power",
+            "the power of a cluster's size in the weight of joining it",
+            0.0,
+        )
 
 
-def _reweighted(model: Product, log_v: Array, log_cohesion: Array) -> Product:
-    return restated(model, replace(model.statement, prior=CustomPrior(log_v, log_cohesion)))
+def _settings(stated: Variation, owner: int, of_owner: str) -> Iterator[Slip]:
+    for key, numbers, respecified in _numbers(stated.statement.spec(owner)):
 
+        def apply(
+            values: Callable[[float], Array],
+            variation: Variation,
+            value: float,
+            at: Any = respecified,
+        ) -> Variation:
+            spec = at(variation.statement.spec(owner), values(value).tolist())
+            return replace(variation, statement=variation.statement.with_spec(owner, spec))
 
-def _code_slips(model: Product) -> Iterator[Slip]:
-    counts, prior = np.arange(1, model.n + 1), model.statement.prior
-
-    def tilted(by_k: Array | float = 0.0, by_size: Array | float = 0.0) -> Conditioner:
-        weights = model.log_v[1:] + by_k, model.log_cohesion[1:] + by_size
-        return Conditioner(_reweighted(model, *weights))
-
-    theta = _fixed_theta(prior)
-    yield Slip(
-        kind="new-cluster-weight",
-        name="the weight of a new cluster" if theta is None else "θ",
-        stated=1.0,
-        change=lambda factor: tilted(by_k=counts * np.log(factor)),
-        setting=None if theta is None else "theta",
-        positive=True,
-        scales=str(prior).startswith("dp"),
-        theta=theta,
-    )
-    yield Slip(
-        kind="tempering",
-        name="the power of the likelihood",
-        stated=1.0,
-        change=lambda power: Conditioner(model, power),
-    )
-    yield Slip(
-        kind="size-factor",
-        name="the power of its size in each cluster's weight",
-        stated=0.0,
-        change=lambda power: tilted(by_size=power * np.log(counts)),
-    )
-    yield Slip(
-        kind="size-power",
-        name="the power of a cluster's size in the weight of joining it",
-        stated=0.0,
-        change=lambda power: tilted(by_size=power * gammaln(counts)),
-    )
-
-
-def _settings(spec: Any, owner: str, rebuild: Callable[[Any], Product]) -> Iterator[Slip]:
-    for key, stated, respecified in _numbers(spec):
-
-        def change(
-            values: Callable[[float], Array], value: float, at: Any = respecified
-        ) -> Conditioner:
-            return Conditioner(rebuild(at(values(value).tolist())))
-
-        for entry, now, values, scales in _ways_to_vary(stated):
-            name, vary = f"{_SYMBOLS.get(key, key)}{entry}{owner}", partial(change, values)
-            whole = stated.dtype.kind == "i"
-            if _allows(vary, now + 1 if whole else now + 1e-3 * (abs(now) or 1)):
+        for entry, now, values, scales in _ways_to_vary(numbers):
+            own, whole = partial(apply, values), numbers.dtype.kind == "i"
+            if _allows(own, stated, now + 1 if whole else now + 1e-3 * (abs(now) or 1)):
                 yield Slip(
                     kind="setting",
-                    name=name,
+                    name=f"{_SYMBOLS.get(key, key)}{entry}{of_owner}",
                     stated=now,
-                    change=vary,
+                    apply=own,
                     scales=scales,
                     setting=key + entry,
-                    positive=now > 0 and not _allows(vary, -1e-6 * now),
+                    family=f"{owner}.{key}",
+                    positive=now > 0 and not _allows(own, stated, -1e-6 * now),
                     whole=whole,
                 )
 
 
-def _numbers(spec: Any) -> Iterator[tuple[str, Array, Callable[[Any], Any]]]:
-    """Each numeric setting or argument of a law: its name, its value, and the spec with another."""
+def _numbers(spec: Any) -> Iterator[tuple[str, Array, Callable[[Any, Any], Any]]]:
+    """Each numeric setting or argument of a law: its name, its value, and how to set another."""
 
-    def with_setting(key: str, value: Any) -> Any:
+    def with_setting(key: str, spec: Any, value: Any) -> Any:
         return replace(spec, **{key: value})
 
-    def with_argument(key: str, law: Law, at: int, value: float) -> Any:
-        return with_setting(
-            key, Law(law.name, (*law.arguments[:at], value, *law.arguments[at + 1 :]))
-        )
+    def with_argument(key: str, at: int, spec: Any, value: float) -> Any:
+        law = getattr(spec, key)
+        arguments = *law.arguments[:at], value, *law.arguments[at + 1 :]
+        return with_setting(key, spec, Law(law.name, arguments))
 
     for key, value in settings_of(spec).items():
         if isinstance(value, Law):
@@ -154,7 +206,7 @@ def _numbers(spec: Any) -> Iterator[tuple[str, Array, Callable[[Any], Any]]]:
                 yield (
                     f"{key}.{name}",
                     np.array(value.arguments[at]),
-                    partial(with_argument, key, value, at),
+                    partial(with_argument, key, at),
                 )
         elif np.array(value).dtype.kind in "if":
             yield key, np.array(value), partial(with_setting, key)
@@ -179,9 +231,11 @@ def _with_entry(stated: Array, place: tuple[int, ...], value: float) -> Array:
     return values
 
 
-def _allows(change: Callable[[float], Conditioner], value: float) -> bool:
+def _allows(
+    apply: Callable[[Variation, float], Variation], stated: Variation, value: float
+) -> bool:
     try:
-        change(value)
+        apply(stated, value).conditioner()
     except InputError:
         return False
     return True

@@ -22,31 +22,31 @@ from .results import Check, TraceCheck
 from .summaries import PLOT_SUFFIXES, Result, item_order, name_of, shown_items, standard_of
 
 # Okabe and Ito's colours suit colour-blind readers, and markers repeat the distinction.
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
-_MARKERS = "osD^vPX"
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+MARKERS = "osD^vPX"
 _LONGEST_NAME, _MOST_NAMED_ITEMS, _MOST_MAPPED_ITEMS = 16, 40, 150
 Standard: TypeAlias = ExactPosterior | Reference
 Checks: TypeAlias = Sequence[tuple[str, Check]]
 
 
 def _style(index: int) -> dict[str, Any]:
-    return {"color": _COLOURS[index % 7], "marker": _MARKERS[index % 7], "markersize": 5}
+    return {"color": COLOURS[index % 7], "marker": MARKERS[index % 7], "markersize": 5}
 
 
-def _short(name: str, most: int = _LONGEST_NAME) -> str:
+def short(name: str, most: int = _LONGEST_NAME) -> str:
     name = printable(name)
     return name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}"
 
 
 def _legend(axes: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
-    legend = axes.legend(handles, [_short(name, 36) for name in names], frameon=False, fontsize=9)
+    legend = axes.legend(handles, [short(name, 36) for name in names], frameon=False, fontsize=9)
     for text in legend.get_texts():
         text.set_parse_math(False)
 
 
 def _heat_map(axes: Axes, matrix: Array, names: Sequence[str], title: str, **scale: Any) -> None:
     image = axes.imshow(matrix, interpolation="nearest", **scale)
-    shown = list(map(_short, names)) if len(names) <= _MOST_NAMED_ITEMS else []
+    shown = list(map(short, names)) if len(names) <= _MOST_NAMED_ITEMS else []
     text: dict[str, Any] = {"fontsize": 9 if len(names) <= 15 else 7, "parse_math": False}
     upright = max(map(len, names)) * len(names) > 30
     axes.set_xticks(range(len(shown)), shown, rotation=90 if upright else 0, **text)
@@ -76,7 +76,7 @@ def _draw_maps(places: Iterator[Axes], standard: Standard, checks: Checks) -> No
     _heat_map(next(places), together[cells], names, title, cmap="Blues", vmin=0, vmax=1)
     limit = max([0.05, *(np.abs(gap).max() for gap in gaps)])
     for (name, _), gap in zip(checks, gaps, strict=False):
-        title = f"{_short(name, 36)} − {own}"
+        title = f"{short(name, 36)} − {own}"
         _heat_map(next(places), gap[cells], names, title, cmap="PuOr_r", vmin=-limit, vmax=limit)
 
 
@@ -105,10 +105,10 @@ def _draw_p_k(axes: Axes, standard: Standard, checks: Checks) -> None:
 
 def _draw_residuals(pooled: Axes, by_item: Axes, check: TraceCheck, items: Array) -> None:
     names = [textwrap.fill(name.removeprefix("the "), 24) for name in check.residuals]
-    pooled.barh(names, list(check.residuals.values()), color=_COLOURS[0])
+    pooled.barh(names, list(check.residuals.values()), color=COLOURS[0])
     pooled.invert_yaxis()
     pooled.tick_params(axis="y", labelsize=9)
-    by_item.plot(np.arange(1, len(items) + 1), items, ".", markersize=3, color=_COLOURS[0])
+    by_item.plot(np.arange(1, len(items) + 1), items, ".", markersize=3, color=COLOURS[0])
     for line, values in (
         (pooled.axvline, list(check.residuals.values())),
         (by_item.axhline, items),

@@ -12,7 +12,7 @@ from ...oracle import ExactPosterior
 from ...samplers import Run
 from ..reference.result import Reference, standard_of_run
 from .results import TraceCheck
-from .sentences.shared import COVERAGE, LENGTHEN
+from .sentences.shared import COVERAGE, LENGTHEN, sentence
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,6 +90,7 @@ class Score:
                 "seconds": self.seconds,
                 "acceptance_rate": run.acceptance_rate,
                 "verdicts": [check.verdict for check in self.checks],
+                "accuracies": [check.accuracy for check in self.checks],
                 "error": float(self.running_error[-1]),
                 "true_ess": self.true_ess,
                 "misleading_runs": self.misleading_runs,
@@ -102,6 +103,11 @@ class Score:
 
 def or_dash(value: float | None, form: str) -> str:
     return "-" if value is None else format(value, form)
+
+
+def rhat_text(value: float | None) -> str:
+    """That of chains which never move is as large as rounding allows."""
+    return ">100" if value and value > 100 else or_dash(value, ".3f")
 
 
 def _is_wrong(check: TraceCheck) -> bool:
@@ -143,11 +149,12 @@ class Ranking:
             {
                 "sampler": score.name,
                 "verdict": score.check.verdict,
+                "accuracy": score.check.accuracy,
                 "p(k) TV": f"{score.check.p_k_total_variation:.4f}",
                 "pair error": f"{score.check.cooccurrence_max_error:.4f}",
                 "true ESS": or_dash(score.true_ess, ",.0f"),
                 "ESS of k": or_dash(score.check.convergence.ess["k"], ",.0f"),
-                "R-hat": or_dash(score.check.convergence.worst_rhat, ".3f"),
+                "R-hat": rhat_text(score.check.convergence.worst_rhat),
                 "seconds": f"{score.seconds:.3g}",
                 f"s to {self.target_error:g}": or_dash(score.seconds_to(self.target_error), ".2g"),
             }
@@ -159,7 +166,7 @@ class Ranking:
         lines = []
         for score in self.ranked:
             check, rate = score.check, score.runs[0].acceptance_rate
-            parts = [check.reason.removesuffix(f"; {COVERAGE}"), *check.diagnosis()]
+            parts = [*check.diagnosis()]
             if check.worst_pair:
                 first, second = (check.model.items[i] for i in check.worst_pair)
                 parts.append(f"the worst pair is {first} and {second}")
@@ -170,7 +177,9 @@ class Ranking:
                     f"WARNING: in {score.misleading_runs} of {len(score.runs)} runs, R-hat and ESS "
                     "look fine while the answer is wrong"
                 )
-            lines.append(f"{score.name}: {'; '.join(parts)}")
+            reason = check.reason.removesuffix(f" {sentence(COVERAGE)}")
+            said = [reason, *check.accuracy_reasons[1:], *map(sentence, parts)]
+            lines.append(f"{score.name}: {' '.join(said)}")
         passed = any(score.check.verdict == "pass" for score in self.scores)
         if self.reference and not self.reference.mixed:
             lines.append(

@@ -5,13 +5,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import jinja2
+from matplotlib.figure import Figure
 
 from ...core import VERSION
 from ...core.files import PathLike, write_files
 from ...oracle import ExactPosterior
 from .plots import plot, render
 from .ranking import Ranking
-from .results import Check
+from .results import Check, TraceCheck
+from .run_plots import plot_run
 from .summaries import (
     Result,
     check_rows,
@@ -45,7 +47,9 @@ def write_report(
         lead=lead,
         details=details,
         table=table,
-        figure=base64.b64encode(render(plot(result), "png")).decode(),
+        answers=result.answers() if isinstance(result, TraceCheck) else [],
+        run_figure=_encoded(plot_run(result)) if isinstance(result, TraceCheck) else None,
+        figure=_encoded(plot(result)),
         exact=headline(posterior),
         estimates=estimate_rows(posterior) if isinstance(posterior, ExactPosterior) else [],
         residuals=residual_rows(result) if isinstance(result, Check) else [],
@@ -56,3 +60,7 @@ def write_report(
         version=VERSION,
     )
     write_files({path: page})
+
+
+def _encoded(figure: Figure) -> str:
+    return base64.b64encode(render(figure, "png")).decode()

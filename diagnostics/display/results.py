@@ -2,23 +2,26 @@
 
 import html
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ...core import SCHEMA_VERSION, VERSION, Array, as_list
 from ...models import Model
 from ...oracle import ExactPosterior
+from ..diagnosis.sensitivity import Sensitivity
 from ..diagnosis.slips import Kind
 from ..reference.result import Reference
 from ..rulings import Verdict
 from ..statistics.convergence import Convergence, convergence
 from ..statistics.findings import Finding
 from ..statistics.standard import FollowedPairs, total_variation
+from ..trace.accuracy import Accuracy
 from . import sentences
+from .sentences.shared import sentence
 
 
 class WeakTestWarning(UserWarning):
@@ -31,7 +34,7 @@ class Explanation:
 
     kind: Kind
     estimate: float
-    """The value of a "setting", a factor on each new cluster's weight, or a power."""
+    """The value of a "setting", a factor on each new cluster's weight, a power, or a "cap" on k."""
     standard_error: float
     text: str
     setting: str | None = None
@@ -160,6 +163,16 @@ class InvarianceCheck(Check):
         }
 
 
+class Paths(NamedTuple):
+    """Each chain's k and log posterior, for plots."""
+
+    series: Sequence[Array]
+    log_name: str
+    log_mean: float | None
+    log_sd: float | None
+    """Under the standard, where they are known."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class TraceCheck(Check):
     """With a `reference`, `posterior` is None, and above 300 items so are the matrices."""
@@ -177,6 +190,47 @@ class TraceCheck(Check):
     """Each item's own z-score that is furthest from 0."""
     hyperparameters: dict[str, dict[str, float]] = field(default_factory=dict, kw_only=True)
     """For each one checked: its `median`, `expected_median`, `error` in probability and `z`."""
+    accuracy: Accuracy = field(default="unknown", kw_only=True)
+    """Whether `run_error` is under the tolerance; "unknown" only if a reference fell short."""
+    run_error: float = field(default=1.0, kw_only=True)
+    """The larger of p(k)'s total variation and the worst pair's error, for these very draws."""
+    run_error_interval: tuple[float, float] = field(default=(0.0, 1.0), kw_only=True)
+    accuracy_reasons: tuple[str, ...] = field(default=(), kw_only=True)
+    """The error in words, and then what an inaccurate run gets wrong."""
+    draws_for_accuracy: int | None = field(default=None, kw_only=True)
+    """About how many more would make it accurate, where the chains allow an estimate."""
+    next_step: str = field(default="", kw_only=True)
+    _sensitivity: Callable[[], tuple[Sensitivity, ...]] = field(default=tuple, kw_only=True)
+    _paths: Paths | None = field(default=None, kw_only=True)
+
+    @cached_property
+    def sensitivity(self) -> tuple[Sensitivity, ...]:
+        """Unless it fails: for each setting, the range beyond which a slip would have been seen."""
+        return self._sensitivity()
+
+    def answers(self) -> list[tuple[str, str, list[str]]]:
+        """The two answers and the next step: a heading, a word and some sentences for each."""
+        run = list(self.accuracy_reasons)
+        if self.accuracy == "inaccurate" and self.convergence.looks_converged:
+            run.append(sentences.run.despite(self.convergence.worst_rhat))
+        sampler = [self.reason, *sentences.run.sensitivity(self.sensitivity)]
+        return [
+            ("This run", self.accuracy, run),
+            ("The sampler", self.verdict, sampler + list(map(sentence, self.diagnosis()))),
+            ("Next", "", [self.next_step]),
+        ]
+
+    def __repr__(self) -> str:
+        run = " ".join(self.accuracy_reasons)
+        return f"{super().__repr__()}\n{self.accuracy}: {run}\nnext: {self.next_step}"
+
+    def _repr_html_(self) -> str:
+        rows = (
+            f"<tr><th>{heading}</th><td><b>{word}</b></td><td style='text-align:left'>"
+            f"{'<br>'.join(map(html.escape, lines))}</td></tr>"
+            for heading, word, lines in self.answers()
+        )
+        return f"<table>{''.join(rows)}</table>"
 
     @property
     def _standard(self) -> Any:
@@ -191,6 +245,13 @@ class TraceCheck(Check):
         ess, rhat, sampled = self.convergence.ess, self.convergence.rhat, self.cooccurrence is None
         return super().to_dict() | {
             "mode": "local" if self.reference else "trace",
+            "accuracy": self.accuracy,
+            "run_error": self.run_error,
+            "run_error_interval": list(self.run_error_interval),
+            "accuracy_reasons": list(self.accuracy_reasons),
+            "draws_for_accuracy": self.draws_for_accuracy,
+            "next_step": self.next_step,
+            "sensitivity": [asdict(own) for own in self.sensitivity],
             "ess_k": ess["k"],
             "ess": ess,
             "rhat": rhat,

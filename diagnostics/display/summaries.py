@@ -9,7 +9,7 @@ from ...core import Array
 from ...oracle import ExactPosterior, Partition
 from ...oracle.posterior import known_estimates, summary_of
 from ..reference.result import Reference
-from .ranking import Ranking, or_dash
+from .ranking import Ranking, or_dash, rhat_text
 from .results import Check, TraceCheck
 
 Result: TypeAlias = ExactPosterior | Check | Ranking
@@ -121,7 +121,7 @@ def check_rows(check: Check) -> list[dict[str, str]]:
     }
     if isinstance(check, TraceCheck):
         ess, rhat = check.convergence.ess["k"], check.convergence.worst_rhat
-        row |= {"ESS of k": or_dash(ess, ",.0f"), "R-hat": or_dash(rhat, ".3f")}
+        row |= {"ESS of k": or_dash(ess, ",.0f"), "R-hat": rhat_text(rhat)}
     return [row]
 
 

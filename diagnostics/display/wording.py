@@ -13,25 +13,27 @@ from ..starts.observations import Observations
 from ..statistics.errors import Errors
 from ..statistics.features import FEATURES
 from ..statistics.standard import Standard
-from ..trace import evidence as trace
+from ..trace.answers import Answers, Sensitivities
 from ..trace.measuring import Measurements
 from . import sentences
-from .results import Explanation, InvarianceCheck, TraceCheck
+from .results import Explanation, InvarianceCheck, Paths, TraceCheck
 from .sentences.shared import GAPS_CLOSED, GAPS_KEPT, NOTHING_UNCERTAIN
 
 
 def trace_result(
     measurements: Measurements,
     errors: Errors,
-    evidence: trace.Evidence,
-    ruling: Ruling,
+    answers: Answers,
     diagnosis: Diagnosis,
     reference: Reference | None,
 ) -> TraceCheck:
+    evidence, ruling, error = answers.evidence, answers.ruling, answers.error.whole
     residuals, by_item = {}, None
-    if not evidence.impossible:
-        residuals = dict(zip(FEATURES, measurements.z_scores.tolist(), strict=False))
-        by_item = measurements.residuals.furthest_by_item(measurements.z_scores)
+    if evidence.residuals:
+        z_scores = measurements.residual_errors.z_scores
+        residuals = dict(zip(FEATURES, z_scores.tolist(), strict=False))
+        by_item = measurements.residuals.furthest_by_item(z_scores)
+    tested = bool(evidence.residuals) and ruling.verdict != "fail" and not evidence.in_step
     gaps_may_explain = measurements.draws.gaps and bool(ruling.findings) and not diagnosis.fits
     running_draws, running_error = errors.running()
     return TraceCheck(
@@ -50,8 +52,26 @@ def trace_result(
         false_alarm_rate=evidence.rates.whole,
         running_draws=running_draws,
         running_error=running_error,
+        accuracy=answers.accuracy,
+        run_error=error.value,
+        run_error_interval=(error.low, error.high),
+        accuracy_reasons=tuple(sentences.run.accuracy(answers)),
+        draws_for_accuracy=answers.draws_for_accuracy,
+        next_step=sentences.run.next_step(answers, bool(diagnosis.fits)),
+        _sensitivity=Sensitivities(measurements) if tested else tuple,
+        _paths=_paths(measurements, errors.standard),
         _labels=measurements.draws.chains,
     )
+
+
+def _paths(measurements: Measurements, standard: Standard) -> Paths:
+    statistics, mean, sd = standard.statistics, None, None
+    if statistics.with_log:
+        mean = float(standard.mean[-1])
+    if not standard.exact:
+        sd = float(standard.standard_error[-1] / np.sqrt(standard.noise[-1]))
+    name = "log posterior" if standard.exact else statistics.log_name
+    return Paths(measurements.k_and_log, name, mean, sd)
 
 
 def starts_result(

@@ -25,6 +25,10 @@ class Convergence:
         return max((value for value in self.rhat.values() if value is not None), default=None)
 
     @property
+    def looks_converged(self) -> bool:
+        return self.worst_rhat is not None and self.worst_rhat <= _LARGEST_GOOD_RHAT
+
+    @property
     def looks_fine(self) -> bool:
         sizes = [value for value in self.ess.values() if value is not None]
         agree = (self.worst_rhat or 1.0) <= _LARGEST_GOOD_RHAT

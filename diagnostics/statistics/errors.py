@@ -3,7 +3,7 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.special import rel_entr, stdtrit
+from scipy.special import ndtri, rel_entr, stdtrit
 
 from ...core import Array
 from .findings import surprise
@@ -21,6 +21,8 @@ _RATE_OF_BOUND, _GRACE_OF_BOUND = 0.025, 1.25
 """The bound is exceeded at the first rate, and by this factor at the false-alarm rate."""
 _COMMON_K = 0.02
 """The p(k) from which a value of k has been seen enough for its own autocorrelation to count."""
+_Z_OF_TOTAL_VARIATION = 0.75
+"""Above its mean, in standard errors of a set of k, which exceed its own."""
 _POINTS_OF_CURVE = 40
 
 
@@ -51,6 +53,30 @@ class Errors:
         """The total variation of p(k), and the worst pair's error."""
         total_variation, of_pairs = self.standard.errors(self.mean)
         return float(total_variation), float(of_pairs)
+
+    @property
+    def largest_z(self) -> float:
+        """Of any event, with the standard's own error counted."""
+        events = self.statistics.events
+        noise = self._noise[events]
+        return float(
+            (np.abs(self._gap[events]) / np.sqrt((self._variance[events] + noise) * noise)).max()
+        )
+
+    def by_chance(self, false_alarm_rate: float) -> tuple[float, float]:
+        """The error that a right sampler seldom exceeds at this length, and its bound with it."""
+        statistics, errors = self.statistics, self.standard_error
+        of_k, of_pairs = errors[statistics.p_k], errors[statistics.pairs].max(initial=0.0)
+        of_set = np.sqrt(
+            min(0.25, 1 - self.standard.mean[statistics.p_k].max())
+            * self.mixing.noise[statistics.k]
+        )
+        of_set = max(of_set, of_k.max())
+        total_variation = np.sqrt(2 / np.pi) * of_k.sum() / 2 + _Z_OF_TOTAL_VARIATION * of_set
+        z_of_worst = np.sqrt(2 * np.log(1 + statistics.model.n))  # Pairs vary by item.
+        z_of_bound = max(-ndtri(_RATE_OF_BOUND), -ndtri(false_alarm_rate) / _GRACE_OF_BOUND)
+        error = max(total_variation, z_of_worst * of_pairs)
+        return float(error), float(error + z_of_bound * max(of_set, of_pairs))
 
     def starved(self) -> float:
         """The probability of outcomes that the chains hardly visited."""
@@ -120,12 +146,13 @@ class Errors:
         tallies = self.averages.tallies
         longest = max(len(tally.sums) for tally in tallies)
         stops = np.unique(np.geomspace(1, longest, _POINTS_OF_CURVE).round().astype(int))
-        sums, draws = np.zeros((len(stops), len(self.mean))), np.zeros(len(stops), int)
+        sums, draws = np.zeros((len(stops), len(self.mean))), np.zeros(len(stops))
         for tally in tallies:
             last = np.minimum(stops, len(tally.sums)) - 1
             sums += tally.sums.cumsum(axis=0)[last]
             draws += tally.lengths.cumsum()[last]
-        return draws, np.maximum(*self.standard.errors(sums / draws[:, None]))
+        errors = np.maximum(*self.standard.errors(sums / draws[:, None].clip(1e-300)))
+        return draws.round().astype(int), errors
 
 
 def _wilson_margin(variance: Array | float, t_squared_over_draws: Array) -> Array:

@@ -26,7 +26,10 @@ FEATURES = (
     "the chance of having at most five companions",
 )
 ALONE, LOG_SIZE, PROBABILITY, PREDICTIVE, ONE_COMPANION, FEW_COMPANIONS = range(len(FEATURES))
-_FEW = 5
+FEW = 5
+MOVES = range(3)
+"""Kinds of move, by the smaller of the two clusters: no other items, at most FEW, or more."""
+_ANY = -1
 _ITEMS_PER_JOB = 1 << 14
 
 
@@ -36,7 +39,10 @@ class Features(NamedTuple):
     residuals: Array
     """(draws, items, features)"""
     variances: Array
-    """Of each feature under the conditional, in the same shape."""
+    """Half of each feature's mean squared step from home, in the same shape. Under the posterior
+    its mean is the conditional variance, but it is not 0 for an item that is sure to leave."""
+    leaving: Array
+    """(draws, items): the chance of a move."""
     totals: Array
     """Σ_i g(z_i), as (draws, features)."""
 
@@ -49,21 +55,39 @@ class Conditioner(NamedTuple):
     """Of the likelihood."""
 
     def features(
-        self, draws: Array, settings: Array | None = None, count: int = len(FEATURES)
+        self,
+        draws: Array,
+        settings: Array | None = None,
+        count: int = len(FEATURES),
+        only: int = _ANY,
     ) -> Features:
-        """The first `count` of them, given each draw's values of any random `settings` too."""
+        """The first `count` of them, given each draw's values of any random `settings` too.
+
+        They count all moves, or `only` one kind.
+        """
         n, draws = draws.shape[1], np.ascontiguousarray(draws)
         out = Features(
             log_probability=np.zeros(len(draws)),
             residuals=np.empty((len(draws), n, count)),
             variances=np.empty((len(draws), n, count)),
+            leaving=np.empty((len(draws), n)),
             totals=np.zeros((len(draws), count)),
         )
         log_sizes, sizes = np.log(np.arange(1.0, n + 2)), np.zeros(n + 1, np.int64)
         for block in self.model.conditionals(draws, settings):
-            by_place = np.zeros((len(FEATURES), block.gains.shape[2]))
-            _measure(block, draws, float(self.power), log_sizes, sizes, by_place, out)
+            by_place = np.zeros((len(FEATURES) + 1, block.gains.shape[2]))
+            _measure(block, draws, float(self.power), only, log_sizes, sizes, by_place, out)
         return out
+
+    def pooled(self, draws: Array, settings: Array | None = None) -> Array:
+        """(draws, features): the residuals summed over the items."""
+
+        def part(span: tuple[int, int]) -> Array:
+            own = None if settings is None else settings[slice(*span)]
+            return np.einsum("dif->df", self.features(draws[slice(*span)], own).residuals)
+
+        jobs = spans(len(draws), max(1, _ITEMS_PER_JOB // draws.shape[1]))
+        return np.concatenate(list(map_threads(part, jobs)))
 
     def log_pseudo_likelihood(self, draws: Array) -> Array:
         jobs = spans(len(draws), max(1, _ITEMS_PER_JOB // draws.shape[1]))
@@ -76,12 +100,13 @@ def _measure(
     block: Conditionals,
     draws: Array,
     power: float,
+    only: int,
     log_sizes: Array,
     sizes: Array,
     g: Array,
     out: Features,
 ) -> None:
-    """g[feature, place] is room for one item's features."""
+    """g[feature, place] is room for one item's features, and then for the moves that count."""
     p, gains = pointer(g[PROBABILITY], 0), pointer(g[PREDICTIVE], 0)
     for row in range(len(block.gains)):
         draw = block.first + row
@@ -98,8 +123,12 @@ def _measure(
                 store(log_weights, at, multiply_add(splat(power - 1), gain, load(log_weights, at)))
             log_total = _normalise(log_weights, vectors, p)
             out.log_probability[draw] += log_weights[home] - log_total
+            counted, out.leaving[draw, item] = p, 1 - p[home]
+            if only != _ANY:
+                counted = pointer(g[len(FEATURES)], 0)
+                out.leaving[draw, item] = _keep_kind(g, vectors * LANES, home, only, counted)
             for feature in range(out.totals.shape[1]):
-                residual, variance = _residual(pointer(g[feature], 0), p, vectors, home)
+                residual, variance = _residual(pointer(g[feature], 0), counted, vectors, home)
                 out.residuals[draw, item, feature] = residual
                 out.variances[draw, item, feature] = variance
                 out.totals[draw, feature] += g[feature, home]
@@ -111,7 +140,20 @@ def _describe(g: Array, place: int, companions: int, log_sizes: Array) -> None:
     g[ALONE, place] = companions == 0
     g[LOG_SIZE, place] = log_sizes[companions]
     g[ONE_COMPANION, place] = companions == 1
-    g[FEW_COMPANIONS, place] = companions <= _FEW
+    g[FEW_COMPANIONS, place] = companions <= FEW
+
+
+@inline
+def _keep_kind(g: Array, places: int, home: int, kind: int, out: Any) -> float:
+    """The probabilities of the moves of one kind, and their total."""
+    total = 0.0
+    for place in range(places):
+        alone = max(g[ALONE, home], g[ALONE, place])
+        few = max(g[FEW_COMPANIONS, home], g[FEW_COMPANIONS, place])
+        counts = place != home and 2 - few - alone == kind
+        out[place] = g[PROBABILITY, place] if counts else 0.0
+        total += out[place]
+    return total
 
 
 @inline
@@ -145,11 +187,10 @@ def _normalise(log_weights: Array, vectors: int, p: Any) -> float:
 
 @inline
 def _residual(g: Any, p: Any, vectors: int, home: int) -> tuple[float, float]:
-    """Σ_c p(c)·(g(home) − g(c)), and g's variance. Both are exact for an item that is sure."""
+    """Σ_c p(c)·(g(home) − g(c)), and half that of its square."""
     steps = squares = splat(0.0)
     for at in range(vectors):
         step = subtract(splat(g[home]), load(g, at))
         weighted = multiply(load(p, at), step)
         steps, squares = add(steps, weighted), multiply_add(weighted, step, squares)
-    residual = lanes.total(steps)
-    return residual, lanes.total(squares) - residual * residual
+    return lanes.total(steps), lanes.total(squares) / 2

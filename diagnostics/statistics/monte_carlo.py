@@ -50,6 +50,13 @@ class Tally:
         return cls(sums.T.astype(float), lengths, squares.astype(float), jumps.astype(float))
 
     @classmethod
+    def weighted(cls, values: Array, weights: Array, batch: int) -> Self:
+        """With weights whose mean is 1, a batch is as long as its weights' sum."""
+        starts, weighted = np.arange(0, len(weights), batch), values * weights
+        sums, lengths = np.add.reduceat(weighted, starts, axis=1), np.add.reduceat(weights, starts)
+        return cls(sums.T, lengths, np.einsum("st,st->s", weighted, values), np.zeros(len(values)))
+
+    @classmethod
     def beside(cls, parts: Sequence["Tally"]) -> Self:
         """Other series of the same draws."""
         sums, squares, jumps = zip(*((t.sums, t.squares, t.jumps) for t in parts), strict=True)
@@ -125,7 +132,7 @@ class Averages(Estimates):
 
     def __init__(self, tallies: Sequence[Tally], *, wary: bool = False) -> None:
         self.tallies, self.chains = tallies, len(tallies)
-        self.draws = int(sum(tally.lengths.sum() for tally in tallies))
+        self.draws = round(float(sum(tally.lengths.sum() for tally in tallies)))
         self.mean = np.sum([tally.sums.sum(axis=0) for tally in tallies], axis=0) / self.draws
         self.jumps = np.sum([tally.jumps for tally in tallies], axis=0)
         squares = np.sum([tally.squares for tally in tallies], axis=0) / self.draws

@@ -11,9 +11,10 @@ import numpy as np
 from ...core import Array
 from ...core.labels import distinct
 from ...core.threads import map_threads, spans
-from .features import FEATURES, LOG_SIZE, Conditioner
+from .features import FEATURES, Conditioner
 from .findings import Finding, Suspect, surprise, suspects
 from .monte_carlo import BATCHES, Averages, Tally, batch_length
+from .pace import pace
 
 POOLED = slice(len(FEATURES))
 _BY_ITEM = 3
@@ -22,7 +23,19 @@ _POOLED_SHARE = 0.75
 _ROUNDING_PER_ITEM = 1e-8
 _LEAST_SHARE_OF_VARIANCE = 0.5
 """A series that varies less, beside what the conditionals say, has not yet made some rare move."""
+_SHARE_FOR_INTERVAL = 0.25
+_LEAST_WITHOUT_ORDER = 20
+"""Effective draws. These are a worst case and not an estimate, so few are enough."""
 _ITEMS_PER_JOB, _MOST_BATCH_SUMS, _LEAST_BATCHES = 1 << 16, 1 << 22, 128
+
+
+class ResidualErrors(NamedTuple):
+    standard_error: Array
+    z_scores: Array
+    """Zero for a series that does not count."""
+    freedom: Array
+    usable: Array
+    """Whether it has enough effective draws for a rough interval, which is fewer than to count."""
 
 
 class _Part(NamedTuple):
@@ -55,9 +68,8 @@ class Residuals:
         self.averages = Averages(tallies, wary=True)
         self._totals = Tally.after(totals)
         """Of the features themselves."""
-        self._variance_by_item = np.maximum(variances, 0) / self.averages.draws
-        """(items, features): under the conditionals, averaged over the draws."""
-        self._variance_due = _as_series(self._variance_by_item)
+        self._variance_due = _as_series(np.divide(variances, self.averages.draws))
+        """Under the conditionals, averaged over the draws."""
 
     def _part(self, job: tuple[int, int, int]) -> _Part:
         chain, start, stop = job
@@ -82,49 +94,44 @@ class Residuals:
         should_have_moved = self._variance_due * self.averages.draws > 1
         return varies_enough & should_have_moved
 
-    def z_scores(self, slowness: Array | float = 1.0) -> Array:
-        """Zero where the chains have not mixed. `slowness` is each item's, beside a Gibbs sweep.
-
-        A chain that seldom makes the moves that a feature measures sees neither their variance nor
-        their autocorrelation. The conditionals give the first, and the second has two floors.
-        """
+    def errors(self, *, paced: bool = False, ordered: bool = True) -> ResidualErrors:
+        """A chain that seldom makes some moves sees neither their variance nor their
+        autocorrelation. The conditionals give the first, and if `paced`, a floor for the second."""
         averages = self.averages
         variance = np.maximum(averages.variance, self._variance_due).clip(1e-300)
-
-        time = np.maximum(averages.time, self._time_of_slow_items(slowness, variance))
-        time[POOLED] = np.maximum(time[POOLED], self._time_of_seldom_changes())
-
-        beyond_rounding = (np.abs(averages.mean) - _ROUNDING_PER_ITEM * self.n).clip(0)
+        time, freedom = averages.time.copy(), averages.freedom
+        if paced:
+            found = pace(self._conditioner, self._chains, self._settings, ordered)
+            time = np.maximum(time, _as_series(found.long_run_variance()) / variance)
+        counts = averages.draws >= averages.draws_to_trust(time)
+        if not ordered:  # Its floors are those of the slowest chain that could leave these draws.
+            time[POOLED] = np.maximum(time[POOLED], self._variance_of_copies() / variance[POOLED])
+            freedom = averages.draws / time
+            counts = (freedom >= _LEAST_WITHOUT_ORDER) & (np.arange(len(time)) < POOLED.stop)
+        usable = np.less_equal(_SHARE_FOR_INTERVAL * averages.draws_to_trust(time), averages.draws)
         standard_error = np.sqrt(variance * time / averages.draws)
-        z = np.sign(averages.mean) * beyond_rounding / standard_error
-        mixed = averages.draws >= averages.draws_to_trust(time)
-        return np.where(mixed, z, 0.0)
+        beyond_rounding = (np.abs(averages.mean) - _ROUNDING_PER_ITEM * self.n).clip(0)
+        z_scores = np.where(counts, np.sign(averages.mean) * beyond_rounding / standard_error, 0.0)
+        return ResidualErrors(standard_error, z_scores.clip(-1e100, 1e100), freedom, usable)
 
-    def _time_of_slow_items(self, slowness: Array | float, variance: Array) -> Array:
-        """What is redrawn once in s sweeps has the autocorrelation time 2s − 1."""
-        time_by_item = 2 * np.reshape(slowness, (-1, 1)) - 1
-        return _as_series(self._variance_by_item * time_by_item) / variance
-
-    def _time_of_seldom_changes(self) -> Array:
-        """The same for the pooled features, with s taken from how little they changed."""
-        jumps_of_gibbs = 2 * self._variance_due[POOLED] * self.averages.draws
-        slowness = jumps_of_gibbs / self._totals.jumps.clip(1e-100)
-        # Less than 2s − 1, since s is rough: a sampler half as quick as Gibbs gets no floor.
-        time = 1.5 * slowness - 2
-        if self._settings is not None:  # New settings change some features even if no item moves.
-            time = np.maximum(time, time[LOG_SIZE])
-        return time
+    def _variance_of_copies(self) -> Array:
+        """The pooled series' long-run variance, if all copies of a partition are one draw."""
+        draws, index = distinct(np.concatenate(self._chains))
+        copies, first = np.bincount(index), np.unique(index, return_index=True)[1]
+        settings = None if self._settings is None else np.concatenate(self._settings)[first]
+        deviations = self._conditioner.pooled(draws, settings) - self.averages.mean[POOLED]
+        return copies**2 @ deviations**2 / len(index)
 
     def furthest_by_item(self, z_scores: Array) -> Array:
         by_item = z_scores[POOLED.stop :].reshape(self.n, _BY_ITEM)
         return by_item[np.arange(self.n), np.abs(by_item).argmax(axis=1)]
 
-    def surprise(self, z_scores: Array) -> Array:
+    def surprise(self, errors: ResidualErrors) -> Array:
         pooled, single = len(FEATURES), _BY_ITEM * self.n
         shares = np.repeat([_POOLED_SHARE / pooled, (1 - _POOLED_SHARE) / single], [pooled, single])
-        return surprise(z_scores**2, self.averages.freedom, shares)
+        return surprise(errors.z_scores**2, errors.freedom, shares)
 
-    def suspects(self, z_scores: Array, items: Sequence[str]) -> tuple[Suspect, ...]:
+    def suspects(self, errors: ResidualErrors, items: Sequence[str]) -> tuple[Suspect, ...]:
         """What the conditionals imply stands for the exact value."""
         sampled = self._totals.sums.sum(axis=0) / self.averages.draws / self.n
 
@@ -137,7 +144,7 @@ class Residuals:
             name = f"for item {items[item]}, the residual of {FEATURES[feature]}"
             return Finding(name, 0.0, residual)
 
-        return suspects(self.surprise(z_scores), finding)
+        return suspects(self.surprise(errors), finding)
 
 
 def _as_series(by_item: Array) -> Array:

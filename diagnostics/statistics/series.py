@@ -35,14 +35,20 @@ class Statistics:
         with_log: bool = True,
         pools: Pools | None = None,
     ) -> None:
-        self.model, self.followed, self._with_log = model, followed, with_log
+        self.model, self.followed, self.with_log = model, followed, with_log
         count = most_k + len(followed)
         self.p_k, self.pairs, self.events = slice(most_k), slice(most_k, count), slice(count)
         self.k, self.sizes = count, slice(count + 1, count + 1 + min(model.n, MOST_SIZES))
         self.pools, self.pooled = pools, slice(self.sizes.stop, self.sizes.stop + len(pools or ()))
 
     def __len__(self) -> int:
-        return self.pooled.stop + self._with_log
+        return self.pooled.stop + self.with_log
+
+    @property
+    def log_name(self) -> str:
+        """A run of a model with random settings makes do with its stand-in's log joint."""
+        kind = self.model.kind
+        return "log posterior" if kind.stand_in is kind else "log score of the partition"
 
     def same_as(self, other: "Statistics") -> bool:
         return len(self) == len(other) and np.array_equal(self.followed.items, other.followed.items)
@@ -53,7 +59,7 @@ class Statistics:
         low[self.k], high[self.k] = 1, most_k
         sizes = np.arange(1, self.sizes.stop - self.k)
         high[self.sizes] = np.minimum(self.model.n // sizes, most_k)
-        if self._with_log:
+        if self.with_log:
             low[-1], high[-1] = least_log, most_log
         return low, high
 
@@ -71,7 +77,7 @@ class Statistics:
         sizes = np.bincount((draws + slots * rows).ravel(), minlength=count * slots)
         cells = sizes.reshape(count, slots).clip(max=most + 1) * count + rows
         of_size = np.bincount(cells.ravel(), minlength=(most + 2) * count).reshape(-1, count)
-        last = [np.nan_to_num(logs, neginf=0.0)] if self._with_log else []
+        last = [np.nan_to_num(logs, neginf=0.0)] if self.with_log else []
         pooled = [self.pools.shares(draws)] if self.pools else []
         return np.vstack([slots - of_size[0], of_size[1:-1], *pooled, *last])
 
@@ -87,9 +93,27 @@ class Statistics:
             parts.append(Tally.beside([of_k, pairs, counts]))
         return Tally.after(parts)
 
-    def averages(self, chains: Sequence[Array], logs: Sequence[Array]) -> Averages:
+    def _weighted_tally(self, draws: Array, logs: Array, weights: Array, batch: int) -> Tally:
+        per_pass, parts = max(1, _CELLS_PER_PASS // len(self)), []
+        for first, last in spans(len(draws), batch * max(1, per_pass // batch)):
+            pieces = []
+            for start, stop in spans(last - first, per_pass):
+                own = slice(first + start, first + stop)
+                values = np.vstack(
+                    [self.events_in(draws[own]), self._counts_in(draws[own], logs[own])]
+                )
+                pieces.append(Tally.weighted(values, weights[own], batch))
+            parts.append(Tally.after(pieces).coarser(len(pieces)))
+        return Tally.after(parts)
+
+    def averages(
+        self, chains: Sequence[Array], logs: Sequence[Array], weights: Sequence[Array] | None = None
+    ) -> Averages:
         batch = batch_length(chains, min(BATCHES, max(256, _MOST_BATCH_SUMS // len(self))))
-        return Averages([self.tally(*own, batch) for own in zip(chains, logs, strict=True)])
+        if weights is None:
+            return Averages([self.tally(*own, batch) for own in zip(chains, logs, strict=True)])
+        each = zip(chains, logs, weights, strict=True)
+        return Averages([self._weighted_tally(*own, batch) for own in each])
 
     def by_k(self, values: Array) -> Array:
         """For k = 1..n."""
@@ -125,4 +149,4 @@ class Statistics:
             )
             first, second = (items[np.argmax(self.pools.types == kind)] for kind in kinds)
             return f"the co-occurrence of rows like item {first} with rows like item {second}"
-        return "the mean log posterior"
+        return f"the mean {self.log_name}"

@@ -55,9 +55,14 @@ class Evidence:
     draws: int
     slowest: Slowest
     impossible: ImpossibleDraw | None = None
+    weighted: bool = False
     in_step: bool = False
+    orderless: bool = False
+    """One chain with no serial dependence, which the user has not declared independent."""
     still: tuple[StillChain, ...] = ()
     residuals: tuple[Suspect, ...] = ()
+    at_face_value: tuple[Suspect, ...] = ()
+    """The residuals, before the pace of the moves or the lack of an order is allowed for."""
     settings: tuple[Comparison, ...] = ()
 
     exact: bool = True
@@ -72,6 +77,10 @@ class Evidence:
     size: tuple[float, float] = (0.0, 0.0)
     """Of the error: p(k)'s total variation, and the worst pair's."""
     bound: float = 0.0
+    largest_z: float = 0.0
+    chance_error: float = 0.0
+    chance_bound: float = 0.0
+    """What a right sampler's error, and its bound, seldom exceed at this length."""
     sampled_pairs: int | None = None
     """How many were followed, if not all."""
 

@@ -16,8 +16,10 @@ from ..statistics.errors import Errors
 from ..statistics.features import Conditioner
 from ..statistics.findings import impossible_draw
 from ..statistics.mixing import Mixing
-from ..statistics.modes import LEAST_CROSSINGS, BesideGibbs, most_missed
-from ..statistics.residuals import Residuals
+from ..statistics.modes import LEAST_CROSSINGS, crossed_barriers, most_missed
+from ..statistics.order import looks_independent
+from ..statistics.residuals import ResidualErrors, Residuals
+from ..statistics.run_error import RunError, run_error
 from ..statistics.series import Statistics
 from ..statistics.settings import Comparison, compare
 from ..statistics.standard import Standard
@@ -54,7 +56,7 @@ class Measurements:
         self._model, self._chains, self._seed = statistics.model, draws.chains, seed
         log_of = posterior.log_probability if posterior else self._model.kind.stand_in.log_joint
         self._logs = list(map_threads(partial(once_each, log_of), self._chains))
-        self._averages = statistics.averages(self._chains, self._logs)
+        self._averages = statistics.averages(self._chains, self._logs, self.draws.weights)
         self._latest = statistics, self._averages
         found = (
             impossible_draw(chain, logs, index, draws.warmup)
@@ -73,17 +75,17 @@ class Measurements:
             draws=self._averages.draws,
             slowest=_slowest(self.statistics, Mixing(self._averages)),
             impossible=self.impossible,
+            weighted=self.draws.weights is not None,
         )
-        if self.impossible:
+        if self.impossible or evidence.weighted:
             return evidence
-        k_and_log = [
-            np.vstack([chain.max(axis=1), logs])
-            for chain, logs in zip(self._chains, self._logs, strict=True)
-        ]
+        items = self._model.items
         return replace(
             evidence,
-            in_step=seeds.in_step(k_and_log),
-            residuals=self.residuals.suspects(self.z_scores, self._model.items),
+            in_step=seeds.in_step(self.k_and_log),
+            orderless=self._orderless,
+            residuals=self.residuals.suspects(self.residual_errors, items),
+            at_face_value=self.residuals.suspects(self._face_value, items),
             settings=self._comparisons(),
         )
 
@@ -91,13 +93,14 @@ class Measurements:
         if not standard.statistics.same_as(self._latest[0]):
             self._latest = (
                 standard.statistics,
-                standard.statistics.averages(self._chains, self._logs),
+                standard.statistics.averages(self._chains, self._logs, self.draws.weights),
             )
         return Errors(standard, self._latest[1])
 
     def evidence(self, errors: Errors) -> Evidence:
         standard, followed = errors.standard, errors.statistics.followed
         rates = self._rates(standard.looks)
+        chance_error, chance_bound = errors.by_chance(rates.whole)
         evidence = replace(
             self.by_itself,
             rates=rates,
@@ -109,17 +112,24 @@ class Measurements:
             certain=standard.certain,
             size=errors.size,
             bound=errors.bound(rates.whole) if standard.trusted else 1.0,
+            largest_z=errors.largest_z,
+            chance_error=chance_error,
+            chance_bound=chance_bound,
             sampled_pairs=None if followed.complete else len(followed),
         )
-        if self.impossible or not (evidence.mixed and standard.trusted):
+        if self.impossible or evidence.weighted or not (evidence.mixed and standard.trusted):
             return evidence
         surprises = errors.surprise()
-        needs_excuse = surprises.max() >= -np.log(rates.means)  # The search for one is costly.
+        # The search for an excuse is costly.
+        needs_excuse = surprises.max() >= -np.log(rates.means) and not evidence.orderless
         return replace(
             evidence,
             means=standard.suspects(errors.mean, surprises),
             inexcusable=self._inexcusable(errors) if needs_excuse else 0.0,
         )
+
+    def run_error(self, errors: Errors) -> RunError:
+        return run_error(errors, self._rates().whole, self._chains, self.draws.weights)
 
     @cached_property
     def _our_settings(self) -> list[Array]:
@@ -148,16 +158,31 @@ class Measurements:
         return Residuals(Conditioner(kind), settled(self._chains), settings)
 
     @cached_property
-    def z_scores(self) -> Array:
-        """Slowness can only excuse, so it is measured only if there is something to excuse."""
-        z_scores = self.residuals.z_scores()
-        if self.residuals.surprise(z_scores).max() < -np.log(self._rates().residuals):
-            return z_scores
-        return self.residuals.z_scores(self._beside_gibbs.slowness(self.statistics, self._averages))
+    def paced(self) -> ResidualErrors:
+        return self.residuals.errors(paced=True, ordered=not self._orderless)
 
     @cached_property
-    def _beside_gibbs(self) -> BesideGibbs:
-        return BesideGibbs(self._model, self._chains)
+    def _face_value(self) -> ResidualErrors:
+        return self.residuals.errors()
+
+    @property
+    def residual_errors(self) -> ResidualErrors:
+        """The pace can only excuse, so it is measured only if there is something to excuse."""
+        suspect = self.residuals.surprise(self._face_value).max() >= -np.log(
+            self._rates().residuals
+        )
+        return self.paced if suspect else self._face_value
+
+    @cached_property
+    def k_and_log(self) -> list[Array]:
+        """(2, draws) for each chain."""
+        pairs = zip(self._chains, self._logs, strict=True)
+        return [np.vstack([chain.max(axis=1) + 1, logs]) for chain, logs in pairs]
+
+    @cached_property
+    def _orderless(self) -> bool:
+        undeclared = len(self._chains) == 1 and not self.draws.independent
+        return undeclared and looks_independent(self.k_and_log[0])
 
     def _still_chains(self, standard: Standard) -> tuple[StillChain, ...]:
         posterior = standard.posterior
@@ -174,8 +199,8 @@ class Measurements:
         anywhere = errors.surprise(missed)
 
         crossed = np.zeros(len(anywhere), bool)
-        crossed[errors.statistics.pairs] = self._beside_gibbs.crossed_barriers(
-            errors.statistics, errors.averages
+        crossed[errors.statistics.pairs] = crossed_barriers(
+            errors.statistics, errors.averages, self._chains
         )
         crossed &= standard.changes >= LEAST_CROSSINGS
         if not standard.exact:

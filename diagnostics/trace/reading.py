@@ -1,7 +1,7 @@
 """Anyone's trace, read for a model."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from ...core.errors import InputError, listing, require_count
 from ...formats.traces import Request, Trace, read_labels
 from ...models import Model
 from ...samplers import Run
+from .weights import Weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,10 @@ class Draws:
     warmup: int
     gaps: bool
     """Whether it is our run of a step whose labels had gaps."""
+    independent: bool = False
+    """Whether they are as independent as they look: the user says so, or we ran them."""
+    weights: list[Array] | None = None
+    """Positive, unequal, and with a mean of 1."""
 
     @property
     def most_k(self) -> int:
@@ -38,18 +43,26 @@ def read_trace(
     header: bool | None = None,
     match: str | None = None,
     columns: Sequence[str] = (),
+    unweighted: bool = False,
 ) -> Trace:
     """Labels from paths, arrays, a list of chains, a DataFrame, an ArviZ object or a `Run`.
 
     Where there is more than one reading, name the `variable`; give the `layout`, such as
     "items-by-draws" or "draws-by-chains-by-items"; say whether a first line of numbers is a
     `header`; or `match` the items by "name" or by "position". `columns` names other variables,
-    of one number a draw, to read beside the labels.
+    of one number a draw, to read beside the labels. Any other that is named like a weight is
+    refused, unless the draws are declared `unweighted`.
     """
     if isinstance(source, list | tuple):
         source = [_unwrapped(entry) for entry in source]
     request = request_for(
-        model, variable=variable, layout=layout, header=header, match=match, columns=columns
+        model,
+        variable=variable,
+        layout=layout,
+        header=header,
+        match=match,
+        columns=columns,
+        unweighted=unweighted,
     )
     return read_labels(_unwrapped(source), request)
 
@@ -64,23 +77,51 @@ def _unwrapped(source: Any) -> Any:
 
 
 def read_draws(
-    source: Any, model: Model, hyperparameters: Mapping[str, Any], warmup: int, **choices: Any
+    source: Any,
+    model: Model,
+    hyperparameters: Mapping[str, Any],
+    warmup: int,
+    weights: Weights,
+    independent: bool,
+    **choices: Any,
 ) -> Draws:
     require_count("warmup", warmup, 0)
     require_random(model, list(hyperparameters))
-    names = [name for name in hyperparameters.values() if isinstance(name, str)]
-    trace = read_trace(source, model, columns=names, **choices)
+    if weights.given and hyperparameters:
+        raise InputError("the draws of a setting cannot be checked with weights: leave one out")
+    names = [name for name in hyperparameters.values() if isinstance(name, str)] + weights.columns
+    trace = read_trace(source, model, columns=names, unweighted=weights.declared, **choices)
     if (shortest := min(map(len, trace.chains))) <= warmup:
         raise InputError(f"a warm-up of {warmup} leaves nothing of a chain of {shortest} draws")
-    columns = {
-        key: trace.columns[own] if isinstance(own, str) else _as_columns(own, trace.chains, key)
-        for key, own in hyperparameters.items()
-    }
-    return Draws(
+
+    def column(name: str, own: Any) -> list[Array]:
+        whole = trace.columns[own] if isinstance(own, str) else _as_columns(own, trace.chains, name)
+        return [part[warmup:] for part in whole]
+
+    draws = Draws(
         chains=[chain[warmup:] for chain in trace.chains],
-        settings={key: [own[warmup:] for own in column] for key, column in columns.items()},
+        settings={name: column(name, own) for name, own in hyperparameters.items()},
         warmup=warmup,
         gaps=isinstance(source, Run) and source.gaps,
+        independent=independent or isinstance(source, Run),
+    )
+    for name, own in draws.settings.items():
+        if not all(np.isfinite(part).all() for part in own):
+            raise InputError(f"a draw of {name} is missing or is not a finite number")
+    if not weights.given:
+        return draws
+    return _weighted(draws, weights.normalised(column("weights", weights.source)))
+
+
+def _weighted(draws: Draws, weights: Sequence[Array]) -> Draws:
+    """A draw of no weight goes, as it may well be impossible."""
+    pairs = zip(draws.chains, weights, strict=True)
+    kept = [(chain[own > 0], own[own > 0]) for chain, own in pairs if own.any()]
+    equal = np.ptp(np.concatenate(weights)) == 0
+    return replace(
+        draws,
+        chains=[chain for chain, _ in kept],
+        weights=None if equal else [own for _, own in kept],
     )
 
 

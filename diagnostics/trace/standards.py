@@ -10,17 +10,19 @@ from ...oracle import ExactPosterior
 from ..reference.bound import outweighs
 from ..reference.result import Reference, standard_of_run
 from ..reference.running import Terms, growth_to, run_until
+from ..statistics.errors import Errors
 from ..statistics.pairs import Pairs
 from ..statistics.series import Statistics, room_for_k
 from ..statistics.standard import Standard
+from .accuracy import accuracy, narrowing_needed
 from .measuring import Measurements
 from .reading import Draws
-from .rules import could_pass, rule
+from .rules import bound_too_wide, mode_may_be_missed, rule
 
 _HINTS = 4
 _LEAST_GROWTH = 2.0
-_SHARE_FOR_SIZE = 1 / 6
-"""Of the usual work, where the reference has only to show the size of an error."""
+_ERRORS_IN_BOUND = 3.5
+"""About how many standard errors make up a right sampler's bound."""
 
 
 def first_statistics(
@@ -50,34 +52,36 @@ def unless_refuted(
     return standard
 
 
-def reference_for(measurements: Measurements, terms: Terms) -> Reference:
+def reference_for(measurements: Measurements, terms: Terms, mcse: float | None) -> Reference:
     """Its search also starts from the user's draws, which may know of modes that it would miss."""
-    model, draws, evidence = (
-        measurements.statistics.model,
-        measurements.draws,
-        measurements.by_itself,
-    )
-    if not could_pass(evidence):
-        terms = replace(terms, seconds=_SHARE_FOR_SIZE * terms.seconds)
-
-    def precision(reference: Reference) -> float:
-        """The standard error that would do."""
-        errors = measurements.errors(standard_for(reference, draws))
-        verdict = rule(measurements.evidence(errors)).verdict
-        if verdict == "pass":
-            return 1.0
-        if verdict == "fail" or not evidence.mixed:  # It is left to say how large the error is.
-            return max(0.01, max(errors.size) / 8)
-        # Once our error is small beside the trace's, only more of the trace's draws would help.
-        own_error = errors.standard_error[errors.statistics.events].max()
-        return own_error / (2 if 3.5 * own_error < evidence.tolerance else 1)
 
     def growth(reference: Reference) -> float:
-        wanted = growth_to(reference, precision(reference) if reference.mixed else 0.0)
+        wanted = growth_to(reference, mcse or 1.0)
+        if reference.mixed:
+            errors = measurements.errors(standard_for(reference, measurements.draws))
+            for_verdict = growth_to(reference, _mcse_for_verdict(measurements, errors))
+            wanted = max(wanted, for_verdict, _growth_for_accuracy(measurements, errors))
         return 1.0 if wanted <= 1 else max(wanted, _LEAST_GROWTH)
 
-    hints = [] if measurements.impossible else list(_hints(draws))
-    return run_until(growth, model, terms, hints, measurements.statistics.followed)
+    statistics = measurements.statistics
+    hints = [] if measurements.impossible else list(_hints(measurements.draws))
+    return run_until(growth, statistics.model, terms, hints, statistics.followed)
+
+
+def _growth_for_accuracy(measurements: Measurements, errors: Errors) -> float:
+    error, tolerance = measurements.run_error(errors).whole, measurements.tolerance
+    if accuracy(error, tolerance) != "unknown":
+        return 1.0
+    return max(_LEAST_GROWTH, narrowing_needed(error, tolerance) ** 2)
+
+
+def _mcse_for_verdict(measurements: Measurements, errors: Errors) -> float:
+    """Once our error is small beside the trace's, only more of the trace's draws would help."""
+    if rule(measurements.evidence(errors)).rule not in (bound_too_wide, mode_may_be_missed):
+        return 1.0
+    own = errors.standard_error[errors.statistics.events].max()
+    could_pass = _ERRORS_IN_BOUND * own < measurements.tolerance
+    return float(own / 2 if could_pass else own)
 
 
 def _hints(draws: Draws) -> Array:

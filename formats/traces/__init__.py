@@ -45,7 +45,7 @@ def read_labels(source: Any, request: Request) -> Trace:
         columns[name] = tuple(values for found, values in request.beside if found == name)
         if list(map(len, columns[name])) != list(map(len, chains)):
             raise request.error(f"no column or variable {name!r} has a number for each draw")
-        if not all(np.isfinite(values).all() for values in columns[name]):
+        if not all((values < np.inf).all() for values in columns[name]):  # A log may be −∞.
             raise request.error(f"{name!r} has a cell that is missing or is not a number")
     return Trace(tuple(chains), tuple(dict.fromkeys(request.notes)), columns=columns)
 

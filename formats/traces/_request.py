@@ -34,6 +34,8 @@ class Request:
     every_draw_counts: bool = False
     columns: Sequence[str] = ()
     """Other variables to read, of one number a draw."""
+    unweighted: bool = False
+    """Whether no other variable is a weight, whatever it is called."""
     notes: list[str] = field(default_factory=list)
     beside: list[tuple[str, Array]] = field(default_factory=list)
     """Those variables as they are found, chain by chain."""

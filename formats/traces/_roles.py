@@ -51,10 +51,12 @@ class Roles:
 
 
 def require_unweighted(name: str, weights: Array, request: Request) -> None:
+    if request.unweighted or name in request.columns:
+        return
     if (weights != weights.flat[0]).any():
         raise request.error(
-            f"{name!r} looks like a weight for each draw, and only unweighted draws can be judged: "
-            "resample them by it, or if it is something else, rename or drop it"
+            f"{name!r} looks like a weight for each draw: name it with --weights or --log-weights "
+            "(weights=, log_weights=), or if it is something else, say --no-weights (weights=False)"
         )
 
 

@@ -23,9 +23,9 @@ from ..spec import fixed
 from ..state import State, Target, make_state, make_target, own_copy, retarget
 from ..statement import Statement
 from ..statistics import Block, Layout, include
-from ._clusterwise import Clusterwise
 from .base import Conditionals, blocks_of_conditionals
-from .product import Product, fill_conditionals, restated
+from .clusterwise import Clusterwise
+from .product import Product, fill_conditionals
 
 MOST_WITH_NODES = 3
 _EFFORT_OF_SETTINGS = 3.0
@@ -67,7 +67,7 @@ class Mixture(Clusterwise):
         return self.at([law.typical for law in self._laws.values()])
 
     def at(self, node: Sequence[float] | Array) -> Product:
-        return restated(self, self.statement.at(dict(zip(self._laws, node, strict=True))))
+        return self._as(Product, self.statement.at(dict(zip(self._laws, node, strict=True))))
 
     def typical_settings(self, draws: Array) -> Drawn:
         """The most central of a few draws, as a mean could fall between two peaks."""

@@ -9,11 +9,10 @@ from ...core import Array
 from ...core.compilation import hot_kernel
 from ...core.labels import label_type
 from ..state import State, Target, growth, make_state, make_target, refresh
-from ..statement import Statement
 from ..statistics import UNKNOWN, add_log_products, item_gains, mark
 from ..subsets import log_f_table, require_table, subset_sums
-from ._clusterwise import Clusterwise
 from .base import Conditionals, blocks_of_conditionals
+from .clusterwise import Clusterwise
 
 
 class Product(Clusterwise):
@@ -53,14 +52,6 @@ class Product(Clusterwise):
         table = self.own_scores() + log_cohesion[sizes]
         table[0] = -np.inf
         return table
-
-
-def restated(source: Clusterwise, statement: Statement) -> Product:
-    """The same data under another statement. What stays is not computed again."""
-    other = Product(source.table, statement, source.blocks_for(statement))
-    if statement.prior is source.statement.prior:
-        other.log_v, other.log_cohesion = source.log_v, source.log_cohesion
-    return other
 
 
 @hot_kernel

@@ -47,8 +47,9 @@ def test_sample_then_check_gives_each_status(cli):
     assert set(passed.json) >= CHECK_KEYS | {"schema_version", "exact", "seed", "model", "version"}
     failed = cli("check problem:dp-normal t.csv --prior dp:theta=0.8 --report r.html")
     assert (failed.status, "FAIL" in failed.out, "θ acts" in failed.out) == (1, True, True)
-    assert re.search("FAIL: .*\n  - the draws fit θ", failed.out)
+    assert re.search("The sampler +FAIL.*\n +The draws fit θ", failed.out)
     page = Path("r.html").read_text()
+    assert page.index("This run: inaccurate") < page.index("The sampler: fail")
     assert page.index("miss the posterior") < page.index("θ acts") < page.index("is too")
     assert page.index("is too") < page.index("<img") < page.index("exactcheck check")
     assert cli("check problem:dp-normal t.csv --warmup 2990").status == 3

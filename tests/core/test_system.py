@@ -41,6 +41,7 @@ def test_being_terminated_leaves_nothing(tmp_path):
 def test_a_limit_on_file_size_leaves_nothing(tmp_path, suffix):
     code = (
         "import resource, sys; from exactcheck.cli import main\n"
+        "sys.dont_write_bytecode = True\n"  # Python would leave its own files cut short.
         "resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))\n"
         f"sys.argv[1:] = 'sample problem:dp-normal --sampler exact --output t.{suffix}'.split()\n"
         "main()"

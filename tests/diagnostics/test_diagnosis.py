@@ -28,7 +28,9 @@ def test_a_change_of_model_is_named_and_estimated(kind, value, power, log_cohesi
     wrong = exact_posterior(
         Model.from_log_f(8, likelihood, CustomPrior(MODEL.log_v[1:], log_cohesion))
     )
-    results = [check_trace(POSTERIOR, wrong.sample(40_000, seed)) for seed in range(3)]
+    results = [
+        check_trace(POSTERIOR, wrong.sample(40_000, seed), independent=True) for seed in range(3)
+    ]
     named = [result.explanations[0] for result in results if result.explanations]
     assert len(named) >= 2
     for best in named:
@@ -50,16 +52,50 @@ def test_a_slip_in_a_setting_is_named_and_estimated(name, right, wrong, setting,
     case = problem(name)
     specs = (spec.replace(right, wrong) for spec in (case.prior, case.likelihood))
     slipped = exact_posterior(Model(case.data, *specs))
-    results = (check_trace(case.model, slipped.sample(30_000, seed)) for seed in range(2))
+    results = (
+        check_trace(case.model, slipped.sample(30_000, seed), independent=True) for seed in range(2)
+    )
     best = next(result for result in results if result.explanations).explanations[0]
     assert (best.kind, best.setting) == ("setting", setting)
     assert abs(best.estimate - value) <= 3.9 * best.standard_error
 
 
-def test_two_slips_at_once_get_no_explanation():
-    wrong = Model(MODEL.table, "dp:theta=3", "normal-gamma:alpha=2.2,beta=0.2,mu=0.5,tau=0.35")
-    result = check_trace(POSTERIOR, exact_posterior(wrong).sample(20_000))
-    assert (result.explanations, result.diagnosis()[0][:17]) == ((), "no single setting")
+def explained(target, own, draws=20_000):
+    result = check_trace(target, exact_posterior(own).sample(draws), independent=True)
+    assert result.verdict == "fail"
+    return {found.setting or found.kind: found for found in result.explanations}, result
+
+
+def test_two_slips_at_once_are_both_named_and_three_get_none():
+    likelihood = "normal-gamma:alpha=2.2,beta=0.2,mu={},tau=0.35"
+    found, result = explained(POSTERIOR, Model(MODEL.table, "dp:theta=3", likelihood.format(0.5)))
+    assert found.keys() == {"theta", "beta"}
+    for name, truth in (("theta", 3 / MODEL.prior.theta), ("beta", 0.2)):
+        assert abs(found[name].estimate - truth) < 3.9 * found[name].standard_error
+    assert "at once" in result.remarks[0]
+    assert not explained(POSTERIOR, Model(MODEL.table, "dp:theta=3", likelihood.format(2)))[0]
+
+
+def test_a_cap_is_named_and_few_clusters_are_not_a_cap():
+    capped = CustomPrior(np.where(SIZES <= 4, MODEL.log_v[1:], -np.inf), MODEL.log_cohesion[1:])
+    found, _ = explained(POSTERIOR, with_prior(capped))
+    assert [(kind, own.estimate) for kind, own in found.items()] == [("cap", 4)]
+    assert "cap" not in explained(POSTERIOR, with_prior("dp:theta=0.05"))[0]
+
+
+@pytest.mark.parametrize(
+    ("specs", "setting", "stated", "truth"),
+    [
+        ("dp:theta~gamma(3,{}) normal:sigma0=2", "theta.rate", 2, 0.5),
+        ("dp:theta=1 normal:sigma~gamma(4,{}),sigma0=2", "sigma.rate", 4, 12),
+        ("dp:theta={} normal:sigma~gamma(4,4),sigma0=2", "theta", 1, 2.5),
+        ("dp:theta=1 normal:sigma~gamma(4,8),sigma0={}", "sigma0", 1, 4),
+    ],
+)
+def test_a_cause_is_found_among_random_settings(specs, setting, stated, truth):
+    target, own = (Model(MODEL.table, *specs.format(value).split()) for value in (stated, truth))
+    found = explained(target, own)[0][setting]
+    assert abs(found.estimate - truth) < 3.9 * found.standard_error
 
 
 def test_short_chains_get_the_estimate_or_at_least_the_direction():

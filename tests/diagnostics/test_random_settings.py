@@ -83,7 +83,9 @@ def with_theta(model=THETA, draws=8000):
 )
 def test_the_draws_of_a_setting(change, verdict):
     labels, theta = with_theta()
-    result = check_trace(THETA, labels, hyperparameters={"theta": change(theta)}, **RATE)
+    result = check_trace(
+        THETA, labels, hyperparameters={"theta": change(theta)}, independent=True, **RATE
+    )
     assert result.verdict == verdict, result
     assert "theta" in repr(result)
 
@@ -128,7 +130,9 @@ def test_the_shell_takes_hyperparameters_states_and_functions(cli):
     specs = "problem:dp-normal --prior dp:theta~gamma(3,2) --likelihood normal"
     labels, theta = with_theta()
     pd.DataFrame(labels).add_prefix("z").assign(a=theta, b=2 * theta).to_csv("t.csv", index=False)
-    statuses = (cli(f"check {specs} t.csv --hyperparameter theta={c}").status for c in "abc")
+    statuses = (
+        cli(f"check {specs} t.csv --independent --hyperparameter theta={c}").status for c in "abc"
+    )
     assert tuple(statuses) == (0, 1, 2)
     assert cli(f"exact {specs} --json").json["hyperparameters"]["theta"]["mean"] == pytest.approx(
         theta.mean(), abs=4 * theta.std() / np.sqrt(len(theta))

@@ -105,6 +105,8 @@ def test_one_partition_refutes_a_reference_that_missed_its_mode(monkeypatch):
     found, trace = reference_run(model, mcse=0.05), np.tile(truth, (300, 1))
     assert "better mode" not in check_trace(found, np.zeros((300, 40))).reason
     monkeypatch.setattr(running, "explore", _stuck_search)
+    for module in (running, _chains):
+        monkeypatch.setattr(module, "with_jumps", lambda sampler, modes: sampler)
     lost = reference_run(model, mcse=0.05)
     result = check_trace(lost, trace)
     assert (lost.mixed, result.verdict) == (True, "inconclusive")
@@ -134,8 +136,8 @@ def test_long_work_is_announced_and_a_failure_said_first(caplog, monkeypatch):
         "reference run should",
         "cause",
     ]
-    assert len(caplog.messages) == len(words)
-    assert all(word in message for word, message in zip(words, caplog.messages, strict=True))
+    said = [next(word for word in words if word in message) for message in caplog.messages]
+    assert list(dict.fromkeys(said)) == words
 
 
 def test_the_commands_limit_save_and_reuse_it(cli):

@@ -57,6 +57,10 @@ def means(p_value, despite_modes=1.0):
     return {"means": (off(p_value),), "inexcusable": -np.log(despite_modes)}
 
 
+def orderless(evidence):
+    return evidence | {"orderless": True}
+
+
 def still(probability, **more):
     return {"still": (StillChain(0, probability),), **more}
 
@@ -64,11 +68,20 @@ def still(probability, **more):
 CASES = [
     # The rule, its verdict, evidence to which it applies, and the nearest to which it does not.
     (trace.impossible_draw, "fail", {"impossible": IMPOSSIBLE}, {}),
+    (trace.weighted_draws, "inconclusive", {"weighted": True}, {}),
     (trace.chains_in_step, "inconclusive", {"in_step": True, "residuals": (off(1e-9),)}, {}),
     (trace.labels_are_off, "fail", {"residuals": (off(4.1e-4),)}, {"residuals": (off(4.3e-4),)}),
     (trace.labels_are_off, "fail", means(1e-9, 2.7e-4), means(1e-9, 2.9e-4)),
     (trace.setting_is_off, "fail", setting(median=off(2.9e-4)), setting(median=off(3.1e-4))),
     (trace.setting_is_off, "fail", setting(quantile=off(2.9e-4)), setting(quantile=off(3.1e-4))),
+    (trace.off_without_order, "inconclusive", orderless(means(1e-9, 1e-9)), means(1e-9, 1e-9)),
+    (trace.off_without_order, "inconclusive", orderless(setting(median=off(1e-9))), orderless({})),
+    (
+        trace.off_without_order,
+        "inconclusive",
+        orderless({"at_face_value": (off(4.1e-4),)}),
+        orderless({"at_face_value": (off(4.3e-4),)}),
+    ),
     (trace.stuck_chain, "inconclusive", still(0.98), still(0.995)),
     (trace.stuck_chain, "inconclusive", still(None), still(None, certain=True)),
     (trace.chains_not_mixed, "inconclusive", {"draws": 999}, {"draws": 1000}),

@@ -124,7 +124,7 @@ def test_chains_that_show_too_little_are_inconclusive():
         (by_k.reshape(4, -1, 8), "not mixed"),
         (draws[draws[:, 0] == draws[:, 1]], "may have missed"),
     ]:
-        result = check_trace(POSTERIOR, trace)
+        result = check_trace(POSTERIOR, trace, independent=True)
         assert (result.verdict, words in result.reason) == ("inconclusive", True), result
 
 
@@ -146,7 +146,7 @@ def test_an_unlikely_first_draw_is_not_a_failure():
 def test_an_impossible_draw_fails_at_once():
     finite = problem("finite-binary").model
     result = check_trace(finite, [[0] * 8, [0, 1, 2, 3] * 2])
-    assert (result.verdict, "draw 2 of chain 1" in result.reason) == ("fail", True)
+    assert (result.verdict, "Draw 2 of chain 1" in result.reason) == ("fail", True)
     assert check_trace(finite, [[0, 1, 2, 3] * 2, [0] * 8], warmup=1).verdict == "inconclusive"
     result = check_invariance(lambda labels, rng: np.arange(8), finite)
     assert (result.verdict, result.chains) == ("fail", 5)

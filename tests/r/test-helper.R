@@ -48,3 +48,17 @@ test_that("without exactcheck the test is skipped", {
   on.exit(Sys.unsetenv("EXACTCHECK"))
   expect_true(tryCatch(expect_posterior(stop("not run"), "dp-normal"), skip = function(.) TRUE))
 })
+
+test_that("accuracy is that of the draws, as weighted", {
+  # Two items at 0 are together with odds of 2 / sqrt(3).
+  trace <- data.frame(`z[1]` = 1, `z[2]` = 1:2, weight = c(2, sqrt(3)), check.names = FALSE)
+  judge <- function(...) {
+    expect_accurate(trace,
+      data = c(0, 0), prior = "dp:theta=1", likelihood = "normal:sigma=1,sigma0=1",
+      tolerance = 0.01, ...
+    )
+  }
+  expect_lt(judge(weights = "weight")$run_error, 1e-9)
+  expect_failure(judge(weights = FALSE), "INACCURATE.*off by 0.036")
+  expect_error(judge(), "--no-weights")
+})

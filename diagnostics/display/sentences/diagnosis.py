@@ -19,10 +19,8 @@ _NOTES: dict[Note, str] = {
     "unexplained": "no single setting of the model, tempering or factor of size explains the draws",
     "rivals": "these fit about equally well, and more draws may tell them apart",
     "guess": "that is a guess: with so faint an error, other faults would fit too",
-    "random-settings": (
-        "with random settings no cause is searched for: check their own draws too, or fix them in "
-        "the sampler and the model to see whether the fault stays"
-    ),
+    "together": "those two are off at once, as neither fits alone",
+    "several": "more than one thing is off, and the draws cannot tell which",
 }
 
 
@@ -55,6 +53,8 @@ def explanation(fit: Fit) -> str:
         case "new-cluster-weight":
             text = f"a model in which a new cluster has {found} times its proper weight"
             return f"{text}: θ acts {found} times its value" if slip.scales else text
+        case "cap":
+            return f"a cap of {found} clusters, such as a truncation or a fixed number of slots"
         case "tempering":
             return f"a likelihood raised to the power {found}"
         case "size-factor":

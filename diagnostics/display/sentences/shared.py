@@ -30,4 +30,10 @@ def impossible(found: ImpossibleDraw | None) -> str:
 
 
 def among_pairs(sampled: int | None) -> str:
-    return "" if sampled is None else f" in a sample of {sampled:,} pairs"
+    return "" if sampled is None else f" among {sampled:,} pairs"
+
+
+def sentence(clause: str) -> str:
+    """One that starts with a formula keeps its case."""
+    first = clause[0] if clause.startswith("p(") else clause[0].upper()
+    return f"{first}{clause[1:]}."

@@ -1,28 +1,61 @@
-"""The reason for a trace's verdict."""
+"""The reason for a trace's verdict, in short sentences."""
 
 from ....core.errors import listing
 from ...rulings import Ruling
 from ...statistics.settings import Comparison
 from ...trace import rules
 from ...trace.evidence import Evidence
-from .shared import COVERAGE, LENGTHEN, OWN_SEEDS, among_pairs, impossible
+from .shared import COVERAGE, LENGTHEN, OWN_SEEDS, among_pairs, impossible, sentence
+
+_NO_FAULT = "No fault is seen"
 
 
 def reason(evidence: Evidence, ruling: Ruling) -> str:
-    size = _size(evidence)
+    chains = "The draws" if evidence.chains == 1 else "The chains"
     match ruling.rule:
         case rules.impossible_draw:
-            return impossible(evidence.impossible)
+            return sentence(impossible(evidence.impossible))
+        case rules.weighted_draws:
+            return "Weighted draws are judged for their accuracy alone."
+        case rules.chains_in_step:
+            return f"The chains move in step, as if they share a seed. {sentence(OWN_SEEDS)}"
         case rules.labels_are_off:
-            return f"the {'draws' if evidence.chains == 1 else 'chains'} miss the posterior: {size}"
+            return f"{chains} miss the posterior, as no right sampler would.{_basis(evidence)}"
         case rules.setting_is_off:
-            return f"the draws of a random setting miss its posterior; of the labels, {size}"
+            return "The draws of a random setting miss its posterior."
+        case rules.off_without_order:
+            return (
+                f"Independent draws would fail, since {ruling.subject}. But these show no serial "
+                "dependence, and a slow right chain looks the same once shuffled or resampled."
+            )
+        case rules.stuck_chain:
+            chain, p = ruling.subject
+            how_likely = "" if p is None else f", of probability {p:.2g}"
+            return f"Chain {chain + 1} is stuck on one partition{how_likely}."
+        case rules.chains_not_mixed:
+            one, (statistic, time, _) = evidence.chains == 1, evidence.slowest
+            who = "chain is too short" if one else "chains are too short or have not mixed"
+            return (
+                f"{_NO_FAULT}, but the {who}. For {statistic}, {evidence.draws:,} draws are worth "
+                f"about {evidence.draws / time:,.0f}.{_to_settle(evidence, ruling)}"
+            )
+        case rules.reference_not_trusted:
+            return f"The draws agree with their exact conditionals. {untrusted(evidence)}"
+        case rules.mode_may_be_missed:
+            return (
+                f"{chains} may have missed part of the posterior, since {ruling.subject}. A right "
+                "sampler that is slow to leave a mode could do that."
+            )
+        case rules.bound_too_wide:
+            return (
+                f"{_NO_FAULT}, but an error of {evidence.bound:.3f} in the long run cannot be "
+                f"ruled out.{_to_settle(evidence, ruling)}"
+            )
+        case rules.setting_in_doubt:
+            return _doubt_of_setting(ruling.subject) + _to_settle(evidence, ruling)
         case rules.within_tolerance:
-            within = f"under {evidence.bound:.3f}, within the tolerance of {evidence.tolerance:g}"
-            if evidence.settings:
-                within += f", as is that of {listing(own.name for own in evidence.settings)}"
-            return f"the error is {within}; {size}{among_pairs(evidence.sampled_pairs)}; {COVERAGE}"
-    return f"{_doubt(evidence, ruling)}; {size}"
+            return _pass(evidence)
+    raise LookupError(f"no sentence for {ruling.rule}")
 
 
 def early_failure(evidence: Evidence, ruling: Ruling) -> str:
@@ -31,66 +64,46 @@ def early_failure(evidence: Evidence, ruling: Ruling) -> str:
     return f"the sampler FAILS, as {why}; a reference run will now measure the error"
 
 
-def _size(evidence: Evidence) -> str:
+def untrusted(evidence: Evidence) -> str:
     if evidence.refuted:
-        return (
-            "these draws found a better mode than the reference run did, so the size of any error "
-            "is unknown: run a new one, by leaving out --reference"
-        )
-    if not evidence.trusted:
-        return f"our reference run did not mix, so the size of any error is unknown: {LENGTHEN}"
-    against = "" if evidence.exact else "against a reference run, which is not an exact answer, "
-    of_k, of_pairs = evidence.size
-    return (
-        f"{against}p(k) is off by {of_k:.3f} in total variation and co-occurrence by up to "
-        f"{of_pairs:.3f}"
-    )
+        return "They found a better mode than the reference run did. Leave out --reference."
+    return f"Our reference run did not mix. {sentence(LENGTHEN)}"
 
 
-def _doubt(evidence: Evidence, ruling: Ruling) -> str:
-    otherwise = "test from exact starts" + ("" if evidence.exact else " on a subsample")
-    match ruling.rule:
-        case rules.chains_in_step:
-            return f"the chains move in step, as if they share a seed: {OWN_SEEDS}"
-        case rules.stuck_chain:
-            chain, p = ruling.subject
-            how_likely = "" if p is None else f", of probability {p:.2g}"
-            return (
-                f"chain {chain + 1} is stuck on one partition{how_likely}: check its moves, or "
-                f"{otherwise}"
-            )
-        case rules.chains_not_mixed:
-            one, (statistic, time, _) = evidence.chains == 1, evidence.slowest
-            who = "chain is too short" if one else "chains are too short or have not mixed"
-            return (
-                f"the {who}: {evidence.draws:,} draws are worth about {evidence.draws / time:,.0f} "
-                f"for {statistic}, so run at least {ruling.more_draws:,} more draws, or {otherwise}"
-            )
-        case rules.reference_not_trusted:
-            return f"the draws agree with their exact conditionals, but {otherwise} to be sure"
-        case rules.mode_may_be_missed:
-            return (
-                f"the draws may have missed part of the posterior: {ruling.subject}, but a right "
-                "sampler that is slow to leave a mode could do that; run more chains from "
-                f"dispersed starts, or {otherwise}"
-            )
-        case rules.bound_too_wide:
-            return (
-                f"no error is significant, but one of {evidence.bound:.3f} cannot be ruled out and "
-                f"the tolerance is {evidence.tolerance:g}, so run about {ruling.more_draws:,} more "
-                "draws"
-            )
-        case rules.setting_in_doubt:
-            return _doubt_of_setting(ruling.subject, ruling.more_draws)
-    raise LookupError(f"no sentence for {ruling.rule}")
+def _basis(evidence: Evidence) -> str:
+    if evidence.exact or not evidence.trusted:
+        return ""
+    return " Sizes are by a reference run, which is not an exact answer."
 
 
-def _doubt_of_setting(setting: Comparison, more: int | None) -> str:
+def _to_settle(evidence: Evidence, ruling: Ruling) -> str:
+    if not ruling.more_draws:
+        return ""
+    more = ruling.more_draws
+    return f" It would take about {more:,} more draws{in_longer_chains(evidence, more)}."
+
+
+def in_longer_chains(evidence: Evidence, more: int) -> str:
+    """More chains of the same length would never count as mixed."""
+    if evidence.chains == 1:
+        return ""
+    return f", as chains of {-(-(evidence.draws + more) // evidence.chains):,}"
+
+
+def _doubt_of_setting(setting: Comparison) -> str:
     if not setting.moves:
-        return f"{setting.name} never moves within its posterior: check its update and column"
+        return f"The setting {setting.name} never moves. Check its update and its column."
     if not setting.mixed:
-        return f"the draws of {setting.name} have not mixed, so run at least {more:,} more"
-    return (
-        f"an error of {setting.bound:.3f} in the distribution of {setting.name} cannot be ruled "
-        f"out, so run about {more:,} more draws"
-    )
+        return f"The draws of {setting.name} have not mixed."
+    return f"An error of {setting.bound:.3f} in the law of {setting.name} cannot be ruled out."
+
+
+def _pass(evidence: Evidence) -> str:
+    text = f"Its error in the long run is under {evidence.bound:.3f}"
+    text += among_pairs(evidence.sampled_pairs)
+    text += ", if these draws are as independent as they look." if evidence.orderless else "."
+    if evidence.settings:
+        text += (
+            f" That of {listing(own.name for own in evidence.settings)} is within the tolerance."
+        )
+    return f"{text}{_basis(evidence)} {sentence(COVERAGE)}"

@@ -3,7 +3,7 @@
 # Copy this file into tests/testthat/, and add jsonlite to Suggests. The tests are skipped where
 # `exactcheck` is not on the PATH and the environment variable EXACTCHECK does not name it.
 #
-# Both expectations take the model in one of two ways:
+# The expectations take the model in one of two ways:
 #   problem                  a built-in one, such as "dp-normal"; specs may override its own
 #   data, prior, likelihood  a vector, matrix or data frame with a row for each item, and specs;
 #                            or `model`, a model file, in place of the specs
@@ -101,8 +101,40 @@ expect_invariant <- function(step, problem = NULL, data = NULL, prior = NULL, li
 expect_posterior <- function(trace, problem = NULL, data = NULL, prior = NULL, likelihood = NULL,
                              model = NULL, warmup = 0, variable = NULL, hyperparameters = NULL,
                              seed = 1, tolerance = 0.05, false_alarm_rate = 0.001,
-                             options = character()) {
+                             options = character(), independent = FALSE) {
   label <- deparse(substitute(trace))[1]
+  keys <- if (is.null(names(hyperparameters))) hyperparameters else names(hyperparameters)
+  flags <- exactcheck_flags(
+    warmup = warmup, variable = variable, tolerance = tolerance,
+    hyperparameter = sprintf("%s=%s", keys, hyperparameters), false_alarm_rate = false_alarm_rate
+  )
+  options <- c(options, flags, if (independent) "--independent")
+  result <- exactcheck_trace(trace, problem, data, prior, likelihood, model, seed, options)
+  exactcheck_expect(result, label)
+}
+
+# Expect that the error of these very draws is under the tolerance, whether or not they have mixed.
+#
+# `trace` is as above. `weights` or `log_weights` names a column that weights the draws, and
+# `weights = FALSE` says that none does.
+expect_accurate <- function(trace, problem = NULL, data = NULL, prior = NULL, likelihood = NULL,
+                            model = NULL, warmup = 0, variable = NULL, weights = NULL,
+                            log_weights = NULL, seed = 1, tolerance = 0.05,
+                            false_alarm_rate = 0.001, options = character()) {
+  label <- deparse(substitute(trace))[1]
+  flags <- exactcheck_flags(
+    warmup = warmup, variable = variable, tolerance = tolerance, log_weights = log_weights,
+    weights = if (!isFALSE(weights)) weights, false_alarm_rate = false_alarm_rate
+  )
+  options <- c(options, flags, if (isFALSE(weights)) "--no-weights")
+  result <- exactcheck_trace(trace, problem, data, prior, likelihood, model, seed, options)
+  heading <- sprintf("exactcheck on %s: %s", label, toupper(result$accuracy))
+  lines <- c(heading, sprintf("  - %s", c(result$accuracy_reasons, result$next_step)))
+  testthat::expect(result$accuracy == "accurate", paste(lines, collapse = "\n"))
+  invisible(result)
+}
+
+exactcheck_trace <- function(trace, problem, data, prior, likelihood, model, seed, options) {
   study <- exactcheck_study(problem, data, prior, likelihood, model, options)
   on.exit(unlink(study$folder, recursive = TRUE), add = TRUE)
   restore <- exactcheck_seed(seed)
@@ -118,15 +150,7 @@ expect_posterior <- function(trace, problem = NULL, data = NULL, prior = NULL, l
     if (ncol(draws) != NROW(study$data) && nrow(draws) == NROW(study$data)) draws <- t(draws)
     exactcheck_write_chain(draws, files[j])
   }
-  keys <- if (is.null(names(hyperparameters))) hyperparameters else names(hyperparameters)
-  result <- exactcheck_run(c(
-    "check", study$arguments, files, "--json",
-    exactcheck_flags(
-      warmup = warmup, variable = variable, seed = seed, tolerance = tolerance,
-      hyperparameter = sprintf("%s=%s", keys, hyperparameters), false_alarm_rate = false_alarm_rate
-    )
-  ))
-  exactcheck_expect(result, label)
+  exactcheck_run(c("check", study$arguments, files, "--json", exactcheck_flags(seed = seed)))
 }
 
 exactcheck_expect <- function(result, label) {

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from .base import Kind
 
 _PARTITIONS_FOR_PEAKS, _MOST_K_FOR_PEAKS = 4, 128
 """The peaks of the settings' conditional are sought under a few partitions, from coarse to fine."""
+K = TypeVar("K", bound="Clusterwise")
 
 
 class Clusterwise(Kind):
@@ -32,7 +33,7 @@ class Clusterwise(Kind):
     def __init__(self, table: Table, statement: Statement, blocks: Sequence[Block]) -> None:
         """`blocks` has one for each term, or with no terms one of a user's own scores."""
         self.n, self.table, self.statement, self.blocks = table.n, table, statement, blocks
-        self.randoms = statement.randoms
+        self.randoms, self._cuts = statement.randoms, list[Array]()
         self.effort = max((term.likelihood.effort for term in statement.terms), default=1.0)
         self.log_constant = np.zeros(self.n)
         """Each item's factor that is the same in every partition."""
@@ -75,9 +76,11 @@ class Clusterwise(Kind):
             walk = leaping_walk(walk, layout, self.packed[1], some)
         return walk, layout
 
-    @cached_property
+    @property
     def _by_scale(self) -> list[Array]:
-        return by_scale(self.table, self.statement.terms)
+        if not self._cuts:
+            self._cuts += by_scale(self.table, self.statement.terms)
+        return self._cuts
 
     def suggestions(self) -> list[Array]:
         if not self.statement.terms:
@@ -90,7 +93,21 @@ class Clusterwise(Kind):
         prior = compiled(self.statement.prior) if in_prior else None
         return make_walk(randoms, prior, self.blocks, self.packed[0])
 
-    def blocks_for(self, other: Statement) -> list[Block]:
+    def restated(self, statement: Statement) -> Self:
+        """The same data under another statement of the same kind."""
+        return self if statement is self.statement else self._as(type(self), statement)
+
+    def _as(self, kind: type[K], statement: Statement) -> K:
+        """What stays is not computed again."""
+        other = kind(self.table, statement, self._blocks_for(statement))
+        other._cuts = self._cuts
+        if statement.prior is self.statement.prior and not any(
+            r.owner == PRIOR for r in statement.with_nodes
+        ):
+            other.log_v, other.log_cohesion = self.log_v, self.log_cohesion
+        return other
+
+    def _blocks_for(self, other: Statement) -> list[Block]:
         """Those of the likelihoods that stay the same are not computed again."""
         blocks = list(self.blocks)
         for index, (old, new) in enumerate(zip(self.statement.terms, other.terms, strict=True)):

@@ -1,0 +1,42 @@
+"""The pooled residuals of a few draws, under any variation of their model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core import Array
+from ...core.errors import InputError
+from ...core.labels import once_each
+from ..statistics.monte_carlo import Averages
+from .slips import Change, Variation
+
+
+def thinned(chains: Sequence[Array], most: float) -> list[Array]:
+    step = int(max(1, np.ceil(sum(map(len, chains)) / most)))
+    return [chain[::step] for chain in chains]
+
+
+class Moments:
+    def __init__(self, chains: Sequence[Array]) -> None:
+        self._draws = np.concatenate(chains)
+        self._ends = np.cumsum([len(chain) for chain in chains])[:-1]
+
+    def series(self, stated: Variation, *changes: Change) -> Array | None:
+        """(draws, features), or None if there is no such model. Random settings are drawn anew
+        under it, which is how the arguments of their laws come in."""
+        try:
+            with np.errstate(all="ignore"):
+                conditioner = stated.conditioner(*changes)
+                if conditioner.model.walk is None:
+                    found = once_each(conditioner.pooled, self._draws)
+                else:
+                    settings = conditioner.model.draw_settings(
+                        self._draws, np.random.default_rng(0)
+                    )
+                    found = conditioner.pooled(self._draws, settings)
+        except InputError:
+            return None
+        return found if (np.abs(found) < 1e100).all() else None
+
+    def averages(self, series: Array) -> Averages:
+        return Averages.of(np.split(series.T, self._ends, axis=1))

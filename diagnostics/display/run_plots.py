@@ -1,0 +1,140 @@
+"""One run at a glance: its data as clustered, and the paths of its chains."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ...core import Array
+from ...core.errors import InputError
+from ...models import Model
+from ...oracle import ExactPosterior
+from ..reference.result import record_of
+from .plots import COLOURS, MARKERS, short
+from .results import TraceCheck
+from .summaries import name_of, standard_of
+
+_MOST_POINTS, _MOST_CHAINS, _MOST_NAMED, _MOST_MARKED = 1000, 7, 2, 20
+_TAIL, _Z_OF_TAIL = 0.005, 2.58
+_EXACT_DRAWS, _MOST_LEVELS = 1000, 20
+_BAND = "#dde3e9"
+
+
+def plot_run(check: TraceCheck) -> Figure:
+    figure = Figure(figsize=(15, 4.4), layout="constrained", dpi=110)
+    data, of_k, of_log = figure.subplots(1, 3)
+    labels, log_range = _likeliest_and_range(check)
+    _draw_data(data, check, labels)
+    standard, paths = standard_of(check), check._paths
+    assert paths
+    low, high = np.searchsorted(standard.p_k.cumsum(), [_TAIL, 1 - _TAIL]) + 1
+    _draw_paths(of_k, check, 0, "number of clusters k", (low - 0.3, high + 0.3))
+    _draw_paths(of_log, check, 1, paths.log_name.removeprefix("the "), log_range)
+    of_k.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    if check.chains > 1:
+        figure.legend(*of_k.get_legend_handles_labels(), loc="outside right center", frameon=False)
+    return figure
+
+
+def _likeliest_and_range(check: TraceCheck) -> tuple[Array, tuple[float, float] | None]:
+    """The likeliest clustering that anyone drew, and the range of the log posterior."""
+    standard, paths = standard_of(check), check._paths
+    assert paths
+    pairs = zip(check._labels, paths.series, strict=True)
+    candidates, span = [chain[series[1].argmax()] for chain, series in pairs], None
+    if not isinstance(standard, ExactPosterior):
+        candidates += list(record_of(standard).partitions)
+        if paths.log_mean is not None and paths.log_sd is not None:
+            reach = _Z_OF_TAIL * paths.log_sd
+            span = paths.log_mean - reach, paths.log_mean + reach
+    else:
+        with suppress(InputError):  # The tables for draws may not fit in memory.
+            draws = standard.sample(_EXACT_DRAWS, seed=0)
+            logs = standard.log_probability(draws)
+            candidates.append(draws[logs.argmax()])
+            span = tuple(np.quantile(logs, [_TAIL, 1 - _TAIL]))
+    logs = check.model.kind.stand_in.log_joint(np.array(candidates))
+    return candidates[int(logs.argmax())], span
+
+
+def misjudged_items(check: TraceCheck) -> Array:
+    """The few that account for the pairs which are off by the tolerance, the worst first."""
+    off = np.abs(check._pairs.errors) >= check.tolerance
+    items, sizes = check._pairs.items[off], np.abs(check._pairs.errors[off])
+    found: list[int] = []
+    while len(items) and len(found) < _MOST_MARKED:
+        found.append(int(np.bincount(items.ravel(), sizes.repeat(2)).argmax()))
+        left = (items != found[-1]).all(axis=1)
+        items, sizes = items[left], sizes[left]
+    return np.array(found, int)
+
+
+def _numbers(model: Model) -> tuple[Array, list[str]]:
+    """The modelled columns that vary, with an indicator for each level of a text."""
+    columns: dict[str, Array] = {}
+    for name in (name for term in model.terms for name in term.columns):
+        values = model.table.columns[name]
+        if values.dtype.kind != "f":
+            levels = list(dict.fromkeys(values))[:_MOST_LEVELS]
+            columns |= {f"{name} = {level}": 1.0 * (values == level) for level in levels}
+        elif not np.isnan(values).all():
+            columns[name] = np.nan_to_num(values, nan=float(np.nanmean(values)))
+    columns = {name: values for name, values in columns.items() if np.ptp(values)}
+    return np.reshape(list(columns.values()), (-1, model.n)).T, list(columns)
+
+
+def _positions(check: TraceCheck, labels: Array) -> tuple[Array, list[str]]:
+    """Two coordinates for each item, and their names."""
+    values, names = _numbers(check.model)
+    if values.shape[1] == 2:
+        return values, names
+    if values.shape[1] < 2:
+        spread = np.random.default_rng(0).uniform(-0.25, 0.25, len(labels))
+        across = values[:, 0] if names else np.arange(1, len(labels) + 1)
+        return np.column_stack([across, labels + 1 + spread]), [*(names or ["item"]), "cluster"]
+    scaled = (values - values.mean(axis=0)) / values.std(axis=0)
+    scores, lengths, _ = np.linalg.svd(scaled, full_matrices=False)
+    return scores[:, :2] * lengths[:2], ["principal component 1", "principal component 2"]
+
+
+def _draw_data(axes: Axes, check: TraceCheck, labels: Array) -> None:
+    positions, names = _positions(check, labels)
+    (x, y), size = positions.T, float(np.clip(4000 / len(labels), 4, 36))
+    for label in range(labels.max() + 1):
+        colour, marker = COLOURS[label % 6], MARKERS[(label + label // 6) % 7]
+        axes.scatter(
+            x[labels == label], y[labels == label], s=size, color=colour, marker=marker, lw=0
+        )
+    marked = misjudged_items(check) if check.accuracy == "inaccurate" else np.zeros(0, int)
+    axes.scatter(x[marked], y[marked], s=130, facecolors="none", edgecolors="black")
+    for item in marked[:_MOST_NAMED]:
+        name = short(check.model.items[item])
+        axes.annotate(
+            name, positions[item], (7, 7), textcoords="offset points", fontsize=9, parse_math=False
+        )
+    axes.set_xlabel(short(names[0], 40), parse_math=False)
+    axes.set_ylabel(short(names[1], 40), parse_math=False)
+    if names[1] == "cluster":
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    rings = ", with misjudged items ringed" * bool(len(marked))
+    axes.set_title(f"The likeliest clustering seen{rings}", fontsize=11)
+
+
+def _draw_paths(
+    axes: Axes, check: TraceCheck, row: int, name: str, span: tuple[float, float] | None
+) -> None:
+    assert check._paths
+    for index, series in enumerate(check._paths.series[:_MOST_CHAINS]):
+        draws = np.arange(0, series.shape[1], -(-series.shape[1] // _MOST_POINTS))
+        apart = 0.04 * index * (row == 0)  # Or chains at the same k would hide each other.
+        style: dict[str, Any] = {"color": COLOURS[index], "label": f"chain {index + 1}"}
+        axes.plot(draws + 1, series[row, draws] + apart, lw=0.7, alpha=0.75, **style)
+    title = f"The first {_MOST_CHAINS} chains" if check.chains > _MOST_CHAINS else "Each chain"
+    if span:
+        axes.axhspan(*span, color=_BAND, zorder=0)
+        title += f", and 99% of the {name_of(standard_of(check))} posterior in grey"
+    axes.set(xlabel="draw", ylabel=name)
+    axes.set_title(title, fontsize=11)

@@ -1,0 +1,138 @@
+"""Whether a run can be used, what it gets wrong, and what to do next."""
+
+from collections.abc import Sequence
+
+from ....core.errors import listing
+from ...diagnosis.sensitivity import Sensitivity
+from ...statistics.run_error import Measure
+from ...trace import flaws, rules
+from ...trace.answers import Answers
+from .shared import LENGTHEN, among_pairs, sentence
+from .trace import in_longer_chains, untrusted
+
+_MOST_SETTINGS = 4
+_MORE_STARTS = "Run several chains from different starts, or add moves that split and merge."
+
+
+def accuracy(answers: Answers) -> list[str]:
+    evidence, (of_k, of_pairs) = answers.evidence, answers.error
+    if not evidence.trusted:
+        return [f"The size of its error is not known. {untrusted(evidence)}"]
+    size = (
+        f"p(k) is off by {_measure(of_k)}, and a pair by up to {_measure(of_pairs)}"
+        f"{among_pairs(None if evidence.exact else evidence.sampled_pairs)}."
+    )
+    if answers.accuracy == "unknown":
+        return [
+            size,
+            f"Our reference run cannot tell that from the tolerance, {evidence.tolerance:g}.",
+        ]
+    found = [size, *map(_flaw, answers.flaws)]
+    return found + ["Chance alone explains that, at this length."] * bool(
+        answers.draws_for_accuracy
+    )
+
+
+def despite(rhat: float | None) -> str:
+    return f"R-hat is {rhat:.3f}, and does not show it."
+
+
+def _measure(error: Measure) -> str:
+    figures = 2 if error.value >= 0.1 else 3
+    value, low, high = (f"{own:.{figures}f}" for own in error)
+    return value if low == high else f"{value} ({low} to {high})"
+
+
+def _flaw(flaw: flaws.Flaw) -> str:
+    match flaw:
+        case flaws.NeverMoved(chains):
+            return f"{_chains(chains)} never moved."
+        case flaws.ShortWarmup(draws, error):
+            return (
+                f"The warm-up is too short. Without the first {draws:,} draws of a chain, the "
+                f"error is {error:.3f}."
+            )
+        case flaws.MinorMode(chains, error):
+            sits = "sit" if chains[1:] else "sits"
+            return f"{_chains(chains)} {sits} in a minor mode. The others are off by {error:.3f}."
+        case flaws.MissingK(values, sampled, expected):
+            how_often = f"seldom ({sampled:.2g})" if sampled else "never"
+            return (
+                f"It {how_often} has {_clusters(values)}, to which the posterior gives "
+                f"{expected:.2f}."
+            )
+        case flaws.OffK(value, sampled, expected):
+            return (
+                f"It gives {sampled:.2f} to {_clusters([value])}, and the posterior {expected:.2f}."
+            )
+        case flaws.OffPair((first, second), sampled, expected):
+            items = f"items {first} and {second}"
+            if sampled == 1:
+                return f"It never separates {items}, as {1 - expected:.0%} of the posterior does."
+            if sampled == 0:
+                return f"It never joins {items}, as {expected:.0%} of the posterior does."
+            return (
+                f"It joins {items} in {sampled:.0%} of draws, and the posterior in {expected:.0%}."
+            )
+
+
+def _chains(indices: Sequence[int]) -> str:
+    return f"Chain{'s' * (len(indices) > 1)} {listing((index + 1 for index in indices), 6)}"
+
+
+def _clusters(values: Sequence[int]) -> str:
+    if len(values) > 2 and values[-1] - values[0] == len(values) - 1:
+        return f"{values[0]} to {values[-1]} clusters"
+    return f"{' or '.join(map(str, values))} cluster{'s' * (values[-1] > 1)}"
+
+
+def sensitivity(found: Sequence[Sensitivity]) -> list[str]:
+    """The tightest few."""
+    bounded = [own for own in found if own.low is not None and own.high is not None]
+    if not bounded:
+        return ["No slip in a setting is ruled out."] * bool(found)
+    ranges = [f"{own.setting} {own.low:.3g} to {own.high:.3g}" for own in bounded]
+    return [f"A slip would have shown beyond these ranges: {listing(ranges, _MOST_SETTINGS)}."]
+
+
+def next_step(answers: Answers, explained: bool) -> str:
+    evidence, ruling = answers.evidence, answers.ruling
+    if ruling.verdict == "fail":
+        where = "Start with what the draws fit." if explained else "Start with what is most off."
+        return f"Check that the model is the sampler's own, and then mend the sampler. {where}"
+    if answers.accuracy == "unknown":
+        if evidence.refuted:
+            return "Check again without --reference."
+        return sentence(f"the reference run fell short, so {LENGTHEN}")
+    if ruling.rule is rules.chains_in_step:
+        return "Run again, with a seed for each chain."
+    if ruling.rule is rules.off_without_order:
+        return "Give the draws in their first order. If they are independent, say --independent."
+    if answers.accuracy == "inaccurate":
+        return _for_accuracy(answers)
+    if ruling.verdict == "pass":
+        return "Use this run."
+    if ruling.more_draws:
+        return f"Use this run. To test the sampler too, run {ruling.more_draws:,} more draws."
+    if evidence.weighted:
+        return "Use this run."
+    return "Use this run. To test the sampler too, run several far longer chains."
+
+
+def _for_accuracy(answers: Answers) -> str:
+    match answers.flaws:
+        case (flaws.NeverMoved(), *_):
+            return "Find out why no proposal is accepted. More draws will not help."
+        case (flaws.ShortWarmup(draws, _), *_):
+            return f"Add {draws:,} to --warmup."
+        case (flaws.MinorMode(), *_):
+            return "Warm up for longer, or add moves that split and merge."
+    if more := answers.draws_for_accuracy:
+        return f"Run about {more:,} more draws{in_longer_chains(answers.evidence, more)}."
+    if answers.evidence.weighted:
+        return "Use more draws, or a proposal nearer to the posterior."
+    return (
+        _MORE_STARTS
+        if answers.evidence.chains == 1
+        else "Run far longer chains, or add moves that split and merge."
+    )
