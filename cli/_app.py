@@ -164,6 +164,13 @@ def check(
         list[str] | None,
         Option(metavar="KEY=COLUMN", help="Also check the draws of a random setting. Repeatable."),
     ] = None,
+    parameter: Annotated[
+        list[str] | None,
+        Option(
+            metavar="KEY=VARIABLE",
+            help="Also check the weights, or the clusters' parameters. Repeatable.",
+        ),
+    ] = None,
     starts: Annotated[
         str | None,
         Option(metavar="FILE", help="The traces are short chains from these exact starts."),

@@ -1,6 +1,7 @@
 """The `check` command."""
 
 from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 
@@ -16,9 +17,9 @@ from ..diagnostics import (
 from ..diagnostics.display import summaries
 from ..diagnostics.rulings import require_levels
 from ..diagnostics.trace.method import oracle_plan, require_method, unless_oracle_declines
-from ..diagnostics.trace.reading import request_for, require_random
+from ..diagnostics.trace.reading import Beside, arranged_parameters
 from ..diagnostics.trace.weights import Weights
-from ..formats.traces import read_labels, read_short_chains
+from ..formats.traces import read_short_chains
 from ..models import Model
 from ..oracle import ExactPosterior, Plan
 from . import _terminal as terminal
@@ -53,6 +54,7 @@ def run(
     warmup: int,
     method: str,
     hyperparameter: list[str] | None,
+    parameter: list[str] | None,
     starts: str | None,
     judge: str,
     seed: int,
@@ -64,9 +66,10 @@ def run(
     require_levels(**asdict(levels))
     if starts and warmup:
         raise InputError("chains from exact starts need no warm-up: drop --warmup")
-    columns = _columns(hyperparameter or [])
-    if starts and columns:
-        raise InputError("short chains are judged by their labels alone: drop --hyperparameter")
+    columns, parameters = (
+        _named("--hyperparameter", hyperparameter),
+        _named("--parameter", parameter),
+    )
     if judge not in ("sampler", "run"):
         raise InputError(f"unknown --judge {judge!r}: choose from sampler, run")
     weights = _weights(finding)
@@ -75,29 +78,34 @@ def run(
             "short chains test a sampler alone: drop --judge, weights and --independent"
         )
     study = read_study(data, modelling, reading, seed)
-    require_random(study.model, list(columns))
+    beside = Beside.of(study.model, columns, parameters, weights)
     planned = _plan(
         study.model, "local" if referring.asked and method == "auto" else method, oracle, starts
     )
-    request = request_for(
-        study.model,
-        variable=finding.variable,
-        layout=finding.layout,
-        header=finding.trace_header,
-        match=finding.match,
-        columns=[*columns.values(), *weights.columns],
-        unweighted=weights.declared,
-    )
+    choices: dict[str, Any] = {
+        "variable": False if finding.no_labels else finding.variable,
+        "layout": finding.layout,
+        "header": finding.trace_header,
+        "match": finding.match,
+    }
 
     result: Check
     if starts:
-        first, trace = read_short_chains(starts, traces, request)
+        first, trace = read_short_chains(starts, traces, beside.request(study.model, **choices))
         posterior = solve_for_checks(study.model, planned, oracle, outputs)
+        values = arranged_parameters(study.model, trace, beside.parameters)
         result = check_short_chains(
-            posterior, first, np.concatenate(trace.chains), **asdict(levels)
+            posterior,
+            first,
+            np.concatenate(trace.slots or trace.chains),
+            hyperparameters={
+                key: np.concatenate(trace.columns[own]) for key, own in columns.items()
+            },
+            parameters={own.key: np.concatenate(each) for own, each in values.items()},
+            **asdict(levels),
         )
     else:
-        trace = read_labels(traces, request)
+        trace = beside.read(traces, study.model, **choices)
         target: Model | ExactPosterior | Reference = study.model
         if referring.reference:
             target = load_reference(referring.reference, study.model)
@@ -113,6 +121,7 @@ def run(
                 trace,
                 warmup=warmup,
                 hyperparameters=columns,
+                parameters=parameters,
                 method="exact" if isinstance(target, ExactPosterior) else "local",
                 seed=seed,
                 progress=bar,
@@ -121,7 +130,7 @@ def run(
                 if referring.save_reference
                 else None,
                 executor=executor,
-                weights=finding.weights,
+                weights=False if finding.no_weights else finding.weights,
                 log_weights=finding.log_weights,
                 independent=finding.independent,
                 **asdict(levels),
@@ -140,12 +149,12 @@ def _weights(options: TraceOptions) -> Weights:
     return Weights.of(False if options.no_weights else options.weights, options.log_weights)
 
 
-def _columns(options: list[str]) -> dict[str, str]:
+def _named(flag: str, options: list[str] | None) -> dict[str, str]:
     """KEY alone stands for KEY=KEY."""
-    parts = [[part.strip() for part in option.partition("=")] for option in options]
+    parts = [[part.strip() for part in option.partition("=")] for option in options or []]
     columns = {key: column or key for key, _, column in parts}
     if len(columns) < len(parts):
-        raise InputError("--hyperparameter names one setting twice")
+        raise InputError(f"{flag} names one key twice")
     return columns
 
 
@@ -169,6 +178,7 @@ def _show(result: Check, inferred: bool) -> None:
     terminal.table(summaries.p_k_rows(standard, {"sampled": result}))
     terminal.table(summaries.residual_rows(result))
     terminal.table(summaries.hyperparameter_rows(result))
+    terminal.table(summaries.parameter_rows(result))
     terminal.table(summaries.check_rows(result))
     terminal.say("")
     if result.verdict == "fail" and inferred:

@@ -127,6 +127,9 @@ class TraceOptions:
     variable: Annotated[
         str | None, _option("Traces", "The variable that holds the labels.", metavar="NAME")
     ] = None
+    no_labels: Annotated[
+        bool, _option("Traces", "None does: draw them from the parameters.", "--no-labels")
+    ] = False
     layout: Annotated[
         str | None,
         _option("Traces", "Such as items-by-draws or draws-by-chains-by-items.", metavar="AXES"),

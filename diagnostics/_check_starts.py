@@ -1,6 +1,6 @@
 """The test from exact starts, for a sampler that we run or for chains that were run elsewhere."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -19,7 +19,7 @@ from .display.wording import starts_result
 from .rulings import FALSE_ALARM_RATE, TOLERANCE, require_levels
 from .starts.elsewhere import Submission
 from .starts.observations import Observations
-from .starts.rules import rule
+from .starts.rules import drift, rule
 from .starts.trial import Trial
 
 
@@ -39,6 +39,7 @@ def check_invariance(
 
     `sampler` is `step(labels, rng) -> labels`, or `chain(start, sweeps, rng)` returning the
     (sweeps, n) labels after each sweep, or a built-in sampler. Starts are int64 labels 0..k−1.
+    Either may return a dict of its `labels` and any settings and parameters, which are tested too.
     A slow sampler gets longer chains, up to `budget` times chains × sweeps in all. With `diagnose`,
     a failing one runs 12,000 to 100,000 more sweeps to look for a model that it fits.
     """
@@ -80,14 +81,18 @@ def check_short_chains(
     *,
     tolerance: float = TOLERANCE,
     false_alarm_rate: float = FALSE_ALARM_RATE,
+    hyperparameters: Mapping[str, ArrayLike] | None = None,
+    parameters: Mapping[str, ArrayLike] | None = None,
 ) -> InvarianceCheck:
     """`check_invariance` on chains that were run elsewhere, one from each of the exact `starts`.
 
     `chains` is (starts, sweeps, n), or the same draws stacked chain after chain in two dimensions.
+    `hyperparameters` and `parameters` are laid out alike, with slots and columns in place of items.
     """
     require_levels(tolerance, false_alarm_rate)
     observations = Observations(as_posterior(target, tables=True), tolerance, false_alarm_rate)
-    return warned(_judge(Submission(observations, starts, chains), diagnose=True))
+    state = {**(hyperparameters or {}), **(parameters or {})}
+    return warned(_judge(Submission(observations, starts, chains, state), diagnose=True))
 
 
 def _judge(
@@ -95,5 +100,5 @@ def _judge(
 ) -> InvarianceCheck:
     evidence = source.evidence()
     ruling = rule(evidence)
-    diagnosis = source.diagnose() if diagnose and ruling.findings else Diagnosis()
+    diagnosis = source.diagnose() if diagnose and ruling.rule is drift else Diagnosis()
     return starts_result(source.observations, evidence, ruling, diagnosis, gaps_closed)

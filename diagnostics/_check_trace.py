@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, Literal
 
 from ..core.errors import require_count
 from ..core.progress import Progress, notice
@@ -19,7 +19,7 @@ from .rulings import FALSE_ALARM_RATE, TOLERANCE, require_levels
 from .trace.answers import answer
 from .trace.measuring import Measurements, settled
 from .trace.method import known_answer, require_method
-from .trace.reading import read_draws
+from .trace.reading import Beside, read_draws
 from .trace.rules import labels_are_off, rule
 from .trace.standards import first_statistics, reference_for, standard_for, unless_refuted
 from .trace.weights import Weights
@@ -32,7 +32,7 @@ def check_trace(
     warmup: int = 0,
     tolerance: float = TOLERANCE,
     false_alarm_rate: float = FALSE_ALARM_RATE,
-    variable: str | None = None,
+    variable: str | Literal[False] | None = None,
     layout: str | None = None,
     hyperparameters: Mapping[str, Any] | None = None,
     diagnose: bool = True,
@@ -45,6 +45,7 @@ def check_trace(
     weights: Any = None,
     log_weights: Any = None,
     independent: bool = False,
+    parameters: Mapping[str, Any] | None = None,
 ) -> TraceCheck:
     """Judge MCMC output, at any number of items: can the run be used, and is the sampler right?
 
@@ -59,7 +60,9 @@ def check_trace(
     `hyperparameters` maps random settings to their own draws, or to their names in the trace, and
     `weights` or `log_weights` are given likewise; `weights=False` says that there are none.
     `independent` vouches for one chain with no serial dependence, which might have been shuffled.
-    With `diagnose`, a failure is searched for its cause.
+    `parameters` maps "weights" and the keys of `draw_state` to their names, or to arrays by slot
+    and then by column. If the trace has no labels, or is None, or `variable=False`, the labels are
+    drawn from those. With `diagnose`, a failure is searched for its cause.
     """
     require_levels(tolerance, false_alarm_rate)
     require_count("seed", seed, 0)
@@ -67,15 +70,9 @@ def check_trace(
     require_method(method)
     model = target.model if isinstance(target, Reference) else model_of(target)
 
+    beside = Beside.of(model, hyperparameters, parameters, Weights.of(weights, log_weights))
     draws = read_draws(
-        trace,
-        model,
-        hyperparameters or {},
-        warmup,
-        Weights.of(weights, log_weights),
-        independent,
-        variable=variable,
-        layout=layout,
+        trace, model, beside, warmup, independent, seed, variable=variable, layout=layout
     )
 
     known = known_answer(target, method)

@@ -1,11 +1,18 @@
-"""PyMC's CategoricalGibbsMetropolis on a collapsed finite mixture, tested from exact starts."""
+"""PyMC: its CategoricalGibbsMetropolis from exact starts, and a run of NUTS with no labels."""
 
 import warnings
 
 import numpy as np
 import pytest
 
-from exactcheck.diagnostics import assert_invariant, check_invariance, problem
+from exactcheck.diagnostics import (
+    assert_accurate,
+    assert_invariant,
+    check_invariance,
+    check_trace,
+    problem,
+)
+from exactcheck.models import Model
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # PyMC's own notices on import.
@@ -52,3 +59,18 @@ def test_a_wrong_hyperparameter_is_caught():
 def test_the_proportional_proposal_is_biased():
     chain = pymc_chain("proportional")
     assert check_invariance(chain, PROBLEM.model, diagnose=False).verdict == "fail"
+
+
+def test_a_run_with_its_labels_summed_out():
+    y = np.random.default_rng(0).normal(np.repeat([-1.5, 1.5], 15), 0.7)
+    with pm.Model():
+        weights, means = pm.Dirichlet("w", np.ones(2)), pm.Normal("mu", 0, 3, shape=2)
+        pm.NormalMixture("y", weights, means, 0.7, observed=y)
+        run = pm.sample(
+            chains=2, cores=1, random_seed=0, progressbar=False, compute_convergence_checks=False
+        )
+    named = {"weights": "w", "mean": "mu"}
+    model = Model(y, "finite:components=2,gamma=1", "normal:sigma=0.7,sigma0=3")
+    assert assert_accurate(model, run, parameters=named).verdict != "fail"
+    narrow = Model(y, model.prior, "normal:sigma=0.7,sigma0=0.5")
+    assert check_trace(narrow, run, parameters=named, diagnose=False).verdict == "fail"

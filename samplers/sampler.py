@@ -3,6 +3,7 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from copy import deepcopy
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..core import Array
 from ..core.errors import InputError
 from ..core.labels import require_whole
 from ..models import Model
+from .returned import by_key, split_state, stacked
 
 
 class Steps(NamedTuple):
@@ -18,6 +20,13 @@ class Steps(NamedTuple):
     """The state after each sweep, (sweeps, n)."""
     accepted: int = 0
     proposed: int = 0
+
+
+class StepsAndState(Steps):
+    """It unpacks as `Steps` does."""
+
+    state: dict[str, Array]
+    """Settings and parameters by key, each with the sweeps first."""
 
 
 Chain: TypeAlias = Callable[[Array, int, np.random.Generator], Steps]
@@ -92,11 +101,14 @@ class FunctionSampler(Sampler):
         def chain(start: Array, sweeps: int, rng: np.random.Generator) -> Steps:
             state = np.array(start, dtype=np.int64)
             if not self.resumable:
-                return Steps(self._checked(call(state, sweeps, rng), (sweeps, model.n)))
-            draws = np.empty((sweeps, model.n), np.int64)
+                labels, rest = split_state(call(state, sweeps, rng))
+                return _steps(self._checked(labels, (sweeps, model.n)), rest)
+            draws, rests = np.empty((sweeps, model.n), np.int64), []
             for sweep in range(sweeps):
-                draws[sweep] = state = self._checked(step(state, rng), (model.n,))
-            return Steps(draws)
+                labels, rest = split_state(step(state, rng))
+                draws[sweep] = state = self._checked(labels, (model.n,))
+                rests.append(deepcopy(rest) if rest else rest)
+            return _steps(draws, by_key(rests) if any(rests) else {})
 
         return chain
 
@@ -110,6 +122,14 @@ class FunctionSampler(Sampler):
             raise InputError(f"{self} must return labels of shape {shape}, but returned {found}")
         require_whole(labels)
         return labels
+
+
+def _steps(labels: Array, state: dict[str, Any]) -> Steps:
+    if not state:
+        return Steps(labels)
+    steps = StepsAndState(labels)
+    steps.state = {key: stacked(own, key) for key, own in state.items()}
+    return steps
 
 
 def has_gaps(labels: Array, canonical_labels: Array) -> bool:

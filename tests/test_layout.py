@@ -18,6 +18,7 @@ ROOMS = {
         "reference",
         "diagnosis",
         "rulings",
+        "slots",
         "starts",
         "trace",
         "display",

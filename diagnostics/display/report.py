@@ -20,6 +20,7 @@ from .summaries import (
     estimate_rows,
     headline,
     hyperparameter_rows,
+    parameter_rows,
     residual_rows,
     standard_of,
 )
@@ -54,6 +55,7 @@ def write_report(
         estimates=estimate_rows(posterior) if isinstance(posterior, ExactPosterior) else [],
         residuals=residual_rows(result) if isinstance(result, Check) else [],
         hyperparameters=hyperparameter_rows(result),
+        parameters=parameter_rows(result),
         model=posterior.model.describe(),
         notes=[*notes, *posterior.model.table.notes],
         command=command,

@@ -190,6 +190,8 @@ class TraceCheck(Check):
     """Each item's own z-score that is furthest from 0."""
     hyperparameters: dict[str, dict[str, float]] = field(default_factory=dict, kw_only=True)
     """For each one checked: its `median`, `expected_median`, `error` in probability and `z`."""
+    parameters: dict[str, dict[str, float]] = field(default_factory=dict, kw_only=True)
+    """For each one checked: its `error` in probability, and `z`."""
     accuracy: Accuracy = field(default="unknown", kw_only=True)
     """Whether `run_error` is under the tolerance; "unknown" only if a reference fell short."""
     run_error: float = field(default=1.0, kw_only=True)
@@ -256,6 +258,7 @@ class TraceCheck(Check):
             "ess": ess,
             "rhat": rhat,
             "hyperparameters": self.hyperparameters,
+            "parameters": self.parameters,
             "residuals": self.residuals,
             "item_residuals": as_list(self.item_residuals),
             "pair_cooccurrence": as_list(self.pair_cooccurrence if sampled else None),

@@ -92,6 +92,17 @@ def hyperparameter_rows(result: object) -> list[dict[str, str]]:
     ]
 
 
+def parameter_rows(result: object) -> list[dict[str, str]]:
+    return [
+        {
+            "parameter": key,
+            "error": f"{own['error']:.3f}",
+            "z": f"{own['z']:.1f}" if own["z"] else "-",
+        }
+        for key, own in getattr(result, "parameters", {}).items()
+    ]
+
+
 def _clusters(partition: Partition, items: tuple[str, ...]) -> str:
     members = [(partition.labels == label).nonzero()[0] for label in range(partition.k)]
     return " ".join("{" + ", ".join(items[i] for i in cluster) + "}" for cluster in members)

@@ -12,6 +12,7 @@ from ..starts import evidence as starts
 from ..starts.observations import Observations
 from ..statistics.errors import Errors
 from ..statistics.features import FEATURES
+from ..statistics.settings import Comparison
 from ..statistics.standard import Standard
 from ..trace.answers import Answers, Sensitivities
 from ..trace.measuring import Measurements
@@ -35,16 +36,20 @@ def trace_result(
         by_item = measurements.residuals.furthest_by_item(z_scores)
     tested = bool(evidence.residuals) and ruling.verdict != "fail" and not evidence.in_step
     gaps_may_explain = measurements.draws.gaps and bool(ruling.findings) and not diagnosis.fits
+    faults = list(map(sentences.diagnosis.parameter_fault, answers.parameter_faults))
     running_draws, running_error = errors.running()
     return TraceCheck(
         reason=sentences.trace.reason(evidence, ruling),
-        **_verdict(ruling, diagnosis, [GAPS_KEPT] * gaps_may_explain, weak=evidence.certain),
+        **_verdict(
+            ruling, diagnosis, faults + [GAPS_KEPT] * gaps_may_explain, weak=evidence.certain
+        ),
         **_estimates(errors.standard, errors.mean, errors.standard_error),
         reference=reference,
         pair_cooccurrence=errors.mean[errors.statistics.pairs] if reference else None,
         residuals=residuals,
         item_residuals=by_item,
-        hyperparameters={setting.name: setting.to_dict() for setting in evidence.settings},
+        hyperparameters={own.name: _of_setting(own) for own in evidence.settings},
+        parameters={own.name: {"error": own.error, "z": own.z} for own in evidence.parameters},
         error_bound=evidence.bound,
         chains=evidence.chains,
         draws=evidence.draws,
@@ -57,11 +62,21 @@ def trace_result(
         run_error_interval=(error.low, error.high),
         accuracy_reasons=tuple(sentences.run.accuracy(answers)),
         draws_for_accuracy=answers.draws_for_accuracy,
-        next_step=sentences.run.next_step(answers, bool(diagnosis.fits)),
+        next_step=sentences.run.next_step(answers, bool(diagnosis.fits or faults)),
         _sensitivity=Sensitivities(measurements) if tested else tuple,
         _paths=_paths(measurements, errors.standard),
         _labels=measurements.draws.chains,
     )
+
+
+def _of_setting(setting: Comparison) -> dict[str, float]:
+    median = setting.suspects[0].finding
+    return {
+        "median": median.sampled,
+        "expected_median": median.exact,
+        "error": setting.error,
+        "z": setting.z,
+    }
 
 
 def _paths(measurements: Measurements, standard: Standard) -> Paths:
@@ -116,7 +131,7 @@ def _verdict(
         "findings": ruling.findings,
         "more_draws": ruling.more_draws,
         "explanations": explanations,
-        "remarks": (*sentences.diagnosis.remarks(diagnosis), *remarks),
+        "remarks": (*remarks, *sentences.diagnosis.remarks(diagnosis)),
         "warnings": (NOTHING_UNCERTAIN,) if weak and ruling.verdict == "pass" else (),
     }
 

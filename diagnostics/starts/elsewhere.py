@@ -1,5 +1,8 @@
 """Short chains from exact starts that were run elsewhere."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -7,6 +10,7 @@ from ...core import Array
 from ...core.errors import InputError
 from ...core.labels import canonical
 from ...oracle import ExactPosterior
+from ...samplers.returned import stacked
 from ..diagnosis.search import Diagnosis, direction, explain
 from ..statistics.standard import Standard
 from .evidence import Evidence
@@ -29,13 +33,26 @@ def starts_for_test(posterior: ExactPosterior, count: int, seed: int) -> tuple[A
 
 
 class Submission:
-    def __init__(self, observations: Observations, starts: ArrayLike, chains: ArrayLike) -> None:
+    def __init__(
+        self,
+        observations: Observations,
+        starts: ArrayLike,
+        chains: ArrayLike,
+        state: Mapping[str, ArrayLike],
+    ) -> None:
         self.observations, posterior = observations, observations.posterior
         first, draws = _matched(canonical(starts, posterior.n), canonical(chains, posterior.n))
         exact, self._moves_elsewhere = _set_others_aside(observations, first, draws)
         self._starts, self._draws = first[:exact], draws[:exact]
         _require_exact(posterior, self._starts)
+        slots = np.reshape(chains, draws.shape)
+        by_chain = {key: _by_chain(own, key, *draws.shape[:2]) for key, own in state.items()}
+        for chain in range(exact if state else 0):
+            observations.states.add(
+                slots[chain], {key: own[chain] for key, own in by_chain.items()}
+            )
         observations.observe(self._starts, self._draws, draws.shape[1])
+        observations.compare_states()
         observations.bets.look_once(observations.rate)
 
     def evidence(self) -> Evidence:
@@ -78,6 +95,15 @@ def _matched(starts: Array, draws: Array) -> tuple[Array, Array]:
             "and all of one length"
         )
     return starts, draws
+
+
+def _by_chain(values: Any, name: str, chains: int, sweeps: int) -> Array:
+    array = stacked(values, name)
+    if array.shape[:2] == (chains, sweeps):
+        return array
+    if len(array) != chains * sweeps:
+        raise InputError(f"{name} needs an entry for each of {sweeps} sweeps of {chains:,} chains")
+    return array.reshape(chains, sweeps, *array.shape[1:])
 
 
 def _set_others_aside(seen: Observations, starts: Array, draws: Array) -> tuple[int, bool]:

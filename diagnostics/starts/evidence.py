@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ..statistics.findings import ImpossibleDraw, Suspect
+from ..statistics.settings import SETTINGS_SHARE, Comparison
 from .long_run import Obstacle
 
 
@@ -36,3 +37,11 @@ class Evidence:
     sampled_pairs: int | None = None
     """How many were followed, if not all."""
     run_elsewhere: bool = False
+    compared: tuple[Comparison, ...] = ()
+    """The settings and parameters that the chains returned."""
+    randoms: tuple[str, ...] = ()
+    """The model's random settings."""
+
+    @property
+    def rate_of_labels(self) -> float:
+        return self.rate * (1 - SETTINGS_SHARE * bool(self.compared))

@@ -12,11 +12,13 @@ from ...core.labels import canonical
 from ...core.threads import spans
 from ...oracle import ExactPosterior
 from ..statistics import seeds
-from ..statistics.findings import ImpossibleDraw, impossible_draw
+from ..statistics.findings import ImpossibleDraw, impossible_draw, significant
+from ..statistics.settings import SETTINGS_SHARE, Comparison, rate_of_each
 from ..statistics.standard import Standard
 from ._betting import Bets
 from .evidence import Evidence
 from .long_run import MOST_LOOKS, Batch, LongRun
+from .states import States
 
 _CELLS_PER_PASS = 3_000_000
 
@@ -25,13 +27,31 @@ class Observations:
     """Takes chains a few at a time. The bets run on through every stage of longer chains."""
 
     def __init__(self, posterior: ExactPosterior, tolerance: float, rate: float) -> None:
-        self.posterior, self.tolerance, self.rate = posterior, tolerance, rate
+        self.posterior, self.tolerance, self._whole_rate = posterior, tolerance, rate
+        self.states = States(posterior.model)
+        self.compared: tuple[Comparison, ...] = ()
         self.standard = Standard.of_posterior(posterior)
         self.statistics = self.standard.statistics
         self.bets, self.draws = Bets(self.standard), 0
         self.impossible: ImpossibleDraw | None = None
         self._parts: list[Batch] = []
         self._long_run: LongRun | None = None
+
+    @property
+    def rate(self) -> float:
+        """The labels' share."""
+        return self._whole_rate * (1 - SETTINGS_SHARE * bool(self.states))
+
+    def compare_states(self) -> None:
+        """Once, at the end of the first stage."""
+        if self.states and not (self.impossible or self.compared):
+            self.compared = self.states.comparisons()
+
+    @property
+    def state_is_settled(self) -> bool:
+        """Whether it is off or stuck, which longer chains would not change."""
+        rate = rate_of_each(self._whole_rate, len(self.compared))
+        return any(significant(own.suspects, rate) or not own.moves for own in self.compared)
 
     @property
     def failed(self) -> bool:
@@ -99,7 +119,9 @@ class Observations:
         of_k, of_pairs = self.standard.errors(drifted)
         return Evidence(
             tolerance=self.tolerance,
-            rate=self.rate,
+            rate=self._whole_rate,
+            compared=self.compared,
+            randoms=tuple(own.name for own in self.posterior.model.kind.randoms),
             chains=len(self.batch.looks),
             sweeps=self.batch.sweeps,
             impossible=self.impossible,

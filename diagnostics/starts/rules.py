@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..rulings import Ruling, about, first_ruling
-from ..statistics.findings import significant
+from ..statistics.findings import Finding, significant
+from ..statistics.settings import plainest_findings, rate_of_each
 from .evidence import Evidence
 
 
@@ -24,11 +25,24 @@ def shared_seeds(evidence: Evidence) -> Ruling | None:
 
 
 def drift(evidence: Evidence) -> Ruling | None:
-    if evidence.log_e_value < -np.log(evidence.rate):
+    if evidence.log_e_value < -np.log(evidence.rate_of_labels):
         return None
     # The bets on all statistics may win together though none does alone.
-    findings = significant(evidence.drifts, evidence.rate) or (evidence.drifts[0].finding,)
-    return Ruling("fail", findings)
+    findings = significant(evidence.drifts, evidence.rate_of_labels) or (
+        evidence.drifts[0].finding,
+    )
+    return Ruling("fail", _of_state(evidence) + findings)
+
+
+def state_is_off(evidence: Evidence) -> Ruling | None:
+    findings = _of_state(evidence)
+    return Ruling("fail", findings) if findings else None
+
+
+def state_never_moves(evidence: Evidence) -> Ruling | None:
+    """Kept at an exact start, it leaves the posterior invariant."""
+    still = [own.name for own in evidence.compared if not own.moves]
+    return Ruling("inconclusive", subject=still) if still else None
 
 
 def nothing_moved(evidence: Evidence) -> Ruling | None:
@@ -56,6 +70,8 @@ RULES = (
     impossible_draw,
     shared_seeds,
     drift,
+    state_is_off,
+    state_never_moves,
     nothing_moved,
     line_never_crossed,
     bound_too_wide,
@@ -65,3 +81,7 @@ RULES = (
 
 def rule(evidence: Evidence) -> Ruling:
     return first_ruling(RULES, evidence)
+
+
+def _of_state(evidence: Evidence) -> tuple[Finding, ...]:
+    return plainest_findings(evidence.compared, rate_of_each(evidence.rate, len(evidence.compared)))

@@ -5,7 +5,7 @@ import numpy as np
 from ...core import Array
 from ...core.labels import canonical
 from ...samplers import Sampler
-from ...samplers.sampler import has_gaps
+from ...samplers.sampler import StepsAndState, has_gaps
 from ..diagnosis.search import Diagnosis, can_explain, direction, explain
 from .evidence import Evidence
 from .long_run import MOST_LOOKS
@@ -31,9 +31,14 @@ class Trial:
         """Whether the sampler returned labels with gaps."""
         self._moves_elsewhere = False
 
-    def _chains(self, starts: Array, sweeps: int, thin: int = 1) -> Array:
-        kept = slice(thin - 1, None, thin)
-        labels = np.array([self._chain(z, sweeps, self._rng).labels[kept].copy() for z in starts])
+    def _chains(self, starts: Array, sweeps: int, thin: int = 1, states: bool = False) -> Array:
+        def one(start: Array) -> Array:
+            steps = self._chain(start, sweeps, self._rng)
+            if states and isinstance(steps, StepsAndState):
+                self.observations.states.add(steps.labels, steps.state)
+            return steps.labels[thin - 1 :: thin].copy()
+
+        labels = np.array(list(map(one, starts)))
         draws = canonical(labels)
         self.gaps = self.gaps or has_gaps(labels, draws)
         return draws
@@ -45,10 +50,14 @@ class Trial:
             while not observations.failed and done < chains:
                 more = min(max(_LEAST_CHAINS_PER_LOOK, done // 10), _MOST_CHAINS_PER_LOOK)
                 batch, done = starts[done : done + more], done + more
-                observations.observe(batch, self._chains(batch, sweeps, thin), sweeps)
+                draws = self._chains(batch, sweeps, thin, states=not observations.compared)
+                observations.observe(batch, draws, sweeps)
+            observations.compare_states()
             if not observations.failed and observations.bets.count == chains:
                 observations.bets.look_once(observations.rate)
             left -= sweeps
+            if observations.state_is_settled:
+                return
             if observations.failed or not (wanted := self._longer(chains, sweeps, left)):
                 break
             thin = -(-wanted // MOST_LOOKS)

@@ -94,12 +94,14 @@ class Residuals:
         should_have_moved = self._variance_due * self.averages.draws > 1
         return varies_enough & should_have_moved
 
-    def errors(self, *, paced: bool = False, ordered: bool = True) -> ResidualErrors:
+    def errors(
+        self, *, paced: bool = False, ordered: bool = True, least_time: float = 1.0
+    ) -> ResidualErrors:
         """A chain that seldom makes some moves sees neither their variance nor their
         autocorrelation. The conditionals give the first, and if `paced`, a floor for the second."""
         averages = self.averages
         variance = np.maximum(averages.variance, self._variance_due).clip(1e-300)
-        time, freedom = averages.time.copy(), averages.freedom
+        time, freedom = averages.time.clip(least_time), averages.freedom
         if paced:
             found = pace(self._conditioner, self._chains, self._settings, ordered)
             time = np.maximum(time, _as_series(found.long_run_variance()) / variance)

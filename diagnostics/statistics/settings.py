@@ -4,7 +4,7 @@ If the sampler is right the two have one distribution, and that is so within any
 partition. With the partitions checked as well, that distribution is the setting's posterior.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,9 +13,11 @@ from scipy.special import stdtrit
 from ...core import Array
 from ...core.errors import InputError
 from ...models.settings.randoms import Random
-from .findings import Finding, Suspect, surprise
+from .findings import Finding, Suspect, significant, surprise
 from .monte_carlo import Averages
 
+SETTINGS_SHARE = 0.3
+"""Of the false-alarm rate, if the draws of any random setting or parameter are checked."""
 _QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 _SOFTNESS = 0.2
 """The range of ranks over which "under a quantile" fades from 1 to 0, which lessens its noise."""
@@ -25,72 +27,115 @@ _KNOTS = np.linspace(0, 1, 41)
 _MOST_DECIMALS = 10
 _FAR_OUT = 100.0
 """On a law's line. Beyond it, one program's value may underflow where another's does not."""
-_RATE_OF_BOUND = 0.025
+_RATE_OF_BOUND, _GROSS_ERROR = 0.025, 0.15
 
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison:
+    """Of a random setting or a parameter."""
+
     name: str
     draws: int
     moves: bool
     time: float
     """The autocorrelation time of their draws."""
+    least_time: float = 1.0
+    """What the size of their steps implies, if that was measured."""
     draws_needed: float
     """For its errors to be trusted."""
-    median: Suspect
-    quantile: Suspect
-    """The worst of them."""
+    suspects: tuple[Suspect, ...]
+    """The plainest first."""
     error: float
+    standard_error: float = 0.0
     bound: float
     """On that error, which is in probability."""
     z: float
+    """The largest, or 0 unless it has mixed."""
 
     @property
     def mixed(self) -> bool:
         return self.moves and self.draws >= self.draws_needed
 
-    def to_dict(self) -> dict[str, float]:
-        return {
-            "median": self.median.finding.sampled,
-            "expected_median": self.median.finding.exact,
-            "error": self.error,
-            "z": self.z,
-        }
+    def within_chance(self, z: float) -> bool:
+        """Whether or not it has mixed."""
+        return self.error < min(z * self.standard_error, _GROSS_ERROR)
+
+
+def rate_of_each(rate: float, compared: int) -> float:
+    return rate * SETTINGS_SHARE / max(compared, 1)
+
+
+def plainest_findings(compared: Sequence[Comparison], rate: float) -> tuple[Finding, ...]:
+    """One for each that is off at this rate, the furthest off first."""
+    each = (significant(own.suspects, rate) for own in sorted(compared, key=lambda c: -abs(c.z)))
+    return tuple(findings[0] for findings in each if findings)
+
+
+class Gaps:
+    """Between the same series of their draws and of ours, as (series, draws) for each chain."""
+
+    def __init__(
+        self,
+        theirs: Sequence[Array],
+        ours: Sequence[Array],
+        shares: Array,
+        *,
+        moves: bool,
+        least_time: float = 1.0,
+    ) -> None:
+        sampled = Averages.of(theirs)
+        gaps = Averages.of([a - b for a, b in zip(theirs, ours, strict=True)], wary=True)
+        self.sampled, self.mean, self._draws = sampled.mean, gaps.mean, gaps.draws
+        self._moves, least_time = moves, min(least_time, gaps.draws)
+        self._least_time = least_time
+        self._time = max(float(sampled.time.max()), least_time)
+        self._draws_needed = float(sampled.draws_to_trust(self._time))
+        by_own_pace = np.sqrt(np.hstack(ours).var(axis=1) * max(least_time - 1, 0) / gaps.draws)
+        self._errors = np.maximum(gaps.standard_error, by_own_pace) + 1 / gaps.draws
+        mixed = self._moves and gaps.draws >= self._draws_needed
+        self._z_scores = mixed * gaps.mean / self._errors
+        self.surprises = surprise(self._z_scores**2, gaps.freedom, shares)
+        self._margins = -stdtrit(gaps.freedom, _RATE_OF_BOUND) * self._errors
+
+    def comparison(self, name: str, findings: Mapping[int, Finding], step: int = 1) -> Comparison:
+        """With findings for some of the series, whose draws were one in each `step`."""
+        return Comparison(
+            name=name,
+            draws=self._draws * step,
+            moves=self._moves,
+            time=self._time * step,
+            least_time=self._least_time * step,
+            draws_needed=self._draws_needed * step,
+            suspects=tuple(Suspect(own, self.surprises[at]) for at, own in findings.items()),
+            error=float(np.abs(self.mean).max()),
+            standard_error=float(self._errors.max()),
+            bound=float((np.abs(self.mean) + self._margins).max()),
+            z=float(self._z_scores[np.abs(self._z_scores).argmax()]),
+        )
 
 
 def compare(random: Random, theirs: Sequence[Array], ours: Sequence[Array]) -> Comparison:
-    """Each side has an array for each chain."""
+    """Each side has an array for each chain. The first suspect is the median."""
     theirs, ours = _on_equal_terms(random, theirs, ours)
     knots = np.quantile(np.concatenate(ours), _KNOTS)
     their_series, our_series = ([_series(own, knots) for own in side] for side in (theirs, ours))
-    sampled = Averages.of(their_series)
-    gaps = Averages.of([a - b for a, b in zip(their_series, our_series, strict=True)], wary=True)
-
-    time, moves = float(sampled.time.max()), bool(sampled.varies[0])
-    draws_needed = float(sampled.draws_to_trust(time))
-    mixed = moves and sampled.draws >= draws_needed
-    z_scores = mixed * gaps.mean / (gaps.standard_error + 1 / gaps.draws)
-    surprises = surprise(z_scores**2, gaps.freedom, _SHARES)
-    margins = -stdtrit(gaps.freedom, _RATE_OF_BOUND) * gaps.standard_error
+    gaps = Gaps(their_series, our_series, _SHARES, moves=bool(np.ptp(np.hstack(their_series)[0])))
 
     medians = (float(np.median(np.concatenate(side))) for side in (ours, theirs))
-    worst = 1 + int(surprises[1:].argmax())
-    line, chance = np.quantile(knots, _QUANTILES[worst - 1]), float(sampled.mean[worst])
+    worst = 1 + int(gaps.surprises[1:].argmax())
+    line, chance = np.quantile(knots, _QUANTILES[worst - 1]), float(gaps.sampled[worst])
     under = f"the chance that {random.name} is under {line:.3g}"
-    return Comparison(
-        name=random.name,
-        draws=gaps.draws,
-        moves=moves,
-        time=time,
-        draws_needed=draws_needed,
-        median=Suspect(Finding(f"the median of {random.name}", *medians), surprises[0]),
-        quantile=Suspect(
-            Finding(under, chance - float(gaps.mean[worst]), chance), surprises[worst]
-        ),
-        error=float(np.abs(gaps.mean).max()),
-        bound=float((np.abs(gaps.mean) + margins).max()),
-        z=float(z_scores[np.abs(z_scores).argmax()]),
-    )
+    findings = {
+        0: Finding(f"the median of {random.name}", *medians),
+        worst: Finding(under, chance - float(gaps.mean[worst]), chance),
+    }
+    return gaps.comparison(random.name, findings)
+
+
+def rounded_like(ours: Array, theirs: Array) -> Array:
+    enough = (d for d in range(_MOST_DECIMALS) if np.allclose(theirs.round(d), theirs, 1e-14, 0))
+    decimals = next(enough, None)
+    return ours.round(decimals) if decimals is not None and np.ptp(theirs) else ours
 
 
 def _on_equal_terms(
@@ -103,9 +148,7 @@ def _on_equal_terms(
             f"the draws of {random.name} hold {flat[~inside][0]:g}, which {random.law} cannot "
             "give: name the right column, on the scale of the spec"
         )
-    enough = (d for d in range(_MOST_DECIMALS) if np.allclose(flat.round(d), flat, 1e-14, 0))
-    if (decimals := next(enough, None)) is not None and np.ptp(flat):
-        ours = [own.round(decimals) for own in ours]
+    ours = [rounded_like(own, flat) for own in ours]
     if low > -np.inf:
         low, high = random.law.value(np.array([-_FAR_OUT, _FAR_OUT]))
     return [own.clip(low, high) for own in theirs], [own.clip(low, high) for own in ours]

@@ -1,19 +1,23 @@
 """Both answers about a trace, as plain data."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from ..diagnosis.parameters import ParameterFault, parameter_fault
 from ..diagnosis.sensitivity import Sensitivity, sensitivity
 from ..rulings import Ruling
+from ..slots import with_labels
 from ..statistics.errors import Errors
+from ..statistics.findings import significant
 from ..statistics.residuals import POOLED
 from ..statistics.run_error import RunError
 from .accuracy import Accuracy, accuracy
 from .advice import draws_for_accuracy
 from .evidence import Evidence
 from .flaws import Flaw, flaws
-from .measuring import Measurements, settled
+from .measuring import UNSETTLED, Measurements, settled
 from .rules import rule
 
 
@@ -28,6 +32,7 @@ class Answers:
     flaws: tuple[Flaw, ...]
     draws_for_accuracy: int | None
     """How many more, for a run that is inaccurate by chance alone."""
+    parameter_faults: tuple[ParameterFault, ...]
 
 
 def answer(measurements: Measurements, errors: Errors) -> Answers:
@@ -39,11 +44,38 @@ def answer(measurements: Measurements, errors: Errors) -> Answers:
         ruling=ruling,
         accuracy=word,
         error=error,
+        parameter_faults=_parameter_faults(measurements, evidence)
+        if ruling.verdict == "fail"
+        else (),
         flaws=flaws(errors, evidence.still, evidence.tolerance) if inaccurate else (),
         draws_for_accuracy=draws_for_accuracy(evidence)
         if inaccurate and ruling.verdict != "fail"
         else None,
     )
+
+
+def _parameter_faults(measurements: Measurements, evidence: Evidence) -> tuple[ParameterFault, ...]:
+    """The furthest off first."""
+    model, draws, rate = (
+        measurements.statistics.model,
+        measurements.draws,
+        evidence.rates.each_setting,
+    )
+    if not draws.slots:
+        return ()
+    given, settings = (
+        draws.slots.cut(UNSETTLED),
+        {k: settled(own) for k, own in draws.settings.items()},
+    )
+    relabel = partial(with_labels, model, settings=settings, seed=0) if draws.labels_drawn else None
+    by_key = {own.key: own for own in given.values}
+    faults = tuple(
+        parameter_fault(model, given, by_key[own.name], draws.variables[own.name], relabel)
+        for own in sorted(evidence.parameters, key=lambda own: -abs(own.z))
+        if significant(own.suspects, rate)
+    )
+    rescaled = tuple(fault for fault in faults if fault.fits_as)
+    return rescaled if rescaled and draws.labels_drawn else faults  # Wrong labels spoil the rest.
 
 
 class Sensitivities:

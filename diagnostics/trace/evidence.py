@@ -4,12 +4,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..statistics.findings import ImpossibleDraw, Suspect
-from ..statistics.settings import Comparison
+from ..statistics.settings import SETTINGS_SHARE, Comparison, rate_of_each
 
-_SETTINGS_SHARE = 0.3
-"""Of the false-alarm rate, if the draws of any random setting are checked."""
 _RESIDUALS_SHARE = 0.6
-"""Of the rest. Most faults show in the residuals first, and the means get what is left."""
+"""Of the labels' share of the false-alarm rate. Most faults show in the residuals first."""
 
 
 class Rates(NamedTuple):
@@ -23,12 +21,12 @@ class Rates(NamedTuple):
     @classmethod
     def of(cls, rate: float, settings: int = 0, looks: int = 1) -> "Rates":
         """The means are tested at each of the `looks` at a growing reference."""
-        of_labels = rate * (1 - _SETTINGS_SHARE) if settings else rate
+        of_labels = rate * (1 - SETTINGS_SHARE) if settings else rate
         return cls(
             whole=rate,
             residuals=of_labels * _RESIDUALS_SHARE,
             means=of_labels * (1 - _RESIDUALS_SHARE) / looks,
-            each_setting=rate * _SETTINGS_SHARE / max(settings, 1),
+            each_setting=rate_of_each(rate, settings),
         )
 
 
@@ -64,6 +62,7 @@ class Evidence:
     at_face_value: tuple[Suspect, ...] = ()
     """The residuals, before the pace of the moves or the lack of an order is allowed for."""
     settings: tuple[Comparison, ...] = ()
+    parameters: tuple[Comparison, ...] = ()
 
     exact: bool = True
     trusted: bool = True
@@ -83,6 +82,10 @@ class Evidence:
     """What a right sampler's error, and its bound, seldom exceed at this length."""
     sampled_pairs: int | None = None
     """How many were followed, if not all."""
+
+    @property
+    def compared(self) -> tuple[Comparison, ...]:
+        return self.settings + self.parameters
 
     @property
     def mixed(self) -> bool:

@@ -18,6 +18,7 @@ from ..statistics.findings import impossible_draw
 from ..statistics.mixing import Mixing
 from ..statistics.modes import LEAST_CROSSINGS, crossed_barriers, most_missed
 from ..statistics.order import looks_independent
+from ..statistics.parameters import compare_parameters
 from ..statistics.residuals import ResidualErrors, Residuals
 from ..statistics.run_error import RunError, run_error
 from ..statistics.series import Statistics
@@ -26,6 +27,8 @@ from ..statistics.standard import Standard
 from .evidence import Evidence, Rates, Slowest, StillChain
 from .reading import Draws
 
+UNSETTLED = 0.1
+"""Of each chain, skipped in case the warm-up was too short."""
 _MISSED_PER_STARVED = 2
 """Chains that crossed a barrier often can have missed little more than what they starved."""
 _SWEEPS_PER_DRAW = 1.5
@@ -35,8 +38,7 @@ _SIZEABLE = 0.5
 
 
 def settled(chains: Sequence[Array]) -> list[Array]:
-    """Without the first tenth, in case the warm-up was too short."""
-    return [chain[len(chain) // 10 :] for chain in chains]
+    return [chain[int(UNSETTLED * len(chain)) :] for chain in chains]
 
 
 class Measurements:
@@ -63,7 +65,7 @@ class Measurements:
             for index, (chain, logs) in enumerate(zip(self._chains, self._logs, strict=True))
         )
         self.impossible = next(filter(None, found), None)
-        self._rates = partial(Rates.of, rate, len(draws.settings))
+        self._rates = partial(Rates.of, rate, len(draws.settings) + len(draws.variables))
 
     @cached_property
     def by_itself(self) -> Evidence:
@@ -73,7 +75,7 @@ class Measurements:
             rates=self._rates(),
             chains=len(self._chains),
             draws=self._averages.draws,
-            slowest=_slowest(self.statistics, Mixing(self._averages)),
+            slowest=self._slowest(self.statistics, Mixing(self._averages)),
             impossible=self.impossible,
             weighted=self.draws.weights is not None,
         )
@@ -87,6 +89,7 @@ class Measurements:
             residuals=self.residuals.suspects(self.residual_errors, items),
             at_face_value=self.residuals.suspects(self._face_value, items),
             settings=self._comparisons(),
+            parameters=self._parameters,
         )
 
     def errors(self, standard: Standard) -> Errors:
@@ -104,7 +107,7 @@ class Measurements:
         evidence = replace(
             self.by_itself,
             rates=rates,
-            slowest=_slowest(errors.statistics, errors.mixing),
+            slowest=self._slowest(errors.statistics, errors.mixing),
             still=self._still_chains(standard),
             exact=standard.exact,
             trusted=standard.trusted,
@@ -148,6 +151,29 @@ class Measurements:
         )
 
     @cached_property
+    def _parameters(self) -> tuple[Comparison, ...]:
+        if not self.draws.slots or self.impossible or self.draws.weights is not None:
+            return ()
+        rng = np.random.default_rng([self._seed, 0x9A4A])
+        return compare_parameters(self._model, self.draws.slots.cut(UNSETTLED), rng)
+
+    @property
+    def _behind_the_labels(self) -> list[Slowest]:
+        """Labels may change freely, yet are no quicker than the parameters that they come from."""
+        return [
+            Slowest(own.name, own.least_time, own.draws_needed * own.least_time / own.time)
+            for own in self._parameters
+        ]
+
+    @property
+    def _least_time(self) -> float:
+        return max((own.time for own in self._behind_the_labels), default=1.0)
+
+    def _slowest(self, statistics: Statistics, mixing: Mixing) -> Slowest:
+        own = Slowest(statistics.name(mixing.slowest), mixing.slowest_time, mixing.draws_needed)
+        return max([own, *self._behind_the_labels], key=lambda each: each.draws_needed)
+
+    @cached_property
     def residuals(self) -> Residuals:
         kind = self._model.kind
         work = self._averages.draws * kind.sweep_seconds(self._averages.mean[self.statistics.k] + 1)
@@ -159,11 +185,13 @@ class Measurements:
 
     @cached_property
     def paced(self) -> ResidualErrors:
-        return self.residuals.errors(paced=True, ordered=not self._orderless)
+        return self.residuals.errors(
+            paced=True, ordered=not self._orderless, least_time=self._least_time
+        )
 
     @cached_property
     def _face_value(self) -> ResidualErrors:
-        return self.residuals.errors()
+        return self.residuals.errors(least_time=self._least_time)
 
     @property
     def residual_errors(self) -> ResidualErrors:
@@ -208,7 +236,3 @@ class Measurements:
         missed_despite_crossing = min(missed, _MISSED_PER_STARVED * errors.starved())
         between_modes = errors.surprise(missed_despite_crossing) * crossed
         return float(max(anywhere.max(), between_modes.max()))
-
-
-def _slowest(statistics: Statistics, mixing: Mixing) -> Slowest:
-    return Slowest(statistics.name(mixing.slowest), mixing.slowest_time, mixing.draws_needed)

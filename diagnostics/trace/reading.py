@@ -1,16 +1,28 @@
 """Anyone's trace, read for a model."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core import Array
 from ...core.errors import InputError, listing, require_count
-from ...formats.traces import Request, Trace, read_labels
+from ...formats.traces import NotLabelsError, Request, Trace, cut_like, read_labels
 from ...models import Model
+from ...models.parameters import WEIGHTS, Parameter
 from ...samplers import Run
+from ..slots import (
+    Named,
+    arranged,
+    from_zero,
+    named_parameters,
+    require_valid,
+    slots_due,
+    suggestion,
+    with_labels,
+)
+from ..statistics.parameters import Slots
 from .weights import Weights
 
 
@@ -28,6 +40,12 @@ class Draws:
     """Whether they are as independent as they look: the user says so, or we ran them."""
     weights: list[Array] | None = None
     """Positive, unequal, and with a mean of 1."""
+    slots: Slots | None = None
+    """Its own draws of the clusters' parameters."""
+    variables: dict[str, str] = field(default_factory=dict)
+    """What it calls each of those."""
+    labels_drawn: bool = False
+    """By us, from those."""
 
     @property
     def most_k(self) -> int:
@@ -53,8 +71,6 @@ def read_trace(
     of one number a draw, to read beside the labels. Any other that is named like a weight is
     refused, unless the draws are declared `unweighted`.
     """
-    if isinstance(source, list | tuple):
-        source = [_unwrapped(entry) for entry in source]
     request = request_for(
         model,
         variable=variable,
@@ -73,44 +89,150 @@ def request_for(model: Model, **choices: Any) -> Request:
 
 
 def _unwrapped(source: Any) -> Any:
+    if isinstance(source, list | tuple) and any(isinstance(entry, Run) for entry in source):
+        return list(map(_unwrapped, source))
     return Trace(tuple(source.labels)) if isinstance(source, Run) else source
+
+
+class Beside(NamedTuple):
+    """What the user says that a trace has beside its labels, by name or as numbers."""
+
+    hyperparameters: Mapping[str, Any]
+    parameters: Sequence[Named]
+    weights: Weights
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        hyperparameters: Mapping[str, Any] | None,
+        parameters: Mapping[str, Any] | None,
+        weights: Weights,
+    ) -> "Beside":
+        require_random(model, list(hyperparameters or {}))
+        return cls(hyperparameters or {}, named_parameters(model, parameters or {}), weights)
+
+    def read(self, source: Any, model: Model, variable: Any = None, **choices: Any) -> Trace:
+        """`variable=False` says that there are no labels, as does a `source` of None."""
+        request = self.request(model, False if source is None else variable, **choices)
+        if source is None:
+            source = {own.name: own.array for own in self.parameters}
+            request = replace(request, arrays=[WEIGHTS], slot_weights=WEIGHTS)
+        if not (request.labelled or request.slot_weights):
+            raise InputError("with no labels, the trace needs --parameter weights=VARIABLE")
+        try:
+            return read_labels(_unwrapped(source), request)
+        except NotLabelsError as error:
+            given = [own.name for own in self.parameters]
+            if not (error.variables and (options := suggestion(model, [*given, *error.variables]))):
+                raise
+            found = listing(f"{name} has {size}" for name, size in error.variables.items())
+            raise InputError(
+                f"no variable of the trace has labels for {model.n} items ({found}). If they were "
+                f"summed out, its names suggest the same command with: {options}"
+            ) from None
+
+    def request(self, model: Model, variable: Any = None, **choices: Any) -> Request:
+        named = {own.parameter.key: own.name for own in self.parameters if own.array is None}
+        columns = [name for name in self.hyperparameters.values() if isinstance(name, str)]
+        return request_for(
+            model,
+            variable=variable or None,
+            labelled=variable is not False,
+            columns=columns + self.weights.columns,
+            arrays=list(named.values()),
+            keep_slots=bool(self.parameters),
+            slot_weights=named.get(WEIGHTS),
+            unweighted=self.weights.declared,
+            **choices,
+        )
 
 
 def read_draws(
     source: Any,
     model: Model,
-    hyperparameters: Mapping[str, Any],
+    beside: Beside,
     warmup: int,
-    weights: Weights,
     independent: bool,
+    seed: int,
     **choices: Any,
 ) -> Draws:
     require_count("warmup", warmup, 0)
-    require_random(model, list(hyperparameters))
-    if weights.given and hyperparameters:
-        raise InputError("the draws of a setting cannot be checked with weights: leave one out")
-    names = [name for name in hyperparameters.values() if isinstance(name, str)] + weights.columns
-    trace = read_trace(source, model, columns=names, unweighted=weights.declared, **choices)
-    if (shortest := min(map(len, trace.chains))) <= warmup:
-        raise InputError(f"a warm-up of {warmup} leaves nothing of a chain of {shortest} draws")
+    trace = beside.read(source, model, **choices)
+    lengths = _lengths(trace)
+    if min(lengths) <= warmup:
+        raise InputError(f"a warm-up of {warmup} leaves nothing of a chain of {min(lengths)} draws")
 
     def column(name: str, own: Any) -> list[Array]:
-        whole = trace.columns[own] if isinstance(own, str) else _as_columns(own, trace.chains, name)
+        whole = trace.columns[own] if isinstance(own, str) else _as_columns(own, lengths, name)
         return [part[warmup:] for part in whole]
 
+    settings = {name: column(name, own) for name, own in beside.hyperparameters.items()}
+    for name, own in settings.items():
+        if not all(np.isfinite(part).all() for part in own):
+            raise InputError(f"a draw of {name} is missing or is not a finite number")
+    slots = None
+    if beside.parameters:
+        slots = _slots(model, trace, beside.parameters, settings, warmup, seed)
     draws = Draws(
-        chains=[chain[warmup:] for chain in trace.chains],
-        settings={name: column(name, own) for name, own in hyperparameters.items()},
+        chains=list(slots.chains) if slots else [chain[warmup:] for chain in trace.chains],
+        settings=settings,
         warmup=warmup,
         gaps=isinstance(source, Run) and source.gaps,
         independent=independent or isinstance(source, Run),
+        slots=slots,
+        variables={own.parameter.key: own.name for own in beside.parameters},
+        labels_drawn=not trace.chains,
     )
-    for name, own in draws.settings.items():
-        if not all(np.isfinite(part).all() for part in own):
-            raise InputError(f"a draw of {name} is missing or is not a finite number")
-    if not weights.given:
+    if not beside.weights.given:
         return draws
-    return _weighted(draws, weights.normalised(column("weights", weights.source)))
+    if trace.chains and (settings or slots):
+        raise InputError("settings and parameters cannot be checked with weights: leave one out")
+    return _weighted(draws, beside.weights.normalised(column("weights", beside.weights.source)))
+
+
+def _lengths(trace: Trace) -> list[int]:
+    return list(map(len, trace.chains or next(iter(trace.columns.values()))))
+
+
+def arranged_parameters(
+    model: Model, trace: Trace, parameters: Sequence[Named]
+) -> dict[Parameter, list[Array]]:
+    """The weights come first, as they show the number of slots."""
+    count, values = slots_due(model), {}
+    for named in sorted(parameters, key=lambda own: len(own.parameter.shape)):
+        chains: Sequence[Array] = trace.columns.get(named.name, ())
+        if named.array is not None:
+            chains = cut_like(named.array, _lengths(trace), named.name, request_for(model))
+        axis = trace.slot_axes.get(named.name) if named.slot_axis is None else named.slot_axis
+        values[named.parameter] = arranged(named._replace(slot_axis=axis), chains, count)
+        count = values[named.parameter][0].shape[1]
+    return values
+
+
+def _slots(
+    model: Model,
+    trace: Trace,
+    parameters: Sequence[Named],
+    settings: Mapping[str, Sequence[Array]],
+    warmup: int,
+    seed: int,
+) -> Slots:
+    def place(chain: int, draw: int) -> str:
+        return f"draw {warmup + draw + 1} of chain {chain + 1}"
+
+    values = {
+        parameter: [own[warmup:] for own in chains]
+        for parameter, chains in arranged_parameters(model, trace, parameters).items()
+    }
+    given = None
+    if trace.chains:
+        chains, slots = ([own[warmup:] for own in each] for each in (trace.chains, trace.slots))
+        given = from_zero(model, Slots(chains, slots, values))
+    for named in parameters:
+        all_slots = not given or slots_due(model) is not None
+        require_valid(named, values[named.parameter], given and given.slots, all_slots, place)
+    return given or with_labels(model, values, settings, seed)
 
 
 def _weighted(draws: Draws, weights: Sequence[Array]) -> Draws:
@@ -121,6 +243,8 @@ def _weighted(draws: Draws, weights: Sequence[Array]) -> Draws:
     return replace(
         draws,
         chains=[chain for chain, _ in kept],
+        settings={},
+        slots=None,
         weights=None if equal else [own for _, own in kept],
     )
 
@@ -133,9 +257,8 @@ def require_random(model: Model, names: Sequence[str]) -> None:
             raise InputError(f"{name!r} is not a random setting: {have}")
 
 
-def _as_columns(draws: Any, chains: Sequence[Array], name: str) -> list[Array]:
+def _as_columns(draws: Any, lengths: list[int], name: str) -> list[Array]:
     """A user's array, or list of them, cut like the chains."""
-    lengths = [len(chain) for chain in chains]
     try:
         parts = [np.asarray(own, float) for own in (draws if np.ndim(draws[0]) else [draws])]
     except (TypeError, ValueError, IndexError, KeyError):

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..rulings import Ruling, first_ruling
 from ..statistics.findings import Finding, significant
+from ..statistics.settings import plainest_findings
 from .advice import draws_for_verdict, draws_to_narrow
 from .evidence import Evidence
 
@@ -85,8 +86,8 @@ def bound_too_wide(evidence: Evidence) -> Ruling | None:
 
 
 def setting_in_doubt(evidence: Evidence) -> Ruling | None:
-    """The last three doubts about the labels, for the draws of each setting."""
-    for setting in evidence.settings:
+    """The last three doubts about the labels, for the draws of each setting and parameter."""
+    for setting in evidence.compared:
         if not setting.mixed:
             return Ruling("inconclusive", subject=setting)
         if setting.bound >= evidence.tolerance:
@@ -121,7 +122,4 @@ def rule(evidence: Evidence) -> Ruling:
 
 
 def _of_settings(evidence: Evidence) -> tuple[Finding, ...]:
-    """One for each setting that is off: its median if that is, as it is the plainest."""
-    rate = evidence.rates.each_setting
-    each = (significant((own.median, own.quantile), rate) for own in evidence.settings)
-    return tuple(findings[0] for findings in each if findings)
+    return plainest_findings(evidence.compared, evidence.rates.each_setting)

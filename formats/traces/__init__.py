@@ -19,40 +19,74 @@ from ..writing import record_path
 from ._cells import numbers_in
 from ._coda import from_coda, split_index
 from ._delimited import from_text
+from ._indexed import cut_like
 from ._objects import from_object
-from ._request import LAYOUTS, Request
+from ._request import LAYOUTS, NotLabelsError, Request
 
-__all__ = ["Request", "Trace", "read_labels", "read_short_chains"]
+__all__ = ["NotLabelsError", "Request", "Trace", "cut_like", "read_labels", "read_short_chains"]
 MAX_BYTES = 2**29
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
     chains: tuple[Array, ...]
-    """A (draws, n) array for each chain. Clusters count from 0 by first appearance."""
+    """A (draws, n) array for each chain. Clusters count from 0 by first appearance. There are
+    none if the source has weights and parameters in place of labels."""
     notes: tuple[str, ...] = ()
     """Every choice that was made in reading it."""
     columns: dict[str, tuple[Array, ...]] = field(default_factory=dict, kw_only=True)
     """Any other variables that were asked for, chain by chain."""
+    slots: tuple[Array, ...] = field(default=(), kw_only=True)
+    """The labels as they were written, if clusters' parameters were asked for."""
+    slot_axes: dict[str, int] = field(default_factory=dict, kw_only=True)
+    """For those parameters whose file says which axis of a draw is the slots'."""
 
 
 def read_labels(source: Any, request: Request) -> Trace:
+    try:
+        return _read(source, replace(request, notes=[], beside=[], slots=[]))
+    except NotLabelsError:
+        if request.variable or not (request.labelled and request.slot_weights):
+            raise
+    return _read(source, replace(request, labelled=False, notes=[], beside=[], slots=[]))
+
+
+def _read(source: Any, request: Request) -> Trace:
     chains = _chains(source, request)
     if not chains or not all(map(len, chains)):
         raise request.error("there are no draws")
     columns = {}
-    for name in request.columns:
+    for name in (*request.columns, *request.arrays):
         columns[name] = tuple(values for found, values in request.beside if found == name)
         if list(map(len, columns[name])) != list(map(len, chains)):
-            raise request.error(f"no column or variable {name!r} has a number for each draw")
+            what = "numbers" if name in request.arrays else "a number"
+            raise request.error(f"no column or variable {name!r} has {what} for each draw")
+        if name in request.arrays:
+            continue  # An empty slot may well have none.
+        if any(values.ndim > 1 for values in columns[name]):
+            raise request.error(f"{name!r} has more than one number in each draw")
         if not all((values < np.inf).all() for values in columns[name]):  # A log may be −∞.
             raise request.error(f"{name!r} has a cell that is missing or is not a number")
-    return Trace(tuple(chains), tuple(dict.fromkeys(request.notes)), columns=columns)
+    notes = list(dict.fromkeys(request.notes))
+    if not request.labelled:
+        notes.append("there are no labels, so they are drawn from the weights and parameters")
+        return Trace((), tuple(notes), columns=columns, slot_axes=request.slot_axes)
+    slots = tuple(request.slots)
+    return Trace(
+        tuple(chains), tuple(notes), columns=columns, slots=slots, slot_axes=request.slot_axes
+    )
 
 
 def _chains(source: Any, request: Request) -> list[Array]:
     if isinstance(source, Trace):
         request.beside += [(name, own) for name, each in source.columns.items() for own in each]
+        request.slots += source.slots or source.chains
+        request.slot_axes.update(source.slot_axes)
+        if not request.labelled:
+            lengths = map(len, source.chains or source.columns.get(request.slot_weights or "", ()))
+            return list(map(request.no_labels, lengths))
+        if source.columns and not source.chains:
+            raise request.wrong_count("there are no labels")
         return [canonical(chain, request.n) for chain in source.chains]
     if isinstance(source, str | os.PathLike):
         return _from_files([source], request)
@@ -101,12 +135,14 @@ def read_short_chains(
 ) -> tuple[Array, Trace]:
     """The starts, and chains of one length for them: one each, or all stacked in one."""
     request = replace(request, every_draw_counts=True)
-    for_starts = replace(request, variable=None, layout=LAYOUTS[0])
+    for_starts = replace(
+        request, variable=None, layout=LAYOUTS[0], columns=(), arrays=(), slot_weights=None
+    )
     first = np.concatenate(read_labels(starts, for_starts).chains)
     names = list(map(str, paths))
     if numbers := numbers_in(names):  # A shell gives them in the order 1, 10, 100.
         names = [name for _, name in sorted(zip(numbers, names, strict=True))]
-    trace = read_labels(names, replace(request, chains=len(first)))
+    trace = read_labels(names, replace(request, chains=len(first), slot_weights=None))
     lengths = set(map(len, trace.chains))
     if len(trace.chains) > 1 and (len(trace.chains) != len(first) or len(lengths) > 1):
         raise InputError(

@@ -25,7 +25,9 @@ def from_array(array: Array, request: Request) -> list[Array]:
     if axis != array.ndim - 1:
         what = "each row is read as an item and each column as a draw"
         request.notes.append(what if array.ndim == 2 else f"axis {axis + 1} is read as the items")
-    return list(chains_first(canonical(by_item), request))
+    chains = chains_first(by_item, request)
+    request.slots += list(chains) if request.keep_slots else []
+    return list(canonical(chains))
 
 
 def item_axis(shape: tuple[int, ...], request: Request) -> int:

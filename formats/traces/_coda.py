@@ -1,7 +1,7 @@
 """CODA: an index of each variable's first and last line, and a file of values for each chain."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..sources import Source
 from ._cells import Cells, take
 from ._delimited import Text
 from ._headings import columns_by_item, variables
+from ._indexed import assembled, grids
 from ._order import into_chains
 from ._request import Request
 
@@ -80,12 +81,31 @@ def from_coda(index: Index, source: Source, request: Request) -> Array:
 
     def cells_of(entries: Sequence[int]) -> Cells:
         if len({(index[j][2] - index[j][1], began[j]) for j in entries}) > 1:
-            raise request.error("the labels were monitored for different draws")
+            raise request.error("the variables were monitored for different draws")
         return values.with_values(
             np.hstack([values.values[index[j][1] - 1 : index[j][2]] for j in entries])
         )
 
-    found = variables([name for name, _, _ in index], request, range(len(index)))
+    names = [name for name, _, _ in index]
+    arrays = grids(names, request)
+    beside = assembled(arrays, lambda j: cells_of([j]).reals())
+    beside |= {
+        name: cells_of([j]).reals() for j, name in enumerate(names) if name in request.columns
+    }
+    labels = request.no_labels(index[0][2] if not beside else len(next(iter(beside.values()))))
+    of_labels = _label_entries(names, cells_of, request) if request.labelled else []
+    if of_labels:
+        labels = cells_of(of_labels).labels(request)
+    if arrays:  # Only to see that all were monitored together.
+        cells_of([*of_labels[:1], *(int(grid.flat[0]) for grid in arrays.values())])
+    request.beside += beside.items()
+    return into_chains(labels, None, [], request)[0]
+
+
+def _label_entries(
+    names: Sequence[str], cells_of: Callable[[Sequence[int]], Cells], request: Request
+) -> list[int]:
+    found = variables(names, request, range(len(names)))
     sizes = {name: len(variable.columns) for name, variable in found.items()}
     fitting = [
         name
@@ -96,10 +116,4 @@ def from_coda(index: Index, source: Source, request: Request) -> Array:
     variable = found[request.choose(sizes, fitting)]
     if sizes[variable.name] != request.n:
         raise request.wrong_count(f"{variable.name} has {sizes[variable.name]} labels a draw")
-    labels = cells_of(columns_by_item(variable, request)).labels(request)
-    request.beside += [
-        (name, cells_of([j]).reals())
-        for j, (name, _, _) in enumerate(index)
-        if name in request.columns
-    ]
-    return into_chains(labels, None, [], request)[0]
+    return columns_by_item(variable, request)

@@ -10,6 +10,7 @@ from ...core.errors import listing
 from ...core.threads import spans
 from ._cells import Cells, distinct_values, name_of
 from ._headings import places
+from ._indexed import assembled, grids
 from ._order import Counter, into_chains
 from ._request import NotLabelsError, Request
 from ._roles import Roles
@@ -36,15 +37,23 @@ def from_long(
     words, codes = cells[item].words, cells.pop(item).values.ravel()
     keys = [words[code] if words else name_of(code) for code in distinct[item].tolist()]
     members = _rows_of_each(distinct[item], codes)
-    rows = [members[at] for at in places(keys, request)]
+    of_items, found = places(keys, request) if request.labelled else [], grids(keys, request)
+    asked = [at for at, key in enumerate(keys) if key in request.columns]
+    wanted = [*of_items, *asked, *(at for grid in found.values() for at in grid.ravel().tolist())]
+    if not wanted:
+        raise request.error(f"no variable {request.arrays[0]!r} is in the table")
+    rows = [members[at] for at in wanted]
     if len(set(map(len, rows))) > 1:
-        short = request.items[int(np.argmin(list(map(len, rows))))]
-        raise request.error(f"item {short} lacks some draws, so the table may be cut off; mend it")
+        at = int(np.argmin(list(map(len, rows))))
+        short = f"item {request.items[at]}" if at < len(of_items) else keys[wanted[at]]
+        raise request.error(f"{short} lacks some draws, so the table may be cut off; mend it")
 
     others = [j for j in roles.rest if j != item]
     if request.variable in roles.names:
         others = [roles.names.index(request.variable)]
-    could_be_labels = [j for j in others if _values_at(cells[j], rows[0]).could_be_labels()]
+    could_be_labels = [
+        j for j in others if not of_items or _values_at(cells[j], rows[0]).could_be_labels()
+    ]
     if (label := _one_of(could_be_labels, _LABEL, roles)) is None:
         names = listing(roles.names[j] for j in could_be_labels or others)
         raise request.error(f"which of {names} holds whole-number labels? Name it with --variable")
@@ -52,19 +61,18 @@ def from_long(
         f"a row for each item ({roles.names[item]!r}) and draw is read as a long table"
     )
 
-    asked = [
-        key
-        for key, own in zip(keys, members, strict=True)
-        if key in request.columns and len(own) == len(rows[0])
-    ]
-    rows += [members[keys.index(key)] for key in asked]
     if roles.draws:  # Row names then count the table's rows, and not the draws.
         cells = {j: own for j, own in cells.items() if j not in roles.rows}
     table = _aligned(np.array(rows), *roles.ordering(cells, request), request)
-    labels = _values_at(cells[label], table[: request.n].T).labels(request)
-    beside = roles.beside(cells, table[0])
-    for key, own in zip(asked, table[request.n :], strict=True):
-        beside[key] = _values_at(cells[label], own).reals()
+    labels = request.no_labels(table.shape[1])
+    if of_items:
+        labels = _values_at(cells[label], table[: request.n].T).labels(request)
+
+    def column(at: int) -> Array:
+        return _values_at(cells[label], table[wanted.index(at)]).reals()
+
+    beside = roles.beside(cells, table[0]) | assembled(found, column)
+    beside |= {keys[at]: column(at) for at in asked}
     return into_chains(labels, *roles.ordering(cells, request, table[0]), request, beside)
 
 

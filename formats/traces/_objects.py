@@ -12,6 +12,7 @@ from ...core.errors import InputError, listing
 from ._arrays import chains_first, from_array
 from ._cells import Block, name_of, numbers_in
 from ._headings import CHAIN, DRAW, WEIGHT, by_item, names_the_items
+from ._indexed import cut_like, lengths_by_weights
 from ._request import LAYOUTS, NotLabelsError, Request
 from ._roles import require_unweighted
 from ._tables import from_table
@@ -87,16 +88,20 @@ def _from_variables(variables: Mapping[Any, Any], request: Request) -> list[Arra
     shapes = {name: getattr(value, "shape", ()) for name, value in leaves.items()}
     if len(set(shapes.values())) == 1 and len(next(iter(shapes.values()))) == 1 < len(leaves):
         return _from_columns(leaves, request)
+    if not request.labelled:
+        return _without_labels(leaves, request)
     asked = [name for name in leaves if request.variable in (name, name.rpartition(".")[2])]
     read: dict[str, list[Array] | InputError] = {}
     requests: dict[str, Request] = {}
     for name in asked or leaves:
         if request.variable and not asked and not _has_headings(leaves[name]):
             continue
+        if name.rpartition(".")[2] in request.arrays:
+            continue
         variable = None if asked else request.variable
-        own = requests[name] = replace(request, variable=variable, notes=[], beside=[])
+        own = requests[name] = replace(request, variable=variable, notes=[], beside=[], slots=[])
         try:
-            read[name] = from_object(_with_coordinates(leaves[name], leaves, request), own)
+            read[name] = from_object(leaves[name], own)
         except InputError as error:
             if len(asked) == 1 or not isinstance(error, NotLabelsError):
                 read[name] = error
@@ -116,34 +121,64 @@ def _from_variables(variables: Mapping[Any, Any], request: Request) -> list[Arra
             raise found
         chains += found
         request.notes += requests[name].notes
-        request.beside += requests[name].beside or _siblings(name, leaves, found, request)
+        request.slots += requests[name].slots
+        request.beside += requests[name].beside
+        missing = {*request.columns, *request.arrays} - dict(requests[name].beside).keys()
+        _siblings(name[: name.rfind(".") + 1], missing, leaves, list(map(len, found)), request)
     for name, value in leaves.items():
         if WEIGHT.fullmatch(name.rpartition(".")[2]) and np.size(value) == sum(map(len, chains)):
             require_unweighted(name, np.asarray(value), request)
     return chains
 
 
-def _with_coordinates(value: Any, leaves: Mapping[str, Any], request: Request) -> Any:
-    """Variables that share the labels' named axes are put in order along with them."""
-    for name in request.columns if hasattr(value, "dims") else ():
-        other = leaves.get(name)
-        if other is not value and set(getattr(other, "dims", [None])) < set(value.dims):
-            value = value.assign_coords({name: other})
-    return value
+def _without_labels(leaves: Mapping[str, Any], request: Request) -> list[Array]:
+    """There is a set of chains for each variable that is called like the slots' weights."""
+    assert request.slot_weights
+    name, chains = request.slot_weights, list[Array]()
+    found = [key for key in leaves if key == name or key.endswith(f".{name}")]
+    if not found and (tables := list(filter(_has_headings, leaves.values()))):
+        return [chain for table in tables for chain in from_object(table, request)]
+    if not found:
+        raise request.error(f"no variable {name!r}; it has {listing(leaves)}")
+    for key in found:
+        named = _along_named_axes(name, leaves[key], None, request)
+        lengths = list(map(len, named)) or lengths_by_weights(leaves[key], name, request)
+        _siblings(key[: -len(name)], {*request.columns, *request.arrays}, leaves, lengths, request)
+        chains += map(request.no_labels, lengths)
+    return chains
 
 
 def _siblings(
-    labels: str, leaves: Mapping[str, Any], chains: list[Array], request: Request
-) -> list[tuple[str, Array]]:
-    """Bare arrays beside the labels, whose shape shows how they are laid out."""
-    found, shape = list[tuple[str, Array]](), (len(chains), len(chains[0]))
-    for name in request.columns:
-        values = np.asarray(leaves.get(labels[: labels.rfind(".") + 1] + name, leaves.get(name)))
-        if values.dtype.kind in "iuf" and values.size == np.prod(shape):
-            values = values.squeeze().astype(float)
-            values = values.T if values.shape == shape[::-1] != shape else values
-            found += [(name, own) for own in values.reshape(shape)]
-    return found
+    prefix: str, names: set[str], leaves: Mapping[str, Any], lengths: list[int], request: Request
+) -> None:
+    """Variables beside the labels. Where their axes have no names, their shape must show them."""
+
+    def leaf(name: str | None) -> Any:
+        return leaves.get(f"{prefix}{name}", leaves.get(name or ""))
+
+    for name in sorted(name for name in names if leaf(name) is not None):
+        parts = _along_named_axes(name, leaf(name), leaf(request.slot_weights), request)
+        for own in parts or cut_like(leaf(name), lengths, name, request):
+            single = name in request.columns and own.size == len(own)
+            request.beside.append((name, own.ravel() if single else own))
+
+
+def _along_named_axes(name: str, array: Any, weights: Any, request: Request) -> list[Array]:
+    """Its chains, in the order that labels with these axes would take. None, if it has no such."""
+    counters, along = _counters(array) if hasattr(array, "dims") else ({}, [])
+    if "draw" not in counters or array.dtype.kind not in "biuf":
+        return []
+    array, across = array.transpose(*along, ...), [dim for dim in array.dims if dim not in along]
+    for dim in set(across).intersection(getattr(weights, "dims", ())):
+        request.slot_axes[name] = across.index(dim)
+    sizes = {dim: array.sizes[dim] for dim in along}
+    runs = [own.variable.set_dims(sizes).values.reshape(-1, 1) for own in counters.values()]
+    own = replace(
+        request, labelled=False, columns=["place"], arrays=(), notes=[], beside=[], slots=[]
+    )
+    from_table([*counters, "place"], _blocks([*runs, np.arange(len(runs[0]))[:, None]]), own)
+    values = array.values.reshape(len(runs[0]), *array.shape[len(along) :]).astype(float)
+    return [values[places.astype(int)] for _, places in own.beside]
 
 
 def _has_headings(value: Any) -> bool:
@@ -185,13 +220,7 @@ def _from_named_axes(array: Any, request: Request) -> list[Array]:
         # An axis that R left without names comes with one coordinate, None, which xarray trips on.
         named = {name: own for name, own in coordinates.items() if own.ndim}
         array = type(array)(array.values, named, array.dims)
-    counters = {
-        role: array[name]
-        for name in dict.fromkeys([*array.dims, *array.coords])
-        for role, pattern in (("chain", CHAIN), ("draw", DRAW))
-        if pattern.fullmatch(str(name)) and array[name].ndim
-    }
-    along = list(dict.fromkeys(dim for role in sorted(counters) for dim in counters[role].dims))
+    counters, along = _counters(array)
     if "draw" not in counters:
         return _from_unnamed_draws(array, along, request)
     across = [dim for dim in array.dims if dim not in along]
@@ -205,6 +234,18 @@ def _from_named_axes(array: Any, request: Request) -> list[Array]:
     runs = [own.variable.set_dims(one.sizes).values.reshape(-1, 1) for own in counters.values()]
     values = array.values.reshape(len(runs[0]), -1)[:, columns]
     return from_table([*counters, *names], _blocks([*runs, values]), request)
+
+
+def _counters(array: Any) -> tuple[dict[str, Any], list[Any]]:
+    """The coordinates that count the chains and the draws, and the axes that they lie along."""
+    counters = {
+        role: array[name]
+        for name in dict.fromkeys([*array.dims, *array.coords])
+        for role, pattern in (("chain", CHAIN), ("draw", DRAW))
+        if pattern.fullmatch(str(name)) and array[name].ndim
+    }
+    along = list(dict.fromkeys(dim for role in sorted(counters) for dim in counters[role].dims))
+    return counters, along
 
 
 def _headings(array: Any, dim: Any, request: Request) -> tuple[list[str], Array | slice]:

@@ -33,6 +33,7 @@ def into_chains(
 
     The columns `beside` them are cut likewise, and left in the request.
     """
+    slots = labels.copy() if request.keep_slots else None
     labels = _canonical(labels, request.n)
     if chain is None:
         groups: list[slice | Array] = [slice(len(labels))]
@@ -47,6 +48,7 @@ def into_chains(
         own = labels[rows]
         for run in _in_order(own, [c._replace(values=c.values[rows]) for c in counters], request):
             chains.append(own[run])
+            request.slots += [] if slots is None else [slots[rows][run]]
             request.beside += [(name, values[rows][run]) for name, values in (beside or {}).items()]
     return chains
 

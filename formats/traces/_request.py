@@ -3,6 +3,9 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from types import MappingProxyType
+
+import numpy as np
 
 from ...core import Array
 from ...core.errors import InputError, listing
@@ -16,6 +19,9 @@ MATCHES = ("name", "position")
 
 class NotLabelsError(InputError):
     """This cannot be the labels, though something else in the source may be."""
+
+    variables: Mapping[str, object] = MappingProxyType({})
+    """The size of each that the source has instead, where that is known."""
 
 
 @dataclass(kw_only=True)
@@ -34,11 +40,21 @@ class Request:
     every_draw_counts: bool = False
     columns: Sequence[str] = ()
     """Other variables to read, of one number a draw."""
+    arrays: Sequence[str] = ()
+    """Others, of any shape."""
+    keep_slots: bool = False
+    """Whether to keep the labels as written too, as they index those."""
+    slot_weights: str | None = None
+    """The one of those that weights the slots. With it, there need be no labels."""
+    labelled: bool = True
     unweighted: bool = False
     """Whether no other variable is a weight, whatever it is called."""
     notes: list[str] = field(default_factory=list)
     beside: list[tuple[str, Array]] = field(default_factory=list)
     """Those variables as they are found, chain by chain."""
+    slots: list[Array] = field(default_factory=list)
+    slot_axes: dict[str, int] = field(default_factory=dict)
+    """Of the arrays whose named axes show it."""
 
     def __post_init__(self) -> None:
         for what, value, known in (
@@ -51,6 +67,10 @@ class Request:
     @property
     def n(self) -> int:
         return len(self.items)
+
+    def no_labels(self, draws: int) -> Array:
+        """What stands in for them, while the draws are put in order."""
+        return np.zeros((draws, self.n), np.int8)
 
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.source}: {problem}")
@@ -70,7 +90,11 @@ class Request:
             raise self.error(f"{listing(fitting)} could each be the labels: name a --variable")
         if not fitting:
             found = listing(f"{name or 'the table'} has {size}" for name, size in sizes.items())
-            raise self.wrong_count(f"no variable has {self.n} whole-number labels a draw ({found})")
+            error = self.wrong_count(
+                f"no variable has {self.n} whole-number labels a draw ({found})"
+            )
+            error.variables = sizes
+            raise error
         if len(sizes) > 1:
             self.notes.append(f"the labels are the variable {fitting[0]!r}")
         return fitting[0]

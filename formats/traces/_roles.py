@@ -8,6 +8,7 @@ import numpy as np
 from ...core import Array
 from ._cells import Block, Cells, name_of, take
 from ._headings import CHAIN, DRAW, ROW, WEIGHT
+from ._indexed import assembled, grids
 from ._order import Counter
 from ._request import Request
 
@@ -16,7 +17,7 @@ class Roles:
     """Which columns number the chains and the draws, and which could hold anything else."""
 
     def __init__(self, names: Sequence[Any], request: Request) -> None:
-        taken = {*request.items, request.variable, *request.columns}
+        taken = {*request.items, request.variable, *request.columns, *request.arrays}
         self.names = [name_of(name) for name in names]
         free = [j for j, name in enumerate(self.names) if name not in taken]
         self.chains, self.draws, self.rows, self.weights = (
@@ -24,7 +25,10 @@ class Roles:
             for pattern in (CHAIN, DRAW, ROW, WEIGHT)
         )
         self.asked = [j for j, name in enumerate(self.names) if name in request.columns]
+        self.grids = grids(names, request)
+        self.asked += [j for grid in self.grids.values() for j in grid.ravel().tolist()]
         self.special = [*self.chains, *self.draws, *self.rows, *self.weights, *self.asked]
+        self._columns = request.columns
         self.rest = sorted(set(range(len(names))) - set(self.special))
 
     def ordering(
@@ -47,7 +51,11 @@ class Roles:
     def beside(
         self, cells: dict[int, Cells], rows: Array | slice = slice(None)
     ) -> dict[str, Array]:
-        return {self.names[j]: cells[j].reals()[rows] for j in self.asked}
+        def column(j: int) -> Array:
+            return cells[j].reals()[rows]
+
+        single = {self.names[j]: column(j) for j in self.asked if self.names[j] in self._columns}
+        return single | assembled(self.grids, column)
 
 
 def require_unweighted(name: str, weights: Array, request: Request) -> None:

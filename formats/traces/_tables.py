@@ -29,9 +29,23 @@ _MOST_SAMPLED_ROWS = 2000
 
 def from_table(names: Sequence[Any], blocks: Iterator[Block], request: Request) -> list[Array]:
     roles, first = Roles(names, request), next(blocks, None)
-    if first is None or not len(first[0]) or not roles.rest:
+    if first is None or not len(first[0]) or not (roles.rest or roles.asked):
         raise request.error("there are no draws")
     blocks, sample = itertools.chain([first], blocks), [run[:_MOST_SAMPLED_ROWS] for run in first]
+    if not request.labelled and (roles.asked or len(names) > _MOST_LONG_COLUMNS):
+        cells = gather(blocks, roles.special or [0])
+        labels = request.no_labels(len(next(iter(cells.values()))))
+        return into_chains(labels, *roles.ordering(cells, request), request, roles.beside(cells))
+    if not request.labelled:
+        return from_long(roles, gather(blocks, range(len(names))), request)
+    if not roles.rest:
+        raise request.wrong_count("no variable holds labels")
+    return _labelled(names, roles, blocks, sample, request)
+
+
+def _labelled(
+    names: Sequence[Any], roles: Roles, blocks: Iterator[Block], sample: Block, request: Request
+) -> list[Array]:
     found, narrow = variables(names, request, roles.rest), len(names) <= _MOST_LONG_COLUMNS
     may_be_long = narrow and len(roles.rest) + len(roles.rows) > 1
     if may_be_long and any(ITEM.fullmatch(roles.names[j]) for j in roles.rest[:-1]) and roles.draws:
@@ -39,10 +53,8 @@ def from_table(names: Sequence[Any], blocks: Iterator[Block], request: Request) 
     try:
         columns, named = _label_columns(roles, found, sample, request)
     except NotLabelsError as error:
-        if (
-            not roles.chains
-            and not roles.draws
-            and (turned := _turned(roles, found, sample, request))
+        if not (roles.chains or roles.draws or roles.grids) and (
+            turned := _turned(roles, found, sample, request)
         ):
             return turned(blocks, error)
         melted = [roles.names[j] for j in roles.rest[:-1]] == ["Var1", "Var2"]  # As R heads them.

@@ -1,5 +1,6 @@
 """Binary columns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,13 +8,14 @@ import numpy as np
 from ...core import Array
 from ..spec import Setting
 from ..statistics import Block
-from .base import Likelihood, totals
+from .base import Likelihood, log_of, totals
 from .lookup import trials_block
 
 
 @dataclass(frozen=True)
 class BetaBernoulli(Likelihood):
     name = "beta-bernoulli"
+    needs = (("p",),)
     accepts = "binary"
     alpha: Setting = 1.0
     beta: Setting = 1.0
@@ -29,6 +31,10 @@ class BetaBernoulli(Likelihood):
         alpha, beta = self._per_column(columns, "alpha", "beta")
         p = rng.beta(alpha, beta)
         return (rng.random((size, columns)) < p).astype(float)
+
+    def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
+        p = parameters["p"]
+        return log_of(p) @ (values == 1).T + log_of(1 - p) @ (values == 0).T
 
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator

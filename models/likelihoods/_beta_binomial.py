@@ -1,5 +1,6 @@
 """Columns of successes, out of a fixed number of trials or of those in another column."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,13 +10,14 @@ from ...core import Array
 from ...core.errors import InputError, require_count
 from ..spec import Setting
 from ..statistics import Block
-from .base import Likelihood, totals
+from .base import Likelihood, log_of, totals
 from .lookup import trials_block
 
 
 @dataclass(frozen=True)
 class BetaBinomial(Likelihood):
     name = "beta-binomial"
+    needs = (("p",),)
     accepts = "count"
     simulated_with = ("trials",)
     _column_keys = ("trials",)
@@ -63,6 +65,10 @@ class BetaBinomial(Likelihood):
             return np.column_stack([successes, np.full(size, trials)])
         p = rng.beta(*self._per_column(columns, "alpha", "beta"))
         return rng.binomial(self.trials, p, (size, columns)).astype(float)
+
+    def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
+        p, (successes, trials) = parameters["p"], map(np.nan_to_num, self._split(values))
+        return log_of(p) @ successes.T + log_of(1 - p) @ (trials - successes).T
 
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator

@@ -1,5 +1,6 @@
 """Columns of levels."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,13 +11,15 @@ from ...core.memory import require_memory
 from ..spec import Setting
 from ..statistics import Block
 from . import _sparse
-from .base import Likelihood
+from .base import Likelihood, log_of
 from .lookup import Levels, levels_block
 
 
 @dataclass(frozen=True)
 class DirichletCategorical(Likelihood):
     name = "dirichlet-categorical"
+    needs = (("p",),)
+    draw_seconds = 1e-05
     accepts = "level"
     simulated_with = ("levels",)
     alpha: Setting = 1.0
@@ -74,6 +77,11 @@ class DirichletCategorical(Likelihood):
             for alpha, count in zip(*own._per_column(columns, "alpha", "levels"), strict=True)
         ]
         return np.column_stack(draws).astype(float)
+
+    def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
+        logs = log_of(parameters["p"])
+        seen = values[:, :, None] == np.arange(logs.shape[2])
+        return logs.reshape(len(logs), -1) @ seen.reshape(len(values), -1).T
 
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator

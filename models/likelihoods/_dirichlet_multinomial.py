@@ -4,6 +4,7 @@ The statistics are each column's total. The constants are each column's α, then
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,13 +15,15 @@ from ..spec import Setting
 from ..statistics import Block, Doubles, Routines, marginal, parameter_draw
 from . import _sparse, _sums
 from ._variates import draw_log_dirichlet
-from .base import Likelihood
+from .base import Likelihood, log_of
 from .lookup import Levels, levels_block
 
 
 @dataclass(frozen=True)
 class DirichletMultinomial(Likelihood):
     name = "dirichlet-multinomial"
+    needs = (("p",),)
+    draw_seconds = 3e-06
     accepts = "count"
     whole_row = True
     simulated_with = ("trials",)
@@ -50,6 +53,9 @@ class DirichletMultinomial(Likelihood):
     ) -> Array:
         (alpha,) = self._per_column(columns, "alpha")
         return rng.multinomial(trials, rng.dirichlet(alpha), size).astype(float)
+
+    def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
+        return log_of(parameters["p"]) @ values.T
 
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator

@@ -5,6 +5,7 @@ A column's statistics are (m, sum), its constants (α, β, α log β − log Γ(
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,12 +17,13 @@ from ..special import log_rising_by
 from ..statistics import Block, Doubles, Routines, marginal, parameter_draw
 from . import _sums
 from ._variates import log_gamma_variate
-from .base import Likelihood, interleave, totals
+from .base import Likelihood, interleave, log_of, totals
 
 
 @dataclass(frozen=True)
 class GammaPoisson(Likelihood):
     name = "gamma-poisson"
+    needs = (("rate",),)
     accepts = "count"
     alpha: Setting = 1.0
     beta: Setting = 1.0
@@ -42,6 +44,10 @@ class GammaPoisson(Likelihood):
     def draw_cluster(self, size: int, columns: int, rng: np.random.Generator) -> Array:
         alpha, beta = self._per_column(columns, "alpha", "beta")
         return rng.poisson(rng.gamma(alpha, 1 / beta), (size, columns)).astype(float)
+
+    def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
+        rate = parameters["rate"]
+        return log_of(rate) @ np.nan_to_num(values).T - rate @ ~np.isnan(values).T
 
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator

@@ -5,6 +5,7 @@ the table of `_rough_spread.py`.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +30,8 @@ class IndependentNormal(Likelihood):
     """Give the law of one of `sd`, `variance` and `precision`."""
 
     name = "independent-normal"
+    needs = (("mean",), _moments.SCALES)
+    draw_seconds = 0.0002
     effort = 150.0
     _law_keys = ("sd", "variance", "precision")
     mu: Setting = 0.0
@@ -75,6 +78,9 @@ class IndependentNormal(Likelihood):
     def draw_cluster(self, size: int, columns: int, rng: np.random.Generator) -> Array:
         drawn = self.draw_parameters(np.empty((0, columns)), np.empty((1, 0)), rng)
         return rng.normal(drawn["mean"], drawn["sd"], (size, columns))
+
+    def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
+        return _moments.log_densities(values, parameters["mean"], _moments.variance_in(parameters))
 
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator

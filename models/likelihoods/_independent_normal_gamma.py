@@ -4,6 +4,7 @@ Each column's constants are α, β, μ and σ0.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +27,8 @@ _MOST_NODES = 20_000
 @dataclass(frozen=True)
 class IndependentNormalGamma(Likelihood):
     name = "independent-normal-gamma"
+    needs = (("mean",), _moments.SCALES)
+    draw_seconds = 0.0002
     effort = 15.0
     alpha: Setting = 1.0
     beta: Setting = 1.0
@@ -54,6 +57,9 @@ class IndependentNormalGamma(Likelihood):
 
     def draw_cluster(self, size: int, columns: int, rng: np.random.Generator) -> Array:
         return np.hstack([own.draw_cluster(size, 1, rng) for own in self._by_column(columns)])
+
+    def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
+        return _moments.log_densities(values, parameters["mean"], _moments.variance_in(parameters))
 
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator

@@ -5,6 +5,7 @@ from zero. Its parameters are (log root, root, offset), where root·x − offset
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -25,13 +26,34 @@ def moments(centred: Array) -> Array:
 
 SPREADS = {"sigma": 2, "sd": 2, "variance": 1, "precision": -1}
 """The power of each that is the variance."""
+SCALES = ("sd", "variance", "precision")
 
 
 def summarise(values: Array, members: Array) -> tuple[Array, Array, Array]:
     """The statistics of each cluster and column."""
     count, sums = totals(values, members)
     mean = sums / np.maximum(count, 1)
-    return count, mean, totals((values - members.T @ mean) ** 2, members)[1]
+    clusters, items = np.nonzero(members)
+    squares = np.nan_to_num((values[items] - mean[clusters]) ** 2)
+    return (
+        count,
+        mean,
+        np.column_stack([np.bincount(clusters, own, len(mean)) for own in squares.T]),
+    )
+
+
+def variance_in(parameters: Mapping[str, Array]) -> Array:
+    key = next(key for key in SPREADS if key in parameters)
+    return parameters[key] ** SPREADS[key]
+
+
+def log_densities(values: Array, mean: Array, variance: Array) -> Array:
+    """(clusters, items), summed over the observed columns."""
+    total = np.zeros((len(mean), len(values)))
+    for column, centre, own in zip(values.T, mean.T, (variance + 0 * mean).T, strict=True):
+        logs = (column - centre[:, None]) ** 2 / own[:, None] + np.log(own[:, None])
+        total -= np.where(np.isnan(column), 0.0, logs) / 2
+    return total
 
 
 def draw_means(

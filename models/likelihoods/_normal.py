@@ -3,6 +3,7 @@
 Data are in units of σ from μ. Each column's constants are σ0²/σ², then a term for each count.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -24,6 +25,7 @@ class Normal(Likelihood):
     """Give one of `sigma`, `variance` and `precision`."""
 
     name = "normal"
+    needs = (("mean",),)
     sigma: Setting = _UNLESS_OTHERWISE
     variance: Setting = field(default=None, kw_only=True)
     precision: Setting = field(default=None, kw_only=True)
@@ -63,6 +65,18 @@ class Normal(Likelihood):
     def draw_cluster(self, size: int, columns: int, rng: np.random.Generator) -> Array:
         sigma, mu, sigma0 = self._fixed(columns)
         return rng.normal(rng.normal(mu, sigma0), sigma, (size, columns))
+
+    def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
+        """A random spread is among the `parameters`."""
+        random = self._spreads()[0] in parameters
+        variance = (
+            _moments.variance_in(parameters) if random else self._fixed(values.shape[1])[0] ** 2
+        )
+        return _moments.log_densities(values, parameters["mean"], variance)
+
+    @property
+    def shared_in_density(self) -> list[str]:
+        return [key for key in self._spreads() if key in self._laws()]
 
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator

@@ -5,6 +5,7 @@ column and each count m.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,6 +49,7 @@ _CENTRE, _WEIGHT, _WEIGHT_AT_HOME = range(_student.OWN_NOTES, _student.OWN_NOTES
 @dataclass(frozen=True)
 class NormalGamma(Likelihood):
     name = "normal-gamma"
+    needs = (("mean",), _moments.SCALES)
     alpha: Setting = 1.0
     beta: Setting = 1.0
     mu: Setting = 0.0
@@ -82,6 +84,9 @@ class NormalGamma(Likelihood):
         alpha, beta, mu, tau = self._per_column(columns, "alpha", "beta", "mu", "tau")
         sd = rng.gamma(alpha, 1 / beta) ** -0.5
         return rng.normal(rng.normal(mu, sd / np.sqrt(tau)), sd, (size, columns))
+
+    def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
+        return _moments.log_densities(values, parameters["mean"], _moments.variance_in(parameters))
 
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator

@@ -5,6 +5,7 @@ that W·x − offsets is standard normal.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,6 +51,8 @@ _SHRINK, _SHRINK_AT_HOME, _CENTRES = range(_student.OWN_NOTES, _student.OWN_NOTE
 @dataclass(frozen=True, kw_only=True)
 class NormalInverseWishart(Likelihood):
     name = "normal-inverse-wishart"
+    needs = (("mean",), ("covariance", "precision"))
+    draw_seconds = 5e-05
     whole_row = True
     mu: Setting = 0.0
     kappa: Setting = 1.0
@@ -112,22 +115,40 @@ class NormalInverseWishart(Likelihood):
         mean = rng.multivariate_normal(self._per_column(columns, "mu")[0], sigma / self.kappa)
         return rng.multivariate_normal(mean, sigma, size)
 
+    def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
+        given = parameters.get("precision")
+        root = np.linalg.cholesky(
+            np.linalg.inv(parameters["covariance"]) if given is None else given
+        )
+        standard = (values - parameters["mean"][:, None]) @ root
+        return (
+            np.log(np.einsum("cjj->cj", root)).sum(axis=1)[:, None] - (standard**2).sum(axis=2) / 2
+        )
+
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator
     ) -> dict[str, Array]:
         d = values.shape[1]
-        psi, (mu,), means, covariances = self._scale(d), self._per_column(d, "mu"), [], []
+        psi, (mu,) = self._scale(d), self._per_column(d, "mu")
+        means, covariances, precisions = [], [], []
         for own in (values[row > 0] - mu for row in members):
             m, mean = len(own), own.sum(axis=0) / max(len(own), 1)
             scale = psi + (own - mean).T @ (own - mean)
             scale = scale + self.kappa * m / (self.kappa + m) * np.outer(mean, mean)
             bartlett = np.tril(rng.normal(size=(d, d)), -1)
             bartlett += np.diag(rng.chisquare(self.nu + m - np.arange(d)).clip(1e-100)) ** 0.5
-            root = np.linalg.cholesky(scale) @ np.linalg.inv(bartlett).T
+            factor = np.linalg.cholesky(scale)
+            root = factor @ np.linalg.inv(bartlett).T
             noise = root @ rng.normal(size=d) / np.sqrt(self.kappa + m)
             means.append(mu + mean * m / (self.kappa + m) + noise)
             covariances.append(root @ root.T)
-        return {"mean": np.array(means), "covariance": np.array(covariances)}
+            inverse_root = np.linalg.solve(factor.T, bartlett)
+            precisions.append(inverse_root @ inverse_root.T)
+        return {
+            "mean": np.array(means),
+            "covariance": np.array(covariances),
+            "precision": np.array(precisions),
+        }
 
 
 @marginal

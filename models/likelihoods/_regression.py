@@ -6,6 +6,7 @@ w·row − √r·intercept is standard normal.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,7 @@ from ...core.errors import InputError
 from ..spec import Setting
 from ..special import log_rising_by
 from ..statistics import Block, Doubles, Routines, density, marginal, parameter_draw
-from . import _scatter
+from . import _moments, _scatter
 from ._scatter import factor_scale
 from ._variates import log_gamma_variate
 from .base import Likelihood
@@ -25,6 +26,8 @@ from .base import Likelihood
 @dataclass(frozen=True)
 class Regression(Likelihood):
     name = "regression"
+    needs = (("coefficients",), _moments.SCALES)
+    draw_seconds = 5e-05
     whole_row = True
     _column_keys = ("response",)
     response: str
@@ -68,6 +71,14 @@ class Regression(Likelihood):
         x = rng.normal(size=(size, columns - 1))
         intercept, *slopes = rng.normal(mu, sd / np.sqrt(tau))
         return np.column_stack([rng.normal(intercept + x @ slopes, sd), x])
+
+    def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
+        coefficients, variance = (
+            parameters["coefficients"],
+            _moments.variance_in(parameters)[:, None],
+        )
+        gaps = values[:, 0] - coefficients[:, :1] - coefficients[:, 1:] @ values[:, 1:].T
+        return -(gaps**2 / variance + np.log(variance)) / 2
 
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator

@@ -1,6 +1,7 @@
 """What a likelihood provides: statistics for its columns, and simulated rows."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
@@ -22,6 +23,10 @@ class Likelihood(Specified, ABC):
     """The options of `simulate` that `draw_cluster` takes."""
     effort: ClassVar[float] = 1.0
     """The time of a marginal likelihood, against that of `normal-gamma`."""
+    needs: ClassVar[tuple[tuple[str, ...], ...]]
+    """A cluster's parameters. Each has its alternative keys, which are one on other scales."""
+    draw_seconds: ClassVar[float] = 1e-6
+    """Of `draw_parameters`, for each cluster and column."""
 
     @abstractmethod
     def encode(self, values: Array) -> Block:
@@ -36,6 +41,15 @@ class Likelihood(Specified, ABC):
         self, values: Array, members: Array, rng: np.random.Generator
     ) -> dict[str, Array]:
         """From their conditional, for each row of a (clusters, items) array of 0 and 1."""
+
+    @abstractmethod
+    def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
+        """(clusters, items), up to a constant for each item, from one key of each of `needs`."""
+
+    @property
+    def shared_in_density(self) -> list[str]:
+        """The random settings that `log_densities` needs too, as (clusters, 1)."""
+        return []
 
     def arranged(self, columns: tuple[str, ...]) -> tuple[str, ...]:
         """All the columns that it reads if given these, in the order that it wants them."""
@@ -92,6 +106,11 @@ class Likelihood(Specified, ABC):
 def interleave(*parts: Array) -> Array:
     """Several statistics of each column, side by side."""
     return np.stack(parts, axis=-1, dtype=float).reshape(len(parts[0]), -1)
+
+
+def log_of(values: Array) -> Array:
+    """With a floor for 0, so that a count of none times it is 0."""
+    return np.log(values.clip(1e-300))
 
 
 def totals(values: Array, members: Array) -> tuple[Array, Array]:

@@ -30,8 +30,7 @@ SETTING = Comparison(
     moves=True,
     time=2.0,
     draws_needed=400.0,
-    median=off(1),
-    quantile=off(1),
+    suspects=(off(1), off(1)),
     error=0.01,
     bound=0.02,
     z=0.5,
@@ -53,6 +52,10 @@ def setting(**changes):
     return {"settings": (replace(SETTING, **changes),)}
 
 
+def state(**changes):
+    return {"compared": (replace(SETTING, **changes),)}
+
+
 def means(p_value, despite_modes=1.0):
     return {"means": (off(p_value),), "inexcusable": -np.log(despite_modes)}
 
@@ -72,10 +75,25 @@ CASES = [
     (trace.chains_in_step, "inconclusive", {"in_step": True, "residuals": (off(1e-9),)}, {}),
     (trace.labels_are_off, "fail", {"residuals": (off(4.1e-4),)}, {"residuals": (off(4.3e-4),)}),
     (trace.labels_are_off, "fail", means(1e-9, 2.7e-4), means(1e-9, 2.9e-4)),
-    (trace.setting_is_off, "fail", setting(median=off(2.9e-4)), setting(median=off(3.1e-4))),
-    (trace.setting_is_off, "fail", setting(quantile=off(2.9e-4)), setting(quantile=off(3.1e-4))),
+    (
+        trace.setting_is_off,
+        "fail",
+        setting(suspects=(off(2.9e-4), off(1))),
+        setting(suspects=(off(3.1e-4), off(1))),
+    ),
+    (
+        trace.setting_is_off,
+        "fail",
+        setting(suspects=(off(1), off(2.9e-4))),
+        setting(suspects=(off(1), off(3.1e-4))),
+    ),
     (trace.off_without_order, "inconclusive", orderless(means(1e-9, 1e-9)), means(1e-9, 1e-9)),
-    (trace.off_without_order, "inconclusive", orderless(setting(median=off(1e-9))), orderless({})),
+    (
+        trace.off_without_order,
+        "inconclusive",
+        orderless(setting(suspects=(off(1e-9), off(1)))),
+        orderless({}),
+    ),
     (
         trace.off_without_order,
         "inconclusive",
@@ -95,6 +113,8 @@ CASES = [
     (starts.impossible_draw, "fail", {"impossible": IMPOSSIBLE}, {}),
     (starts.shared_seeds, "inconclusive", {"shared_seeds": True, "log_e_value": 9.0}, {}),
     (starts.drift, "fail", {"log_e_value": 7.0, "drifts": (off(0.1),)}, {"log_e_value": 6.9}),
+    (starts.state_is_off, "fail", state(suspects=(off(2.9e-4),)), state(suspects=(off(3.1e-4),))),
+    (starts.state_never_moves, "inconclusive", state(moves=False), state()),
     (
         starts.nothing_moved,
         "inconclusive",

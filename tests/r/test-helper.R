@@ -62,3 +62,26 @@ test_that("accuracy is that of the draws, as weighted", {
   expect_failure(judge(weights = FALSE), "INACCURATE.*off by 0.036")
   expect_error(judge(), "--no-weights")
 })
+
+test_that("parameters are tested, from exact starts and in a trace without labels", {
+  sampler <- function(spread) {
+    function(start, sweeps, data) {
+      z <- matrix(0, sweeps, 4)
+      w <- mu <- matrix(0, sweeps, 2)
+      for (sweep in seq_len(sweeps)) {
+        sizes <- tabulate(start, 2)
+        sums <- vapply(1:2, function(j) sum(data$id[start == j]), 0)
+        w[sweep, ] <- proportions(rgamma(2, 1 + sizes))
+        mu[sweep, ] <- rnorm(2, sums / (1 + sizes), spread * (1 + sizes)^-0.5)
+        p <- outer(data$id, mu[sweep, ], dnorm) * rep(w[sweep, ], each = 4)
+        z[sweep, ] <- start <- 1 + (runif(4) < p[, 2] / rowSums(p))
+      }
+      list(labels = z, weights = w, parameters = list(mean = mu))
+    }
+  }
+  two <- list(prior = "finite:components=2")
+  expect_match(do.call(expect_invariant, c(sampler(1), quick, two))$reason, "in weights, mean")
+  expect_failure(do.call(expect_invariant, c(sampler(0.1), quick, two)), "FAIL.*that mean is")
+  run <- function(data) with(sampler(1)(rep(1, 4), 8000, data), data.frame(w = weights, parameters))
+  do.call(expect_accurate, c(run, own, two, list(parameters = c(weights = "w", mean = "mean"))))
+})

@@ -5,10 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...diagnosis.fits import Fit
+from ...diagnosis.parameters import ParameterFault
 from ...diagnosis.search import Diagnosis, Note
 from ...statistics.findings import MOST_FINDINGS, Finding
 
 _SHOWN_FINDINGS = 4
+_LEAST_SHIFT = 0.15
+"""In a parameter's sds. The few draws that measure it could show less by chance."""
 _NOTES: dict[Note, str] = {
     "faint": "the error is too faint to be put down to any one setting",
     "hidden-state": (
@@ -61,6 +64,23 @@ def explanation(fit: Fit) -> str:
             return f"an extra factor of size^({found}) on each cluster"
         case "size-power":
             return f"an extra factor of size^({found}) on joining a cluster"
+
+
+def parameter_fault(fault: ParameterFault) -> str:
+    own, (shift, spread) = fault.parameter, fault.departure
+    if fault.fits_as:
+        return f"`{fault.variable}` fits as {_a(fault.fits_as.name)}, not as {_a(own.name)}"
+    plural = {"weights": "weights", "coefficients": "coefficients", "p": "probabilities"}
+    subject = f"the {plural.get(own.name, own.name + 's')} (`{fault.variable}`)"
+    if abs(shift) > max(abs(spread - 1), _LEAST_SHIFT):
+        return f"{subject} are too {'high' if shift > 0 else 'low'} by {abs(shift):.2g} of their sd"
+    if abs(spread - 1) > _LEAST_SHIFT:
+        return f"{subject} vary {spread:.2f} times as much as they should"
+    return f"{subject} miss their conditional, by too little to say how"
+
+
+def _a(name: str) -> str:
+    return "an sd" if name == "sd" else f"a {name}"
 
 
 def lines(

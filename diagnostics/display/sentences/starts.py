@@ -28,6 +28,10 @@ def reason(evidence: Evidence, ruling: Ruling) -> str:
                 f"co-occurrence by up to {of_pairs:.3f}; a right sampler does this with "
                 f"probability under {evidence.rate:g}"
             )
+        case rules.state_is_off:
+            return f"the sampler does not keep the posterior: after {work}, {ruling.findings[0]}"
+        case rules.state_never_moves:
+            return f"{listing(ruling.subject)} never moved in {work}: check that it is updated"
         case rules.nothing_moved:
             advice = (
                 "use other data, or starts from `exactcheck starts`, which adds some that must move"
@@ -46,14 +50,27 @@ def reason(evidence: Evidence, ruling: Ruling) -> str:
             remedy = "more chains" if evidence.next_run[0] > evidence.chains else "longer chains"
             return (
                 f"no drift in {work}, but {_why_wide(evidence)}; so run {remedy}: about "
-                f"{ruling.subject.chains:,} of {ruling.subject.sweeps:,} sweeps"
+                f"{ruling.subject.chains:,} of {ruling.subject.sweeps:,} sweeps{_hidden(evidence)}"
             )
         case rules.within_tolerance:
             return (
                 f"no drift in {work}; an error of up to {evidence.bound:.3f} in the long run could "
-                f"be missed{among_pairs(evidence.sampled_pairs)}; {COVERAGE}"
+                f"be missed{among_pairs(evidence.sampled_pairs)}; {COVERAGE}; {_state(evidence)}"
             )
     raise LookupError(f"no sentence for {ruling.rule}")
+
+
+def _state(evidence: Evidence) -> str:
+    if not evidence.compared:
+        return "no settings or parameters were checked"
+    return f"there is no drift in {listing(own.name for own in evidence.compared)}"
+
+
+def _hidden(evidence: Evidence) -> str:
+    unseen = [name for name in evidence.randoms if all(c.name != name for c in evidence.compared)]
+    if not unseen or not (evidence.unfaded or evidence.memory > _MEMORY_WORTH_TELLING):
+        return ""
+    return f"; but first return {listing(unseen)} beside the labels, as it may never be updated"
 
 
 def _obstacle(found: Obstacle) -> str:

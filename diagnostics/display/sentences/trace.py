@@ -2,6 +2,7 @@
 
 from ....core.errors import listing
 from ...rulings import Ruling
+from ...statistics.findings import significant
 from ...statistics.settings import Comparison
 from ...trace import rules
 from ...trace.evidence import Evidence
@@ -22,7 +23,9 @@ def reason(evidence: Evidence, ruling: Ruling) -> str:
         case rules.labels_are_off:
             return f"{chains} miss the posterior, as no right sampler would.{_basis(evidence)}"
         case rules.setting_is_off:
-            return "The draws of a random setting miss its posterior."
+            return (
+                f"The draws of {listing(own.name for own in _off(evidence))} miss their posterior."
+            )
         case rules.off_without_order:
             return (
                 f"Independent draws would fail, since {ruling.subject}. But these show no serial "
@@ -70,6 +73,11 @@ def untrusted(evidence: Evidence) -> str:
     return f"Our reference run did not mix. {sentence(LENGTHEN)}"
 
 
+def _off(evidence: Evidence) -> list[Comparison]:
+    rate = evidence.rates.each_setting
+    return [own for own in evidence.compared if significant(own.suspects, rate)]
+
+
 def _basis(evidence: Evidence) -> str:
     if evidence.exact or not evidence.trusted:
         return ""
@@ -92,7 +100,7 @@ def in_longer_chains(evidence: Evidence, more: int) -> str:
 
 def _doubt_of_setting(setting: Comparison) -> str:
     if not setting.moves:
-        return f"The setting {setting.name} never moves. Check its update and its column."
+        return f"The value of {setting.name} never moves. Check its update and its column."
     if not setting.mixed:
         return f"The draws of {setting.name} have not mixed."
     return f"An error of {setting.bound:.3f} in the law of {setting.name} cannot be ruled out."
@@ -102,8 +110,10 @@ def _pass(evidence: Evidence) -> str:
     text = f"Its error in the long run is under {evidence.bound:.3f}"
     text += among_pairs(evidence.sampled_pairs)
     text += ", if these draws are as independent as they look." if evidence.orderless else "."
-    if evidence.settings:
+    if evidence.compared:
         text += (
-            f" That of {listing(own.name for own in evidence.settings)} is within the tolerance."
+            f" That of {listing(own.name for own in evidence.compared)} is within the tolerance."
         )
+    if not evidence.parameters:
+        text += " No cluster's parameters were checked."
     return f"{text}{_basis(evidence)} {sentence(COVERAGE)}"

@@ -23,6 +23,8 @@ exactcheck_problem <- function(name) {
 #   data    the data
 #   sweeps  run this many, and return a matrix with a row of labels for each
 #   state   with `sweeps`: the start's weights, parameters and hyperparameters
+# It may return a list of its `labels` and any settings and parameters, which are then tested too.
+# Each is named as in `state`, and has the sweeps first if there are `sweeps`, and then the slots.
 # A slow sampler is given longer chains, up to `budget` times chains * sweeps in all.
 expect_invariant <- function(step, problem = NULL, data = NULL, prior = NULL, likelihood = NULL,
                              model = NULL, chains = 5000, sweeps = 10, seed = 1, tolerance = 0.05,
@@ -51,13 +53,16 @@ expect_invariant <- function(step, problem = NULL, data = NULL, prior = NULL, li
     states <- if ("state" %in% wanted) {
       jsonlite::read_json(files[2], simplifyVector = TRUE, simplifyDataFrame = FALSE)
     }
-    draws <- do.call(rbind, lapply(seq_len(chains), function(chain) {
+    runs <- lapply(seq_len(chains), function(chain) {
       given <- list(data = study$data, sweeps = sweeps, state = states$states[[chain]])
       exactcheck_chain(step, starts[chain, ], given, close_gaps)
-    }))
-    exactcheck_write_chain(cbind(chain = rep(seq_len(chains), each = sweeps), draws), files[3])
+    })
+    draws <- do.call(rbind, lapply(runs, `[[`, "labels"))
+    rest <- exactcheck_rest(lapply(runs, `[[`, "rest"))
+    table <- cbind(chain = rep(seq_len(chains), each = sweeps), draws, rest$columns)
+    exactcheck_write_chain(table, files[3])
     result <- exactcheck_run(c(
-      "check", study$arguments, files[3], "--json",
+      "check", study$arguments, files[3], "--json", rest$flags,
       exactcheck_flags(
         starts = files[1], tolerance = tolerance, false_alarm_rate = false_alarm_rate / most_stages
       )
@@ -97,16 +102,17 @@ expect_invariant <- function(step, problem = NULL, data = NULL, prior = NULL, li
 # `trace` is a matrix or data frame with a row for each draw, a coda `mcmc` or `mcmc.list`, a list
 # of these, or a function that returns one; a function may take the `data`, and is seeded for you.
 # `variable` names the labels among other columns. `hyperparameters` names the columns of random
-# settings, as in c(theta = "alpha").
+# settings, as in c(theta = "alpha"), and `parameters` those of the clusters, as in
+# c(weights = "p", mean = "mu", precision = "tau"). With all of those it needs no labels.
 expect_posterior <- function(trace, problem = NULL, data = NULL, prior = NULL, likelihood = NULL,
                              model = NULL, warmup = 0, variable = NULL, hyperparameters = NULL,
                              seed = 1, tolerance = 0.05, false_alarm_rate = 0.001,
-                             options = character(), independent = FALSE) {
+                             options = character(), independent = FALSE, parameters = NULL) {
   label <- deparse(substitute(trace))[1]
-  keys <- if (is.null(names(hyperparameters))) hyperparameters else names(hyperparameters)
   flags <- exactcheck_flags(
     warmup = warmup, variable = variable, tolerance = tolerance,
-    hyperparameter = sprintf("%s=%s", keys, hyperparameters), false_alarm_rate = false_alarm_rate
+    hyperparameter = exactcheck_named(hyperparameters), parameter = exactcheck_named(parameters),
+    false_alarm_rate = false_alarm_rate
   )
   options <- c(options, flags, if (independent) "--independent")
   result <- exactcheck_trace(trace, problem, data, prior, likelihood, model, seed, options)
@@ -120,11 +126,13 @@ expect_posterior <- function(trace, problem = NULL, data = NULL, prior = NULL, l
 expect_accurate <- function(trace, problem = NULL, data = NULL, prior = NULL, likelihood = NULL,
                             model = NULL, warmup = 0, variable = NULL, weights = NULL,
                             log_weights = NULL, seed = 1, tolerance = 0.05,
-                            false_alarm_rate = 0.001, options = character()) {
+                            false_alarm_rate = 0.001, options = character(),
+                            hyperparameters = NULL, parameters = NULL) {
   label <- deparse(substitute(trace))[1]
   flags <- exactcheck_flags(
     warmup = warmup, variable = variable, tolerance = tolerance, log_weights = log_weights,
-    weights = if (!isFALSE(weights)) weights, false_alarm_rate = false_alarm_rate
+    weights = if (!isFALSE(weights)) weights, false_alarm_rate = false_alarm_rate,
+    hyperparameter = exactcheck_named(hyperparameters), parameter = exactcheck_named(parameters)
   )
   options <- c(options, flags, if (isFALSE(weights)) "--no-weights")
   result <- exactcheck_trace(trace, problem, data, prior, likelihood, model, seed, options)
@@ -161,11 +169,14 @@ exactcheck_expect <- function(result, label) {
   invisible(result)
 }
 
-# The labels after each sweep from one start.
+# The `labels` after each sweep from one start, and the `rest` of what the sampler returned.
 exactcheck_chain <- function(step, start, given, close_gaps) {
   if ("sweeps" %in% names(formals(step))) {
-    return(exactcheck_labels(exactcheck_call(step, start, given), given$sweeps, length(start)))
+    returned <- exactcheck_split(exactcheck_call(step, start, given))
+    labels <- exactcheck_labels(returned$labels, given$sweeps, length(start))
+    return(list(labels = labels, rest = list(returned$rest)))
   }
+  rest <- vector("list", given$sweeps)
   draws <- matrix(0L, given$sweeps, length(start))
   labels <- start
   for (sweep in seq_len(given$sweeps)) {
@@ -175,9 +186,55 @@ exactcheck_chain <- function(step, start, given, close_gaps) {
     }
     if (close_gaps) labels <- closed
     returned <- withCallingHandlers(exactcheck_call(step, labels, given), error = retry)
-    draws[sweep, ] <- labels <- exactcheck_labels(returned, 1, length(start))[1, ]
+    returned <- exactcheck_split(returned)
+    rest[[sweep]] <- lapply(returned$rest, function(own) {
+      array(own, c(1, if (is.null(dim(own))) length(own) else dim(own)))
+    })
+    draws[sweep, ] <- labels <- exactcheck_labels(returned$labels, 1, length(start))[1, ]
   }
-  exactcheck_labels(draws, given$sweeps, length(start))
+  list(labels = exactcheck_labels(draws, given$sweeps, length(start)), rest = rest)
+}
+
+# In the `rest`, a setting is named by its flag and its key, and so is a parameter.
+exactcheck_split <- function(returned) {
+  if (!is.list(returned) || is.null(returned$labels)) {
+    return(list(labels = returned, rest = list()))
+  }
+  parameters <- c(returned["weights"][!is.null(returned$weights)], returned$parameters)
+  rest <- c(returned$hyperparameters, parameters)
+  flags <- rep(c("hyperparameter", "parameter"), lengths(list(returned$hyperparameters, parameters)))
+  other <- setdiff(names(returned), c("labels", "weights", "parameters", "hyperparameters"))
+  if (length(other)) stop("put `", other[1], "` in a list called parameters or hyperparameters")
+  list(labels = returned$labels, rest = stats::setNames(rest, paste(flags, names(rest))))
+}
+
+# Those of all chains as `columns`, with NA for slots that some lack, and the `flags` to name them.
+exactcheck_rest <- function(runs) {
+  parts <- do.call(c, runs)
+  found <- list(columns = NULL, flags = NULL)
+  for (at in seq_along(parts[[1]])) {
+    arrays <- lapply(parts, function(part) as.array(part[[at]]))
+    shape <- do.call(pmax, lapply(arrays, function(own) c(dim(own)[-1], 1)))
+    cells <- arrayInd(seq_len(prod(shape)), shape)
+    values <- do.call(rbind, lapply(arrays, function(own) {
+      wide <- matrix(NA_real_, nrow(own), nrow(cells))
+      wide[, colSums(t(cells) <= c(dim(own)[-1], 1)) == length(shape)] <- own
+      wide
+    }))
+    flag <- strsplit(names(parts[[1]])[at], " ")[[1]]
+    name <- paste0("v", at, "v")
+    indices <- apply(cells, 1, paste, collapse = ",")
+    single <- flag[1] == "hyperparameter"
+    colnames(values) <- if (single) name else sprintf("%s[%s]", name, indices)
+    found$columns <- cbind(found$columns, values)
+    named <- sprintf("--%s=%s=%s%s", flag[1], flag[2], name, if (single) "" else "[slot]")
+    found$flags <- c(found$flags, named)
+  }
+  found
+}
+
+exactcheck_named <- function(columns) {
+  sprintf("%s=%s", if (is.null(names(columns))) columns else names(columns), columns)
 }
 
 exactcheck_labels <- function(labels, sweeps, n) {

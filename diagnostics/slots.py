@@ -1,0 +1,217 @@
+"""A trace's draws of the clusters' parameters: their axes and checks, and labels from them."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core import Array
+from ..core.errors import InputError, listing
+from ..core.labels import canonical
+from ..models import FiniteMixture, Model
+from ..models.parameters import WEIGHTS, Parameter, draw_for_clusters, draw_slots, parameters_of
+from .statistics.parameters import Slots
+
+_WITH_AXES = re.compile(r"(.+?)\[([\w ]*,)*? *slot *(,[\w ]*)*\]")
+_ROUNDING = 0.01
+_DRAWS_TO_TELL, _CLEARLY_NEARER = 50, 2.0
+_USUAL_NAMES = {
+    WEIGHTS: "w|p|pi|pvec|theta|lambda|weights?",
+    "mean": "mu|means?|locs?|cent(er|re)s?",
+    "sd": "sigma|sds?|scales?",
+    "variance": "s2|sigma_?(2|sq)|var(iance)?s?",
+    "precision": "tau|prec(ision)?s?|om(ega)?",
+    "covariance": "sigma|cov(ariance)?s?",
+    "coefficients": "b|beta|coefs?",
+    "rate": "lambda|mu|rates?",
+    "p": "p|phi|theta|probs?",
+}
+
+
+class Named(NamedTuple):
+    """A parameter, and where the user says that its draws are."""
+
+    parameter: Parameter
+    name: str
+    """Of its variable, or its key if the draws were given as an array."""
+    slot_axis: int | None
+    array: Any = None
+
+
+def named_parameters(model: Model, sources: Mapping[str, Any]) -> list[Named]:
+    known, found = parameters_of(model) if sources else {}, []
+    for key, source in sources.items():
+        if key not in known:
+            shared = key in ("sd", "variance", "precision") and model.kind.randoms
+            hint = "; one that all clusters share is a --hyperparameter" * bool(shared)
+            raise InputError(f"{key!r} is not a parameter: this model has {listing(known)}{hint}")
+        if twice := [other for other in known[key].scales if other in sources][1:]:
+            raise InputError(f"{twice[0]} is another parameter on a second scale: give only one")
+        if not isinstance(source, str):
+            found.append(Named(known[key], key, 0, source))
+        elif axes := _WITH_AXES.fullmatch(source):
+            before = source[len(axes[1]) :].partition("slot")[0]
+            found.append(Named(known[key], axes[1], before.count(",")))
+        else:
+            found.append(Named(known[key], source, None))
+    return found
+
+
+def suggestion(model: Model, variables: Sequence[str]) -> str | None:
+    """For a file with no labels, the options that its variables' names suggest."""
+    left, options = list(variables), list[str]()
+    parameters = sorted(parameters_of(model).values(), key=lambda own: own.key == WEIGHTS)
+    for own in parameters:
+        usual = [name for name in left if re.fullmatch(_USUAL_NAMES[own.name], name, re.I)]
+        if usual and not any(f" {key}=" in option for key in own.scales for option in options):
+            options.append(f"--parameter {own.key}={left.pop(left.index(usual[0]))}")
+    if not options:
+        return None
+    for random in model.kind.randoms:
+        if random.key in ("sigma", "variance", "precision"):
+            pattern = _USUAL_NAMES[random.key.replace("sigma", "sd")]
+            usual = [name for name in left if re.fullmatch(pattern, name, re.I)]
+            options += [f"--hyperparameter {random.name}={name}" for name in usual[:1]]
+    return " ".join(options)
+
+
+def arranged(named: Named, chains: Sequence[Array], slots: int | None) -> list[Array]:
+    """As (draws, slots, ...). The number of `slots` is known once the weights are."""
+    shape, wanted = chains[0].shape[1:], named.parameter.shape
+    if any(own.shape[1:] != shape for own in chains):
+        raise InputError(f"{named.name} has another shape in some chains than in the first")
+
+    def fits(axis: int) -> bool:
+        others = [size for at, size in enumerate(shape) if at != axis and size > 1]
+        return others == [size for size in wanted if size > 1] and slots in (None, shape[axis])
+
+    axes = [axis for axis in range(len(shape)) if named.slot_axis in (None, axis) and fits(axis)]
+    if len(axes) > 1 and named.parameter.name in ("covariance", "precision"):
+        axes = [axis for axis in axes if _symmetric(np.moveaxis(chains[0], axis + 1, 1))] or axes
+    axes = [axis for axis in axes if shape[axis] > 1] or axes[:1]
+    if not axes:
+        due = " by ".join([f"{slots or 'the'} slots", *(str(size) for size in wanted if size > 1)])
+        found = " by ".join(map(str, shape)) or "one number"
+        raise InputError(
+            f"{named.name} is {found} in each draw, but {named.parameter.key} is {due}"
+        )
+    if len(axes) > 1:
+        ways = (f"'{named.name}[{',' * at}slot{',' * (len(shape) - at - 1)}]'" for at in axes)
+        raise InputError(
+            f"more than one axis of {named.name} could be the slots: call it {' or '.join(ways)}"
+        )
+    return [np.moveaxis(own, axes[0] + 1, 1).reshape(len(own), -1, *wanted) for own in chains]
+
+
+def _symmetric(values: Array) -> bool:
+    if values.ndim != 4:
+        return False
+    return np.allclose(values, values.swapaxes(2, 3), _ROUNDING, 1e-6, equal_nan=True)
+
+
+def slots_due(model: Model) -> int | None:
+    return model.prior.components if isinstance(model.prior, FiniteMixture) else None
+
+
+def _faults(parameter: Parameter, values: Array) -> Iterator[tuple[Any, str]]:
+    """Which (draws, slots) are at fault, and how."""
+    flat = values.reshape(*values.shape[:2], -1)
+    yield ~np.isfinite(flat).all(axis=2), "is missing or not finite"
+    if len(parameter.shape) == 2 and parameter.name != "p":
+        safe = np.nan_to_num(values, posinf=0, neginf=0)
+        sizes = np.abs(safe).max(axis=(2, 3))
+        yield (
+            np.abs(safe - safe.swapaxes(2, 3)).max(axis=(2, 3)) > _ROUNDING * sizes,
+            "is not symmetric",
+        )
+        yield np.linalg.eigvalsh(safe)[..., 0] <= 0, "is not positive definite"
+    elif parameter.name in ("sd", "variance", "precision"):
+        yield (flat <= 0).any(axis=2), "is not positive"
+    elif parameter.name in (WEIGHTS, "rate", "p"):
+        yield (flat < 0).any(axis=2), "is negative"
+    if parameter.name == "p":
+        yield (flat > 1).any(axis=2), "is over 1"
+
+
+def require_valid(
+    named: Named,
+    chains: Sequence[Array],
+    slots: Sequence[Array] | None,
+    whole: bool,
+    place: Callable[[int, int], str],
+) -> None:
+    """With labels, only occupied `slots` count. Weights that are not `whole` may leave some out.
+
+    `place` words where a fault is, from its chain and its draw.
+    """
+    for index, values in enumerate(chains):
+        counts = np.ones(values.shape[:2], bool)
+        if slots is not None:
+            counts[:] = False
+            np.put_along_axis(counts, slots[index].astype(int), True, axis=1)
+        for bad, problem in _faults(named.parameter, values):
+            for draw, slot in np.argwhere(bad & counts)[:1]:
+                raise InputError(
+                    f"{named.name} {problem} in slot {slot + 1} of {place(index, draw)}"
+                )
+        if named.parameter.key == WEIGHTS:
+            excess = np.nansum(values, axis=1) - 1
+            for draw in np.flatnonzero((np.abs(excess) if whole else excess) > _ROUNDING)[:1]:
+                raise InputError(
+                    f"{named.name} sums to {1 + excess[draw]:.4g}, not 1, in {place(index, draw)}"
+                )
+
+
+def from_zero(model: Model, given: Slots) -> Slots:
+    """Labels count from 0 or 1. If both could be, the parameters of only one will fit the items."""
+    count = next(iter(given.values.values()))[0].shape[1]
+    low, high = (
+        min(int(own.min()) for own in given.slots),
+        max(int(own.max()) for own in given.slots),
+    )
+    readings = [
+        given._replace(slots=[own.astype(np.int32) - base for own in given.slots])
+        for base in (0, 1)
+        if base <= low and high < count + base
+    ]
+    if not readings:
+        raise InputError(
+            f"the labels run from {low} to {high}, and cannot index {count} slots from 0 or 1; if "
+            "they are not labels, say --no-labels"
+        )
+    if len(readings) == 1:
+        return readings[0]
+    some = [own.cut(step=max(1, given.draws // _DRAWS_TO_TELL)) for own in readings]
+    rng, draws = np.random.default_rng(0), np.concatenate(some[0].chains)
+    ours = draw_for_clusters(model, draws, given.values, 1, rng)
+    gaps = [
+        [
+            np.nan_to_num(np.abs(own.of_clusters(p) - ours[p.key][0]), nan=np.inf).mean()
+            for own in some
+        ]
+        for p in given.values
+    ]
+    with np.errstate(all="ignore"):
+        odds = np.nansum(np.log([np.divide(*pair) for pair in gaps]))
+    if not abs(odds) > np.log(_CLEARLY_NEARER):
+        raise InputError(
+            f"the labels run from {low} to {high} among {count} slots, so they could count from 0 "
+            "or 1: give more --parameter options, which would show it"
+        )
+    return readings[int(odds > 0)]
+
+
+def with_labels(
+    model: Model,
+    values: Mapping[Parameter, Sequence[Array]],
+    settings: Mapping[str, Sequence[Array]],
+    seed: int,
+) -> Slots:
+    """Drawn from their conditional, given each draw of the weights and parameters."""
+    rng, slots = np.random.default_rng([seed, 0x1ABE1]), []
+    for chain in range(len(next(iter(values.values())))):
+        own = {parameter: each[chain] for parameter, each in values.items()}
+        shared = {name: each[chain] for name, each in settings.items()}
+        slots.append(draw_slots(model, own, shared, rng))
+    return Slots(list(map(canonical, slots)), slots, values)

@@ -1,0 +1,77 @@
+"""The settings and parameters that short chains return beside their labels.
+
+After its last sweep each chain's whole state is an exact draw, independent of the others'.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...core import Array
+from ...core.errors import InputError, listing
+from ...core.labels import canonical
+from ...models import Model
+from ...models.parameters import parameters_of
+from ...samplers.returned import by_key
+from ..slots import Named, arranged, from_zero, require_valid, slots_due
+from ..statistics.parameters import Slots, compare_parameters
+from ..statistics.settings import Comparison, compare
+
+
+class States:
+    def __init__(self, model: Model) -> None:
+        self._model, self._labels = model, list[Array]()
+        self._ends: list[dict[str, Array]] = []
+        self._moved: set[str] = set()
+
+    def __bool__(self) -> bool:
+        return bool(self._ends and self._ends[0])
+
+    def add(self, labels: Array, state: Mapping[str, Any]) -> None:
+        """One chain's, each with the sweeps first."""
+        for key, values in state.items():
+            if np.shape(values)[:1] != (len(labels),):
+                raise InputError(f"{key} must have an entry for each of the {len(labels)} sweeps")
+            if key not in self._moved:
+                still = np.array_equal(values[1:], values[:-1], equal_nan=True)
+                self._moved |= set() if still and len(labels) > 1 else {key}
+        self._labels.append(labels[-1].copy())
+        self._ends.append({key: np.array(values[-1]) for key, values in state.items()})
+
+    def comparisons(self) -> tuple[Comparison, ...]:
+        model, ends, rng = self._model, by_key(self._ends), np.random.default_rng(0x57A7E)
+        slots, known = np.array(self._labels, np.int32), parameters_of(self._model)
+        draws, randoms = canonical(slots), {own.name: own for own in model.kind.randoms}
+        for key in ends.keys() - {*known, *randoms}:
+            raise InputError(
+                f"{key!r} is no setting or parameter: choose from {listing([*randoms, *known])}"
+            )
+        ours = model.kind.draw_settings(draws, rng) if ends.keys() & randoms else np.empty(0)
+        found = [
+            compare(random, [_single(ends[name], name)], [ours[:, at]])
+            for at, (name, random) in enumerate(randoms.items())
+            if name in ends
+        ]
+        named = [Named(known[key], key, 0) for key in ends if key not in randoms]
+        if named:
+            values = {
+                own.parameter: arranged(own, [ends[own.name]], slots_due(model)) for own in named
+            }
+            given = from_zero(model, Slots([draws], [slots], values))
+            for own in named:
+                whole = slots_due(model) is not None
+                require_valid(own, values[own.parameter], given.slots, whole, _last_draw)
+            found += compare_parameters(model, given, rng)
+        return tuple(replace(own, moves=own.name in self._moved) for own in found)
+
+
+def _last_draw(_: int, chain: int) -> str:
+    return f"the last draw of chain {chain + 1}"
+
+
+def _single(values: Array, name: str) -> Array:
+    if values.size != len(values) or not np.isfinite(values).all():
+        raise InputError(f"{name} must be one finite number in each sweep")
+    return values.ravel()

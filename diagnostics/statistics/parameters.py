@@ -1,0 +1,179 @@
+"""A trace's own draws of the clusters' parameters, ranked among ours given the same partitions.
+
+Only occupied slots count, and their order does not. See "Parameters" in docs/methods.md.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core import Array
+from ...models import Model
+from ...models.parameters import Parameter, draw_for_clusters, seconds_to_draw
+from .findings import Finding
+from .settings import Comparison, Gaps, rounded_like
+
+_RIVALS = 3
+"""Our draws among which each value is ranked."""
+_MOST_SECONDS, _LEAST_DRAWS = 6.0, 400
+_SECONDS_TO_MEASURE, _DRAWS_TO_MEASURE, _RIVALS_TO_MEASURE = 2.0, 100, (20, 400)
+_ASPECTS = (
+    "the chance that {} is above another draw",
+    "the chance that {} is further than another draw from the other clusters'",
+    "the chance that {} is outside the range of three other draws",
+)
+_SHARES = np.array([0.4, 0.2, 0.4])
+_NEAR_THE_EDGE = 1e-12
+"""Of a probability or a rate. Programs differ in what they round to 0 and 1."""
+_MOST_SCORE = 30.0
+
+
+class Slots(NamedTuple):
+    """An array for each chain, in each field."""
+
+    chains: Sequence[Array]
+    """Canonical labels."""
+    slots: Sequence[Array]
+    """Each item's slot, from 0."""
+    values: Mapping[Parameter, Sequence[Array]]
+    """(draws, slots, ...)"""
+
+    def cut(self, skipped: float = 0.0, step: int = 1) -> "Slots":
+        """Without this share of each chain's start, and thinned."""
+
+        def kept(chains: Sequence[Array]) -> list[Array]:
+            return [own[int(skipped * len(own)) :: step] for own in chains]
+
+        values = {parameter: kept(own) for parameter, own in self.values.items()}
+        return Slots(kept(self.chains), kept(self.slots), values)
+
+    @property
+    def draws(self) -> int:
+        return sum(map(len, self.chains))
+
+    @property
+    def mean_k(self) -> float:
+        return float(np.concatenate([chain.max(axis=1) for chain in self.chains]).mean() + 1)
+
+    def of_clusters(self, parameter: Parameter) -> Array:
+        """(clusters, ...), for the clusters of one draw after another."""
+        parts = []
+        for chain, slots, own in zip(self.chains, self.slots, self.values[parameter], strict=True):
+            opens = np.diff(np.maximum.accumulate(chain, axis=1), axis=1, prepend=-1) > 0
+            parts.append(own[np.nonzero(opens)[0], slots[opens]])
+        return np.concatenate(parts)
+
+
+def compare_parameters(
+    model: Model, given: Slots, rng: np.random.Generator, most_seconds: float = _MOST_SECONDS
+) -> tuple[Comparison, ...]:
+    work = given.draws * (_RIVALS + 1) * seconds_to_draw(model, given.mean_k)
+    step = int(max(1, min(np.ceil(work / most_seconds), given.draws / _LEAST_DRAWS)))
+    used = given.cut(step=step)
+    draws, ends = np.concatenate(used.chains), np.cumsum(list(map(len, used.chains)))[:-1]
+    rivals, ours = (draw_for_clusters(model, draws, used.values, m, rng) for m in (_RIVALS, 1))
+    found = []
+    for parameter in used.values:
+        theirs = used.of_clusters(parameter)
+        sides = _on_equal_terms(parameter, theirs, ours[parameter.key][0], rivals[parameter.key])
+        their_series, our_series = (
+            np.split(_series(side, sides[2], draws.max(axis=1) + 1), ends, axis=1)
+            for side in sides[:2]
+        )
+        time = _time_of_steps(given, parameter, _variance_of_largest(sides[2], draws))
+        gaps = Gaps(their_series, our_series, _SHARES, moves=time < np.inf, least_time=time / step)
+        findings = [
+            Finding(aspect.format(parameter.key), float(sampled - gap), float(sampled))
+            for aspect, sampled, gap in zip(_ASPECTS, gaps.sampled, gaps.mean, strict=True)
+        ]
+        order = np.argsort(-gaps.surprises, kind="stable")
+        found.append(gaps.comparison(parameter.key, {at: findings[at] for at in order}, step))
+    return tuple(found)
+
+
+def _on_equal_terms(parameter: Parameter, theirs: Array, *ours: Array) -> list[Array]:
+    sides = [theirs, *(rounded_like(own, theirs) for own in ours)]
+    if parameter.name not in ("p", "rate"):
+        return sides
+    high = 1 - _NEAR_THE_EDGE if parameter.name == "p" else np.inf
+    return [own.clip(_NEAR_THE_EDGE, high) for own in sides]
+
+
+def _series(values: Array, rivals: Array, k: Array) -> Array:
+    """(aspects, draws): averages over each draw's clusters and their entries."""
+    values, rivals = values.reshape(len(values), -1), rivals.reshape(len(rivals), len(values), -1)
+    firsts = np.cumsum(k) - k
+    above = np.sign(values - rivals).mean(axis=0)
+    centres = np.median(rivals, axis=0)
+    outwards = np.sign(centres - (np.add.reduceat(centres, firsts) / k[:, None]).repeat(k, axis=0))
+    aspects = np.array([(1 + above) / 2, (1 + above * outwards) / 2, np.abs(above) == 1])
+    return np.add.reduceat(aspects.mean(axis=2), firsts, axis=1) / k
+
+
+def _summary(values: Array) -> Array:
+    """One number for each slot or cluster, from (a, b, ...)."""
+    return np.arcsinh(values.reshape(*values.shape[:2], -1)).mean(axis=2)
+
+
+def _variance_of_largest(rivals: Array, draws: Array) -> float:
+    """The conditional variance of the largest cluster's summary, averaged over the draws."""
+    k = draws.max(axis=1) + 1
+    largest = np.cumsum(k) - k + _largest(draws)
+    return float(_summary(rivals[:, largest]).var(axis=0, ddof=1).mean())
+
+
+def _largest(labels: Array) -> Array:
+    width = int(labels.max()) + 1
+    cells = labels + width * np.arange(len(labels))[:, None]
+    return (
+        np.bincount(cells.ravel(), minlength=width * len(labels)).reshape(-1, width).argmax(axis=1)
+    )
+
+
+def _time_of_steps(given: Slots, parameter: Parameter, variance_due: float) -> float:
+    """The autocorrelation time at which the largest cluster's value crosses its conditional, or
+    its own range if that is less. It is infinite if the value makes no steps.
+
+    Ranks change with our draws and with the labels, and so can hide that the values crawl.
+    """
+    paths, steps = [], []
+    for slots, values in zip(given.slots, given.values[parameter], strict=True):
+        by_slot = np.nan_to_num(_summary(values), nan=np.inf)
+        paths.append(by_slot[np.arange(len(slots)), _largest(slots)])
+        # The nearest slot, as the labels may switch.
+        steps.append(np.abs(by_slot[1:] - paths[-1][:-1, None]).min(axis=1))
+    squares = np.concatenate(steps) ** 2
+    if not squares.any():
+        return np.inf
+    variance = min(variance_due, float(np.concatenate(paths).var()))
+    return float(np.clip(4 * variance / squares.mean() - 1, 1, given.draws))
+
+
+class Departure(NamedTuple):
+    """Of a parameter from its conditional."""
+
+    shift: float
+    """In its standard deviations."""
+    spread: float
+    """Beside what is due."""
+
+
+def departure(
+    model: Model, given: Slots, parameter: Parameter, rng: np.random.Generator
+) -> Departure:
+    """From a few draws, each with many rivals, as sizes need a sharper centre than ranks."""
+    used = given.cut(step=max(1, given.draws // _DRAWS_TO_MEASURE))
+    affordable = _SECONDS_TO_MEASURE / (used.draws * seconds_to_draw(model, used.mean_k))
+    copies, draws = int(np.clip(affordable, *_RIVALS_TO_MEASURE)), np.concatenate(used.chains)
+    if model.kind.randoms:  # Copies would share their settings, and so vary too little.
+        each = [draw_for_clusters(model, draws, [parameter], 1, rng) for _ in range(copies)]
+        rivals = np.concatenate([own[parameter.key] for own in each])
+    else:
+        rivals = draw_for_clusters(model, draws, [parameter], copies, rng)[parameter.key]
+    centre, scale = rivals.mean(axis=0), rivals.std(axis=0, ddof=1)
+    scores = ((used.of_clusters(parameter) - centre)[scale > 0] / scale[scale > 0]).clip(
+        -_MOST_SCORE, _MOST_SCORE
+    )
+    beyond_the_centres = max(scores.var() - 1 / copies, 0.0)
+    return Departure(float(scores.mean()), float(np.sqrt(beyond_the_centres)))

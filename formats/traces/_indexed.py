@@ -1,0 +1,102 @@
+"""Variables with several numbers in each draw, such as the clusters' parameters."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...core import Array
+from ._arrays import chains_first
+from ._headings import variables
+from ._request import Request
+
+_NEARLY_ONE = 0.01
+
+
+def grids(names: Sequence[Any], request: Request) -> dict[str, Array]:
+    """For each of the request's `arrays` that is among these headings, each element's column."""
+    found = {}
+    headed = (
+        variables(names, replace(request, items=()), range(len(names))) if request.arrays else {}
+    )
+    for name in (name for name in request.arrays if name in headed):
+        indices = [heading.indices for heading in headed[name].headings]
+        axes = [_in_order(axis) for axis in zip(*indices, strict=False)]
+        grid = np.full(list(map(len, axes)), -1)
+        if len(set(map(len, indices))) > 1 or not len(set(indices)) == len(indices) == grid.size:
+            raise request.error(f"{name} lacks some of its elements, or has one twice")
+        for column, index in zip(headed[name].columns, indices, strict=True):
+            grid[tuple(axis.index(key) for axis, key in zip(axes, index, strict=True))] = column
+        found[name] = grid
+    return found
+
+
+def _in_order(keys: Sequence[str]) -> list[str]:
+    distinct = list(dict.fromkeys(keys))
+    return sorted(distinct, key=int) if all(map(str.isdecimal, distinct)) else distinct
+
+
+def assembled(found: dict[str, Array], column: Callable[[int], Array]) -> dict[str, Array]:
+    """Each as (draws, ...), from the values of its columns."""
+    return {
+        name: np.stack(list(map(column, grid.ravel().tolist())), axis=-1).reshape(-1, *grid.shape)
+        for name, grid in found.items()
+    }
+
+
+def cut_like(value: Any, lengths: Sequence[int], name: str, request: Request) -> list[Array]:
+    """A bare array or a list of them, as chains of these lengths with the draws first."""
+    if isinstance(value, list | tuple) and len(value) == len(lengths) and _ragged(value):
+        pairs = zip(value, lengths, strict=True)
+        return [cut_like(own, [length], name, request)[0] for own, length in pairs]
+    values, (chains, draws) = _numbers(value, name, request), (len(lengths), lengths[0])
+    order = [axis for axis in (request.layout or "").split("-by-") if axis]
+    readings = []
+    for last in (False, True) if not order else (order[0] == "items",):
+        shape, at = (values.shape[-2:], [-2, -1]) if last else (values.shape[:2], [0, 1])
+        swapped = shape == (draws, chains) and (draws != chains or _draws_first(order))
+        if len(set(lengths)) == 1 and (swapped or shape == (chains, draws)):
+            moved = np.moveaxis(values, at[::-1] if swapped else at, [0, 1])
+            readings.append(moved.reshape(-1, *moved.shape[2:]))
+        elif values.ndim and values.shape[-last] == sum(lengths):
+            readings.append(np.moveaxis(values, -last, 0))
+    if not readings:
+        raise request.error(
+            f"{name} is {' by '.join(map(str, values.shape)) or 'one number'}, which does not fit "
+            f"{chains} chain(s) of {draws:,} draws"
+        )
+    if readings[1:] and not np.array_equal(
+        readings[0].ravel(), readings[1].ravel(), equal_nan=True
+    ):
+        raise request.error(
+            f"the draws of {name} could be along its first axes or its last: give the --layout"
+        )
+    return np.split(readings[0], np.cumsum(lengths)[:-1])
+
+
+def _ragged(parts: Sequence[Any]) -> bool:
+    return len({len(own) if hasattr(own, "__len__") else 0 for own in parts}) > 1
+
+
+def _draws_first(order: Sequence[str]) -> bool:
+    return "chains" in order and order.index("draws") < order.index("chains")
+
+
+def _numbers(value: Any, name: str, request: Request) -> Array:
+    try:
+        return np.asarray(value, float)
+    except (TypeError, ValueError):
+        raise request.error(f"{name} must be an array of numbers, of one shape") from None
+
+
+def lengths_by_weights(value: Any, name: str, request: Request) -> list[int]:
+    """With no labels to show the chains' lengths: the slots are where the weights sum to 1."""
+    if isinstance(value, list | tuple) and _ragged(value):
+        return list(map(len, value))
+    weights = _numbers(value, name, request)
+    if weights.ndim not in (2, 3):
+        raise request.error(f"{name} must hold a weight for each slot in each draw")
+    misses = [np.median(np.abs(weights.sum(axis=axis) - 1)) for axis in (-1, 0)]
+    shape = weights.shape[1:] if misses[1] < _NEARLY_ONE < misses[0] else weights.shape[:-1]
+    return list(map(len, chains_first(np.empty((*shape, 0)), request)))
