@@ -17,9 +17,10 @@ from .reference.result import Reference
 from .reference.running import Terms
 from .rulings import FALSE_ALARM_RATE, TOLERANCE, require_levels
 from .trace.answers import answer
+from .trace.draws import read_draws
 from .trace.measuring import Measurements, settled
 from .trace.method import known_answer, require_method
-from .trace.reading import Beside, read_draws
+from .trace.reading import Beside
 from .trace.rules import labels_are_off, rule
 from .trace.standards import first_statistics, reference_for, standard_for, unless_refuted
 from .trace.weights import Weights

@@ -24,8 +24,8 @@ from ..statistics.run_error import RunError, run_error
 from ..statistics.series import Statistics
 from ..statistics.settings import Comparison, compare
 from ..statistics.standard import Standard
+from .draws import Draws
 from .evidence import Evidence, Rates, Slowest, StillChain
-from .reading import Draws
 
 UNSETTLED = 0.1
 """Of each chain, skipped in case the warm-up was too short."""

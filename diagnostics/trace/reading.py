@@ -1,13 +1,11 @@
 """Anyone's trace, read for a model."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ...core import Array
-from ...core.errors import InputError, listing, require_count
+from ...core.errors import InputError, listing
 from ...formats.traces import NotLabelsError, Request, Trace, cut_like, read_labels
 from ...models import Model
 from ...models.parameters import WEIGHTS, Parameter
@@ -15,41 +13,11 @@ from ...samplers import Run
 from ..slots import (
     Named,
     arranged,
-    from_zero,
     named_parameters,
-    require_valid,
     slots_due,
     suggestion,
-    with_labels,
 )
-from ..statistics.parameters import Slots
 from .weights import Weights
-
-
-@dataclass(frozen=True, eq=False)
-class Draws:
-    """A trace without its warm-up."""
-
-    chains: list[Array]
-    settings: dict[str, list[Array]]
-    """Its own draws of random settings, cut like the chains."""
-    warmup: int
-    gaps: bool
-    """Whether it is our run of a step whose labels had gaps."""
-    independent: bool = False
-    """Whether they are as independent as they look: the user says so, or we ran them."""
-    weights: list[Array] | None = None
-    """Positive, unequal, and with a mean of 1."""
-    slots: Slots | None = None
-    """Its own draws of the clusters' parameters."""
-    variables: dict[str, str] = field(default_factory=dict)
-    """What it calls each of those."""
-    labels_drawn: bool = False
-    """By us, from those."""
-
-    @property
-    def most_k(self) -> int:
-        return max(int(chain.max()) for chain in self.chains) + 1
 
 
 def read_trace(
@@ -148,50 +116,7 @@ class Beside(NamedTuple):
         )
 
 
-def read_draws(
-    source: Any,
-    model: Model,
-    beside: Beside,
-    warmup: int,
-    independent: bool,
-    seed: int,
-    **choices: Any,
-) -> Draws:
-    require_count("warmup", warmup, 0)
-    trace = beside.read(source, model, **choices)
-    lengths = _lengths(trace)
-    if min(lengths) <= warmup:
-        raise InputError(f"a warm-up of {warmup} leaves nothing of a chain of {min(lengths)} draws")
-
-    def column(name: str, own: Any) -> list[Array]:
-        whole = trace.columns[own] if isinstance(own, str) else _as_columns(own, lengths, name)
-        return [part[warmup:] for part in whole]
-
-    settings = {name: column(name, own) for name, own in beside.hyperparameters.items()}
-    for name, own in settings.items():
-        if not all(np.isfinite(part).all() for part in own):
-            raise InputError(f"a draw of {name} is missing or is not a finite number")
-    slots = None
-    if beside.parameters:
-        slots = _slots(model, trace, beside.parameters, settings, warmup, seed)
-    draws = Draws(
-        chains=list(slots.chains) if slots else [chain[warmup:] for chain in trace.chains],
-        settings=settings,
-        warmup=warmup,
-        gaps=isinstance(source, Run) and source.gaps,
-        independent=independent or isinstance(source, Run),
-        slots=slots,
-        variables={own.parameter.key: own.name for own in beside.parameters},
-        labels_drawn=not trace.chains,
-    )
-    if not beside.weights.given:
-        return draws
-    if trace.chains and (settings or slots):
-        raise InputError("settings and parameters cannot be checked with weights: leave one out")
-    return _weighted(draws, beside.weights.normalised(column("weights", beside.weights.source)))
-
-
-def _lengths(trace: Trace) -> list[int]:
+def lengths_of(trace: Trace) -> list[int]:
     return list(map(len, trace.chains or next(iter(trace.columns.values()))))
 
 
@@ -203,50 +128,11 @@ def arranged_parameters(
     for named in sorted(parameters, key=lambda own: len(own.parameter.shape)):
         chains: Sequence[Array] = trace.columns.get(named.name, ())
         if named.array is not None:
-            chains = cut_like(named.array, _lengths(trace), named.name, request_for(model))
+            chains = cut_like(named.array, lengths_of(trace), named.name, request_for(model))
         axis = trace.slot_axes.get(named.name) if named.slot_axis is None else named.slot_axis
         values[named.parameter] = arranged(named._replace(slot_axis=axis), chains, count)
         count = values[named.parameter][0].shape[1]
     return values
-
-
-def _slots(
-    model: Model,
-    trace: Trace,
-    parameters: Sequence[Named],
-    settings: Mapping[str, Sequence[Array]],
-    warmup: int,
-    seed: int,
-) -> Slots:
-    def place(chain: int, draw: int) -> str:
-        return f"draw {warmup + draw + 1} of chain {chain + 1}"
-
-    values = {
-        parameter: [own[warmup:] for own in chains]
-        for parameter, chains in arranged_parameters(model, trace, parameters).items()
-    }
-    given = None
-    if trace.chains:
-        chains, slots = ([own[warmup:] for own in each] for each in (trace.chains, trace.slots))
-        given = from_zero(model, Slots(chains, slots, values))
-    for named in parameters:
-        all_slots = not given or slots_due(model) is not None
-        require_valid(named, values[named.parameter], given and given.slots, all_slots, place)
-    return given or with_labels(model, values, settings, seed)
-
-
-def _weighted(draws: Draws, weights: Sequence[Array]) -> Draws:
-    """A draw of no weight goes, as it may well be impossible."""
-    pairs = zip(draws.chains, weights, strict=True)
-    kept = [(chain[own > 0], own[own > 0]) for chain, own in pairs if own.any()]
-    equal = np.ptp(np.concatenate(weights)) == 0
-    return replace(
-        draws,
-        chains=[chain for chain, _ in kept],
-        settings={},
-        slots=None,
-        weights=None if equal else [own for _, own in kept],
-    )
 
 
 def require_random(model: Model, names: Sequence[str]) -> None:
@@ -255,19 +141,3 @@ def require_random(model: Model, names: Sequence[str]) -> None:
         if name not in known:
             have = f"those of this model are {listing(known)}" if known else "write key~law(a,b)"
             raise InputError(f"{name!r} is not a random setting: {have}")
-
-
-def _as_columns(draws: Any, lengths: list[int], name: str) -> list[Array]:
-    """A user's array, or list of them, cut like the chains."""
-    try:
-        parts = [np.asarray(own, float) for own in (draws if np.ndim(draws[0]) else [draws])]
-    except (TypeError, ValueError, IndexError, KeyError):
-        parts = []
-    if [own.shape for own in parts] == [(sum(lengths),)]:
-        return np.split(parts[0], np.cumsum(lengths)[:-1])
-    if [own.shape for own in parts] != [(length,) for length in lengths]:
-        raise InputError(
-            f"{name} needs a column's name, or a number for each draw of each chain: "
-            f"{listing(lengths)}"
-        )
-    return parts

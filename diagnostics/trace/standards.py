@@ -15,8 +15,8 @@ from ..statistics.pairs import Pairs
 from ..statistics.series import Statistics, room_for_k
 from ..statistics.standard import Standard
 from .accuracy import accuracy, narrowing_needed
+from .draws import Draws
 from .measuring import Measurements
-from .reading import Draws
 from .rules import bound_too_wide, mode_may_be_missed, rule
 
 _HINTS = 4

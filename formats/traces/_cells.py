@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -17,7 +17,13 @@ from ._tokens import Tokens
 
 Block = Sequence[Any]
 """Rows of a table, as runs of columns side by side: arrays of numbers or objects, or `Tokens`."""
+_ROWS_PER_BLOCK = 1 << 16
 _PADDED = re.compile(r"0\d+")
+
+
+def blocks_of(runs: list[Array]) -> Iterator[Block]:
+    for start in range(0, len(runs[0]), _ROWS_PER_BLOCK):
+        yield [run[start : start + _ROWS_PER_BLOCK] for run in runs]
 
 
 def take(block: Block, columns: Sequence[int] | Array) -> Any:

@@ -21,7 +21,8 @@ from with_parameters import (
 )
 
 from exactcheck.diagnostics import check_invariance, check_short_chains, check_trace, reference_run
-from exactcheck.diagnostics.trace.reading import Beside, read_draws
+from exactcheck.diagnostics.trace.draws import read_draws
+from exactcheck.diagnostics.trace.reading import Beside
 from exactcheck.diagnostics.trace.weights import Weights
 from exactcheck.models import InputError, Model, draw_state
 

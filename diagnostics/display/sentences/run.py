@@ -87,12 +87,18 @@ def _clusters(values: Sequence[int]) -> str:
 
 
 def sensitivity(found: Sequence[Sensitivity]) -> list[str]:
-    """The tightest few."""
-    bounded = [own for own in found if own.low is not None and own.high is not None]
-    if not bounded:
+    """Those with both limits first."""
+    limited = [own for own in found if own.low is not None or own.high is not None]
+    if not limited:
         return ["No slip in a setting is ruled out."] * bool(found)
-    ranges = [f"{own.setting} {own.low:.3g} to {own.high:.3g}" for own in bounded]
+    ranges = map(_range, sorted(limited, key=lambda own: None in (own.low, own.high)))
     return [f"A slip would have shown beyond these ranges: {listing(ranges, _MOST_SETTINGS)}."]
+
+
+def _range(own: Sensitivity) -> str:
+    if own.low is None:
+        return f"{own.setting} up to {own.high:.3g}"
+    return f"{own.setting} {own.low:.3g} {'or more' if own.high is None else f'to {own.high:.3g}'}"
 
 
 def next_step(answers: Answers, explained: bool) -> str:
