@@ -132,11 +132,14 @@ def one_outlier(seed, control):
 
 @use
 def replicates(seed, control):
-    """The posterior groups each specimen's three measurements. Only the control starts so."""
+    """The posterior groups each specimen's three measurements. The control starts so, and mixes."""
     rng, specimens = np.random.default_rng(seed), np.arange(40).repeat(3)
     y = rng.normal(size=(40, 2))[specimens] + rng.normal(0, 0.005, (120, 2))
     model = Model(y, "dp:theta=1", "normal:sigma~half-cauchy(1),sigma0=30")
-    run = run_chains(model, draws=1500, warmup=200, seed=seed, starts=[specimens * control] * 4)
+    sampler = "sams" if control else "gibbs"
+    run = run_chains(
+        model, sampler, draws=1500, warmup=200, seed=seed, starts=[specimens * control] * 4
+    )
     result, found = check_trace(model, run, seed=seed), run.labels[:, -1].max(axis=1) > 20
     if found.all():
         return result.accuracy == "accurate" and result.verdict != "fail"
@@ -226,7 +229,9 @@ def shuffled_run(seed, sigma0=10.0):
 @use
 def shuffled(seed, control):
     draws = shuffled_run(seed, 1.0 if control else 10.0)
-    result = check_trace(mixture(TWO_GROUPS, 5, 0.1, 10), draws, diagnose=False)
+    result = check_trace(
+        mixture(TWO_GROUPS, 5, 0.1, 10), draws, diagnose=False, independent=control
+    )
     return (result.verdict == "fail") == control
 
 

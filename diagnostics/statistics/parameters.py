@@ -73,16 +73,21 @@ def compare_parameters(
     used = given.cut(step=step)
     draws, ends = np.concatenate(used.chains), np.cumsum(list(map(len, used.chains)))[:-1]
     rivals, ours = (draw_for_clusters(model, draws, used.values, m, rng) for m in (_RIVALS, 1))
-    found = []
-    for parameter in used.values:
-        theirs = used.of_clusters(parameter)
-        sides = _on_equal_terms(parameter, theirs, ours[parameter.key][0], rivals[parameter.key])
+    sides = {
+        own: _on_equal_terms(own, used.of_clusters(own), ours[own.key][0], rivals[own.key])
+        for own in used.values
+    }
+    times = {
+        own: _time_of_steps(given, own, _variance_of_largest(sides[own][2], draws)) for own in sides
+    }
+    slowest, found = max(times.values()), []  # Each is drawn given the others.
+    for parameter, (theirs, our_own, its_rivals) in sides.items():
         their_series, our_series = (
-            np.split(_series(side, sides[2], draws.max(axis=1) + 1), ends, axis=1)
-            for side in sides[:2]
+            np.split(_series(side, its_rivals, draws.max(axis=1) + 1), ends, axis=1)
+            for side in (theirs, our_own)
         )
-        time = _time_of_steps(given, parameter, _variance_of_largest(sides[2], draws))
-        gaps = Gaps(their_series, our_series, _SHARES, moves=time < np.inf, least_time=time / step)
+        moves = times[parameter] < np.inf
+        gaps = Gaps(their_series, our_series, _SHARES, moves=moves, least_time=slowest / step)
         findings = [
             Finding(aspect.format(parameter.key), float(sampled - gap), float(sampled))
             for aspect, sampled, gap in zip(_ASPECTS, gaps.sampled, gaps.mean, strict=True)

@@ -27,6 +27,8 @@ _KNOTS = np.linspace(0, 1, 41)
 _MOST_DECIMALS = 10
 _FAR_OUT = 100.0
 """On a law's line. Beyond it, one program's value may underflow where another's does not."""
+_LEAST_FREEDOM = 10
+"""Of a series that has mixed. Chance can leave its few coarse batches with fewer."""
 _RATE_OF_BOUND, _GROSS_ERROR = 0.025, 0.15
 
 
@@ -94,7 +96,7 @@ class Gaps:
         self._errors = np.maximum(gaps.standard_error, by_own_pace) + 1 / gaps.draws
         mixed = self._moves and gaps.draws >= self._draws_needed
         self._z_scores = mixed * gaps.mean / self._errors
-        self.surprises = surprise(self._z_scores**2, gaps.freedom, shares)
+        self.surprises = surprise(self._z_scores**2, gaps.freedom.clip(_LEAST_FREEDOM), shares)
         self._margins = -stdtrit(gaps.freedom, _RATE_OF_BOUND) * self._errors
 
     def comparison(self, name: str, findings: Mapping[int, Finding], step: int = 1) -> Comparison:
@@ -114,12 +116,15 @@ class Gaps:
         )
 
 
-def compare(random: Random, theirs: Sequence[Array], ours: Sequence[Array]) -> Comparison:
+def compare(
+    random: Random, theirs: Sequence[Array], ours: Sequence[Array], least_time: float = 1.0
+) -> Comparison:
     """Each side has an array for each chain. The first suspect is the median."""
     theirs, ours = _on_equal_terms(random, theirs, ours)
     knots = np.quantile(np.concatenate(ours), _KNOTS)
     their_series, our_series = ([_series(own, knots) for own in side] for side in (theirs, ours))
-    gaps = Gaps(their_series, our_series, _SHARES, moves=bool(np.ptp(np.hstack(their_series)[0])))
+    moves = bool(np.ptp(np.hstack(their_series)[0]))
+    gaps = Gaps(their_series, our_series, _SHARES, moves=moves, least_time=least_time)
 
     medians = (float(np.median(np.concatenate(side))) for side in (ours, theirs))
     worst = 1 + int(gaps.surprises[1:].argmax())

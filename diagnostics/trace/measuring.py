@@ -144,7 +144,10 @@ class Measurements:
         theirs = self.draws.settings
         return tuple(
             compare(
-                random, settled(theirs[random.name]), [own[:, at] for own in self._our_settings]
+                random,
+                settled(theirs[random.name]),
+                [own[:, at] for own in self._our_settings],
+                self._least_time,
             )
             for at, random in enumerate(self._model.kind.randoms)
             if random.name in theirs
@@ -158,20 +161,16 @@ class Measurements:
         return compare_parameters(self._model, self.draws.slots.cut(UNSETTLED), rng)
 
     @property
-    def _behind_the_labels(self) -> list[Slowest]:
-        """Labels may change freely, yet are no quicker than the parameters that they come from."""
-        return [
-            Slowest(own.name, own.least_time, own.draws_needed * own.least_time / own.time)
-            for own in self._parameters
-        ]
-
-    @property
     def _least_time(self) -> float:
-        return max((own.time for own in self._behind_the_labels), default=1.0)
+        """Labels may change freely, yet are no quicker than the parameters that they come from."""
+        return max((own.least_time for own in self._parameters), default=1.0)
 
     def _slowest(self, statistics: Statistics, mixing: Mixing) -> Slowest:
         own = Slowest(statistics.name(mixing.slowest), mixing.slowest_time, mixing.draws_needed)
-        return max([own, *self._behind_the_labels], key=lambda each: each.draws_needed)
+        if not self._parameters or self._least_time <= own.time:
+            return own
+        needed = float(self._averages.draws_to_trust(self._least_time))
+        return Slowest("the clusters' parameters", self._least_time, needed)
 
     @cached_property
     def residuals(self) -> Residuals:
