@@ -14,14 +14,14 @@ from ...models.parameters import Parameter, draw_for_clusters, seconds_to_draw
 from .findings import Finding
 from .settings import Comparison, Gaps, rounded_like
 
-_RIVALS = 3
-"""Our draws among which each value is ranked."""
+_FEWEST_RIVALS, _MOST_RIVALS = 3, 8
+"""Our draws among which each value is ranked. More show a wrong spread sooner."""
 _MOST_SECONDS, _LEAST_DRAWS = 6.0, 400
 _SECONDS_TO_MEASURE, _DRAWS_TO_MEASURE, _RIVALS_TO_MEASURE = 2.0, 100, (20, 400)
 _ASPECTS = (
     "the chance that {} is above another draw",
     "the chance that {} is further than another draw from the other clusters'",
-    "the chance that {} is outside the range of three other draws",
+    "the chance that {} is outside the range of some other draws",
 )
 _SHARES = np.array([0.4, 0.2, 0.4])
 _NEAR_THE_EDGE = 1e-12
@@ -68,11 +68,12 @@ class Slots(NamedTuple):
 def compare_parameters(
     model: Model, given: Slots, rng: np.random.Generator, most_seconds: float = _MOST_SECONDS
 ) -> tuple[Comparison, ...]:
-    work = given.draws * (_RIVALS + 1) * seconds_to_draw(model, given.mean_k)
-    step = int(max(1, min(np.ceil(work / most_seconds), given.draws / _LEAST_DRAWS)))
+    affordable = most_seconds / (given.draws * seconds_to_draw(model, given.mean_k))
+    copies = int(np.clip(affordable - 1, _FEWEST_RIVALS, _MOST_RIVALS))
+    step = int(max(1, min(np.ceil((copies + 1) / affordable), given.draws / _LEAST_DRAWS)))
     used = given.cut(step=step)
     draws, ends = np.concatenate(used.chains), np.cumsum(list(map(len, used.chains)))[:-1]
-    rivals, ours = (draw_for_clusters(model, draws, used.values, m, rng) for m in (_RIVALS, 1))
+    rivals, ours = (draw_for_clusters(model, draws, used.values, m, rng) for m in (copies, 1))
     sides = {
         own: _on_equal_terms(own, used.of_clusters(own), ours[own.key][0], rivals[own.key])
         for own in used.values
