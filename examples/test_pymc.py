@@ -62,7 +62,7 @@ def test_the_proportional_proposal_is_biased():
 
 
 def test_a_run_with_its_labels_summed_out():
-    y = np.random.default_rng(0).normal(np.repeat([-1.5, 1.5], 15), 0.7)
+    y = np.random.default_rng(0).normal(np.repeat([-1.5, 1.5], 25), 0.7)
     with pm.Model():
         weights, means = pm.Dirichlet("w", np.ones(2)), pm.Normal("mu", 0, 3, shape=2)
         pm.NormalMixture("y", weights, means, 0.7, observed=y)

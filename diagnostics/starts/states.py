@@ -63,7 +63,7 @@ class States:
             for own in named:
                 whole = slots_due(model) is not None
                 require_valid(own, values[own.parameter], given.slots, whole, _last_draw)
-            found += compare_parameters(model, given, rng)
+            found += compare_parameters(model, given, rng, independent=True)
         return tuple(replace(own, moves=own.name in self._moved) for own in found)
 
 

@@ -66,7 +66,12 @@ class Slots(NamedTuple):
 
 
 def compare_parameters(
-    model: Model, given: Slots, rng: np.random.Generator, most_seconds: float = _MOST_SECONDS
+    model: Model,
+    given: Slots,
+    rng: np.random.Generator,
+    most_seconds: float = _MOST_SECONDS,
+    *,
+    independent: bool = False,
 ) -> tuple[Comparison, ...]:
     affordable = most_seconds / (given.draws * seconds_to_draw(model, given.mean_k))
     copies = int(np.clip(affordable - 1, _FEWEST_RIVALS, _MOST_RIVALS))
@@ -79,7 +84,10 @@ def compare_parameters(
         for own in used.values
     }
     times = {
-        own: _time_of_steps(given, own, _variance_of_largest(sides[own][2], draws)) for own in sides
+        own: 1.0
+        if independent
+        else _time_of_steps(given, own, _variance_of_largest(sides[own][2], draws))
+        for own in sides
     }
     slowest, found = max(times.values()), []  # Each is drawn given the others.
     for parameter, (theirs, our_own, its_rivals) in sides.items():

@@ -52,6 +52,8 @@ test_that("without exactcheck the test is skipped", {
 test_that("accuracy is that of the draws, as weighted", {
   # Two items at 0 are together with odds of 2 / sqrt(3).
   trace <- data.frame(`z[1]` = 1, `z[2]` = 1:2, weight = c(2, sqrt(3)), check.names = FALSE)
+  trace <- trace[c(1, 2, 1, 2), ]
+  rownames(trace) <- NULL
   judge <- function(...) {
     expect_accurate(trace,
       data = c(0, 0), prior = "dp:theta=1", likelihood = "normal:sigma=1,sigma0=1",
@@ -80,8 +82,9 @@ test_that("parameters are tested, from exact starts and in a trace without label
     }
   }
   two <- list(prior = "finite:components=2")
-  expect_match(do.call(expect_invariant, c(sampler(1), quick, two))$reason, "in weights, mean")
-  expect_failure(do.call(expect_invariant, c(sampler(0.1), quick, two)), "FAIL.*that mean is")
+  more <- c(modifyList(quick, list(chains = 1000)), two)
+  expect_match(do.call(expect_invariant, c(sampler(1), more))$reason, "in weights, mean")
+  expect_failure(do.call(expect_invariant, c(sampler(0.1), more)), "FAIL.*that mean is")
   run <- function(data) with(sampler(1)(rep(1, 4), 8000, data), data.frame(w = weights, parameters))
   do.call(expect_accurate, c(run, own, two, list(parameters = c(weights = "w", mean = "mean"))))
 })

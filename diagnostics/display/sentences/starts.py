@@ -61,9 +61,10 @@ def reason(evidence: Evidence, ruling: Ruling) -> str:
 
 
 def _state(evidence: Evidence) -> str:
-    if not evidence.compared:
+    checked = [own.name for own in evidence.compared if own.mixed]
+    if not checked:
         return "no settings or parameters were checked"
-    return f"there is no drift in {listing(own.name for own in evidence.compared)}"
+    return f"there is no drift in {listing(checked)}"
 
 
 def _hidden(evidence: Evidence) -> str:
