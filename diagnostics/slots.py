@@ -11,6 +11,7 @@ from ..core.errors import InputError, listing
 from ..core.labels import canonical
 from ..models import FiniteMixture, Model
 from ..models.parameters import WEIGHTS, Parameter, draw_for_clusters, draw_slots, parameters_of
+from ..models.priors.finite import has_equal_weights
 from .statistics.parameters import Slots
 
 _WITH_AXES = re.compile(r"(.+?)\[([\w ]*,)*? *slot *(,[\w ]*)*\]")
@@ -45,7 +46,11 @@ def named_parameters(model: Model, sources: Mapping[str, Any]) -> list[Named]:
         if key not in known:
             shared = key in ("sd", "variance", "precision") and model.kind.randoms
             hint = "; one that all clusters share is a --hyperparameter" * bool(shared)
-            raise InputError(f"{key!r} is not a parameter: this model has {listing(known)}{hint}")
+            hint += "; equal weights are fixed" * (
+                key == WEIGHTS and has_equal_weights(model.prior)
+            )
+            has = listing(known) or "none"
+            raise InputError(f"{key!r} is not a parameter: this model has {has}{hint}")
         if twice := [other for other in known[key].scales if other in sources][1:]:
             raise InputError(f"{twice[0]} is another parameter on a second scale: give only one")
         if not isinstance(source, str):

@@ -12,9 +12,8 @@ from ..core.labels import canonical
 from ..core.memory import require_memory
 from .model import Model
 from .priors import Prior
-from .priors.finite import DirichletWeights, components_given
+from .priors.finite import DirichletWeights, components_given, has_equal_weights
 from .priors.stick_breaking import StickBreaking, process_of
-from .statement import Statement
 
 _MOST_SLOTS, _MOST_ORDERS = 100_000, 1000
 
@@ -62,7 +61,7 @@ def draw_state(
     names = [random.name for random in model.kind.randoms]
     (settings,) = model.kind.draw_settings(partition[None], rng).tolist()
     values = dict(zip(names, settings, strict=True))
-    fixed = Statement(model.prior, model.terms).at(values)
+    fixed = model.statement.at(values)
     places, weights = _arrange(fixed.prior, sizes, slots, sticks, rng)
     count = (slots or len(sizes)) if weights is None else len(weights)
     require_memory(24.0 * count * model.n, f"drawing {count:,} slots", "ask for fewer")
@@ -70,7 +69,7 @@ def draw_state(
     parameters: dict[str, Array] = {}
     for index, term in enumerate(fixed.terms):
         drawn = term.likelihood.draw_parameters(term.values(model.table), members, rng)
-        suffix = f".{index + 1}" * (len(fixed.terms) > 1)
+        suffix = fixed.suffix(index)
         parameters |= {key + suffix: value for key, value in drawn.items()}
     return HiddenState(
         labels=places[partition], weights=weights, parameters=parameters, hyperparameters=values
@@ -96,6 +95,8 @@ def _arrange(
             f"the slots are this mixture's {count:,} components, up to {_MOST_SLOTS:,}: drop slots"
         )
     places = rng.choice(count, k, replace=False)
+    if has_equal_weights(prior):
+        return places, np.full(count, 1 / count)
     return places, rng.dirichlet(prior.gamma + np.bincount(places, sizes, count))
 
 

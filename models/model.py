@@ -95,6 +95,11 @@ class Model:
         return self.table.items
 
     @property
+    def statement(self) -> Statement:
+        """The prior and the likelihoods. Like `kind`, it is not promised to stay."""
+        return Statement(self.prior, self.terms)
+
+    @property
     def log_v(self) -> Array:
         """log V(k), indexed by k = 0..n."""
         return self.kind.log_v
@@ -156,7 +161,7 @@ class Model:
 
 
 def _kind_of(model: Model, blocks: Sequence[Block]) -> Kind:
-    statement = Statement(model.prior, model.terms)
+    statement = model.statement
     return (Mixture if statement.with_nodes else Product)(model.table, statement, blocks)
 
 

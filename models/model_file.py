@@ -15,19 +15,22 @@ from .model import Model
 from .priors import PRIORS, Prior, as_prior
 from .terms import Term
 
-FORMAT_VERSION = 2
-_SINCE_VERSION_2 = re.compile(
-    r"~|^(independent|beta-binomial|regression)|(levels|variance|precision)="
-)
+FORMAT_VERSION = 3
+_FIRST_HELD_BY = {
+    2: r"~|^(independent|beta-binomial|regression)|(levels|variance|precision)=",
+    3: r"^independent-normal-inverse|,(low|high)=|gamma=inf",
+}
+"""For each version, what marks a spec that no earlier one can hold."""
 _MAX_BYTES = 50_000_000
 
 
 def save_model(model: Model, path: PathLike) -> None:
     if not model.terms or type(model.prior) not in PRIORS.values():
         raise InputError("a model file holds built-in priors and likelihoods only")
-    # Whatever version 1 can hold is written as that, for older releases to open.
-    specs = map(str, [model.prior, *(term.likelihood for term in model.terms)])
-    version = FORMAT_VERSION if any(map(_SINCE_VERSION_2.search, specs)) else 1
+    # The oldest version that can hold it is written, for older releases to open.
+    specs = "\n".join(map(str, [model.prior, *(term.likelihood for term in model.terms)]))
+    needed = (own for own, marks in _FIRST_HELD_BY.items() if re.search(marks, specs, re.M))
+    version = max(needed, default=1)
     write_files({path: tomli_w.dumps({"format_version": version} | model.to_dict())})
 
 

@@ -12,7 +12,7 @@ from ..core.errors import InputError, listing
 from ..core.threads import spans
 from .model import Model
 from .priors import Prior
-from .priors.finite import DirichletWeights, components_given
+from .priors.finite import DirichletWeights, components_given, has_equal_weights
 from .priors.stick_breaking import StickBreaking, process_of
 from .statement import Statement
 
@@ -35,10 +35,12 @@ class Parameter(NamedTuple):
 
 def parameters_of(model: Model) -> dict[str, Parameter]:
     found = {}
-    if isinstance(model.prior, StickBreaking | DirichletWeights):
+    if isinstance(model.prior, StickBreaking | DirichletWeights) and not has_equal_weights(
+        model.prior
+    ):
         found[WEIGHTS] = Parameter(WEIGHTS, WEIGHTS, None, (), (WEIGHTS,))
     for index, term in enumerate(model.terms):
-        suffix, rng = f".{index + 1}" * (len(model.terms) > 1), np.random.default_rng(0)
+        suffix, rng = model.statement.suffix(index), np.random.default_rng(0)
         one = term.likelihood.draw_parameters(term.values(model.table), np.ones((1, model.n)), rng)
         for names in term.likelihood.needs:
             keys = tuple(name + suffix for name in names)
@@ -93,7 +95,7 @@ def _with_settings(
     model: Model, draws: Array, copies: int, rng: np.random.Generator
 ) -> Iterator[tuple[Statement, Array]]:
     """Runs of draws, each with the model at its values of the random settings."""
-    statement, names = Statement(model.prior, model.terms), [r.name for r in model.kind.randoms]
+    statement, names = model.statement, [r.name for r in model.kind.randoms]
     if names:
         for at, settings in enumerate(model.kind.draw_settings(draws, rng).tolist()):
             yield statement.at(dict(zip(names, settings, strict=True))), draws[at : at + 1]
@@ -134,9 +136,9 @@ def draw_slots(
     settings: Mapping[str, Array],
     rng: np.random.Generator,
 ) -> Array:
-    """(draws, items), from (draws, slots, ...) of the weights and every parameter."""
-    weights = next(values for own, values in given.items() if own.key == WEIGHTS)
-    count, slots = weights.shape
+    """(draws, items), from (draws, slots, ...) of every parameter and any weights."""
+    count, slots = next(iter(given.values())).shape[:2]
+    weights = next((v for own, v in given.items() if own.key == WEIGHTS), np.ones((count, slots)))
     by_term = [_of_term(model, index, given, settings, slots) for index in range(len(model.terms))]
     cells = [term.values(model.table) for term in model.terms]
     out = np.empty((count, model.n), np.min_scalar_type(-slots))
@@ -162,7 +164,7 @@ def _of_term(
     slots: int,
 ) -> dict[str, Array]:
     """What its `log_densities` takes, with a row for each slot of each draw."""
-    likelihood, suffix = model.terms[index].likelihood, f".{index + 1}" * (len(model.terms) > 1)
+    likelihood, suffix = model.terms[index].likelihood, model.statement.suffix(index)
     found = {
         own.name: values.reshape(-1, *own.shape)
         for own, values in given.items()

@@ -140,6 +140,8 @@ def _parse_value(spec: type[Specified], key: str, sign: str, text: str) -> Any:
         return as_law(text)
     if sign == "~":
         return as_law(text)
+    if text.lower() == "inf" and key not in spec._column_keys:
+        return np.inf
     try:
         value = ast.literal_eval(text)
     except (ValueError, SyntaxError, TypeError, RecursionError):

@@ -25,3 +25,11 @@ def log_rising_by(base: float, m: float) -> float:
 def stirling_rest(x: float) -> float:
     """log Γ(x) less Stirling's formula, to 1e-13 from x = 100 on."""
     return (1 / 12 - 1 / (360 * x * x)) / x
+
+
+@hot
+def log_gamma_peak(shape: float) -> float:
+    """log(a^a·e^(−a)/Γ(a)): the height of the density of log s, for s ~ Gamma(a, 1)."""
+    if shape < 100:
+        return shape * math.log(shape) - shape - math.lgamma(shape)
+    return math.log(shape / math.tau) / 2 - stirling_rest(shape)

@@ -30,6 +30,10 @@ class Statement:
         """The prior, or the likelihood of this index."""
         return self.prior if owner == PRIOR else self.terms[owner].likelihood
 
+    def suffix(self, index: int) -> str:
+        """Of the keys of a likelihood's parameters."""
+        return f".{index + 1}" if len(self.terms) > 1 else ""
+
     def with_spec(self, owner: int, spec: Any) -> "Statement":
         if owner == PRIOR:
             return Statement(spec, self.terms)

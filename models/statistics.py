@@ -107,13 +107,13 @@ class Block(NamedTuple):
     notes: int = 3
     """The rows of them that its gains need."""
     cost: float = 0.0
-    """Nanoseconds for one gain, if not in proportion to the width."""
+    rough_cost: float = 0.0
+    """Nanoseconds for one gain by either marginal, if not in proportion to the width."""
 
     def gain_cost(self, rough: bool) -> float:
         """In nanoseconds, on the machine of docs/benchmarks.md."""
-        if self.cost and not (rough and self.routines.rough_marginal):
-            return self.cost
-        return 15.0 + 1.5 * self.rows.shape[1]
+        stated = self.rough_cost if rough and self.routines.rough_marginal else self.cost
+        return stated or 15.0 + 1.5 * self.rows.shape[1]
 
 
 class Layout(NamedTuple):

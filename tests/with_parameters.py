@@ -24,6 +24,7 @@ LIKELIHOODS = {
     "independent-normal:sigma0=2,sd=half-normal(1)": 1,
     "independent-normal-gamma:alpha=2.5,beta=0.8,sigma0=2": 1,
     "normal-inverse-wishart:kappa=0.3,nu=5,psi=2": 2,
+    "independent-normal-inverse-wishart:sigma0=2,nu=5,psi=2": 2,
     "regression:response=x1,alpha=2.5,beta=0.8,tau=0.5": 2,
     "gamma-poisson:alpha=2,beta=0.5": 2,
     "beta-bernoulli:alpha=0.6,beta=0.9": 4,

@@ -198,7 +198,7 @@ def _numbers(spec: Any) -> Iterator[tuple[str, Array, Callable[[Any, Any], Any]]
     def with_argument(key: str, at: int, spec: Any, value: float) -> Any:
         law = getattr(spec, key)
         arguments = *law.arguments[:at], value, *law.arguments[at + 1 :]
-        return with_setting(key, spec, Law(law.name, arguments))
+        return with_setting(key, spec, replace(law, arguments=arguments))
 
     for key, value in settings_of(spec).items():
         if isinstance(value, Law):
@@ -208,7 +208,7 @@ def _numbers(spec: Any) -> Iterator[tuple[str, Array, Callable[[Any, Any], Any]]
                     np.array(value.arguments[at]),
                     partial(with_argument, key, at),
                 )
-        elif np.array(value).dtype.kind in "if":
+        elif np.array(value).dtype.kind in "if" and np.isfinite(value).all():
             yield key, np.array(value), partial(with_setting, key)
 
 

@@ -17,6 +17,8 @@ from .features import FEATURES, FEW, MOVES, Conditioner
 
 _MOST_DRAWS, _MOST_ITEMS, _LEAST_DRAWS = 4000, 1e6, 100
 """From which what is due is averaged, and those draws times the items."""
+_MOST_SECONDS = 1.0
+"""Of a pass over them, in counted work."""
 _CELLS_PER_PASS = 1 << 18
 
 
@@ -51,7 +53,8 @@ def _due(
 ) -> tuple[Array, Array]:
     """The variances, and each item's chance of each kind of move in a Gibbs sweep."""
     n, count = chains[0].shape[1], sum(map(len, chains))
-    step = -(-count // int(np.clip(_MOST_ITEMS / n, _LEAST_DRAWS, _MOST_DRAWS)))
+    affordable = _MOST_SECONDS / conditioner.model.sweep_seconds(chains[0][-1].max() + 1.0)
+    step = -(-count // int(np.clip(min(_MOST_ITEMS / n, affordable), _LEAST_DRAWS, _MOST_DRAWS)))
     draws = np.concatenate([chain[::step] for chain in chains])
     values = None if settings is None else np.concatenate([own[::step] for own in settings])
 

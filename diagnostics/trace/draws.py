@@ -116,16 +116,12 @@ def _slots(
 
 def _weighted(draws: Draws, weights: Sequence[Array]) -> Draws:
     """A draw of no weight goes, as it may well be impossible."""
+    if np.ptp(np.concatenate(weights)) == 0:
+        return draws
     pairs = zip(draws.chains, weights, strict=True)
     kept = [(chain[own > 0], own[own > 0]) for chain, own in pairs if own.any()]
-    equal = np.ptp(np.concatenate(weights)) == 0
-    return replace(
-        draws,
-        chains=[chain for chain, _ in kept],
-        settings={},
-        slots=None,
-        weights=None if equal else [own for _, own in kept],
-    )
+    chains, positive = map(list, zip(*kept, strict=True))
+    return replace(draws, chains=chains, settings={}, slots=None, weights=positive)
 
 
 def _as_columns(draws: Any, lengths: list[int], name: str) -> list[Array]:

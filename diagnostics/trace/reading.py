@@ -4,11 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...core import Array
 from ...core.errors import InputError, listing
 from ...formats.traces import NotLabelsError, Request, Trace, cut_like, read_labels
 from ...models import Model
 from ...models.parameters import WEIGHTS, Parameter
+from ...models.priors.finite import has_equal_weights
 from ...samplers import Run
 from ..slots import (
     Named,
@@ -85,9 +88,14 @@ class Beside(NamedTuple):
         request = self.request(model, False if source is None else variable, **choices)
         if source is None:
             source = {own.name: own.array for own in self.parameters}
-            request = replace(request, arrays=[WEIGHTS], slot_weights=WEIGHTS)
-        if not (request.labelled or request.slot_weights):
-            raise InputError("with no labels, the trace needs --parameter weights=VARIABLE")
+            named = self._replace(parameters=[own._replace(array=None) for own in self.parameters])
+            stand_in = named._stand_in(model)
+            request = replace(
+                request, arrays=list(filter(None, [stand_in["stand_in"]])), **stand_in
+            )
+        if not (request.labelled or request.stand_in):
+            key = "KEY" if has_equal_weights(model.prior) else WEIGHTS
+            raise InputError(f"with no labels, the trace needs --parameter {key}=VARIABLE")
         try:
             return read_labels(_unwrapped(source), request)
         except NotLabelsError as error:
@@ -110,10 +118,20 @@ class Beside(NamedTuple):
             columns=columns + self.weights.columns,
             arrays=list(named.values()),
             keep_slots=bool(self.parameters),
-            slot_weights=named.get(WEIGHTS),
             unweighted=self.weights.declared,
+            **self._stand_in(model),
             **choices,
         )
+
+    def _stand_in(self, model: Model) -> dict[str, Any]:
+        """For the labels, if there are none: the weights, or under equal ones any parameter."""
+        for own in (own for own in self.parameters if own.array is None):
+            if own.parameter.key == WEIGHTS:
+                return {"stand_in": own.name}
+            if has_equal_weights(model.prior):
+                size = np.prod([slots_due(model) or 1, *own.parameter.shape])
+                return {"stand_in": own.name, "stand_in_size": int(size)}
+        return {"stand_in": None}
 
 
 def lengths_of(trace: Trace) -> list[int]:

@@ -90,13 +90,31 @@ def _numbers(value: Any, name: str, request: Request) -> Array:
         raise request.error(f"{name} must be an array of numbers, of one shape") from None
 
 
-def lengths_by_weights(value: Any, name: str, request: Request) -> list[int]:
-    """With no labels to show the chains' lengths: the slots are where the weights sum to 1."""
+def lengths_by_stand_in(value: Any, name: str, request: Request) -> list[int]:
+    """Of the chains, with no labels to show them."""
     if isinstance(value, list | tuple) and _ragged(value):
         return list(map(len, value))
-    weights = _numbers(value, name, request)
-    if weights.ndim not in (2, 3):
-        raise request.error(f"{name} must hold a weight for each slot in each draw")
-    misses = [np.median(np.abs(weights.sum(axis=axis) - 1)) for axis in (-1, 0)]
-    shape = weights.shape[1:] if misses[1] < _NEARLY_ONE < misses[0] else weights.shape[:-1]
+    values = _numbers(value, name, request)
+    size = request.stand_in_size
+    shape = _beside_size(values.shape, size) if size else _beside_weights(values)
+    if len(shape) not in (1, 2):
+        raise request.error(
+            f"{name} must hold a {'value' if size else 'weight'} for each slot in each draw"
+        )
     return list(map(len, chains_first(np.empty((*shape, 0)), request)))
+
+
+def _beside_weights(weights: Array) -> tuple[int, ...]:
+    """The axes of chains and draws. The slots are where the weights sum to 1."""
+    if not weights.ndim:
+        return ()
+    misses = [np.median(np.abs(weights.sum(axis=axis) - 1)) for axis in (-1, 0)]
+    return weights.shape[1:] if misses[1] < _NEARLY_ONE < misses[0] else weights.shape[:-1]
+
+
+def _beside_size(shape: tuple[int, ...], size: int) -> tuple[int, ...]:
+    """The same, where the last axes or else the first hold this many numbers."""
+    cuts = [(shape[:at], shape[at:]) for at in (1, 2)] + [
+        (shape[-at:], shape[:-at]) for at in (1, 2)
+    ]
+    return next((draws for draws, rest in cuts if np.prod(rest) == size), ())

@@ -12,7 +12,7 @@ from ...core.errors import InputError, listing
 from ._arrays import from_array
 from ._cells import blocks_of, numbers_in
 from ._headings import CHAIN, WEIGHT, names_the_items
-from ._indexed import cut_like, lengths_by_weights
+from ._indexed import cut_like, lengths_by_stand_in
 from ._named_axes import along_named_axes, from_named_axes
 from ._request import NotLabelsError, Request
 from ._roles import require_unweighted
@@ -131,9 +131,9 @@ def _from_variables(variables: Mapping[Any, Any], request: Request) -> list[Arra
 
 
 def _without_labels(leaves: Mapping[str, Any], request: Request) -> list[Array]:
-    """There is a set of chains for each variable that is called like the slots' weights."""
-    assert request.slot_weights
-    name, chains = request.slot_weights, list[Array]()
+    """There is a set of chains for each variable that is called like their stand-in."""
+    assert request.stand_in
+    name, chains = request.stand_in, list[Array]()
     found = [key for key in leaves if key == name or key.endswith(f".{name}")]
     if not found and (tables := list(filter(_has_headings, leaves.values()))):
         return [chain for table in tables for chain in from_object(table, request)]
@@ -141,7 +141,7 @@ def _without_labels(leaves: Mapping[str, Any], request: Request) -> list[Array]:
         raise request.error(f"no variable {name!r}; it has {listing(leaves)}")
     for key in found:
         named = along_named_axes(name, leaves[key], None, request)
-        lengths = list(map(len, named)) or lengths_by_weights(leaves[key], name, request)
+        lengths = list(map(len, named)) or lengths_by_stand_in(leaves[key], name, request)
         _siblings(key[: -len(name)], {*request.columns, *request.arrays}, leaves, lengths, request)
         chains += map(request.no_labels, lengths)
     return chains
@@ -156,7 +156,8 @@ def _siblings(
         return leaves.get(f"{prefix}{name}", leaves.get(name or ""))
 
     for name in sorted(name for name in names if leaf(name) is not None):
-        parts = along_named_axes(name, leaf(name), leaf(request.slot_weights), request)
+        weights = None if request.stand_in_size else leaf(request.stand_in)
+        parts = along_named_axes(name, leaf(name), weights, request)
         for own in parts or cut_like(leaf(name), lengths, name, request):
             single = name in request.columns and own.size == len(own)
             request.beside.append((name, own.ravel() if single else own))

@@ -44,8 +44,10 @@ class Request:
     """Others, of any shape."""
     keep_slots: bool = False
     """Whether to keep the labels as written too, as they index those."""
-    slot_weights: str | None = None
-    """The one of those that weights the slots. With it, there need be no labels."""
+    stand_in: str | None = None
+    """The one of those that shows the draws if there are no labels: the slots' weights."""
+    stand_in_size: int | None = None
+    """Where the weights are fixed it is another, with this many numbers in each draw."""
     labelled: bool = True
     unweighted: bool = False
     """Whether no other variable is a weight, whatever it is called."""

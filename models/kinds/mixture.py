@@ -14,9 +14,10 @@ from ...core.errors import InputError, listing
 from ...core.labels import once_each
 from ...core.progress import Progress
 from ...formats.table import Table
+from ..likelihoods.rounding import SPREADS, least_spread
 from ..priors.base import given_k, integrated_key
 from ..settings.drawing import Drawn, draw_given
-from ..settings.lattice import Integral, Integrand, jointly
+from ..settings.lattice import ImproperError, Integral, Integrand, jointly
 from ..settings.randoms import PRIOR, partner_indices
 from ..settings.walk import Walk, marginals_at, private
 from ..spec import fixed
@@ -141,8 +142,18 @@ class Mixture(Clusterwise):
         try:
             partners = partner_indices(self.statement.with_nodes)
             return jointly(self._laws, partners, integrand, progress)
+        except ImproperError as error:
+            raise InputError(self._why_improper(*error.args)) from None
         finally:
             self._priors = {}  # The next integral has other nodes.
+
+    def _why_improper(self, name: str, end: str) -> str:
+        random = next(own for own in self.randoms if own.name == name)
+        cause = f"the posterior is improper: tied rows let {name} run to {end}"
+        if random.owner == PRIOR or random.key not in (*SPREADS, "beta", "psi"):
+            return f"{cause}, so bound its law with low= or high="
+        term = self.statement.terms[random.owner]
+        return f"{cause}. {least_spread(term.likelihood, random.key, term.values(self.table))}"
 
     def _integrated(self, labels: Array) -> float:
         k = int(labels.max()) + 1

@@ -8,6 +8,9 @@ from ._dirichlet_multinomial import DirichletMultinomial as DirichletMultinomial
 from ._gamma_poisson import GammaPoisson as GammaPoisson
 from ._independent_normal import IndependentNormal as IndependentNormal
 from ._independent_normal_gamma import IndependentNormalGamma as IndependentNormalGamma
+from ._independent_normal_inverse_wishart import (
+    IndependentNormalInverseWishart as IndependentNormalInverseWishart,
+)
 from ._normal import Normal as Normal
 from ._normal_gamma import NormalGamma as NormalGamma
 from ._normal_inverse_wishart import NormalInverseWishart as NormalInverseWishart

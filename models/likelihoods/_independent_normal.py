@@ -13,7 +13,8 @@ import numpy as np
 from ...core import Array
 from ...core.compilation import hot, inline, pointer
 from ...core.errors import InputError
-from ..settings.laws import LINE_LENGTH, Law, as_law, log_density_at, place_of, value_at
+from ..settings.laws import Law, as_law
+from ..settings.lines import LINE_LENGTH, place_of, value_and_log_density
 from ..settings.quadrature import draw_given
 from ..spec import Setting, settings_of
 from ..statistics import Block, Doubles, Routines, marginal
@@ -21,6 +22,7 @@ from . import _moments
 from ._moments import log_given_variance
 from ._rough_spread import rough_deviations, rough_table
 from .base import Likelihood
+from .rounding import least_spread
 
 _NEGLIGIBLE = 30.0
 
@@ -53,8 +55,11 @@ class IndependentNormal(Likelihood):
 
     def _spread(self) -> tuple[Law, int]:
         """Its law, and the power of it that is the variance."""
-        key = next(key for key in self._law_keys if getattr(self, key))
-        return getattr(self, key), _moments.SPREADS[key]
+        return getattr(self, self._key), _moments.SPREADS[self._key]
+
+    @property
+    def _key(self) -> str:
+        return next(key for key in self._law_keys if getattr(self, key))
 
     def encode(self, values: Array) -> Block:
         (law, power), d = self._spread(), values.shape[1]
@@ -67,13 +72,12 @@ class IndependentNormal(Likelihood):
         if law.has_long_tail(side) and law.log_density(near) - law.log_density(far) < rise + 1e-6:
             raise InputError(
                 f"the posterior is improper: {ties} rows are tied, and {law} lets their variance "
-                "run to zero, so choose a law that keeps it away"
+                f"run to zero. {least_spread(self, self._key, values)}"
             )
         settings, places = self._as_constants(d, "mu", "sigma0")
         constants = np.hstack([settings.ravel(), power, law.line, rough_table(law, power)])
-        return Block(
-            _ROUTINES, d, _moments.moments(values), constants, places=places, cost=2200.0 * d
-        )
+        cost = (4000.0 if law.line.edge else 2200.0) * d
+        return Block(_ROUTINES, d, _moments.moments(values), constants, places=places, cost=cost)
 
     def draw_cluster(self, size: int, columns: int, rng: np.random.Generator) -> Array:
         drawn = self.draw_parameters(np.empty((0, columns)), np.empty((1, 0)), rng)
@@ -118,8 +122,9 @@ Cluster = tuple[float, float, float, float]
 @hot
 def _log_integrand(cluster: Cluster, power: float, line: Doubles, t: float) -> float:
     m, gap, deviations, of_mean = cluster
-    variance = value_at(line, t) ** int(power)
-    return log_density_at(line, t) + log_given_variance(m, gap, deviations, variance, of_mean)
+    spread, log_density = value_and_log_density(line, t)
+    variance = spread ** int(power)
+    return log_density + log_given_variance(m, gap, deviations, variance, of_mean)
 
 
 @inline

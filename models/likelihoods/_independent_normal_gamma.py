@@ -16,12 +16,9 @@ from ..spec import Setting
 from ..special import stirling_rest
 from ..statistics import Block, Doubles, Routines, marginal
 from . import _moments
+from ._free_mean import log_integral
 from ._independent_normal import IndependentNormal
 from .base import Likelihood
-
-_NEGLIGIBLE = 27.0
-_MOST_NODES = 20_000
-"""Only a cluster whose likelihood is under exp(−1e8) has its peak further off."""
 
 
 @dataclass(frozen=True)
@@ -80,37 +77,16 @@ def _log_marginal(stats: Doubles, settings: Doubles, d: int, n: int) -> float:
 
 @hot
 def _integral(stats: Doubles, settings: Doubles) -> float:
-    """The trapezoid rule in t = log(r/r0), for the precision r, with steps good to about 1e-10.
-
-    The integrand is exp(shape·(t − expm1 t)) times exp(−u·gap²/2)/√(1 + m·r·σ0²), where
-    u = m·r/(1 + m·r·σ0²). The second factor falls with r, so there is no peak above r0.
-    """
-    m, alpha, beta, of_mean = stats[0], settings[0], settings[1], settings[3] ** 2
-    shape, rate, half_square = alpha + m / 2, beta + stats[2] / 2, (stats[1] - settings[2]) ** 2 / 2
-    step, r0 = 1 / math.sqrt(1.4 * shape + 6), shape / rate
-    best, total = -np.inf, 0.0
-    for side in (1, -1):
-        for node in range(side < 0, _MOST_NODES):
-            t = side * node * step
-            ratio = math.exp(t)
-            weight = m * r0 * ratio
-            shrink = 1 / (1 + weight * of_mean)
-            series = -t * t / 2 * (1 + t / 3 * (1 + t / 4 * (1 + t / 5 * (1 + t / 6))))
-            envelope = shape * (series if abs(t) < 0.01 else t + 1 - ratio)
-            value = envelope - weight * shrink * half_square
-            if value > best:
-                total, best = total * math.exp(best - value) + math.sqrt(shrink), value
-            elif value > best - 2 * _NEGLIGIBLE:
-                total += math.exp(value - best) * math.sqrt(shrink)
-            rest = (value if side > 0 else envelope) - best + _NEGLIGIBLE
-            if not rest > 0 and not math.exp(rest) > total:
-                break
+    """The precision is s/rate, for the s of `_free_mean.py`."""
+    m, alpha, beta, sigma0 = stats[0], settings[0], settings[1], settings[3]
+    shape, rate = alpha + m / 2, beta + stats[2] / 2
+    spread, gap, r0 = 2 * rate / (m * sigma0**2), (stats[1] - settings[2]) / sigma0, shape / rate
     if alpha < 100:
         prior = alpha * math.log(beta * r0) - math.lgamma(alpha) - shape
     else:  # The same, without its cancellation.
         prior = alpha * (math.log1p(m / 2 / alpha) - math.log1p(stats[2] / 2 / beta)) - m / 2
         prior += math.log(alpha / math.tau) / 2 - stirling_rest(alpha)
-    return prior + m / 2 * math.log(r0 / math.tau) + best + math.log(total * step)
+    return prior + m / 2 * math.log(r0 / math.tau) + log_integral(shape, (spread,), (gap,), 1)
 
 
 @marginal

@@ -12,7 +12,6 @@ import numpy as np
 
 from ...core import Array
 from ...core.compilation import hot, inline, pointer
-from ...core.errors import InputError
 from ...core.lanes import (
     LANES,
     log1p,
@@ -22,7 +21,6 @@ from ...core.lanes import (
     splat,
     subtract,
 )
-from ..settings.laws import Law
 from ..spec import Setting, typical
 from ..special import log_rising_by
 from ..statistics import (
@@ -36,7 +34,7 @@ from ..statistics import (
     parameter_draw,
     predictive,
 )
-from . import _moments, _scatter, _student
+from . import _moments, _scatter, _student, _wishart
 from ._scatter import factor_scale
 from ._student import noted, noted_or_home
 from ._variates import log_gamma_variate
@@ -51,7 +49,7 @@ _SHRINK, _SHRINK_AT_HOME, _CENTRES = range(_student.OWN_NOTES, _student.OWN_NOTE
 @dataclass(frozen=True, kw_only=True)
 class NormalInverseWishart(Likelihood):
     name = "normal-inverse-wishart"
-    needs = (("mean",), ("covariance", "precision"))
+    needs = _wishart.NEEDS
     draw_seconds = 5e-05
     whole_row = True
     mu: Setting = 0.0
@@ -66,16 +64,7 @@ class NormalInverseWishart(Likelihood):
         self._require("psi", most_dimensions=2)
 
     def _scale(self, d: int) -> Array:
-        if self.nu.support[0] < d - 1 if isinstance(self.nu, Law) else self.nu <= d - 1:
-            raise InputError(f"{self.name}: nu must be above {d - 1} for {d} columns")
-        psi = np.asarray(typical(self.psi))
-        if psi.ndim < 2:
-            psi = np.diag(self._per_column(d, "psi")[0])
-        if psi.shape != (d, d) or not np.allclose(psi, psi.T, rtol=1e-12, atol=0):
-            raise InputError(f"{self.name}: psi must be a symmetric {d} by {d} matrix")
-        if np.linalg.eigvalsh(psi).min() <= 0:
-            raise InputError(f"{self.name}: psi must be positive definite")
-        return psi
+        return _wishart.scale_matrix(self.name, self.nu, self.psi, d)
 
     def encode(self, values: Array) -> Block:
         n, d = values.shape
@@ -116,39 +105,22 @@ class NormalInverseWishart(Likelihood):
         return rng.multivariate_normal(mean, sigma, size)
 
     def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
-        given = parameters.get("precision")
-        root = np.linalg.cholesky(
-            np.linalg.inv(parameters["covariance"]) if given is None else given
-        )
-        standard = (values - parameters["mean"][:, None]) @ root
-        return (
-            np.log(np.einsum("cjj->cj", root)).sum(axis=1)[:, None] - (standard**2).sum(axis=2) / 2
-        )
+        return _wishart.log_densities(values, parameters)
 
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator
     ) -> dict[str, Array]:
         d = values.shape[1]
         psi, (mu,) = self._scale(d), self._per_column(d, "mu")
-        means, covariances, precisions = [], [], []
+        drawn = []
         for own in (values[row > 0] - mu for row in members):
             m, mean = len(own), own.sum(axis=0) / max(len(own), 1)
             scale = psi + (own - mean).T @ (own - mean)
             scale = scale + self.kappa * m / (self.kappa + m) * np.outer(mean, mean)
-            bartlett = np.tril(rng.normal(size=(d, d)), -1)
-            bartlett += np.diag(rng.chisquare(self.nu + m - np.arange(d)).clip(1e-100)) ** 0.5
-            factor = np.linalg.cholesky(scale)
-            root = factor @ np.linalg.inv(bartlett).T
+            root, inverse_root = _wishart.draw_roots(self.nu + m, scale, rng)
             noise = root @ rng.normal(size=d) / np.sqrt(self.kappa + m)
-            means.append(mu + mean * m / (self.kappa + m) + noise)
-            covariances.append(root @ root.T)
-            inverse_root = np.linalg.solve(factor.T, bartlett)
-            precisions.append(inverse_root @ inverse_root.T)
-        return {
-            "mean": np.array(means),
-            "covariance": np.array(covariances),
-            "precision": np.array(precisions),
-        }
+            drawn.append((mu + mean * m / (self.kappa + m) + noise, root, inverse_root))
+        return _wishart.as_parameters(drawn)
 
 
 @marginal

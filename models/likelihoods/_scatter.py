@@ -13,10 +13,10 @@ from ...core.memory import require_memory
 from ..statistics import Doubles, combiner
 
 
-def rows(values: Array, name: str) -> Array:
+def rows(values: Array, name: str, more_scratch: int = 0) -> Array:
     n, d = values.shape
     require_memory(64.0 * n * d * d, f"{name} on {d} columns", "use fewer columns")
-    return np.hstack([np.ones((n, 1)), values, np.zeros((n, 2 * d * d))])
+    return np.hstack([np.ones((n, 1)), values, np.zeros((n, 2 * d * d + more_scratch))])
 
 
 @combiner

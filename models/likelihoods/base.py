@@ -8,7 +8,8 @@ import numpy as np
 
 from ...core import Array
 from ...core.errors import InputError
-from ..settings.laws import FURTHEST, Law
+from ..settings.laws import Law
+from ..settings.lines import FURTHEST
 from ..settings.quadrature import separately
 from ..spec import Specified, typical
 from ..statistics import Block

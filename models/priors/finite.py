@@ -19,13 +19,15 @@ from ..settings.weights import CompiledPrior, weight
 from ..spec import Setting, typical
 from ..special import log_rising, log_rising_by
 from ..statistics import Doubles
-from .base import RealPrior
+from .base import Prior, RealPrior
 
 
 def _log_v_finite(components: int, gamma: float, n: int) -> Array:
     log_v = np.full(n, -np.inf)
     most = int(min(n, components))
     log_v[:most] = np.cumsum(np.log(float(components) - np.arange(most)))
+    if gamma == np.inf:
+        return log_v - n * math.log(components)
     return log_v - log_rising(gamma * components, n)[-1]
 
 
@@ -45,7 +47,7 @@ class DirichletWeights(RealPrior):
         return log_v[:most]
 
     def _log_cohesion(self, n: int) -> Array:
-        return log_rising(self.gamma, n)[1:]
+        return np.zeros(n) if has_equal_weights(self) else log_rising(self.gamma, n)[1:]
 
     def _compiled(self) -> CompiledPrior:
         listed = np.column_stack(self._components(0))
@@ -57,22 +59,31 @@ class DirichletWeights(RealPrior):
         )
 
 
+def has_equal_weights(prior: Prior) -> bool:
+    return isinstance(prior, FiniteMixture) and np.array_equal(prior.gamma, np.inf)
+
+
 def components_given(prior: DirichletWeights, n: int, k: int) -> tuple[Array, Array]:
     """The possible numbers of components, and their log weights given k clusters."""
     counts, logs = prior._components(k)
+    if isinstance(prior, FiniteMixture):
+        return counts, logs
     logs, counts = logs[counts >= k], counts[counts >= k].astype(float)
     return counts, logs - betaln(counts - k + 1, k) + betaln(prior.gamma * counts, n)
 
 
 @dataclass(frozen=True)
 class FiniteMixture(DirichletWeights):
+    """With `gamma=inf` the weights are fixed and equal."""
+
     name = "finite"
     components: int
     gamma: Setting = 1.0
 
     def __post_init__(self) -> None:
         require_count("finite: components", self.components)
-        self._require("gamma", above=0)
+        if not has_equal_weights(self):
+            self._require("gamma", above=0)
 
     def _components(self, most: int) -> tuple[Array, Array]:
         return np.array([float(self.components)]), np.zeros(1)

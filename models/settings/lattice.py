@@ -11,7 +11,8 @@ import numpy as np
 from ...core import Array
 from ...core.errors import InputError
 from ...core.progress import Progress
-from .laws import Law, drawn_in
+from .laws import Law
+from .lines import drawn_in
 from .quadrature import NEGLIGIBLE
 
 _TOLERANCES = (0, 3e-8, 2e-7, 1e-6)
@@ -25,6 +26,10 @@ _FIRST_STEP, _REFINEMENT = 0.3, 1.35
 Integrand = Callable[[Array, Array], tuple[Array, Array]]
 """From (nodes, settings) values and the nodes' log weights: the log of the integrand at each, and
 some quantities averaged over these nodes, by weight times integrand."""
+
+
+class ImproperError(InputError):
+    """Its arguments are a setting's name, and the end at which its integral diverges."""
 
 
 class RunningMean:
@@ -154,10 +159,7 @@ class _Lattice:
                 near, far = self._along(axis, [40.0 * side, 60.0 * side])
                 rate = (near - far) / 20 if far > -1e12 else np.inf
             if rate < 1e-7:
-                raise InputError(
-                    f"the posterior is improper: tied rows let {name} run to "
-                    f"{'infinity' if side > 0 else 'zero'}, so give it a law that keeps it away"
-                )
+                raise ImproperError(name, "infinity" if side > 0 else "zero")
         return max(law.moments, int(rate > 1.01) + int(rate > 2.01))
 
     def _follow_ridge(self) -> None:

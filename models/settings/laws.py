@@ -1,107 +1,64 @@
-"""The laws of random settings, such as `gamma(2,4)`.
-
-Each is carried to the whole real line by a logarithm, a logit or a shift, with its mode at t = 0.
-There its density is smooth, which suits both the trapezoid rule and slice sampling.
-"""
+"""The laws of random settings, such as `gamma(2,4)` and `half-normal(1,low=0.02)`."""
 
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import betaln, gammaln
 
-from ...core.compilation import hot
+from ...core import Array
 from ...core.errors import InputError, listing
-from ..special import stirling_rest
+from . import lines
+from .lines import FAR, FURTHEST, LOG, SHIFT, Line, value_and_log_density
 
-_GAMMA, _NORMAL, _BETA, _CAUCHY = range(4)
-_LOG, _SHIFT, _LOGIT = range(3)
-FURTHEST, FAR = 115.0, 75.0
-"""Values stop at e^±115 times the mode, where a vague law's tail no longer changes a likelihood."""
-
-
-class _Line(NamedTuple):
-    """In this order, it is the row of numbers that compiled code sees."""
-
-    form: int
-    a: float
-    b: float
-    log_norm: float
-    link: int
-    origin: float
-    span: float
-    width: float
-    """Of the density's peak."""
-    reach: float
-    """Of its bulk."""
-
-
-LINE_LENGTH = len(_Line._fields)
-
-
-def _gamma(shape: float, power: float, mode: float) -> _Line:
-    """shape·(x/mode)^power is standard gamma."""
-    if shape < 100:
-        log_norm = shape * math.log(shape) - shape - gammaln(shape)
-    else:
-        log_norm = math.log(shape / math.tau) / 2 - stirling_rest(shape)
-    width, log_norm = shape**-0.5 / abs(power), log_norm + math.log(abs(power))
-    return _Line(_GAMMA, shape, power, log_norm, _LOG, mode, 0, width, 6 * width + 4 / shape)
-
-
-def _normal(sd: float, link: int, origin: float, span: float) -> _Line:
-    log_norm = -math.log(sd) - math.log(math.tau) / 2
-    return _Line(_NORMAL, sd, 0, log_norm, link, origin, span, sd, 6 * sd)
-
-
-def _beta(a: float, b: float, low: float, high: float) -> _Line:
-    width = math.sqrt(1 / a + 1 / b)
-    reach = 4 * width + 4 / min(a, b)
-    return _Line(_BETA, a, b, -betaln(a, b), _LOGIT, low, high - low, width, reach)
+_LEAST_LOG_KEPT = -200.0
 
 
 class _Family(NamedTuple):
     arguments: tuple[str, ...]
-    line: Callable[..., _Line]
+    line: Callable[..., Line]
     draw: Callable[..., Any]
 
 
 _FAMILIES = {
     "gamma": _Family(
-        ("shape", "rate"), lambda a, b: _gamma(a, 1, a / b), lambda rng, a, b: rng.gamma(a, 1 / b)
+        ("shape", "rate"),
+        lambda a, b: lines.gamma(a, 1, a / b),
+        lambda rng, a, b: rng.gamma(a, 1 / b),
     ),
     "inverse-gamma": _Family(
         ("shape", "scale"),
-        lambda a, b: _gamma(a, -1, b / a),
+        lambda a, b: lines.gamma(a, -1, b / a),
         lambda rng, a, b: b / max(rng.gamma(a), 1e-300),
     ),
     "normal": _Family(
-        ("mean", "sd"), lambda m, s: _normal(1, _SHIFT, m, s), lambda rng, m, s: rng.normal(m, s)
+        ("mean", "sd"),
+        lambda m, s: lines.normal(1, SHIFT, m, s),
+        lambda rng, m, s: rng.normal(m, s),
     ),
     "lognormal": _Family(
         ("mean", "sd"),
-        lambda m, s: _normal(s, _LOG, math.exp(m), 0),
+        lambda m, s: lines.normal(s, LOG, math.exp(m), 0),
         lambda rng, m, s: rng.lognormal(m, s),
     ),
     "uniform": _Family(
-        ("low", "high"), lambda a, b: _beta(1, 1, a, b), lambda rng, a, b: rng.uniform(a, b)
+        ("low", "high"), lambda a, b: lines.beta(1, 1, a, b), lambda rng, a, b: rng.uniform(a, b)
     ),
     "beta": _Family(
-        ("alpha", "beta"), lambda a, b: _beta(a, b, 0, 1), lambda rng, a, b: rng.beta(a, b)
+        ("alpha", "beta"), lambda a, b: lines.beta(a, b, 0, 1), lambda rng, a, b: rng.beta(a, b)
     ),
     "exponential": _Family(
-        ("rate",), lambda b: _gamma(1, 1, 1 / b), lambda rng, b: rng.exponential(1 / b)
+        ("rate",), lambda b: lines.gamma(1, 1, 1 / b), lambda rng, b: rng.exponential(1 / b)
     ),
     "half-normal": _Family(
-        ("sd",), lambda s: _gamma(0.5, 2, s), lambda rng, s: abs(rng.normal(0, s))
+        ("sd",), lambda s: lines.gamma(0.5, 2, s), lambda rng, s: abs(rng.normal(0, s))
     ),
     "half-cauchy": _Family(
         ("scale",),
-        lambda s: _Line(_CAUCHY, 0, 0, math.log(2 / math.pi), _LOG, s, 0, 1, 10),
+        lines.half_cauchy,
         lambda rng, s: abs(s * rng.standard_cauchy()),
     ),
 }
@@ -113,6 +70,9 @@ class Law:
 
     name: str
     arguments: tuple[float, ...]
+    low: float | None = field(default=None, kw_only=True)
+    high: float | None = field(default=None, kw_only=True)
+    """It is renormalised between these."""
 
     def __post_init__(self) -> None:
         if self.name not in _FAMILIES:
@@ -127,24 +87,46 @@ class Law:
                 raise InputError(f"{self}: its {key} must be above {least:g}")
         if self.name == "lognormal" and abs(values[0]) > 200:
             raise InputError(f"{self}: the mean and sd are those of the logarithm")
+        if self._bounds:
+            self._require_bounds()
+
+    def _require_bounds(self) -> None:
+        if not all(abs(value) < 1e100 for value in self._bounds.values()):
+            raise InputError(f"{self}: a bound must be a finite number")
+        low, high = self.support
+        if low >= high or self._between[1] < _LEAST_LOG_KEPT:
+            raise InputError(f"{self} has next to no probability within its bounds")
+        if self.line.link == LOG and max(self.line.low, -self.line.high) > FURTHEST:
+            raise InputError(f"{self}: a bound must be within a factor of 1e50 of the law's scale")
+
+    @property
+    def _bounds(self) -> dict[str, float]:
+        return {key: own for key in ("low", "high") if (own := getattr(self, key)) is not None}
 
     def __str__(self) -> str:
-        return f"{self.name}({','.join(repr(x).removesuffix('.0') for x in self.arguments)})"
+        bounds = (f"{key}={_shown(value)}" for key, value in self._bounds.items())
+        return f"{self.name}({','.join([*map(_shown, self.arguments), *bounds])})"
 
     @property
     def keys(self) -> tuple[str, ...]:
         return _FAMILIES[self.name].arguments
 
     @cached_property
-    def line(self) -> _Line:
+    def line(self) -> Line:
+        return self._free if self.support == self._free.support else self._between[0]
+
+    @cached_property
+    def _free(self) -> Line:
         return _FAMILIES[self.name].line(*self.arguments)
+
+    @cached_property
+    def _between(self) -> tuple[Line, float]:
+        return lines.bounded(self._free, *self.support)
 
     @property
     def support(self) -> tuple[float, float]:
-        line = self.line
-        if line.link == _LOGIT:
-            return line.origin, line.origin + line.span
-        return 0.0 if line.link == _LOG else -np.inf, np.inf
+        (low, high), bounds = self._free.support, self._bounds
+        return max(low, bounds.get("low", low)), min(high, bounds.get("high", high))
 
     @property
     def typical(self) -> float:
@@ -154,27 +136,40 @@ class Law:
     def moments(self) -> int:
         """How many of the mean and the variance exist."""
         tail = {"half-cauchy": 1.0, "inverse-gamma": self.arguments[0]}.get(self.name, np.inf)
-        return (tail > 1) + (tail > 2)
+        return (tail > 1) + (tail > 2) if self.high is None else 2
 
     @property
     def is_vague(self) -> bool:
         """Whether it has weight beyond the values that can be computed with."""
-        return self.line.link == _LOG and max(map(self.log_density, (-FAR, FAR))) > -40
+        return self.line.link == LOG and max(map(self.log_density, (-FAR, FAR))) > -40
 
     def has_long_tail(self, side: int) -> bool:
-        """Whether the density of the value falls only like a power, towards one of its ends."""
-        return self.line.form != _NORMAL and self.log_density(60.0 * side) > -1000
+        return self.line.has_long_tail(side)
 
     def value(self, t: Any) -> Any:
-        return value_at(self.line, t)
+        with np.errstate(invalid="ignore"):  # An end of the line has a value, and no density.
+            return value_and_log_density(self.line, t)[0]
 
     def log_density(self, t: Any) -> Any:
         """Of t."""
-        return log_density_at(self.line, t)
+        return self.line.log_density(t)
 
     def draw(self, rng: np.random.Generator) -> float:
+        if self.line.edge:
+            return float(self.value(np.interp(rng.random(), *self._distribution)))
         drawn = _FAMILIES[self.name].draw(rng, *self.arguments)
         return float(np.clip(drawn, self.value(-np.inf), self.value(np.inf)))
+
+    @cached_property
+    def _distribution(self) -> tuple[Array, Array]:
+        """The probability under each of some places, and those places."""
+        t, log_masses = lines.grid(self.line)
+        masses = np.exp(log_masses)
+        return np.cumsum(masses) - masses / 2, t
+
+
+def _shown(number: float) -> str:
+    return repr(float(number)).removesuffix(".0")
 
 
 def looks_like_law(value: object) -> bool:
@@ -188,56 +183,20 @@ def as_law(law: Law | str) -> Law:
         return law
     found = re.fullmatch(r"\s*~?\s*([\w-]+)\s*\((.*)\)\s*", str(law))
     try:
-        arguments = tuple(map(float, found[2].split(","))) if found else ()
+        arguments, bounds = _read_numbers(found[2] if found else "")
     except ValueError:
         found = None
     if not found:
-        raise InputError(f"cannot read the law {law!r}: write its numbers in order, as gamma(2,4)")
-    return Law(found[1], arguments)
+        raise InputError(
+            f"cannot read the law {law!r}: write its numbers in order and then any bounds, as "
+            "gamma(2,4) or gamma(2,4,low=0.1,high=9)"
+        )
+    return Law(found[1], arguments, **bounds)
 
 
-# These serve arrays in Python, and numbers in compiled code.
-
-
-@hot
-def value_at(line: Any, t: Any) -> Any:
-    link, origin, span = line[4], line[5], line[6]
-    if link == _SHIFT:
-        return origin + span * t
-    if link == _LOG:
-        return origin * np.exp(np.minimum(np.maximum(t, -FURTHEST), FURTHEST))
-    # Stay strictly inside the interval.
-    logit = np.maximum(t + math.log(line[1] / line[2]), -30.0 if origin else -FURTHEST)
-    return origin + span / (1 + np.exp(-np.minimum(logit, 30.0)))
-
-
-@hot
-def drawn_in(first: Any, second: Any) -> Any:
-    """The first of two places, once both are moved in step until either is no longer far out.
-
-    Two scales that are both tiny, or both huge, can still matter through their ratio.
-    """
-    below = np.minimum(np.maximum(first, second) + FAR, 0.0)
-    return first - below - np.maximum(np.minimum(first, second) - FAR, 0.0)
-
-
-@hot
-def place_of(line: Any, value: float) -> float:
-    """The t of a positive value, or one near the end of the support that it lies beyond."""
-    if line[4] == _LOG:
-        return math.log(value / line[5])
-    share = min(max((value - line[5]) / line[6], 1e-300 if line[5] == 0 else 0.01), 0.99)
-    return math.log(share / (1 - share) * line[2] / line[1])
-
-
-@hot
-def log_density_at(line: Any, t: Any) -> Any:
-    form, a, b, log_norm = line[0], line[1], line[2], line[3]
-    if form == _GAMMA:
-        return log_norm + a * (b * t - np.expm1(np.minimum(b * t, 600.0)))
-    if form == _NORMAL:
-        return log_norm - (t / a) ** 2 / 2
-    if form == _CAUCHY:
-        return log_norm - np.logaddexp(t, -t)
-    logit = t + math.log(a / b)
-    return log_norm - a * np.logaddexp(0.0, -logit) - b * np.logaddexp(0.0, logit)
+def _read_numbers(text: str) -> tuple[tuple[float, ...], dict[str, float]]:
+    numbers, *rest = re.split(r",\s*(low|high)\s*=", text)
+    bounds = dict(zip(rest[::2], map(float, rest[1::2]), strict=True))
+    if 2 * len(bounds) < len(rest):
+        raise ValueError("a bound is given twice")
+    return tuple(map(float, numbers.split(","))), bounds

@@ -16,7 +16,7 @@ from numba import float64, int64, types
 from ...core import Array
 from ...core.compilation import hot, hot_kernel, inline, kernel, pointer, subroutine
 from ..statistics import CONSTANTS, Block, Layout, block_marginal, include, log_marginal
-from .laws import drawn_in, log_density_at, value_at
+from .lines import drawn_in, value_and_log_density
 from .randoms import PRIOR, Random, partner_indices
 from .weights import CompiledPrior, call_weight
 
@@ -174,8 +174,10 @@ def _log_density(
         line = pointer(walk.lines, j * walk.lines.shape[1])
         other = walk.partners[j]
         near = drawn_in(t, state[0, other] + step * walk.directions[direction, other])
-        state[1, j] = value_at(line, t if other == j else near)
-        total += log_density_at(line, t) if walk.owners[j] == owner else 0.0
+        state[1, j], log_density = value_and_log_density(line, t)
+        if other != j:
+            state[1, j] = value_and_log_density(line, near)[0]
+        total += log_density if walk.owners[j] == owner else 0.0
         total += math.log1p(t * t) / 2 if j == pivot else 0.0
     put(walk, layout, state[1])
     if owner == PRIOR:

@@ -60,6 +60,12 @@ def test_the_right_one_does_not(options, labels):
     assert result.parameters.keys() == NAMES.keys()
 
 
+def test_equal_weights_of_draws_leave_the_parameters_checked():
+    run, equal = chains("mean not drawn", labels=False), np.full((4, 1000), 0.25)
+    result = check_trace(reference(), run, parameters=NAMES, weights=equal)
+    assert (result.verdict, result.parameters.keys()) == ("fail", NAMES.keys())
+
+
 def test_a_pass_says_what_it_covers():
     run = [gibbs(6000, np.random.default_rng(seed), y=FEW) for seed in range(4)]
     assert (
@@ -110,6 +116,22 @@ def test_weights_under_other_priors(prior, options):
         given = {"weights": factor * run["weights"]}
         result = check_trace(posterior, run["z"], parameters=given, independent=True)
         assert (result.verdict == "fail") == (factor < 1)
+
+
+@pytest.mark.parametrize("form", ["jags", "npz", "matlab", "xarray", "chains", "arrays"])
+def test_equal_weights_need_no_variable_to_draw_labels(form, tmp_path):
+    model = Model(WISHART.table, "finite:components=3,gamma=inf", WISHART.terms)
+    arrays = {name: written()[name] for name in ("mu", "Om")}
+    named, given = (
+        {"mean": "mu", "precision": "Om"},
+        {"mean": arrays["mu"], "precision": arrays["Om"]},
+    )
+    if form == "arrays":
+        found = read(None, given, model)
+    else:
+        found = read(saved(form, arrays, tmp_path), named, model)
+    even = read(None, given | {"weights": np.full((2, 40, 3), 1 / 3)})
+    assert np.array_equal(found.slots, even.slots)
 
 
 @cache

@@ -43,6 +43,8 @@ CASES = [
     ("mfm:rate~gamma(4,2),gamma=0.7", "independent-normal-gamma:alpha=3,beta=2", normal),
     (FINITE, "independent-normal:sd=uniform(0.3,2)", normal),
     (FINITE, "normal-inverse-wishart:nu=4,kappa=0.5,mu=[1,-1],psi=[[2,0.5],[0.5,1]]", wishart),
+    (FINITE, "independent-normal-inverse-wishart:nu=4,sigma0=[2,0.5],mu=[1,-1],psi=0.6", wishart),
+    ("finite:components=3,gamma=inf", "independent-normal:sd=half-normal(1,low=0.5)", normal),
     (FINITE, "regression:response=y,alpha=3,mu=[1,-1],tau=[0.5,2]", regression),
     (FINITE, "dirichlet-categorical:alpha=0.7,levels=5", levels),
     (FINITE, "dirichlet-multinomial:alpha=[1,2]", lambda y, p, h: y @ np.log(p["p"]).T),

@@ -1,5 +1,6 @@
 """Random settings and the likelihoods without a closed form, against SciPy's own quadrature."""
 
+import itertools
 import pickle
 import tomllib
 from dataclasses import replace
@@ -8,13 +9,16 @@ import naive
 import numpy as np
 import pytest
 from scipy import integrate, stats
-from scipy.special import logsumexp
+from scipy.special import logsumexp, multigammaln
 
+from exactcheck.core.labels import canonical
 from exactcheck.models import (
     DirichletProcess,
+    IndependentNormalInverseWishart,
     InputError,
     Model,
     Normal,
+    draw_state,
     load_model,
     save_model,
     simulate,
@@ -38,6 +42,12 @@ LAWS = {
     "exponential(0.7)": stats.expon(scale=1 / 0.7),
     "half-normal(1.8)": stats.halfnorm(scale=1.8),
     "half-cauchy(0.9)": stats.halfcauchy(scale=0.9),
+    "half-normal(1,low=0.3)": stats.truncnorm(0.3, np.inf),
+    "normal(1,2,low=0)": stats.truncnorm(-0.5, np.inf, 1, 2),
+    "normal(0,1,high=-6)": stats.truncnorm(-np.inf, -6),
+    "normal(2,3,low=1,high=1.2)": stats.truncnorm(-1 / 3, -0.8 / 3, 2, 3),
+    "exponential(0.7,high=2)": stats.truncexpon(1.4, scale=1 / 0.7),
+    "uniform(0,9,low=1.2,high=4)": stats.uniform(1.2, 2.8),
 }
 Y = np.array([0.6, -1.7, 2.4, -0.3, 1.1])
 
@@ -76,6 +86,11 @@ def test_laws_are_scipys(text):
         ("dp normal-inverse-wishart:nu=4,mu=[1,2],psi{}", "gamma(2.5,1.7)"),
         ("dp normal-inverse-wishart:nu=4,kappa=0.4,mu{}", "normal(0.4,1.3)"),
         ("dp regression:response=y,alpha=3,tau{}", "gamma(2.5,1.7)"),
+        ("dp:theta{} normal", "exponential(0.7,high=2)"),
+        ("dp normal:sigma{},sigma0=2", "half-normal(1,low=0.3)"),
+        ("dp independent-normal-inverse-wishart:nu{},psi=[[2,0.5],[0.5,1]]", "uniform(1.2,4)"),
+        ("dp independent-normal-inverse-wishart:nu=4,psi{}", "gamma(2.5,1.7)"),
+        ("dp independent-normal-inverse-wishart:nu=4,mu=[1,2],sigma0{}", "normal(1,2,low=0)"),
         ("dp independent-normal-gamma:alpha=3,mu{}", "normal(0.4,1.3)"),
         ("dp independent-normal:sd=lognormal(0,0.5),sigma0{}", "half-normal(1.8)"),
     ],
@@ -149,6 +164,10 @@ def test_moments_that_do_not_exist_are_none():
         ("independent-normal:sd=half-cauchy(0.9)", "half-cauchy(0.9)", 2),
         ("independent-normal:sd=half-normal(1.8)", "half-normal(1.8)", 2),
         ("independent-normal:variance=uniform(1.2,4)", "uniform(1.2,4)", 1),
+        ("independent-normal:sd=half-normal(1,low=0.3)", "half-normal(1,low=0.3)", 2),
+        ("independent-normal:sd=normal(1,2,low=0)", "normal(1,2,low=0)", 2),
+        ("independent-normal:precision=exponential(0.7,high=2)", "exponential(0.7,high=2)", -1),
+        ("independent-normal-inverse-wishart:nu=5,psi=3.4", "gamma(2.5,1.7)", -1),
     ],
 )
 def test_independent_priors(spec, law, power, m, gap):
@@ -161,6 +180,68 @@ def test_independent_priors(spec, law, power, m, gap):
     expected = logs.max() + np.log(integrate.simpson(np.exp(logs - logs.max()), x=t))
     model = Model(y, "uniform-k" if m < 100 else "dp", f"{spec},mu=0.2,sigma0=0.8")
     assert model.log_f(range(m)) - model.log_cohesion[m] == pytest.approx(expected, abs=2e-8)
+
+
+@pytest.mark.parametrize(("m", "gap", "scale"), [(1, 0, 1), (3, 9, 1), (40, 4, 1), (6, 1, 1e6)])
+def test_a_mean_apart_from_its_covariance(m, gap, scale):
+    """Against a grid over the mean. Rescaling a column changes only the Jacobian."""
+    y, psi = gap + np.random.default_rng(m).normal(size=(m, 2)), np.array([[2, 0.5], [0.5, 1]])
+    means = np.stack(np.meshgrid(*[np.arange(-6, 13, 0.04)] * 2), axis=-1).reshape(-1, 2)
+    gaps = y.mean(axis=0) - means
+    scales = psi + m * np.cov(y.T, bias=True) + m * gaps[:, None] * gaps[..., None]
+    logs = stats.norm.logpdf(means, 0.2, [0.8, 0.5]).sum(1)
+    logs += 2 * np.linalg.slogdet(psi)[1] - (4 + m) / 2 * np.linalg.slogdet(scales)[1]
+    logs += multigammaln((4 + m) / 2, 2) - multigammaln(2, 2) - m * np.log(np.pi * scale)
+    units = np.array([scale, 1])
+    likelihood = IndependentNormalInverseWishart(
+        mu=0.2 * units, sigma0=[0.8, 0.5] * units, nu=4, psi=psi * np.outer(units, units)
+    )
+    found = Model(y * units, "uniform-k", likelihood).log_f(range(m))
+    assert found == pytest.approx(logsumexp(logs, b=0.04**2), abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("likelihood", "bound"),
+    [
+        ("independent-normal:sd=half-normal(1)", "low=0.02"),
+        ("independent-normal:variance=exponential(1)", "low=0.0005"),
+        ("independent-normal:precision=half-cauchy(1)", "high=2000"),
+        ("normal:sigma~half-cauchy(1)", "low=0.02"),
+    ],
+)
+def test_an_improper_posterior_is_refused_with_a_spec_that_works(likelihood, bound):
+    """Whole minutes, standardised and rounded again. Such rounding has an sd of 1/(13.6·√12)."""
+    y = np.round((np.array([54, 54, 54, 54, 78, 78, 83]) - 70.9) / 13.6, 4)
+    with pytest.raises(InputError, match=f"improper.*{bound}") as refusal:
+        exact_posterior(Model(y, "finite:components=3", likelihood))
+    spec = str(refusal.value).split("'")[-2]
+    assert np.isfinite(exact_posterior(Model(y, "finite:components=3", spec)).log_evidence)
+
+
+def test_equal_weights_give_every_labelling_one_probability():
+    model, rng = Model(Y, "finite:components=3,gamma=inf", "normal"), np.random.default_rng(0)
+    labellings = canonical(list(itertools.product(range(3), repeat=5)))
+    partitions, counts = np.unique(labellings, axis=0, return_counts=True)
+    prior = Model.from_log_f(5, np.zeros(32), model.prior)
+    assert np.exp(prior.log_joint(partitions)) == pytest.approx(counts / 3**5)
+    assert draw_state(model, [0, 0, 1, 1, 0], rng).weights == pytest.approx([1 / 3] * 3)
+    shares = np.bincount(simulate(3000, model.prior, "normal").labels) / 3000
+    assert shares == pytest.approx([1 / 3] * 3, abs=0.04)  # 4.6 standard errors.
+
+
+@pytest.mark.parametrize(
+    ("prior", "likelihood"),
+    [
+        ("finite:components=2,gamma=inf", "normal"),
+        ("dp:theta~gamma(2,1,high=3)", "normal"),
+        ("dp", "independent-normal-inverse-wishart:nu=3"),
+    ],
+)
+def test_what_version_2_cannot_hold_is_version_3(prior, likelihood, tmp_path):
+    save_model(model := Model(Y, prior, likelihood), tmp_path / "m.toml")
+    assert tomllib.loads((tmp_path / "m.toml").read_text())["format_version"] == 3
+    again = load_model(tmp_path / "m.toml", Y)
+    assert (again.prior, again.terms) == (model.prior, model.terms)
 
 
 def test_regression_binomial_and_declared_levels_are_their_formulas():
@@ -276,6 +357,13 @@ def test_wider_models_are_stored_as_version_2(tmp_path):
         ("dp", "independent-normal:sd=half-cauchy(1)", "improper: 2 rows are tied"),
         ("dp", "normal:sigma~uniform(0,5)", "improper: tied rows"),
         ("dp", "gamma-poisson:alpha=0.01,beta~gamma(0.001,0.001)", "keep alpha above 0.2"),
+        ("dp", "independent-normal:sd=normal(1,2,low=0)", "improper: 2 rows are tied"),
+        ("dp:theta~gamma(1,1,low=2,high=1)", "normal", "no probability within"),
+        ("dp:theta~beta(1,1,low=2)", "normal", "no probability within"),
+        ("dp:theta~gamma(1,1,low=nan)", "normal", "finite number"),
+        ("dp:theta~gamma(1,1,low=1,low=2)", "normal", "cannot read the law"),
+        ("dp:theta=inf", "normal", "finite number"),
+        ("mfm:gamma=inf", "normal", "finite number"),
         ("dp", "beta-binomial:trials=2", "row 4 has 3 successes"),
         ("dp", "beta-binomial:trials=m", "no column 'm'"),
         ("dp", "dirichlet-categorical:levels=2", "holds 3 different"),

@@ -54,7 +54,9 @@ def test_reference_cases(name, engine):
     assert posterior.engine == ("direct" if declines else engine)
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in CASES.glob("wider-*.json")))
+@pytest.mark.parametrize(
+    "name", sorted(path.stem for path in [*CASES.glob("wider-*.json"), *CASES.glob("apart-*.json")])
+)
 def test_wider_cases(name):
     model, case = load_case(name)
     assert_agree(exact_posterior(model), case, 1e-7)

@@ -1,0 +1,172 @@
+"""Whole normal rows whose mean is independent of their inverse-Wishart covariance.
+
+The constants are ν, log det(Ψ/Ψ₁₁), Ψ, and each column's μ and σ0. After the scratch matrix, the
+statistics have room for two vectors.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core import Array
+from ...core.compilation import hot, inline, pointer
+from ..settings.laws import Law
+from ..settings.quadrature import draw_given
+from ..spec import Setting, typical
+from ..special import log_gamma_peak, log_rising_by
+from ..statistics import Block, Doubles, Routines, marginal
+from . import _scatter, _wishart
+from ._free_mean import log_integral
+from ._matrices import diagonalise, factor
+from .base import Likelihood
+
+
+@dataclass(frozen=True, kw_only=True)
+class IndependentNormalInverseWishart(Likelihood):
+    name = "independent-normal-inverse-wishart"
+    needs = _wishart.NEEDS
+    draw_seconds = 0.0002
+    effort = 15.0
+    whole_row = True
+    mu: Setting = 0.0
+    sigma0: Setting = 1.0
+    nu: Setting
+    psi: Setting = 1.0
+
+    def __post_init__(self) -> None:
+        self._require("mu", most_dimensions=1)
+        self._require_positive("sigma0")
+        self._require("nu", above=0)
+        self._require("psi", most_dimensions=2)
+
+    def encode(self, values: Array) -> Block:
+        d = values.shape[1]
+        psi = _wishart.scale_matrix(self.name, self.nu, self.psi, d)
+        of_mean, places = self._as_constants(d, "mu", "sigma0")
+        head = [typical(self.nu), np.linalg.slogdet(psi / psi[0, 0])[1]]
+        at = {key: 2 + d * d + own for key, own in places.items()}
+        at |= {"nu": np.array([0]), "psi": 2 + (d + 1) * np.arange(d)}
+        return Block(
+            _ROUTINES,
+            d,
+            _scatter.rows(values, self.name, more_scratch=2 * d),
+            np.hstack([head, psi.ravel(), of_mean.ravel()]),
+            places={key: at[key] for key in self._laws()},
+            cost=600.0 + 60.0 * d * d + 5.0 * d**3,
+            rough_cost=130.0 * d + d**3,
+        )
+
+    def draw_cluster(self, size: int, columns: int, rng: np.random.Generator) -> Array:
+        mean, root, _ = self._draw(np.empty((0, columns)), self._prior(columns), rng)
+        return mean + rng.normal(size=(size, columns)) @ root.T
+
+    def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
+        return _wishart.log_densities(values, parameters)
+
+    def draw_parameters(
+        self, values: Array, members: Array, rng: np.random.Generator
+    ) -> dict[str, Array]:
+        prior = self._prior(values.shape[1])
+        return _wishart.as_parameters([self._draw(values[own > 0], prior, rng) for own in members])
+
+    def _prior(self, d: int) -> list[Array]:
+        psi = _wishart.scale_matrix(self.name, self.nu, self.psi, d)
+        return [*self._per_column(d, "mu", "sigma0"), psi]
+
+    def _draw(
+        self, rows: Array, prior: list[Array], rng: np.random.Generator
+    ) -> tuple[Array, Array, Array]:
+        """The mean with the covariance integrated out, and then the covariance given it."""
+        (m, d), (mu, sigma0, psi) = rows.shape, prior
+        standard = rng.normal(size=d)
+        if m:
+            centre = rows.mean(axis=0)
+            scale = psi + (rows - centre).T @ (rows - centre)
+            spreads, axes = np.linalg.eigh(scale / np.outer(sigma0, sigma0) / m)
+            gaps = (centre - mu) / sigma0 @ axes
+            s = _draw_s((self.nu + m) / 2, spreads, gaps, rng)
+            variances = spreads / (spreads + 2 * s)
+            standard = axes @ ((1 - variances) * gaps + np.sqrt(variances) * standard)
+        mean = mu + sigma0 * standard
+        return mean, *_wishart.draw_roots(self.nu + m, psi + (rows - mean).T @ (rows - mean), rng)
+
+
+def _draw_s(shape: float, spreads: Array, gaps: Array, rng: np.random.Generator) -> float:
+    """The variable of `_free_mean.py`. Given it, the mean is normal."""
+
+    def log_likelihood(s: Array) -> Array:
+        totals = spreads[:, None] + 2 * s
+        return -(np.log(totals) / 2 + s * gaps[:, None] ** 2 / totals).sum(axis=0)
+
+    return draw_given(Law("gamma", (shape, 1.0)), log_likelihood, rng)
+
+
+@inline
+def _fill_scale(stats: Doubles, constants: Doubles, d: int, out: Doubles) -> None:
+    """S = Ψ + Q."""
+    for i in range(d):
+        for j in range(i + 1):
+            out[i * d + j] = constants[2 + i * d + j] + stats[1 + d + i * d + j]
+
+
+@hot
+def _given_mean(stats: Doubles, constants: Doubles, d: int, count: float) -> float:
+    """The log marginal of this many rows with a known mean, whose scatter about it is Q."""
+    nu, matrix = constants[0], pointer(stats, 1 + d + d * d)
+    _fill_scale(stats, constants, d, matrix)
+    log_psi, log_scale = constants[1] + d * math.log(constants[2]), factor(matrix, d)
+    total = nu / 2 * (log_psi - log_scale) - count / 2 * (log_scale + d * math.log(math.pi))
+    for i in range(d):
+        total += log_rising_by((nu - i) / 2, count / 2)
+    return total
+
+
+@inline
+def _standardise(
+    stats: Doubles, constants: Doubles, d: int, divisor: float, matrix: Doubles, gaps: Doubles
+) -> None:
+    """S over the divisor, and the rows' mean less μ, in units of σ0."""
+    of_mean = pointer(constants, 2 + d * d)
+    _fill_scale(stats, constants, d, matrix)
+    for i in range(d):
+        gaps[i] = (stats[1 + i] - of_mean[2 * i]) / of_mean[2 * i + 1]
+        for j in range(i + 1):
+            matrix[i * d + j] /= divisor * of_mean[2 * i + 1] * of_mean[2 * j + 1]
+
+
+@marginal
+def _log_marginal(stats: Doubles, constants: Doubles, d: int, n: int) -> float:
+    m, matrix = stats[0], pointer(stats, 1 + d + d * d)
+    if not m:
+        return 0.0
+    gaps, spreads = pointer(matrix, d * d), pointer(matrix, d * d + d)
+    total, shape = _given_mean(stats, constants, d, m), (constants[0] + m) / 2
+    _standardise(stats, constants, d, m, matrix, gaps)
+    diagonalise(matrix, gaps, d)
+    for j in range(d):
+        spreads[j] = matrix[j * d + j]
+    return total + log_gamma_peak(shape) + log_integral(shape, spreads, gaps, d)
+
+
+@marginal
+def _rough_marginal(stats: Doubles, constants: Doubles, d: int, n: int) -> float:
+    """The scatter's own marginal, times the mean's at the covariance S/(ν + m − 1)."""
+    m, matrix = stats[0], pointer(stats, 1 + d + d * d)
+    if not m:
+        return 0.0
+    gaps, total = pointer(matrix, d * d), _given_mean(stats, constants, d, m - 1)
+    _standardise(stats, constants, d, m * (constants[0] + m - 1), matrix, gaps)
+    for i in range(d):
+        matrix[i * d + i] += 1
+    total -= (factor(matrix, d) + d * math.log(math.tau * m)) / 2
+    for i in range(d):
+        for j in range(i):
+            gaps[i] -= matrix[i * d + j] * gaps[j]
+        gaps[i] /= matrix[i * d + i]
+        total -= gaps[i] ** 2 / 2 + math.log(constants[3 + d * d + 2 * i])
+    return total
+
+
+_ROUTINES = Routines(_scatter.combine, _log_marginal, rough_marginal=_rough_marginal)
