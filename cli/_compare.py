@@ -107,6 +107,8 @@ class _Reach:
 
     def solves(self, model: Model) -> bool:
         """Unasked, only what takes seconds."""
+        if model.kind.function:
+            return False
         if self._options != OracleOptions():
             return model.n <= max(MOST_ITEMS.values()) or self._options.engine == "tied"
         return model.n <= _MOST_ITEMS_IN_SECONDS and affordable(model, self.plan(model))

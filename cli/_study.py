@@ -20,7 +20,7 @@ from . import _terminal as terminal
 from ._options import DataOptions, ModelOptions
 from ._user_code import UserFunction, prints_to_stderr
 
-_SUBSAMPLE = 20
+_SUBSAMPLE, _SUBSAMPLE_OF_DENSITY = 20, 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +87,7 @@ def model_path(options: ModelOptions) -> str | None:
     return file if file.endswith(".py") else options.model
 
 
-def _called(function: UserFunction, table: Table) -> Model:
+def _called(function: UserFunction, table: Table, rows: int) -> Model:
     with prints_to_stderr():
         model = function.load()(table)
     if not isinstance(model, Model):
@@ -95,6 +95,7 @@ def _called(function: UserFunction, table: Table) -> Model:
     if model.n != table.n:
         raise InputError(
             f"{function.name} was given {table.n} rows, and its model has {model.n} items"
+            + ": use every row, with --all-rows" * (model.n == rows)
         )
     if model.items == row_numbers(model.n):  # Traces may name the items as the data do.
         model = copy(model)
@@ -127,7 +128,7 @@ def read_study(
 
     def on(size: int) -> Model:
         if function:
-            return _called(function, table.subsample(size, seed))
+            return _called(function, table.subsample(size, seed), table.n)
         return Model(table.subsample(size, seed), prior or "dp", terms)
 
     if reading.subsample is not None or not within_reach:
@@ -135,7 +136,8 @@ def read_study(
     else:  # A table over all subsets of too many rows must not even be tried.
         model = on(_SUBSAMPLE if function and table.n > MOST_ITEMS["direct"] else table.n)
         while not within_reach(model) and model.n > 1:
-            model = on(min(_SUBSAMPLE, model.n - 1))
+            most = _SUBSAMPLE if model.kind.blocks else _SUBSAMPLE_OF_DENSITY
+            model = on(min(most, model.n - 1))
     for note in table.notes:
         terminal.notice(f"note: {note}")
     return Study(

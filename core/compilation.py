@@ -88,6 +88,7 @@ def hot_kernel(function: F) -> F:
 
 def subroutine(function: F, **options: Any) -> F:
     """Python callers get the plain function. An entry for them would double the compile time."""
+    options.setdefault("_nrt", True)  # Or it could not allocate when its caller does not.
     compiled = _compile(function, keep=False, no_cpython_wrapper=True, **options)
     # Numba's type holds its dispatcher weakly.
     vars(function).update(_numba_type_=types.Dispatcher(compiled), _compiled=compiled)

@@ -17,6 +17,7 @@ from .reference.result import Reference
 from .reference.running import Terms
 from .rulings import FALSE_ALARM_RATE, TOLERANCE, require_levels
 from .trace.answers import answer
+from .trace.budget import Budget
 from .trace.draws import read_draws
 from .trace.measuring import Measurements, settled
 from .trace.method import known_answer, require_method
@@ -64,6 +65,9 @@ def check_trace(
     `parameters` maps "weights" and the keys of `draw_state` to their names, or to arrays by slot
     and then by column. If the trace has no labels, or is None, or `variable=False`, the labels are
     drawn from those. With `diagnose`, a failure is searched for its cause.
+
+    A model that calls a user's function is timed first, and the result's `left_out` says what did
+    not fit in about a minute.
     """
     require_levels(tolerance, false_alarm_rate)
     require_count("seed", seed, 0)
@@ -78,23 +82,30 @@ def check_trace(
 
     known = known_answer(target, method)
     posterior = known if isinstance(known, ExactPosterior) else None
-    statistics = first_statistics(model, draws, known, seed)
+    budget = Budget.of(model.kind, draws.chains, bool(known or reference_sweeps or reference_mcse))
+    statistics = first_statistics(model, draws, known, seed, anchored=bool(budget.step))
     measurements = Measurements(
-        draws, statistics, posterior, tolerance=tolerance, rate=false_alarm_rate, seed=seed
+        draws,
+        statistics,
+        posterior,
+        tolerance=tolerance,
+        rate=false_alarm_rate,
+        seed=seed,
+        budget=budget,
     )
-    if known is None:
+    if known is None and budget.reference:
         if (early := rule(measurements.by_itself)).verdict == "fail":
             notice(sentences.trace.early_failure(measurements.by_itself, early))
         terms = Terms(seed=seed, sweeps=reference_sweeps, executor=executor, progress=progress)
         known = reference_for(measurements, terms, reference_mcse)
-    standard = standard_for(known, draws)
+    standard = standard_for(known, draws) if known else measurements.without_standard()
     if isinstance(target, Reference):
         standard = unless_refuted(standard, measurements, target)
     errors = measurements.errors(standard)
 
     answers = answer(measurements, errors)
 
-    wanted = diagnose and answers.ruling.rule is labels_are_off
+    wanted = diagnose and budget.diagnosis and answers.ruling.rule is labels_are_off
     diagnosis = explain(model, settled(draws.chains)) if wanted else Diagnosis()
 
     reference = known if isinstance(known, Reference) else None

@@ -1,53 +1,64 @@
 """A user's own scores, as checked tables of logarithms."""
 
-from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import Array
-from ..core.errors import InputError, require_count
-from .partitions import MOST_LISTED, all_labels
+from ..core.compilation import kernel, pointer
+from ..core.errors import InputError
+from ..core.progress import duration, is_long, notice
+from ..core.threads import for_spans
+from .function import Function, evaluate
+from .partitions import all_labels
 from .subsets import require_table
 
+_MOST_ITEMS_UNTIMED, _SUBSETS_PER_JOB = 20, 1 << 14
 
-def subset_scores(n: int, log_f: Callable[[frozenset[int]], float] | ArrayLike) -> Array:
-    require_count("n", n)
+
+def given_scores(n: int, table: ArrayLike) -> Array:
     require_table(n, copies=3)
-    if callable(log_f):
-        sets = (frozenset(i for i in range(n) if mask >> i & 1) for mask in range(1, 1 << n))
-        scores = np.concatenate([[0.0], np.fromiter(map(log_f, sets), float)])
-    else:
-        scores = np.array(log_f, dtype=float)
-        if scores.shape != (1 << n,):
-            raise InputError(f"a table for {n} items has {1 << n} entries, not {scores.shape}")
-        scores[0] = 0.0
+    scores = np.array(table, dtype=float)
+    if scores.shape != (1 << n,):
+        raise InputError(f"a table for {n} items has {1 << n} entries, not {scores.shape}")
+    scores[0] = 0.0
     require_logs(scores, "log f")
     return scores
 
 
-def partition_scores(n: int, f: Callable[[Array], float]) -> Array:
-    """In the order of `all_labels`."""
-    require_count("n", n)
-    if n > MOST_LISTED:
-        raise InputError(
-            f"a log density is summed over every partition, which takes at most {MOST_LISTED} "
-            f"items, not {n}: use fewer (--subsample N)"
+def subset_scores(log_f: Function) -> Array:
+    n = log_f.n
+    require_table(n, copies=3)
+    if n > _MOST_ITEMS_UNTIMED and is_long(seconds := 2**n * log_f.seconds(n / 2)):
+        notice(
+            f"calling log f on every subset should take about {duration(seconds)}; "
+            "tabulate=False spares that, but leaves no exact answer"
         )
-    logs = np.fromiter((_one_number(f(row.astype(np.int64))) for row in all_labels(n)), float)
-    require_logs(logs, "the log density")
-    return logs
+    if not log_f.compiled:
+        sets = ([i for i in range(n) if mask >> i & 1] for mask in range(1, 1 << n))
+        return np.concatenate([[0.0], np.fromiter(map(log_f, sets), float)])
+    scores, handle = np.zeros(1 << n), log_f.handle
+    for_spans(partial(_tabulate, handle, n, scores), len(scores), _SUBSETS_PER_JOB)
+    return scores
+
+
+@kernel
+def _tabulate(handle: Array, n: int, scores: Array, start: int, stop: int) -> None:
+    items = np.empty(n + 1, np.int64)
+    for mask in range(max(start, 1), stop):
+        count = 0
+        for item in range(n):
+            items[count] = item
+            count += mask >> item & 1
+        scores[mask] = evaluate(pointer(handle, 0), items[:count])
+
+
+def partition_scores(f: Function) -> Array:
+    """In the order of `all_labels`."""
+    return np.fromiter(map(f, all_labels(f.n)), float)
 
 
 def require_logs(values: Array, what: str) -> None:
     if not (values < np.inf).all():
         raise InputError(f"{what} must be finite or -inf, but holds NaN or +inf")
-
-
-def _one_number(value: Any) -> float:
-    if isinstance(value, float):
-        return value
-    if np.size(value) != 1 or np.asarray(value).dtype.kind not in "iuf":
-        raise InputError(f"the log density must return one number, not {value!r:.60}")
-    return float(np.ravel(value)[0])

@@ -72,7 +72,10 @@ def draw_state(
         suffix = fixed.suffix(index)
         parameters |= {key + suffix: value for key, value in drawn.items()}
     return HiddenState(
-        labels=places[partition], weights=weights, parameters=parameters, hyperparameters=values
+        labels=model.kind.with_names(places[partition], rng),
+        weights=weights,
+        parameters=parameters,
+        hyperparameters=values,
     )
 
 

@@ -7,17 +7,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import Array
-from ..core.errors import InputError, listing
+from ..core.errors import InputError, listing, require_count
 from ..core.labels import canonical
 from ..formats.data import as_table
 from ..formats.table import Table, row_numbers
-from ._custom import partition_scores, subset_scores
+from ._custom import given_scores, partition_scores, subset_scores
+from .function import Function
 from .kinds import Density, Kind, Mixture, Product
+from .kinds.density import MOST_NAMINGS
+from .likelihoods.called import called_block
 from .likelihoods.lookup import table_block
+from .partitions import MOST_LISTED, all_labels
 from .priors import CustomPrior, Prior, as_prior
 from .statement import Statement
 from .statistics import Block
+from .subsets import table_fits
 from .terms import Likelihoods, Term, as_terms, assign_columns, infer_terms
+
+_MOST_COMPONENTS = 10_000
 
 
 class Model:
@@ -63,25 +70,54 @@ class Model:
         n: int,
         log_f: Callable[[frozenset[int]], float] | ArrayLike,
         prior: Prior | str | None = None,
+        *,
+        tabulate: bool = True,
     ) -> "Model":
         """A model with your own cluster score, multiplied by the prior's V(k) and cohesion.
 
         `log_f` is a function of a set of items numbered from 0, or a table of 2^n values in which
-        bit i of the index stands for item i. Without a prior, V and the cohesion are 1.
+        bit i of the index stands for item i. A function compiled by numba gets a sorted int64
+        array. Without a prior, V and the cohesion are 1.
+
+        A function is called now on every subset, if their table fits and `tabulate` allows.
+        Otherwise it is called when a value is needed, and there is no exact answer.
         """
-        scores = subset_scores(n, log_f)
+        require_count("n", n)
+        if not callable(log_f):
+            block = table_block(given_scores(n, log_f))
+        elif tabulate and table_fits(n, copies=3):
+            block = table_block(subset_scores(Function(log_f, n, "items")))
+        else:
+            block = called_block(Function(log_f, n, "items"))
         model = cls._without_data(n, CustomPrior(np.zeros(n)) if prior is None else as_prior(prior))
-        model.kind = _kind_of(model, [table_block(scores)])
+        model.kind = _kind_of(model, [block])
         return model
 
     @classmethod
-    def from_log_density(cls, n: int, f: Callable[[Array], float]) -> "Model":
-        """Any distribution over the partitions of up to 12 items, by its unnormalised log density.
+    def from_log_density(
+        cls,
+        n: int,
+        f: Callable[[Array], float],
+        *,
+        components: int | None = None,
+        tabulate: bool = True,
+    ) -> "Model":
+        """Any distribution over partitions, by an unnormalised log density, which may be −inf.
 
-        `f` is called now, once for each partition, with labels that count from 0 in order of first
-        appearance. It may return −inf.
+        `f` gets int64 labels that count from 0 in order of first appearance. With `components`
+        it gets any labels under that number, which may have a meaning, and a partition's weight is
+        the sum over its namings.
+
+        For up to 12 items it is called now on every partition, if `tabulate` allows. Otherwise it
+        is called when a value is needed, and there is no exact answer.
         """
-        density = Density(n, partition_scores(n, f))
+        require_count("n", n)
+        require_count("components", 1 if components is None else components, most=_MOST_COMPONENTS)
+        function, components = Function(f, n, "labels"), int(components or 0)
+        density = Density(function, components)
+        if tabulate and n <= MOST_LISTED and components**n <= MOST_NAMINGS:
+            listed = density.log_joint(all_labels(n)) if components else partition_scores(function)
+            density = Density(function, components, listed)
         model = cls._without_data(n, CustomPrior(density.log_v[1:]))
         model.kind = density
         return model

@@ -5,7 +5,6 @@ from functools import cache
 import numpy as np
 
 from ..core import Array
-from ..core.compilation import hot
 from ..core.labels import label_type
 
 MOST_LISTED = 12
@@ -47,32 +46,3 @@ def index_of(draws: Array) -> Array:
     """Of canonical labels, along the last axis."""
     n, opened = draws.shape[-1], np.maximum.accumulate(draws, axis=-1) + 1
     return (draws[..., 1:] * completions(n)[np.arange(1, n), opened[..., :-1]]).sum(axis=-1)
-
-
-@hot
-def look_up_places(
-    table: Array, ways: Array, labels: Array, item: int, renamed: Array, sizes: Array, out: Array
-) -> None:
-    """out[c] is the table's entry with the item in cluster c, for each c that another item is in
-    and for the first that none is. Fills `sizes`, without the item."""
-    n, home = len(labels), labels[item]
-    for c in range(n):
-        sizes[c] = 0
-    for other in range(n):
-        sizes[labels[other]] += other != item
-    free = home if sizes[home] == 0 else 0
-    while sizes[free]:
-        free += 1
-    for c in range(n):
-        out[c] = -np.inf
-        if sizes[c] or c == free:
-            labels[item], index, k = c, 0, 0
-            for slot in range(n):
-                renamed[slot] = -1
-            for other in range(n):
-                if renamed[labels[other]] < 0:
-                    renamed[labels[other]] = k
-                index += renamed[labels[other]] * ways[other, k]
-                k = max(k, renamed[labels[other]] + 1)
-            out[c] = table[index]
-    labels[item] = home

@@ -1,6 +1,7 @@
 """The table of log f over all subsets of the items. Bit i of an index stands for item i."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -16,6 +17,13 @@ _LOW_BITS = 8
 _SUBSETS_PER_JOB = 1 << 17
 _COUNTS_PER_PASS = 128
 _MOST_ITEMS = 32
+
+
+def table_fits(n: int, copies: int) -> bool:
+    with suppress(InputError):
+        require_table(n, copies)
+        return True
+    return False
 
 
 def require_table(n: int, copies: int) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core import Array
 from ..core.progress import Progress
-from ..models.kinds import Density, Kind, Mixture, Product
+from ..models.kinds import Kind, Mixture, Product
 from . import _enumeration, _mixture, direct, fast, tied
 from ._summary import CancellationError, Solution
 from .planning import MOST_ITEMS, require_mode, require_size
@@ -34,7 +34,7 @@ def build_tables(model: Kind, engine: str = "direct") -> Any:
 def solve(
     model: Kind, engine: str, executor: Executor | None = None, progress: Progress | None = None
 ) -> Solution:
-    if isinstance(model, Density):
+    if model.listed is not None:
         return _enumeration.from_weights(model.n, model.listed)
     if isinstance(model, Mixture):
         if model.n <= _mixture.MOST_LISTED:

@@ -8,7 +8,9 @@ from ..core.errors import InputError
 from ..core.memory import require_memory
 from ..core.threads import thread_count
 from ..models import Model
+from ..models.function import Function
 from ..models.kinds import Kind, Mixture, Product
+from ..models.partitions import MOST_LISTED
 from . import _mixture, direct, fast, tied
 
 ENGINES = ("auto", "direct", "fast", "tied")
@@ -54,6 +56,8 @@ def plan(model: Model, engine: str = "auto", *, tables: bool = False) -> Plan:
     """What `exact_posterior` would do. Refuses a size that cannot be done, allocating nothing."""
     if engine not in ENGINES:
         raise InputError(f"unknown engine {engine!r}: choose from {', '.join(ENGINES)}")
+    if model.kind.function:
+        raise InputError(_not_tabulated(model.kind.function))
     if engine == "tied":
         return _by_types(model)
     if engine != "auto" or model.n < _LEAST_ITEMS_WORTH_TYING:
@@ -66,6 +70,16 @@ def plan(model: Model, engine: str = "auto", *, tables: bool = False) -> Plan:
         return min(_by_subsets(model, engine, tables), by_types, key=lambda own: own.seconds)
     except InputError:
         return by_types
+
+
+def _not_tabulated(function: Function) -> str:
+    what, most = (
+        ("subset", MOST_ITEMS["fast"]) if function.takes == "items" else ("partition", MOST_LISTED)
+    )
+    return (
+        f"an exact answer needs the model's function on every {what}, which takes at most {most} "
+        f"items and was not done for these {function.n}: {_FEWER}"
+    )
 
 
 def _by_subsets(model: Model, engine: str, tables: bool) -> Plan:

@@ -34,23 +34,34 @@ class Move(NamedTuple):
     """Whether it is a `joint_move`. Those come first in a sweep."""
 
 
+class Schedule(NamedTuple):
+    """A sweep, as compiled code sees it."""
+
+    moves: Array
+    """A row for each: its address, its repeats, and where its settings start and stop."""
+    settings: Array
+    proposals: int
+
+    @classmethod
+    def of(cls, moves: Sequence[Move]) -> "Schedule":
+        moves = [entry for entry in moves if entry.repeats]
+        stops = np.cumsum([len(entry.settings) for entry in moves])
+        rows = [
+            (entry.routine.address, entry.repeats, stop - len(entry.settings), stop)
+            for entry, stop in zip(moves, stops, strict=True)
+        ]
+        settings = np.concatenate([np.array(entry.settings, np.int64) for entry in moves])
+        return cls(np.array(rows, np.int64), settings, sum(m.repeats * m.proposes for m in moves))
+
+
 class Sweeper:
     """With a `walk`, each sweep starts by updating the random settings."""
 
     def __init__(self, target: Target, moves: Sequence[Move], walk: Walk | None = None) -> None:
-        moves = sorted((entry for entry in moves if entry.repeats), key=lambda own: not own.joint)
-        self._joint = sum(entry.joint for entry in moves)
-        stops = np.cumsum([len(entry.settings) for entry in moves])
         self._target, self._walk = target, walk
-        self._settings = np.concatenate([np.array(entry.settings, np.int64) for entry in moves])
-        self._moves = np.array(
-            [
-                (entry.routine.address, entry.repeats, stop - len(entry.settings), stop)
-                for entry, stop in zip(moves, stops, strict=True)
-            ],
-            np.int64,
-        )
-        self._proposals = sum(entry.repeats * entry.proposes for entry in moves)
+        self._joint = sum(entry.joint for entry in moves if entry.repeats)
+        in_order = sorted(moves, key=lambda own: not own.joint)
+        self._moves, self._settings, self._proposals = Schedule.of(in_order)
 
     def run(self, start: Array, sweeps: int, rng: np.random.Generator) -> Steps:
         state = make_state(self._target, start)

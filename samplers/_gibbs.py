@@ -2,15 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ..core import Array
-from ..core.compilation import inline, kernel
-from ..core.errors import InputError
-from ..core.labels import canonical
+from ..core.compilation import inline
 from ..core.lanes import (
     LANES,
     add,
@@ -27,14 +23,11 @@ from ..core.lanes import (
     where_below,
 )
 from ..models import Model
-from ..models.partitions import completions, look_up_places
 from ..models.state import State, Target, close_slot, growth, open_slot
 from ..models.statistics import TOGGLED, UNKNOWN, include, item_gains, mark
-from ._choices import pick
 from ._driver import Move, move
+from ._on_density import gibbs_on_density
 from .kernel import Kernel
-from .sampler import Chain, Steps
-from .starts import checked_start
 
 _MOST_LOG_WEIGHT = 600.0
 
@@ -48,29 +41,8 @@ class Gibbs(Kernel):
     def _moves(self, model: Model) -> list[Move]:
         return [Move(gibbs_sweep)]
 
-    def bind(self, model: Model) -> Chain:
-        return super().bind(model) if model.kind.listed is None else partial(_on_density, model)
-
-
-def _on_density(model: Model, start: Array, sweeps: int, rng: np.random.Generator) -> Steps:
-    labels = checked_start(model, start).astype(np.int64)
-    out = np.empty((sweeps, model.n), np.int64)
-    if model.log_joint(labels) == -np.inf:
-        raise InputError("a start must be a partition that the log density allows")
-    _sweep_table(model.kind.listed, completions(model.n), labels, rng, out)
-    return Steps(canonical(out))
-
-
-@kernel
-def _sweep_table(
-    table: Any, ways: Array, labels: Array, rng: np.random.Generator, out: Array
-) -> None:
-    n = len(labels)
-    renamed, sizes, weights = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n)
-    for sweep in range(len(out)):
-        for item in range(n):
-            look_up_places(table, ways, labels, item, renamed, sizes, weights)
-            out[sweep, item] = labels[item] = pick(weights, n, rng)
+    def _moves_on_density(self, model: Model) -> list[Move]:
+        return [Move(gibbs_on_density)]
 
 
 @move

@@ -18,6 +18,7 @@ from ._allocation import SEQUENTIAL, allocate, gather, score_half
 from ._choices import uniform_index
 from ._driver import Move, move
 from ._gibbs import gibbs_sweep
+from ._on_density import gibbs_on_density, split_or_merge_on_density
 from .kernel import Kernel
 
 
@@ -40,6 +41,12 @@ class SplitMerge(Kernel):
         return [
             Move(split_or_merge, [self.scans], self.proposals, proposes=1),
             Move(gibbs_sweep, repeats=self.gibbs),
+        ]
+
+    def _moves_on_density(self, model: Model) -> list[Move]:
+        return [
+            Move(split_or_merge_on_density, [self.scans], self.proposals, proposes=1),
+            Move(gibbs_on_density, repeats=self.gibbs),
         ]
 
 

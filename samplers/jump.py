@@ -17,11 +17,15 @@ import numpy as np
 from ..core import Array
 from ..core.compilation import hot, pointer, subroutine
 from ..models import Model
+from ..models.kinds import Density
+from ..models.labelling import Labelling, adopt, log_weight_of
 from ..models.settings.walk import Clusters, Walk, fill, log_density_here, room_for
 from ..models.state import State, Target, copy, refresh, score
 from ._choices import pick, uniform_index
 from ._driver import Move, joint_move, move
 from ._gibbs import gibbs_sweep
+from ._named_jump import conditionals_by_name, jump_with_names
+from ._on_density import gibbs_on_density, label_move
 from .kernel import Kernel
 from .search import explore
 
@@ -54,6 +58,17 @@ class Jump(Kernel):
         return [
             Move(routine, library, self.proposals, proposes=1, joint=routine is not _jump),
             Move(gibbs_sweep, repeats=self.gibbs),
+        ]
+
+    def _moves_on_density(self, model: Model) -> list[Move]:
+        draws, kind = self._partitions(model), model.kind
+        if isinstance(kind, Density) and kind.components:
+            routine, library = jump_with_names, conditionals_by_name(kind, draws)
+        else:
+            routine, library = _jump_on_density, _flat_library(model, draws)
+        return [
+            Move(routine, library, self.proposals, proposes=1),
+            Move(gibbs_on_density, repeats=self.gibbs),
         ]
 
 
@@ -172,6 +187,26 @@ def _jump_with_settings(
     copy(moved[0], values[0])
     copy(moved[1], values[1])
     _adopt(target, state, labels, k)
+    return True
+
+
+@label_move.allocating
+def _jump_on_density(state: Labelling, settings: Array, rng: np.random.Generator) -> int:
+    n, library = len(state.labels), _unpacked(settings, len(state.labels))
+    labels, columns, log_q = (
+        np.empty(n, np.int64),
+        np.empty(n + 1, np.int64),
+        np.empty(len(library.pins)),
+    )
+    k = _propose(library, uniform_index(len(log_q), rng), labels, columns, rng)
+    no_statistics, log_weight = np.empty((0, 0)), log_weight_of(state, labels)
+    old = Clusters(n, np.flatnonzero(state.sizes), no_statistics, state.sizes)
+    new = Clusters(n, np.arange(k), no_statistics, np.bincount(labels))
+    gain = log_weight - _log_sum(library, new, labels, columns, log_q)
+    gain -= state.log_weight[0] - _log_sum(library, old, state.labels, columns, log_q)
+    if not math.log(1 - rng.random()) < gain:
+        return False
+    adopt(state, labels, log_weight)
     return True
 
 

@@ -9,8 +9,10 @@ import numpy as np
 from ..core import Array
 from ..core.errors import InputError, require_count
 from ..models import Model
+from ..models.kinds import Density
 from ..models.spec import Specified
 from ._driver import Move, Sweeper
+from ._on_density import DensitySweeper
 from .sampler import Chain, Sampler, Steps
 from .starts import checked_start
 
@@ -23,6 +25,12 @@ class Kernel(Specified, Sampler):
     @abstractmethod
     def _moves(self, model: Model) -> list[Move]:
         """One sweep."""
+
+    def _moves_on_density(self, model: Model) -> list[Move]:
+        raise InputError(
+            f"{self} needs a product over clusters: a log density takes gibbs, split-merge, jump, "
+            "exact and exact-proposal"
+        )
 
     def __str__(self) -> str:
         """The shortest spec: settings at their defaults are left out."""
@@ -43,15 +51,17 @@ class Kernel(Specified, Sampler):
 class _CompiledChain:
     def __init__(self, kernel: Kernel, model: Model) -> None:
         self._kernel, self._model = kernel, model
-        if (target := model.kind.target()) is None:
-            raise InputError(
-                f"{kernel} needs a product over clusters: a log density takes gibbs, exact and "
-                "exact-proposal"
-            )
-        self._sweeper = Sweeper(target, kernel._moves(model), model.kind.walk)
+        self._sweeper: Sweeper | DensitySweeper
+        if isinstance(kind := model.kind, Density):
+            self._sweeper = DensitySweeper(kind, kernel._moves_on_density(model))
+        else:
+            target = kind.target()
+            assert target
+            self._sweeper = Sweeper(target, kernel._moves(model), kind.walk)
 
     def __call__(self, start: Array, sweeps: int, rng: np.random.Generator) -> Steps:
-        return self._sweeper.run(checked_start(self._model, start), sweeps, rng)
+        partition = checked_start(self._model, start)
+        return self._sweeper.run(start if self._model.kind.components else partition, sweeps, rng)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another process must find the compiled code for itself."""
@@ -73,3 +83,6 @@ class Cycle(Kernel):
 
     def _moves(self, model: Model) -> list[Move]:
         return [move for kernel in self.kernels for move in kernel._moves(model)]
+
+    def _moves_on_density(self, model: Model) -> list[Move]:
+        return [move for kernel in self.kernels for move in kernel._moves_on_density(model)]

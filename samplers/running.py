@@ -17,6 +17,7 @@ from ..core.memory import require_memory
 from ..core.progress import Meter, Progress
 from ..core.threads import spans, thread_count
 from ..models import Model
+from .kernel import Kernel
 from .registry import SamplerLike, make_sampler
 from .run import Run
 from .sampler import Chain, Sampler, has_gaps
@@ -68,6 +69,7 @@ def run_chains(
     labels = np.empty((chains, draws, model.n), label_type(model.n))
     total, gaps = warmup + draws, [False] * chains
     cells = sum(block.rows.size for block in model.kind.blocks) or model.n
+    cells = model.n**2 if model.kind.function else cells
     per_call = max(1, _CELLS_PER_CALL // cells) if sampler.resumable else total
     done, cancelled = Meter(chains * total, progress), threading.Event()
 
@@ -104,7 +106,7 @@ def run_chains(
         setup_seconds=setup_seconds,
         sweep_seconds=seconds,
         acceptance_rate=accepted / proposed if proposed else None,
-        gaps=any(gaps) and sampler.resumable,
+        gaps=any(gaps) and sampler.resumable and not isinstance(sampler, Kernel),
     )
 
 

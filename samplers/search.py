@@ -1,6 +1,7 @@
 """A search for the posterior's modes: short chains from many starts, some suggested by the data."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -11,15 +12,16 @@ from ..core.progress import announce
 from ..core.threads import map_threads, thread_count
 from ..models import Model
 from ._resplit import Resplit
-from ._split_merge import Sams
+from ._split_merge import Sams, SplitMerge
 from ._surrogate import Surrogate
 from .kernel import Kernel
 from .sampler import Steps
-from .starts import dispersed_start
+from .starts import NoStartError, dispersed_start
 
 _RANDOM_STARTS, _MOST_SWEEPS, _LEAST_SWEEPS = 8, 40, 3
 _SHARE_REALLOCATED, _MOST_SPLITS = 0.4, 128
 """A sweep has as many split-merge proposals as should reallocate this share of the items."""
+_SCANS_ON_DENSITY = 1
 _LEAST_ACCEPTANCE = 0.5
 """Under it, an approximate marginal is too poor to lead the moves."""
 _SECONDS_PER_ITEM = 2e-7
@@ -45,6 +47,8 @@ class LocalMoves(NamedTuple):
         splits = int(
             min(_MOST_SPLITS, 2 ** max(0, round(np.log2(_SHARE_REALLOCATED / reallocated))))
         )
+        if self.model.kind.target() is None:
+            return SplitMerge(scans=_SCANS_ON_DENSITY, proposals=splits)
         full = bool(self.model.kind.possible_k[-1] <= 2 * (like.max() + 1))  # Or it may soon be.
         if self.approximate:
             return Surrogate(splits, resplit=int(full))
@@ -71,7 +75,9 @@ def explore(
     model: Model, more_starts: Sequence[Array], seconds: float, rng: np.random.Generator
 ) -> Found:
     """In about this many seconds' work, shared evenly. Starts that are too fine for it are left."""
-    starts = [*more_starts, *(dispersed_start(model, j, rng) for j in range(_RANDOM_STARTS))]
+    starts = list(more_starts)
+    with suppress(*[NoStartError] * bool(starts)):
+        starts += [dispersed_start(model, j, rng) for j in range(_RANDOM_STARTS)]
     given = len(starts)
     starts += model.kind.suggestions()
     moves = LocalMoves.best(model)

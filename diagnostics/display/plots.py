@@ -143,7 +143,9 @@ def _draw_errors(
 
 def plot(result: Result) -> Figure:
     """The figure of an exact posterior, a check or a ranking."""
-    standard = standard_of(result)
+    if (standard := standard_of(result)) is None:
+        assert isinstance(result, TraceCheck)
+        return _plot_by_itself(result)
     checks: list[tuple[str, Check]] = []
     errors: list[tuple[list[tuple[str, Array, Array]], str, float]] = []
     if isinstance(result, Ranking):
@@ -172,6 +174,20 @@ def plot(result: Result) -> Figure:
     for curves, unit, level in errors:
         _draw_errors(next(places), curves, unit, level, isinstance(standard, ExactPosterior))
     _draw_maps(places, standard, checks)
+    return figure
+
+
+def _plot_by_itself(check: TraceCheck) -> Figure:
+    panels = 1 if check.item_residuals is None else 3
+    figure = Figure(figsize=(5 * panels, 4.4), layout="constrained", dpi=110)
+    of_k, *others = figure.subplots(1, panels, squeeze=False)[0]
+    (seen,) = np.nonzero(check.p_k)
+    of_k.errorbar(seen + 1, check.p_k[seen], 2 * check.p_k_mcse[seen], ls="", **_style(0))
+    of_k.set(xlabel="number of clusters k", ylabel="p(k | y)")
+    of_k.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    of_k.set_title("Sampled (±2 standard errors), with no reference", fontsize=11)
+    if check.item_residuals is not None:
+        _draw_residuals(others[0], others[1], check, check.item_residuals)
     return figure
 
 

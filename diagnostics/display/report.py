@@ -31,6 +31,7 @@ def write_report(
 ) -> None:
     """Write the verdict, the plots, the model and, if given, the command that repeats the run."""
     posterior = standard_of(result)
+    model = (result.scores[0].check if isinstance(result, Ranking) else result).model
     title: str
     if isinstance(result, Check):
         title, lead, details = result.verdict, result.reason, result.diagnosis()
@@ -56,8 +57,8 @@ def write_report(
         residuals=residual_rows(result) if isinstance(result, Check) else [],
         hyperparameters=hyperparameter_rows(result),
         parameters=parameter_rows(result),
-        model=posterior.model.describe(),
-        notes=[*notes, *posterior.model.table.notes],
+        model=model.describe(),
+        notes=[*notes, *model.table.notes],
         command=command,
         version=VERSION,
     )

@@ -43,7 +43,11 @@ class Explanation:
     """False if another explanation fits as well, or the draws are too few to rule others out."""
 
 
-_NO_PAIRS = FollowedPairs(np.zeros((0, 2), int), np.zeros(0), np.zeros(0))
+NO_PAIRS = FollowedPairs(np.zeros((0, 2), int), np.zeros(0), np.zeros(0))
+
+
+def _or_null(error: float) -> float | None:
+    return None if np.isnan(error) else error
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,7 +74,7 @@ class Check:
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
     more_draws: int | None = field(default=None, kw_only=True)
     """About how many more would settle an inconclusive check, if that is what it lacks."""
-    _pairs: FollowedPairs = field(default=_NO_PAIRS, kw_only=True)
+    _pairs: FollowedPairs = field(default=NO_PAIRS, kw_only=True)
 
     @property
     def _standard(self) -> Any:
@@ -83,23 +87,24 @@ class Check:
 
     @property
     def p_k_total_variation(self) -> float:
-        return float(total_variation(self.p_k, self._standard.p_k))
+        """Like the other errors, it is NaN if the reference run was left out."""
+        return float(total_variation(self.p_k, self._standard.p_k)) if self._standard else np.nan
 
     @cached_property
     def cooccurrence_error(self) -> Any:
         """Sampled less exact, or None where there are no matrices."""
-        return (
-            None if self.cooccurrence is None else self.cooccurrence - self._standard.cooccurrence
-        )
+        if self.cooccurrence is None or not self._standard:
+            return None
+        return self.cooccurrence - self._standard.cooccurrence
 
     @property
     def cooccurrence_max_error(self) -> float:
-        return float(np.abs(self._pairs.errors).max(initial=0))
+        return float(np.abs(self._pairs.errors).max(initial=0)) if self._standard else np.nan
 
     @property
     def cooccurrence_rms_error(self) -> float:
         errors = self._pairs.errors
-        return float(np.sqrt(errors @ errors / max(1, len(errors))))
+        return float(np.sqrt(errors @ errors / max(1, len(errors)))) if self._standard else np.nan
 
     @property
     def worst_pair(self) -> tuple[int, int] | None:
@@ -128,9 +133,9 @@ class Check:
             "cooccurrence": as_list(self.cooccurrence),
             "p_k_mcse": self.p_k_mcse.tolist(),
             "cooccurrence_mcse": as_list(self.cooccurrence_mcse),
-            "p_k_total_variation": self.p_k_total_variation,
-            "cooccurrence_max_error": self.cooccurrence_max_error,
-            "cooccurrence_rms_error": self.cooccurrence_rms_error,
+            "p_k_total_variation": _or_null(self.p_k_total_variation),
+            "cooccurrence_max_error": _or_null(self.cooccurrence_max_error),
+            "cooccurrence_rms_error": _or_null(self.cooccurrence_rms_error),
             "worst_pair": self.worst_pair and list(self.worst_pair),
             "error_bound": self.error_bound,
             "chains": self.chains,
@@ -202,6 +207,9 @@ class TraceCheck(Check):
     draws_for_accuracy: int | None = field(default=None, kw_only=True)
     """About how many more would make it accurate, where the chains allow an estimate."""
     next_step: str = field(default="", kw_only=True)
+    left_out: tuple[str, ...] = field(default=(), kw_only=True)
+    """What a model's own function left no time for, and how to make it quicker."""
+    _model: Model | None = field(default=None, kw_only=True)
     _sensitivity: Callable[[], tuple[Sensitivity, ...]] = field(default=tuple, kw_only=True)
     _paths: Paths | None = field(default=None, kw_only=True)
 
@@ -209,6 +217,13 @@ class TraceCheck(Check):
     def sensitivity(self) -> tuple[Sensitivity, ...]:
         """Unless it fails: for each setting, the range beyond which a slip would have been seen."""
         return self._sensitivity()
+
+    @property
+    def model(self) -> Model:
+        return self._model or super().model
+
+    def diagnosis(self) -> list[str]:
+        return [*super().diagnosis(), *self.left_out]
 
     def answers(self) -> list[tuple[str, str, list[str]]]:
         """The two answers and the next step: a heading, a word and some sentences for each."""
@@ -241,18 +256,19 @@ class TraceCheck(Check):
     @cached_property
     def convergence(self) -> Convergence:
         """ArviZ's ESS and R-hat. They play no part in the verdict."""
-        return convergence(self._standard.model, self._labels)
+        return convergence(self.model, self._labels)
 
     def to_dict(self) -> dict[str, Any]:
         ess, rhat, sampled = self.convergence.ess, self.convergence.rhat, self.cooccurrence is None
         return super().to_dict() | {
-            "mode": "local" if self.reference else "trace",
+            "mode": "trace" if self.posterior else "local",
             "accuracy": self.accuracy,
-            "run_error": self.run_error,
+            "run_error": _or_null(self.run_error),
             "run_error_interval": list(self.run_error_interval),
             "accuracy_reasons": list(self.accuracy_reasons),
             "draws_for_accuracy": self.draws_for_accuracy,
             "next_step": self.next_step,
+            "left_out": list(self.left_out),
             "sensitivity": [asdict(own) for own in self.sensitivity],
             "ess_k": ess["k"],
             "ess": ess,

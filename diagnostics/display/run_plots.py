@@ -11,8 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from ...core import Array
 from ...core.errors import InputError
 from ...models import Model
-from ...oracle import ExactPosterior
-from ..reference.result import record_of
+from ..reference.result import Reference, record_of
 from .plots import COLOURS, MARKERS, short
 from .results import TraceCheck
 from .summaries import name_of, standard_of
@@ -30,8 +29,11 @@ def plot_run(check: TraceCheck) -> Figure:
     _draw_data(data, check, labels)
     standard, paths = standard_of(check), check._paths
     assert paths
-    low, high = np.searchsorted(standard.p_k.cumsum(), [_TAIL, 1 - _TAIL]) + 1
-    _draw_paths(of_k, check, 0, "number of clusters k", (low - 0.3, high + 0.3))
+    k_range = None
+    if standard:
+        low, high = np.searchsorted(standard.p_k.cumsum(), [_TAIL, 1 - _TAIL]) + 1
+        k_range = low - 0.3, high + 0.3
+    _draw_paths(of_k, check, 0, "number of clusters k", k_range)
     _draw_paths(of_log, check, 1, paths.log_name.removeprefix("the "), log_range)
     of_k.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     if check.chains > 1:
@@ -45,12 +47,12 @@ def _likeliest_and_range(check: TraceCheck) -> tuple[Array, tuple[float, float] 
     assert paths
     pairs = zip(check._labels, paths.series, strict=True)
     candidates, span = [chain[series[1].argmax()] for chain, series in pairs], None
-    if not isinstance(standard, ExactPosterior):
+    if isinstance(standard, Reference):
         candidates += list(record_of(standard).partitions)
         if paths.log_mean is not None and paths.log_sd is not None:
             reach = _Z_OF_TAIL * paths.log_sd
             span = paths.log_mean - reach, paths.log_mean + reach
-    else:
+    elif standard:
         with suppress(InputError):  # The tables for draws may not fit in memory.
             draws = standard.sample(_EXACT_DRAWS, seed=0)
             logs = standard.log_probability(draws)

@@ -17,18 +17,20 @@ PLOT_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _VISIBLE, _VISIBLE_IN_A_RUN = 5e-5, 2e-3
 
 
-def standard_of(result: Result) -> ExactPosterior | Reference:
-    """What a result's errors are measured against."""
+def standard_of(result: Result) -> ExactPosterior | Reference | None:
+    """What a result's errors are measured against, unless there was no time for that."""
     if isinstance(result, ExactPosterior):
         return result
     return getattr(result, "reference", None) or result.posterior
 
 
-def name_of(standard: ExactPosterior | Reference) -> str:
+def name_of(standard: ExactPosterior | Reference | None) -> str:
     return "exact" if isinstance(standard, ExactPosterior) else "reference"
 
 
-def headline(posterior: ExactPosterior | Reference) -> str:
+def headline(posterior: ExactPosterior | Reference | None) -> str:
+    if posterior is None:
+        return "There is no exact answer and no reference run."
     if isinstance(posterior, Reference):
         return repr(posterior)
     k = int(posterior.p_k.argmax()) + 1
@@ -44,12 +46,11 @@ def headline(posterior: ExactPosterior | Reference) -> str:
 
 
 def p_k_rows(
-    standard: ExactPosterior | Reference, checks: Mapping[str, Check]
+    standard: ExactPosterior | Reference | None, checks: Mapping[str, Check]
 ) -> list[dict[str, str]]:
     """The values of k that anyone gives a visible probability."""
-    columns = {f"{name_of(standard)} p(k)": standard.p_k} | {
-        name: c.p_k for name, c in checks.items()
-    }
+    columns = {f"{name_of(standard)} p(k)": standard.p_k} if standard else {}
+    columns |= {name: check.p_k for name, check in checks.items()}
     best = {}
     if isinstance(standard, ExactPosterior) and "mode" in known_estimates(standard) and not checks:
         best = standard.best_by_k()
@@ -64,7 +65,7 @@ def p_k_rows(
 
 def residual_rows(check: Check) -> list[dict[str, str]]:
     """Where the residuals carry the verdict."""
-    if not isinstance(check, TraceCheck) or not check.reference or check.item_residuals is None:
+    if not isinstance(check, TraceCheck) or check.posterior or check.item_residuals is None:
         return []
     worst = int(np.abs(check.item_residuals).argmax())
     furthest = {
@@ -130,6 +131,8 @@ def check_rows(check: Check) -> list[dict[str, str]]:
         "RMS": f"{check.cooccurrence_rms_error:.4f}",
         "worst pair": ", ".join(check.model.items[i] for i in check.worst_pair or ()),
     }
+    if standard_of(check) is None:
+        row = {key: row[key] for key in ("chains", "draws")}
     if isinstance(check, TraceCheck):
         ess, rhat = check.convergence.ess["k"], check.convergence.worst_rhat
         row |= {"ESS of k": or_dash(ess, ",.0f"), "R-hat": rhat_text(rhat)}

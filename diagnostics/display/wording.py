@@ -1,5 +1,6 @@
 """The last step of a check: from its evidence and ruling to a result, with its sentences."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,11 @@ from ..statistics.errors import Errors
 from ..statistics.features import FEATURES
 from ..statistics.settings import Comparison
 from ..statistics.standard import Standard
-from ..trace.answers import Answers, Sensitivities
+from ..trace.answers import Answers, sensitivities
 from ..trace.measuring import Measurements
+from ..trace.rules import labels_are_off
 from . import sentences
-from .results import Explanation, InvarianceCheck, Paths, TraceCheck
+from .results import NO_PAIRS, Explanation, InvarianceCheck, Paths, TraceCheck
 from .sentences.shared import GAPS_CLOSED, GAPS_KEPT, NOTHING_UNCERTAIN
 
 
@@ -30,7 +32,7 @@ def trace_result(
 ) -> TraceCheck:
     evidence, ruling, error = answers.evidence, answers.ruling, answers.error.whole
     residuals, by_item = {}, None
-    if evidence.residuals:
+    if evidence.residuals and measurements.residuals:
         z_scores = measurements.residual_errors.z_scores
         residuals = dict(zip(FEATURES, z_scores.tolist(), strict=False))
         by_item = measurements.residuals.furthest_by_item(z_scores)
@@ -38,6 +40,13 @@ def trace_result(
     gaps_may_explain = measurements.draws.gaps and bool(ruling.findings) and not diagnosis.fits
     faults = list(map(sentences.diagnosis.parameter_fault, answers.parameter_faults))
     running_draws, running_error = errors.running()
+    model, budget = measurements.statistics.model, measurements.budget
+    has_settings = bool(model.kind.blocks)
+    left_out = sentences.budget.left_out(
+        budget, cause=has_settings and ruling.rule is labels_are_off, ranges=has_settings and tested
+    )
+    due = budget.step and not (evidence.impossible or evidence.weighted)
+    left_out += [sentences.budget.UNNAMED] * bool(due and not evidence.residuals)
     return TraceCheck(
         reason=sentences.trace.reason(evidence, ruling),
         **_verdict(
@@ -56,14 +65,18 @@ def trace_result(
         tolerance=evidence.tolerance,
         false_alarm_rate=evidence.rates.whole,
         running_draws=running_draws,
-        running_error=running_error,
+        running_error=running_error * (np.nan if evidence.absent else 1),
+        left_out=tuple(left_out),
+        _model=model,
         accuracy=answers.accuracy,
         run_error=error.value,
         run_error_interval=(error.low, error.high),
         accuracy_reasons=tuple(sentences.run.accuracy(answers)),
         draws_for_accuracy=answers.draws_for_accuracy,
         next_step=sentences.run.next_step(answers, bool(diagnosis.fits or faults)),
-        _sensitivity=Sensitivities(measurements) if tested else tuple,
+        _sensitivity=partial(sensitivities, measurements)
+        if tested and budget.sensitivity
+        else tuple,
         _paths=_paths(measurements, errors.standard),
         _labels=measurements.draws.chains,
     )
@@ -81,7 +94,7 @@ def _of_setting(setting: Comparison) -> dict[str, float]:
 
 def _paths(measurements: Measurements, standard: Standard) -> Paths:
     statistics, mean, sd = standard.statistics, None, None
-    if statistics.with_log:
+    if statistics.with_log and not standard.absent:
         mean = float(standard.mean[-1])
     if not standard.exact:
         sd = float(standard.standard_error[-1] / np.sqrt(standard.noise[-1]))
@@ -144,5 +157,5 @@ def _estimates(standard: Standard, mean: Array, standard_error: Array) -> dict[s
         "p_k_mcse": statistics.by_k(standard_error),
         "cooccurrence": statistics.matrix(mean, 1.0),
         "cooccurrence_mcse": statistics.matrix(standard_error, 0.0),
-        "_pairs": standard.pair_results(mean),
+        "_pairs": NO_PAIRS if standard.absent else standard.pair_results(mean),
     }

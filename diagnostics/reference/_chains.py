@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core import Array
-from ...core.labels import distinct
+from ...core.labels import canonical, distinct
 from ...core.progress import Meter
 from ...core.threads import map_jobs, spans
 from ...samplers import Cycle
@@ -53,11 +53,12 @@ def _run(job: _Job) -> _Stretch:
     calls = [(at + a, at + b) for at, end in whole_batches for a, b in spans(end - at, most)]
     parts, early = [], []
     for start, stop in calls:
-        draws = job.chain(labels, stop - start, job.rng).labels
-        logs, labels = model.kind.stand_in.log_joint(draws), draws[-1]
+        named = job.chain(labels, stop - start, job.rng).labels
+        draws = canonical(named) if model.kind.components else named
+        logs, labels = model.kind.stand_in.log_joint(draws), named[-1]
         parts.append(job.statistics.tally(draws, logs, min(job.batch, len(draws))))
         early += [
-            draws[at - start] for at in (job.sweeps // 4, job.sweeps // 2) if start <= at < stop
+            named[at - start] for at in (job.sweeps // 4, job.sweeps // 2) if start <= at < stop
         ]
     return _Stretch(Tally.after(parts).in_batches_of(job.batch), np.array(early), labels.copy())
 

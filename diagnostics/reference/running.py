@@ -3,16 +3,18 @@
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core import Array
-from ...core.errors import InputError, require_count
+from ...core.errors import require_count
+from ...core.labels import canonical
 from ...core.progress import Meter, Progress, announce, duration, is_long, notice
 from ...core.threads import map_threads, thread_count
 from ...models import Model
+from ...models.function import Function
 from ...samplers.search import LocalMoves, explore, most_unlike_first
 from ..statistics.pairs import Pairs
 from ..statistics.series import Statistics, room_for_k
@@ -21,6 +23,8 @@ from .result import MOST_LOOKS, Record, Reference
 
 USUAL_SECONDS = 90.0
 """Of work on one core: with the search and the sums, about a minute on two."""
+_SECONDS_WITH_FUNCTION, _SECONDS_TO_TIME = 30.0, 0.25
+"""By the clock, where a user's function is called: the rest of a check is then costly too."""
 _SHARE_FOR_SEARCH = 0.08
 """Of the work, for each of the two stages before sampling."""
 _GUESSED_K = 8
@@ -93,14 +97,14 @@ def run_until(
     pairs: Pairs | None = None,
 ) -> Reference:
     """Until `growth` asks for no more. It also searches from `hints`, and follows `pairs`."""
-    if model.kind.target() is None:
-        raise InputError("a log density is always solved exactly, and takes no reference run")
+    if function := model.kind.function:
+        terms = replace(terms, seconds=seconds_with(function))
     rng = np.random.default_rng([terms.seed, 0x5EED])  # No stream that a user's own seed gives.
     start = _start(model, hints, terms, rng)
-    of_sweep = start.moves.seconds(start.typical.max() + 1.0)
+    of_sweep = _sweep_seconds(start)
     limit = max(terms.most_sweeps(of_sweep) - start.sweeps, 0) // CHAINS
 
-    followed = Pairs.anchored(model.kind, start.typical, terms.seed, beside=pairs)
+    followed = Pairs.anchored(model.kind, canonical(start.typical), terms.seed, beside=pairs)
     statistics = Statistics(model, followed, room_for_k(model.n, 2 * int(start.states.max())))
     # A check that at least doubles it each time then looks at most MOST_LOOKS times.
     first = max(_LEAST_SECONDS / of_sweep / CHAINS, limit / 2 ** (MOST_LOOKS - 2))
@@ -122,12 +126,35 @@ def run_until(
         began, before = time.perf_counter(), chains.length
         chains.grow_to(length, of_sweep, done)
         pace = (time.perf_counter() - began) / (length - before)
-        record = Record(chains.sampler, statistics, chains.estimates(), chains.partitions)
+        record = Record(
+            chains.sampler, statistics, chains.estimates(), canonical(chains.partitions)
+        )
         reference = Reference(model, start.sweeps + chains.sweeps, record)
         wanted = min(growth(reference), _MOST_GROWTH)
         if wanted <= 1 or length == lengths[-1]:
             return reference
         length = next((own for own in lengths if own >= wanted * length), lengths[-1])
+
+
+def seconds_with(function: Function) -> float:
+    """Of work. A plain function keeps to one core."""
+    return _SECONDS_WITH_FUNCTION * (2 if function.compiled else 1)
+
+
+def _sweep_seconds(start: _Start) -> float:
+    """A user's function is timed, as no count can say how many of its values are remembered."""
+    model, labels = start.moves.model, start.typical[0]
+    if not model.kind.function:
+        return start.moves.seconds(start.typical.max() + 1.0)
+    chain = with_jumps(start.moves.sampler(labels), start.modes).bind(model)
+    rng, sweeps = np.random.default_rng(0), 4
+    while True:
+        began = time.perf_counter()
+        draws = chain(labels, sweeps, rng).labels
+        model.kind.stand_in.log_joint(canonical(draws))
+        if (taken := time.perf_counter() - began) > _SECONDS_TO_TIME:
+            return float(2 ** (round(2 * np.log2(taken / sweeps)) / 2))
+        labels, sweeps = draws[-1], 2 * sweeps
 
 
 def _announce(next_round: float, at_most: float) -> bool:

@@ -19,7 +19,7 @@ _SHORTFALL_WHEN_STARVED = 5
 """So was one that came up this many times too seldom."""
 _RATE_OF_BOUND, _GRACE_OF_BOUND = 0.025, 1.25
 """The bound is exceeded at the first rate, and by this factor at the false-alarm rate."""
-_COMMON_K = 0.02
+COMMON_K = 0.02
 """The p(k) from which a value of k has been seen enough for its own autocorrelation to count."""
 _Z_OF_TOTAL_VARIATION = 0.75
 """Above its mean, in standard errors of a set of k, which exceed its own."""
@@ -128,8 +128,7 @@ class Errors:
     def _bound_at(self, rate: float) -> float:
         """The true error is that of one pair or one set of k, so no multiplicity is needed."""
         statistics, total_variation = self.statistics, self.size[0]
-        freedoms, index = np.unique(np.floor(self._freedom), return_inverse=True)  # Each is slow.
-        t_squared_over_draws = stdtrit(freedoms, rate)[index] ** 2 * self._noise
+        t_squared_over_draws = t_quantiles(self._freedom, rate) ** 2 * self._noise
 
         margins = _wilson_margin(self._variance, t_squared_over_draws)
         of_pairs = (np.abs(self._gap) + margins)[statistics.pairs].max(initial=0.0)
@@ -137,7 +136,7 @@ class Errors:
         # Any set of k, or its complement, lies outside the likeliest k.
         outside_likeliest = 1 - self.standard.mean[statistics.p_k].max() + total_variation
         variance_of_set = min(0.25, outside_likeliest)
-        of_k = [*np.flatnonzero(self.mean[statistics.p_k] > _COMMON_K), statistics.k]
+        of_k = [*np.flatnonzero(self.mean[statistics.p_k] > COMMON_K), statistics.k]
         margin = _wilson_margin(variance_of_set, t_squared_over_draws[of_k].max())
         return float(min(1.0, max(of_pairs, total_variation + margin)))
 
@@ -153,6 +152,11 @@ class Errors:
             draws += tally.lengths.cumsum()[last]
         errors = np.maximum(*self.standard.errors(sums / draws[:, None].clip(1e-300)))
         return draws.round().astype(int), errors
+
+
+def t_quantiles(freedom: Array, rate: float) -> Array:
+    freedoms, index = np.unique(np.floor(freedom), return_inverse=True)  # Each is slow.
+    return -stdtrit(freedoms, rate)[index]
 
 
 def _wilson_margin(variance: Array | float, t_squared_over_draws: Array) -> Array:

@@ -4,18 +4,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from ...core import Array
 from ...core.compilation import hot_kernel
 from ...core.threads import map_threads, spans
 from ...oracle.posterior import summary_of
-from .errors import Errors
+from .errors import COMMON_K, Errors, t_quantiles
 from .standard import Standard
 
 _MOST_COMPARISONS = 1e11
 """Pairs times draws, which is some seconds. Beyond it, only the pairs that are followed count."""
-_COMMON_K = 0.02
 
 
 class Measure(NamedTuple):
@@ -39,24 +37,23 @@ def run_error(
     errors: Errors, rate: float, chains: Sequence[Array], weights: Sequence[Array] | None
 ) -> RunError:
     standard, (of_k, of_pairs) = errors.standard, errors.size
+    if standard.absent:
+        of_k = of_pairs = np.nan
     if not standard.trusted:
         return RunError(Measure(of_k, 0.0, 1.0), Measure(of_pairs, 0.0, 1.0))
     if not standard.exact:
         rate /= 2 * standard.looks  # For p(k) and for the pairs.
-        return RunError(_of_k(standard, of_k, rate), _of_pairs(standard, errors.mean, rate))
+        return RunError(
+            _of_k(standard, errors.mean, of_k, rate), _of_pairs(standard, errors.mean, rate)
+        )
     if standard.statistics.pools:
         of_pairs = max(of_pairs, _worst_of_tied_pairs(standard, chains, weights))
     return RunError(Measure(of_k, of_k, of_k), Measure(of_pairs, of_pairs, of_pairs))
 
 
-def _t(freedom: Array, rate: float) -> Array:
-    freedoms, index = np.unique(np.floor(freedom), return_inverse=True)  # Each is slow.
-    return -stdtrit(freedoms, rate)[index]
-
-
 def _margins(standard: Standard, chosen: slice, rate: float) -> Array:
     """Wilson's: the second term allows for what the reference saw too seldom."""
-    t, noise = _t(standard.freedom[chosen], rate), standard.noise[chosen]
+    t, noise = t_quantiles(standard.freedom[chosen], rate), standard.noise[chosen]
     p = standard.mean[chosen]
     half = t * t * noise / 2
     return np.sqrt(2 * half * p * (1 - p) + half * half) + half * np.abs(1 - 2 * p)
@@ -73,18 +70,25 @@ def _of_pairs(standard: Standard, sampled: Array, rate: float) -> Measure:
     return Measure(float(gaps.max()), float(max(low, 0)), float(min(high, 1)))
 
 
-def _of_k(standard: Standard, total_variation: float, rate: float) -> Measure:
-    """It is the error of one set of k, again picked from all where it is the observed one."""
+def _of_k(standard: Standard, sampled: Array, total_variation: float, rate: float) -> Measure:
+    """It is the error of one set of k, again picked from all where it is the observed one.
+
+    Where k has many values, its ranges are far fewer than its sets, and give a closer lower limit.
+    """
     statistics, p_k = standard.statistics, standard.mean[standard.statistics.p_k]
-    seen, common = np.flatnonzero(p_k), [*np.flatnonzero(p_k > _COMMON_K), statistics.k]
+    seen, common = np.flatnonzero(p_k), [*np.flatnonzero(p_k > COMMON_K), statistics.k]
     noise, freedom = standard.noise[common].max(), standard.freedom[common].min(keepdims=True)
     variance = min(0.25, 1 - p_k.max())  # A set, or its complement, leaves out the likeliest k.
 
     def margin(rate: float) -> float:
-        half = float(_t(freedom, max(rate, 1e-300))[0] ** 2 * noise / 2)
+        half = float(t_quantiles(freedom, max(rate, 1e-300))[0] ** 2 * noise / 2)
         return np.sqrt(2 * half * variance + half * half) + half
 
-    low = total_variation - margin(rate * 0.5 ** len(seen))
+    of_best_range = np.ptp(np.append(0.0, np.cumsum(sampled[statistics.p_k] - p_k)))
+    low = max(
+        total_variation - margin(rate / 2 * 0.5 ** len(seen)),
+        of_best_range - margin(rate / 2 / (len(seen) + 1) ** 2),
+    )
     return Measure(
         total_variation, float(max(low, 0)), float(min(total_variation + margin(rate), 1))
     )

@@ -1,6 +1,6 @@
 """What a run is held against: the statistics' means, whose errors are zero if they are exact."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +50,8 @@ class Standard:
     """If not, the errors mean nothing, and it supports no verdict."""
     refuted: bool = False
     """Whether it is not trusted because the trace found more than it did."""
+    absent: bool = False
+    """Whether there is none at all, and these are only the trace's own means."""
     looks: int = 1
     """How many times a trace may be held against it as it grows."""
     posterior: ExactPosterior | None = None
@@ -98,6 +100,10 @@ class Standard:
             trusted=bool(mixing.mixed and saw_every_k),
             looks=looks,
         )
+
+    @classmethod
+    def missing(cls, statistics: Statistics, own: Estimates) -> "Standard":
+        return replace(cls.of_run(statistics, own, 1), trusted=False, absent=True)
 
     @property
     def exact(self) -> bool:

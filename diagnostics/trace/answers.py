@@ -78,15 +78,9 @@ def _parameter_faults(measurements: Measurements, evidence: Evidence) -> tuple[P
     return rescaled if rescaled and draws.labels_drawn else faults  # Wrong labels spoil the rest.
 
 
-class Sensitivities:
-    """They take a pass over some draws for each setting, so they wait until they are wanted."""
-
-    def __init__(self, measurements: Measurements) -> None:
-        self._measurements = measurements
-
-    def __call__(self) -> tuple[Sensitivity, ...]:
-        measurements = self._measurements
-        errors, mean = measurements.paced, measurements.residuals.averages.mean[POOLED]
-        standard_error = np.where(errors.usable, errors.standard_error, np.inf)[POOLED]
-        chains = settled(measurements.draws.chains)
-        return sensitivity(measurements.statistics.model.kind, chains, mean, standard_error)
+def sensitivities(measurements: Measurements) -> tuple[Sensitivity, ...]:
+    assert measurements.residuals
+    errors, mean = measurements.paced, measurements.residuals.averages.mean[POOLED]
+    standard_error = np.where(errors.usable, errors.standard_error, np.inf)[POOLED]
+    chains = measurements.used(measurements.draws.chains)
+    return sensitivity(measurements.statistics.model.kind, chains, mean, standard_error)

@@ -40,6 +40,8 @@ class Draws:
     """What it calls each of those."""
     labels_drawn: bool = False
     """By us, from those."""
+    written: Sequence[Array] = ()
+    """The labels as they were written, if the model gives them a meaning."""
 
     @property
     def most_k(self) -> int:
@@ -81,6 +83,7 @@ def read_draws(
         slots=slots,
         variables={own.parameter.key: own.name for own in beside.parameters},
         labels_drawn=not trace.chains,
+        written=[own[warmup:] for own in trace.slots] if model.kind.components else (),
     )
     if not beside.weights.given:
         return draws

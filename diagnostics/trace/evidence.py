@@ -68,7 +68,8 @@ class Evidence:
     trusted: bool = True
     refuted: bool = False
     certain: bool = False
-    """These four are of the standard."""
+    absent: bool = False
+    """These five are of the standard."""
     means: tuple[Suspect, ...] = ()
     """Empty unless the chains have mixed and the standard is trusted."""
     inexcusable: float = 0.0

@@ -1,6 +1,6 @@
 """From a trace to its evidence."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -10,6 +10,7 @@ from ...core import Array
 from ...core.labels import once_each
 from ...core.progress import announce
 from ...core.threads import map_threads, thread_count
+from ...models.kinds import Density
 from ...oracle import ExactPosterior
 from ..statistics import seeds
 from ..statistics.errors import Errors
@@ -24,8 +25,10 @@ from ..statistics.run_error import RunError, run_error
 from ..statistics.series import Statistics
 from ..statistics.settings import Comparison, compare
 from ..statistics.standard import Standard
+from .budget import Budget
 from .draws import Draws
 from .evidence import Evidence, Rates, Slowest, StillChain
+from .namings import namings
 
 UNSETTLED = 0.1
 """Of each chain, skipped in case the warm-up was too short."""
@@ -41,6 +44,11 @@ def settled(chains: Sequence[Array]) -> list[Array]:
     return [chain[int(UNSETTLED * len(chain)) :] for chain in chains]
 
 
+def _held(log_of: Callable[[Array], Array], step: int, chain: Array) -> Array:
+    """Each value stands for the draws up to the next."""
+    return once_each(log_of, chain[::step]).repeat(step)[: len(chain)]
+
+
 class Measurements:
     """What a trace shows by itself is worked out once, as a reference may be tried many times."""
 
@@ -53,11 +61,13 @@ class Measurements:
         tolerance: float,
         rate: float,
         seed: int,
+        budget: Budget,
     ) -> None:
+        self.budget = budget
         self.draws, self.statistics, self.tolerance = draws, statistics, tolerance
         self._model, self._chains, self._seed = statistics.model, draws.chains, seed
         log_of = posterior.log_probability if posterior else self._model.kind.stand_in.log_joint
-        self._logs = list(map_threads(partial(once_each, log_of), self._chains))
+        self._logs = list(map_threads(partial(_held, log_of, budget.log_step), self._chains))
         self._averages = statistics.averages(self._chains, self._logs, self.draws.weights)
         self._latest = statistics, self._averages
         found = (
@@ -82,12 +92,16 @@ class Measurements:
         if self.impossible or evidence.weighted:
             return evidence
         items = self._model.items
+        if residuals := self.residuals:
+            evidence = replace(
+                evidence,
+                residuals=residuals.suspects(self.residual_errors, items),
+                at_face_value=residuals.suspects(self._face_value, items),
+            )
         return replace(
             evidence,
             in_step=seeds.in_step(self.k_and_log),
             orderless=self._orderless,
-            residuals=self.residuals.suspects(self.residual_errors, items),
-            at_face_value=self.residuals.suspects(self._face_value, items),
             settings=self._comparisons(),
             parameters=self._parameters,
         )
@@ -99,6 +113,9 @@ class Measurements:
                 standard.statistics.averages(self._chains, self._logs, self.draws.weights),
             )
         return Errors(standard, self._latest[1])
+
+    def without_standard(self) -> Standard:
+        return Standard.missing(self.statistics, self._averages)
 
     def evidence(self, errors: Errors) -> Evidence:
         standard, followed = errors.standard, errors.statistics.followed
@@ -113,6 +130,7 @@ class Measurements:
             trusted=standard.trusted,
             refuted=standard.refuted,
             certain=standard.certain,
+            absent=standard.absent,
             size=errors.size,
             bound=errors.bound(rates.whole) if standard.trusted else 1.0,
             largest_z=errors.largest_z,
@@ -172,32 +190,58 @@ class Measurements:
         needed = float(self._averages.draws_to_trust(self._least_time))
         return Slowest("the clusters' parameters", self._least_time, needed)
 
+    def used(self, chains: Sequence[Array]) -> list[Array]:
+        """The draws that are held against their conditionals."""
+        return settled([chain[:: self.budget.step] for chain in chains])
+
     @cached_property
-    def residuals(self) -> Residuals:
-        kind = self._model.kind
-        work = self._averages.draws * kind.sweep_seconds(self._averages.mean[self.statistics.k] + 1)
-        announce(
-            "holding the draws against their conditionals", _SWEEPS_PER_DRAW * work / thread_count()
+    def residuals(self) -> Residuals | None:
+        """Under the first reading of the draws that fits, or else the best. None if left out."""
+        if not self.budget.step:
+            return None
+        kind, chains, tried = self._model.kind, self.used(self._chains), []
+        work = sum(map(len, chains)) * kind.sweep_seconds(
+            self._averages.mean[self.statistics.k] + 1
         )
-        settings = self._our_settings if kind.walk else None
-        return Residuals(Conditioner(kind), settled(self._chains), settings)
+        seconds = self.budget.seconds or _SWEEPS_PER_DRAW * work / thread_count()
+        announce("holding the draws against their conditionals", seconds)
+        for settings in self._readings(chains):
+            residuals = Residuals(Conditioner(kind), chains, settings)
+            tried.append((self._surprise(residuals), residuals))
+            if tried[-1][0] < -np.log(self._rates().residuals):
+                break
+        return min(tried, key=lambda own: own[0])[1] if tried else None
+
+    def _readings(self, chains: Sequence[Array]) -> Iterator[Sequence[Array] | None]:
+        """What the conditionals are given, beside the other items' labels."""
+        kind, rng = self._model.kind, np.random.default_rng([self._seed, 0xD1CE])
+        if isinstance(kind, Density) and kind.components:
+            yield from namings(kind, chains, self.used(self.draws.written or self._chains), rng)
+        elif kind.walk and self.budget.step > 1:
+            yield [kind.draw_settings(chain, rng) for chain in chains]
+        else:
+            yield self._our_settings if kind.walk else None
+
+    def _surprise(self, residuals: Residuals) -> float:
+        return float(residuals.surprise(residuals.errors(least_time=self._least_time)).max())
 
     @cached_property
     def paced(self) -> ResidualErrors:
+        assert self.residuals
         return self.residuals.errors(
             paced=True, ordered=not self._orderless, least_time=self._least_time
         )
 
     @cached_property
     def _face_value(self) -> ResidualErrors:
+        assert self.residuals
         return self.residuals.errors(least_time=self._least_time)
 
-    @property
+    @cached_property
     def residual_errors(self) -> ResidualErrors:
         """The pace can only excuse, so it is measured only if there is something to excuse."""
-        suspect = self.residuals.surprise(self._face_value).max() >= -np.log(
-            self._rates().residuals
-        )
+        assert self.residuals
+        suspect = self._surprise(self.residuals) >= -np.log(self._rates().residuals)
         return self.paced if suspect else self._face_value
 
     @cached_property

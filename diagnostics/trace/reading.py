@@ -50,6 +50,7 @@ def read_trace(
         match=match,
         columns=columns,
         unweighted=unweighted,
+        keep_slots=bool(model.kind.components),
     )
     return read_labels(_unwrapped(source), request)
 
@@ -117,7 +118,7 @@ class Beside(NamedTuple):
             labelled=variable is not False,
             columns=columns + self.weights.columns,
             arrays=list(named.values()),
-            keep_slots=bool(self.parameters),
+            keep_slots=bool(self.parameters or model.kind.components),
             unweighted=self.weights.declared,
             **self._stand_in(model),
             **choices,

@@ -26,13 +26,16 @@ _ERRORS_IN_BOUND = 3.5
 
 
 def first_statistics(
-    model: Model, draws: Draws, answer: ExactPosterior | Reference | None, seed: int
+    model: Model, draws: Draws, answer: ExactPosterior | Reference | None, seed: int, anchored: bool
 ) -> Statistics:
-    """Those of a known answer, or failing that those that the trace itself suggests."""
+    """Those of a known answer, or failing that those that the trace itself suggests.
+
+    To be `anchored` they need one draw's conditionals.
+    """
     if answer:
         return standard_for(answer, draws).statistics
-    possible = _hints(draws)[model.kind.stand_in.log_joint(_hints(draws)) > -np.inf]
-    pairs = Pairs.anchored(model.kind, possible[-1:], seed)
+    possible = _hints(draws)[model.kind.allows(_hints(draws))]
+    pairs = Pairs.anchored(model.kind, possible[-1:] if anchored else possible[:0], seed)
     return Statistics(model, pairs, room_for_k(model.n, draws.most_k))
 
 
@@ -64,7 +67,8 @@ def reference_for(measurements: Measurements, terms: Terms, mcse: float | None) 
         return 1.0 if wanted <= 1 else max(wanted, _LEAST_GROWTH)
 
     statistics = measurements.statistics
-    hints = [] if measurements.impossible else list(_hints(measurements.draws))
+    found = _hints(measurements.draws)
+    hints = [] if measurements.impossible else list(found[statistics.model.kind.allows(found)])
     return run_until(growth, statistics.model, terms, hints, statistics.followed)
 
 

@@ -37,7 +37,7 @@ class Trace:
     columns: dict[str, tuple[Array, ...]] = field(default_factory=dict, kw_only=True)
     """Any other variables that were asked for, chain by chain."""
     slots: tuple[Array, ...] = field(default=(), kw_only=True)
-    """The labels as they were written, if clusters' parameters were asked for."""
+    """The labels as they were written, if they index parameters or have a meaning."""
     slot_axes: dict[str, int] = field(default_factory=dict, kw_only=True)
     """For those parameters whose file says which axis of a draw is the slots'."""
 

@@ -43,7 +43,7 @@ class Request:
     arrays: Sequence[str] = ()
     """Others, of any shape."""
     keep_slots: bool = False
-    """Whether to keep the labels as written too, as they index those."""
+    """Whether to keep the labels as written too, as they index those or have a meaning."""
     stand_in: str | None = None
     """The one of those that shows the draws if there are no labels: the slots' weights."""
     stand_in_size: int | None = None

@@ -9,6 +9,7 @@ import numpy as np
 from ...core import Array
 from ...core.lanes import LANES
 from ...core.threads import spans
+from ..function import Function
 from ..settings.drawing import Drawn
 from ..settings.randoms import Random
 from ..settings.walk import Walk
@@ -49,6 +50,10 @@ class Kind(ABC):
     """The time of an item's conditional, against that under an ordinary likelihood."""
     listed: Array | None = None
     """The log weight of every partition, in the order of `all_labels`, if that is what it is."""
+    function: Function | None = None
+    """A user's own, if it is called whenever a value is needed. A clock finds its cost."""
+    components: int = 0
+    """How many labels that function tells apart, if they have a meaning."""
 
     @abstractmethod
     def log_joint(self, draws: Array) -> Array:
@@ -63,12 +68,21 @@ class Kind(ABC):
 
     @abstractmethod
     def own_scores(self) -> Array:
-        """What a user's function returned, in a model that has no likelihood."""
+        """What a user's function returns, in a model that has no likelihood: for every input if
+        it was tabulated, and otherwise for some that are always the same."""
 
     @property
     def stand_in(self) -> "Kind":
         """One that rules out the same partitions, and has a quick `log_joint` and a V(k)."""
         return self
+
+    def allows(self, draws: Array) -> Array:
+        """Whether a chain can start from each of some canonical draws."""
+        return self.stand_in.log_joint(draws) > -np.inf
+
+    def with_names(self, labels: Array, rng: np.random.Generator) -> Array:
+        """Canonical labels, renamed by a draw from their conditional if labels have a meaning."""
+        return labels
 
     def draw_settings(self, draws: Array, rng: np.random.Generator) -> Array:
         """(draws, random settings), from their conditional given each of some canonical draws."""

@@ -8,9 +8,10 @@ import numpy as np
 
 from ...core import Array
 from ...core.errors import InputError
-from ...core.labels import distinct
+from ...core.labels import canonical, distinct
 from ...formats.table import Table
 from .._custom import require_logs
+from ..likelihoods.called import CalledBlock
 from ..likelihoods.lookup import tables_of
 from ..priors.base import compiled
 from ..settings.drawing import draw_given, leaping_walk, settled_walk
@@ -23,6 +24,7 @@ from .base import Kind
 
 _PARTITIONS_FOR_PEAKS, _MOST_K_FOR_PEAKS = 4, 128
 """The peaks of the settings' conditional are sought under a few partitions, from coarse to fine."""
+_LARGE_PROBES = 20
 K = TypeVar("K", bound="Clusterwise")
 
 
@@ -35,6 +37,8 @@ class Clusterwise(Kind):
         self.n, self.table, self.statement, self.blocks = table.n, table, statement, blocks
         self.randoms, self._cuts = statement.randoms, list[Array]()
         self.effort = max((term.likelihood.effort for term in statement.terms), default=1.0)
+        if isinstance(blocks[0], CalledBlock):
+            self.function = blocks[0].function
         self.log_constant = np.zeros(self.n)
         """Each item's factor that is the same in every partition."""
         for block in blocks:
@@ -59,7 +63,23 @@ class Clusterwise(Kind):
         return pack(self.blocks)
 
     def own_scores(self) -> Array:
-        return tables_of(self.blocks[0])[0]
+        if not self.function:
+            return tables_of(self.blocks[0])[0]
+        rng, n = np.random.RandomState(0), self.n  # A stream that never changes.
+        sizes = [2] * n + np.geomspace(1, n, _LARGE_PROBES).astype(int).tolist()
+        sets = [[item] for item in range(n)] + [
+            sorted(rng.permutation(n)[:m].tolist()) for m in sizes
+        ]
+        return np.array(list(map(self.function, sets)))
+
+    def sweep_seconds(self, clusters: float, *, rough: bool = False) -> float:
+        """At the most, for a function: among small clusters, most values are remembered."""
+        calls = (
+            self.n * clusters * self.function.seconds(self.n / clusters + 1)
+            if self.function
+            else 0.0
+        )
+        return super().sweep_seconds(clusters, rough=rough) + calls
 
     def draw_settings(self, draws: Array, rng: np.random.Generator) -> Array:
         if not self.randoms:
@@ -83,10 +103,11 @@ class Clusterwise(Kind):
         return self._cuts
 
     def suggestions(self) -> list[Array]:
-        if not self.statement.terms:
-            return []
+        if not self.statement.terms:  # Among hundreds of small clusters, no other start is near.
+            apart = canonical(np.arange(self.n))[None]
+            return list(apart[self.allows(apart)]) if self.function else []
         found = distinct(np.array([*self._by_scale, *by_view(self.table, self.statement.terms)]))[0]
-        return list(found[self.stand_in.log_joint(found) > -np.inf])
+        return list(found[self.allows(found)])
 
     def _walk_over(self, randoms: Sequence[Random]) -> tuple[Walk, Layout]:
         in_prior = any(random.owner == PRIOR for random in randoms)

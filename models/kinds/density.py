@@ -1,49 +1,230 @@
-"""Any distribution over the partitions of a few items, as the list of their log weights."""
+"""Any distribution over partitions, by a user's log density of the labels.
 
+For a few items it is the list of all partitions' log weights. Otherwise the function is called when
+a value is needed. If its labels have a meaning, a draw's `settings` are a naming of its clusters.
+"""
+
+import math
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from ...core import Array
-from ...core.compilation import kernel
-from ..partitions import all_labels, completions, index_of, look_up_places
+from ...core.compilation import hot_kernel
+from ...core.errors import InputError
+from ...core.labels import canonical
+from ...formats.table import Table, row_numbers
+from ..function import Function
+from ..labelling import (
+    Labelling,
+    adopt,
+    choose_naming,
+    exchange,
+    log_weight_of,
+    make_labelling,
+    rename,
+    sum_over_namings,
+    weigh_places,
+)
+from ..likelihoods.lookup import LOOKUP
+from ..partitions import all_labels, index_of
+from ..priors import FiniteMixture
+from ..settings.drawing import Drawn
+from ..state import copy
+from ..statement import Statement
+from ..statistics import Block
 from .base import Conditionals, Kind, blocks_of_conditionals
+from .product import Product
 
 _LEAST_GAIN = -40.0
 """An impossible place needs a finite gain, which its weight of zero then cancels."""
+_MOST_COMPONENTS_SUMMED, MOST_NAMINGS = 6, 5_000_000
+"""The first are summed over for every draw. Up to the second, a sum is made if it is asked for."""
+_PROBES = 40
+
+
+def namings_summed(components: int) -> int:
+    """Calls of the function for the `stand_in`'s log joint of one draw, at the most."""
+    return math.factorial(components) if components <= _MOST_COMPONENTS_SUMMED else 0
 
 
 class Density(Kind):
-    listed: Array
-
-    def __init__(self, n: int, log_weights: Array) -> None:
-        self.n, self.listed = n, log_weights
-        possible = np.bincount(all_labels(n).max(axis=1) + 1, log_weights > -np.inf, n + 1) > 0
+    def __init__(
+        self, function: Function, components: int = 0, listed: Array | None = None
+    ) -> None:
+        self.n = n = function.n
+        self.listed = listed
+        self._function, self._components = function, components
+        if listed is None:
+            self.function, self.components = function, components
+            possible = np.isin(np.arange(n + 1), 1 + np.arange(components or n))
+        else:
+            possible = np.bincount(all_labels(n).max(axis=1) + 1, listed > -np.inf, n + 1) > 0
         self.log_v, self.log_cohesion = np.where(possible, 0.0, -np.inf), np.zeros(n + 1)
 
+    def __getstate__(self) -> dict[str, object]:
+        """A list needs no function, which may well be one that cannot be pickled."""
+        unneeded = self.listed is not None and not self._components
+        return vars(self) | ({"_function": None} if unneeded else {})
+
+    def labelling(self) -> Labelling:
+        if self.function:
+            return make_labelling(self.n, self.components, self.function.handle, None)
+        return make_labelling(self.n, 0, None, self.listed)
+
     def log_joint(self, draws: Array) -> Array:
-        return self.listed[index_of(draws)]
+        if self.listed is not None:
+            return self.listed[index_of(draws)]
+        if self.components:
+            return self._over_namings(draws, np.zeros(len(draws)))[0]
+        return self.log_weights(draws)
+
+    def log_weights(self, draws: Array) -> Array:
+        """Of labels as they are named."""
+        out = np.empty(len(draws))
+        _weigh(self.labelling(), np.ascontiguousarray(draws, np.int64), out)
+        return out
+
+    def _over_namings(self, draws: Array, uniforms: Array) -> tuple[Array, Array]:
+        """The log of each draw's sum, and a naming from its conditional."""
+        components, k = self._components, min(int(draws.max()) + 1, self._components)
+        if math.perm(components, k) > MOST_NAMINGS:
+            raise InputError(f"{k} clusters among {components} components have too many namings")
+        logs, names = np.empty(len(draws)), np.empty((len(draws), components), np.int64)
+        state = make_labelling(self.n, components, self._function.handle, None)
+        _sum(state, np.ascontiguousarray(draws, np.int64), uniforms, logs, names)
+        return logs, names
+
+    @cached_property
+    def stand_in(self) -> Kind:
+        """With too many namings to sum, the partitions get the score of a mixture's prior alone."""
+        if namings_summed(self.components):
+            return self
+        statement = Statement(FiniteMixture(self.components), ())
+        nothing = Block(LOOKUP, 0, np.empty((self.n, 0)), np.empty(0))
+        return Product(Table({}, row_numbers(self.n)), statement, [nothing])
+
+    def allows(self, draws: Array) -> Array:
+        if self.stand_in is self:
+            return super().allows(draws)
+        possible = draws.max(axis=1) < self.components
+        possible[possible] = self.log_weights(draws[possible]) > -np.inf
+        return possible
 
     def own_scores(self) -> Array:
-        return self.listed
+        if self.listed is not None:
+            return self.listed
+        rng = np.random.RandomState(0)  # A stream that never changes.
+        counts = 1 + np.arange(_PROBES)[:, None] % (self.components or self.n)
+        probes = rng.randint(counts, size=(_PROBES, self.n))
+        probes = np.vstack(
+            [probes, np.sort(probes), np.arange(self.n) % (self.components or self.n)]
+        )
+        return np.append(self.components, self.log_weights(probes))
+
+    def with_names(self, labels: Array, rng: np.random.Generator) -> Array:
+        if not self._components:
+            return labels
+        return self._over_namings(labels[None], rng.random(1))[1][0, labels]
+
+    def draw_settings(self, draws: Array, rng: np.random.Generator) -> Array:
+        if not self.components:
+            return super().draw_settings(draws, rng)
+        return self._over_namings(draws, rng.random(len(draws)))[1]
+
+    def typical_settings(self, draws: Array) -> Drawn:
+        """A naming that no exchange of two labels improves."""
+        if not self.components:
+            return super().typical_settings(draws)
+        best = np.array(draws, np.int64, order="C")
+        while self.improve(best).max() > 0:
+            pass
+        return Drawn(np.empty((len(draws), 0)), self.namings_in(best))
+
+    def improve(self, draws: Array) -> Array:
+        """Make the best exchange of two labels in each draw, if any gains. Returns the gains."""
+        gains = np.empty(len(draws))
+        _improve(self.labelling(), draws, gains)
+        return gains
+
+    def namings_in(self, draws: Array) -> Array:
+        """The `settings` that turn their canonical forms back into these named draws."""
+        ranks = np.full((len(draws), self.components), self.components)
+        np.put_along_axis(ranks, draws.astype(int), canonical(draws), axis=1)
+        return np.argsort(ranks, axis=1, kind="stable")
 
     def conditionals(self, draws: Array, settings: Array | None = None) -> Iterator[Conditionals]:
         """It has no predictive density, so the fall from the likeliest place stands in."""
+        state = self.labelling()
         for own, out in blocks_of_conditionals(draws):
             labels = draws[own].astype(np.int64)
-            _fill(self.listed, completions(self.n), labels, out.log_weights, out.gains)
+            if self.components:
+                assert settings is not None
+                names = settings[own].astype(np.int64)
+            else:
+                names = np.tile(np.arange(self.n + 1), (len(labels), 1))
+            _fill(state, labels, names, out.log_weights, out.gains)
             yield out
 
+    def sweep_seconds(self, clusters: float, *, rough: bool = False) -> float:
+        if not self.function:
+            return super().sweep_seconds(clusters)
+        calls = self.n * max(self.components - 1 if self.components else clusters, 1)
+        renaming = 0.0 if self.components else 2e-9 * self.n
+        return calls * (self.function.seconds(min(clusters, self.components or self.n)) + renaming)
 
-@kernel
-def _fill(table: Array, ways: Array, draws: Array, log_weights: Array, gains: Array) -> None:
-    n = draws.shape[1]
-    renamed, sizes = np.empty(n, np.int64), np.empty(n, np.int64)
-    weights = np.full(max(n, gains.shape[2]), -np.inf)
+
+@hot_kernel
+def _weigh(state: Labelling, draws: Array, out: Array) -> None:
     for draw in range(len(draws)):
-        for item in range(n):
-            look_up_places(table, ways, draws[draw], item, renamed, sizes, weights)
-            top = weights.max()
-            for place in range(log_weights.shape[2]):
-                log_weights[draw, item, place] = weights[place]
-                gains[draw, item, place] = max(weights[place] - top, _LEAST_GAIN)
+        out[draw] = log_weight_of(state, draws[draw])
+
+
+@hot_kernel
+def _sum(state: Labelling, draws: Array, uniforms: Array, logs: Array, names: Array) -> None:
+    for draw in range(len(draws)):
+        k = 0
+        for label in draws[draw]:
+            k = max(k, label + 1)
+        logs[draw], chosen = sum_over_namings(state, draws[draw], k, uniforms[draw])
+        choose_naming(state, min(k, state.components), chosen)
+        for at, name in enumerate(state.names):
+            names[draw, at] = name
+
+
+@hot_kernel
+def _improve(state: Labelling, draws: Array, gains: Array) -> None:
+    for draw in range(len(draws)):
+        adopt(state, draws[draw], log_weight_of(state, draws[draw]))
+        best = state.log_weight[0]
+        for first in range(state.components):
+            for second in range(first):
+                log_weight = exchange(state, first, second)
+                if log_weight > best:
+                    best = log_weight
+                    copy(state.renamed, draws[draw])
+        gains[draw] = best - state.log_weight[0] if best > -np.inf else 0.0
+
+
+@hot_kernel
+def _fill(state: Labelling, draws: Array, names: Array, log_weights: Array, gains: Array) -> None:
+    for draw in range(len(draws)):
+        log_weight = rename(state, draws[draw], names[draw])
+        adopt(state, state.renamed, log_weight)
+        k = 0
+        for size in state.sizes:
+            k += size > 0
+        for item in range(draws.shape[1]):
+            weigh_places(state, item)
+            out, top = log_weights[draw, item], -np.inf
+            new = k if state.sizes[state.labels[item]] > 1 else draws[draw, item]
+            for place in range(len(out)):
+                out[place] = state.weights[names[draw, place]] if place < k else -np.inf
+            for empty in names[draw, k:]:  # Any of them makes the new cluster.
+                if state.weights[empty] > -np.inf:
+                    out[new] = np.logaddexp(out[new], state.weights[empty])
+            for own in out:
+                top = max(top, own)
+            for place in range(len(out)):
+                gains[draw, item, place] = max(out[place] - top, _LEAST_GAIN)

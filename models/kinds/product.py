@@ -8,6 +8,7 @@ import numpy as np
 from ...core import Array
 from ...core.compilation import hot_kernel
 from ...core.labels import label_type
+from .._custom import subset_scores
 from ..state import State, Target, growth, make_state, make_target, refresh
 from ..statistics import UNKNOWN, add_log_products, item_gains, mark
 from ..subsets import log_f_table, require_table, subset_sums
@@ -49,7 +50,8 @@ class Product(Clusterwise):
         if self.statement.terms:
             return log_f_table(self.blocks, self.log_constant, log_cohesion)
         sizes = subset_sums(np.ones(self.n, np.uint8))
-        table = self.own_scores() + log_cohesion[sizes]
+        scores = subset_scores(self.function) if self.function else self.own_scores()
+        table = scores + log_cohesion[sizes]
         table[0] = -np.inf
         return table
 

@@ -315,7 +315,6 @@ def test_a_log_density_is_enumerated():
     assert posterior.probability(5 - truth.labels) == pytest.approx(truth.p)
     assert truth.fit(posterior.sample(20_000)) > 1e-4
     for n, f, message in (
-        (13, sum, "at most 12"),
         (3, list, "one number"),
         (2, lambda z: np.nan, "NaN"),
     ):

@@ -1,5 +1,6 @@
 """Every sentence of a result: the reason for its verdict, its diagnosis and its remarks."""
 
+from . import budget as budget
 from . import diagnosis as diagnosis
 from . import run as run
 from . import starts as starts

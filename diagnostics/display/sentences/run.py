@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from ....core.errors import listing
 from ...diagnosis.sensitivity import Sensitivity
 from ...statistics.run_error import Measure
@@ -81,9 +83,11 @@ def _chains(indices: Sequence[int]) -> str:
 
 
 def _clusters(values: Sequence[int]) -> str:
-    if len(values) > 2 and values[-1] - values[0] == len(values) - 1:
-        return f"{values[0]} to {values[-1]} clusters"
-    return f"{' or '.join(map(str, values))} cluster{'s' * (values[-1] > 1)}"
+    runs = np.split(values, np.flatnonzero(np.diff(values) > 1) + 1)
+    parts = (
+        f"{own[0]} to {own[-1]}" if len(own) > 2 else " or ".join(map(str, own)) for own in runs
+    )
+    return f"{' or '.join(parts)} cluster{'s' * (values[-1] > 1)}"
 
 
 def sensitivity(found: Sequence[Sensitivity]) -> list[str]:
@@ -107,6 +111,8 @@ def next_step(answers: Answers, explained: bool) -> str:
         where = "Start with what the draws fit." if explained else "Start with what is most off."
         return f"Check that the model is the sampler's own, and then mend the sampler. {where}"
     if answers.accuracy == "unknown":
+        if evidence.absent:
+            return "Make the model's function quicker, or wait for a run of --reference-sweeps N."
         if evidence.refuted:
             return "Check again without --reference."
         return sentence(f"the reference run fell short, so {LENGTHEN}")

@@ -43,7 +43,8 @@ def reason(evidence: Evidence, ruling: Ruling) -> str:
                 f"about {evidence.draws / time:,.0f}.{_to_settle(evidence, ruling)}"
             )
         case rules.reference_not_trusted:
-            return f"The draws agree with their exact conditionals. {untrusted(evidence)}"
+            agree = "The draws agree with their exact conditionals. " * bool(evidence.residuals)
+            return agree + untrusted(evidence)
         case rules.mode_may_be_missed:
             return (
                 f"{chains} may have missed part of the posterior, since {ruling.subject}. A right "
@@ -68,6 +69,8 @@ def early_failure(evidence: Evidence, ruling: Ruling) -> str:
 
 
 def untrusted(evidence: Evidence) -> str:
+    if evidence.absent:
+        return "There was no time for a reference run."
     if evidence.refuted:
         return "They found a better mode than the reference run did. Leave out --reference."
     return f"Our reference run did not mix. {sentence(LENGTHEN)}"
