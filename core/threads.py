@@ -2,17 +2,30 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 import numba
 
 T = TypeVar("T")
 R = TypeVar("R")
+_alone = ContextVar("alone", default=False)
 
 
 def thread_count() -> int:
     """All cores, unless NUMBA_NUM_THREADS says otherwise."""
-    return int(numba.config.NUMBA_NUM_THREADS)
+    return 1 if _alone.get() else int(numba.config.NUMBA_NUM_THREADS)
+
+
+@contextmanager
+def one_thread(wanted: bool) -> Iterator[None]:
+    """For kernels that call back into Python, where threads would only fight over its lock."""
+    token = _alone.set(wanted or _alone.get())
+    try:
+        yield
+    finally:
+        _alone.reset(token)
 
 
 def map_threads(function: Callable[[T], R], jobs: Iterable[T]) -> Iterator[R]:

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from ..core.errors import require_count
 from ..core.progress import Progress, notice
+from ..core.threads import one_thread
 from ..models import Model
 from ..oracle import ExactPosterior
 from ..oracle.posterior import model_of
@@ -18,7 +19,7 @@ from .reference.running import Terms
 from .rulings import FALSE_ALARM_RATE, TOLERANCE, require_levels
 from .trace.answers import answer
 from .trace.budget import Budget
-from .trace.draws import read_draws
+from .trace.draws import Draws, read_draws
 from .trace.measuring import Measurements, settled
 from .trace.method import known_answer, require_method
 from .trace.reading import Beside
@@ -80,23 +81,32 @@ def check_trace(
         trace, model, beside, warmup, independent, seed, variable=variable, layout=layout
     )
 
+    terms = Terms(seed=seed, sweeps=reference_sweeps, executor=executor, progress=progress)
+    levels = {"tolerance": tolerance, "rate": false_alarm_rate}
+    with one_thread(model.kind.calls_python):
+        return warned(_judge(target, model, draws, method, terms, reference_mcse, diagnose, levels))
+
+
+def _judge(
+    target: Model | ExactPosterior | Reference,
+    model: Model,
+    draws: Draws,
+    method: str,
+    terms: Terms,
+    reference_mcse: float | None,
+    diagnose: bool,
+    levels: dict[str, float],
+) -> TraceCheck:
     known = known_answer(target, method)
     posterior = known if isinstance(known, ExactPosterior) else None
-    budget = Budget.of(model.kind, draws.chains, bool(known or reference_sweeps or reference_mcse))
-    statistics = first_statistics(model, draws, known, seed, anchored=bool(budget.step))
+    budget = Budget.of(model.kind, draws.chains, bool(known or terms.sweeps or reference_mcse))
+    statistics = first_statistics(model, draws, known, terms.seed, anchored=bool(budget.step))
     measurements = Measurements(
-        draws,
-        statistics,
-        posterior,
-        tolerance=tolerance,
-        rate=false_alarm_rate,
-        seed=seed,
-        budget=budget,
+        draws, statistics, posterior, seed=terms.seed, budget=budget, **levels
     )
     if known is None and budget.reference:
         if (early := rule(measurements.by_itself)).verdict == "fail":
             notice(sentences.trace.early_failure(measurements.by_itself, early))
-        terms = Terms(seed=seed, sweeps=reference_sweeps, executor=executor, progress=progress)
         known = reference_for(measurements, terms, reference_mcse)
     standard = standard_for(known, draws) if known else measurements.without_standard()
     if isinstance(target, Reference):
@@ -109,7 +119,7 @@ def check_trace(
     diagnosis = explain(model, settled(draws.chains)) if wanted else Diagnosis()
 
     reference = known if isinstance(known, Reference) else None
-    return warned(trace_result(measurements, errors, answers, diagnosis, reference))
+    return trace_result(measurements, errors, answers, diagnosis, reference)
 
 
 def assert_accurate(

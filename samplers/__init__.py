@@ -4,6 +4,7 @@ from ._exact import Exact, ExactProposal
 from ._exact_block import ExactBlock
 from ._gibbs import Gibbs
 from ._neal8 import Neal8
+from ._nearby import Nearby
 from ._resplit import Resplit
 from ._split_merge import Sams, SplitMerge
 from ._surrogate import Surrogate
@@ -21,6 +22,7 @@ __all__ = [
     "Gibbs",
     "Jump",
     "Neal8",
+    "Nearby",
     "Resplit",
     "Run",
     "Sampler",

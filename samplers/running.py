@@ -15,7 +15,7 @@ from ..core.errors import InputError, require_count
 from ..core.labels import canonical, label_type
 from ..core.memory import require_memory
 from ..core.progress import Meter, Progress
-from ..core.threads import spans, thread_count
+from ..core.threads import one_thread, spans, thread_count
 from ..models import Model
 from .kernel import Kernel
 from .registry import SamplerLike, make_sampler
@@ -91,7 +91,7 @@ def run_chains(
             done(stop - start)
         return seconds, accepted, proposed
 
-    with ThreadPoolExecutor(thread_count()) as pool:
+    with one_thread(model.kind.calls_python), ThreadPoolExecutor(thread_count()) as pool:
         try:
             results = list((pool.map if sampler.threaded else map)(run, range(chains)))
         finally:

@@ -11,6 +11,7 @@ from ..core.labels import distinct
 from ..core.progress import announce
 from ..core.threads import map_threads, thread_count
 from ..models import Model
+from ._nearby import Nearby
 from ._resplit import Resplit
 from ._split_merge import Sams, SplitMerge
 from ._surrogate import Surrogate
@@ -22,6 +23,7 @@ _RANDOM_STARTS, _MOST_SWEEPS, _LEAST_SWEEPS = 8, 40, 3
 _SHARE_REALLOCATED, _MOST_SPLITS = 0.4, 128
 """A sweep has as many split-merge proposals as should reallocate this share of the items."""
 _SCANS_ON_DENSITY = 1
+_MANY_CLUSTERS, _NEARBY = 128, Nearby()
 _LEAST_ACCEPTANCE = 0.5
 """Under it, an approximate marginal is too poor to lead the moves."""
 _SECONDS_PER_ITEM = 2e-7
@@ -52,13 +54,30 @@ class LocalMoves(NamedTuple):
         full = bool(self.model.kind.possible_k[-1] <= 2 * (like.max() + 1))  # Or it may soon be.
         if self.approximate:
             return Surrogate(splits, resplit=int(full))
-        return Resplit(gibbs=0) + Sams(splits) if full else Sams(splits)
+        local = Sams(splits, gibbs=0) + _NEARBY if self._sparse(like.max() + 1) else Sams(splits)
+        return Resplit(gibbs=0) + local if full else local
+
+    def _sparse(self, clusters: float) -> bool:
+        """Whether to pass over most clusters, which would hardly ever take an item."""
+        return clusters >= _MANY_CLUSTERS and not self.approximate and bool(self.model.kind.blocks)
 
     def seconds(self, clusters: float) -> float:
         """Of a sweep and a jump, in counted work."""
+        if self._sparse(clusters):  # A neighbour's cluster must first be scored by itself.
+            clusters = clusters / _NEARBY.stride + 2 * _NEARBY.neighbours
         places = clusters + _PLACES_FOR_PROPOSALS
         moves = self.model.kind.sweep_seconds(places, rough=self.approximate)
         return moves + _SECONDS_PER_ITEM * self.model.n
+
+    def run_for(self, seconds: float, start: Array, rng: np.random.Generator) -> Steps:
+        """The first few sweeps show what the rest will cost, as k can change greatly."""
+        first = self.run(start, _LEAST_SWEEPS, rng)
+        affordable = int(seconds / self.seconds(first.labels[-1].max() + 1.0))
+        rest = self.run(
+            first.labels[-1], max(min(affordable, _MOST_SWEEPS) - _LEAST_SWEEPS, 0), rng
+        )
+        labels = np.vstack([first.labels, rest.labels])
+        return Steps(labels, first.accepted + rest.accepted, first.proposed + rest.proposed)
 
     def run(self, start: Array, sweeps: int, rng: np.random.Generator) -> Steps:
         return self.sampler(start).bind(self.model)(start, sweeps, rng)
@@ -81,18 +100,13 @@ def explore(
     given = len(starts)
     starts += model.kind.suggestions()
     moves = LocalMoves.best(model)
-    each = [int(seconds / len(starts) / moves.seconds(labels.max() + 1.0)) for labels in starts]
-    jobs = [
-        (labels, int(np.clip(sweeps, _LEAST_SWEEPS, _MOST_SWEEPS)), own)
-        for at, (labels, sweeps, own) in enumerate(
-            zip(starts, each, rng.spawn(len(starts)), strict=True)
-        )
-        if sweeps or at < given
-    ]
-    work = sum(sweeps * moves.seconds(labels.max() + 1.0) for labels, sweeps, _ in jobs)
+    each, costs = seconds / len(starts), [moves.seconds(labels.max() + 1.0) for labels in starts]
+    kept = [at for at, cost in enumerate(costs) if cost <= each or at < given]
+    jobs = [(starts[at], own) for at, own in zip(kept, rng.spawn(len(kept)), strict=True)]
+    work = sum(np.clip(each, _LEAST_SWEEPS * costs[at], _MOST_SWEEPS * costs[at]) for at in kept)
     announce("the search for modes", work / thread_count())
     moves.sampler(starts[0]).bind(model)  # It compiles here, and not on every thread.
-    runs = list(map_threads(lambda job: moves.run(*job), jobs))
+    runs = list(map_threads(lambda job: moves.run_for(each, *job), jobs))
     ends = np.array([run.labels[-1] for run in runs])
     if moves.approximate:
         rates = [run.accepted / run.proposed for run in runs]

@@ -12,7 +12,16 @@ from exactcheck.core import LAYERS
 ROOT = Path(__file__).parents[1]
 SOURCES = [path.relative_to(ROOT) for layer in LAYERS for path in (ROOT / layer).rglob("*.py")]
 ROOMS = {
-    "models": ["special", "statistics", "settings", "spec", "likelihoods", "priors"],
+    "models": [
+        "special",
+        "statistics",
+        "memo",
+        "function",
+        "settings",
+        "spec",
+        "likelihoods",
+        "priors",
+    ],
     "diagnostics": [
         "statistics",
         "reference",

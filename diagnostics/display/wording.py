@@ -43,7 +43,10 @@ def trace_result(
     model, budget = measurements.statistics.model, measurements.budget
     has_settings = bool(model.kind.blocks)
     left_out = sentences.budget.left_out(
-        budget, cause=has_settings and ruling.rule is labels_are_off, ranges=has_settings and tested
+        budget,
+        cause=has_settings and ruling.rule is labels_are_off,
+        ranges=has_settings and tested,
+        longer_run=answers.accuracy == "unknown" and not budget.overridden,
     )
     due = budget.step and not (evidence.impossible or evidence.weighted)
     left_out += [sentences.budget.UNNAMED] * bool(due and not evidence.residuals)

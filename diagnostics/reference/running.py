@@ -12,7 +12,7 @@ from ...core import Array
 from ...core.errors import require_count
 from ...core.labels import canonical
 from ...core.progress import Meter, Progress, announce, duration, is_long, notice
-from ...core.threads import map_threads, thread_count
+from ...core.threads import map_threads, one_thread, thread_count
 from ...models import Model
 from ...models.function import Function
 from ...samplers.search import LocalMoves, explore, most_unlike_first
@@ -99,6 +99,17 @@ def run_until(
     """Until `growth` asks for no more. It also searches from `hints`, and follows `pairs`."""
     if function := model.kind.function:
         terms = replace(terms, seconds=seconds_with(function))
+    with one_thread(model.kind.calls_python):
+        return _run_until(growth, model, terms, hints, pairs)
+
+
+def _run_until(
+    growth: Callable[[Reference], float],
+    model: Model,
+    terms: Terms,
+    hints: Sequence[Array],
+    pairs: Pairs | None,
+) -> Reference:
     rng = np.random.default_rng([terms.seed, 0x5EED])  # No stream that a user's own seed gives.
     start = _start(model, hints, terms, rng)
     of_sweep = _sweep_seconds(start)

@@ -43,9 +43,7 @@ def run_error(
         return RunError(Measure(of_k, 0.0, 1.0), Measure(of_pairs, 0.0, 1.0))
     if not standard.exact:
         rate /= 2 * standard.looks  # For p(k) and for the pairs.
-        return RunError(
-            _of_k(standard, errors.mean, of_k, rate), _of_pairs(standard, errors.mean, rate)
-        )
+        return RunError(_of_k(standard, of_k, rate), _of_pairs(standard, errors.mean, rate))
     if standard.statistics.pools:
         of_pairs = max(of_pairs, _worst_of_tied_pairs(standard, chains, weights))
     return RunError(Measure(of_k, of_k, of_k), Measure(of_pairs, of_pairs, of_pairs))
@@ -70,28 +68,22 @@ def _of_pairs(standard: Standard, sampled: Array, rate: float) -> Measure:
     return Measure(float(gaps.max()), float(max(low, 0)), float(min(high, 1)))
 
 
-def _of_k(standard: Standard, sampled: Array, total_variation: float, rate: float) -> Measure:
+def _of_k(standard: Standard, total_variation: float, rate: float) -> Measure:
     """It is the error of one set of k, again picked from all where it is the observed one.
 
-    Where k has many values, its ranges are far fewer than its sets, and give a closer lower limit.
+    The reference's own error on the worst set exceeds its mean by no more than one set's margin
+    (Borell's inequality). That mean is half the sum of each k's mean absolute error.
     """
     statistics, p_k = standard.statistics, standard.mean[standard.statistics.p_k]
     seen, common = np.flatnonzero(p_k), [*np.flatnonzero(p_k > COMMON_K), statistics.k]
     noise, freedom = standard.noise[common].max(), standard.freedom[common].min(keepdims=True)
     variance = min(0.25, 1 - p_k.max())  # A set, or its complement, leaves out the likeliest k.
 
-    def margin(rate: float) -> float:
-        half = float(t_quantiles(freedom, max(rate, 1e-300))[0] ** 2 * noise / 2)
-        return np.sqrt(2 * half * variance + half * half) + half
-
-    of_best_range = np.ptp(np.append(0.0, np.cumsum(sampled[statistics.p_k] - p_k)))
-    low = max(
-        total_variation - margin(rate / 2 * 0.5 ** len(seen)),
-        of_best_range - margin(rate / 2 / (len(seen) + 1) ** 2),
-    )
-    return Measure(
-        total_variation, float(max(low, 0)), float(min(total_variation + margin(rate), 1))
-    )
+    half = float(t_quantiles(freedom, rate)[0] ** 2 * noise / 2)
+    margin = np.sqrt(2 * half * variance + half * half) + half
+    by_picking = standard.standard_error[seen].sum() / np.sqrt(2 * np.pi)
+    low, high = total_variation - by_picking - margin, total_variation + margin
+    return Measure(total_variation, float(max(low, 0)), float(min(high, 1)))
 
 
 def _worst_of_tied_pairs(

@@ -28,6 +28,8 @@ class Budget(NamedTuple):
     step: int = 1
     """The same for the residuals, or 0 for none. It is a multiple of the first."""
     reference: bool = True
+    overridden: bool = False
+    """Whether the user chose the reference or its length."""
     diagnosis: bool = True
     sensitivity: bool = True
     seconds: float = 0.0
@@ -36,8 +38,7 @@ class Budget(NamedTuple):
     compiled: bool = True
 
     @classmethod
-    def of(cls, kind: Kind, chains: Sequence[Array], with_reference: bool) -> "Budget":
-        """`with_reference` says that one was given, or asked for whatever it costs."""
+    def of(cls, kind: Kind, chains: Sequence[Array], overridden: bool) -> "Budget":
         if not (function := kind.function):
             return cls()
         draws, clusters = (
@@ -57,7 +58,7 @@ class Budget(NamedTuple):
         ):
             sweep = _timed_sweep(kind, chains) or sweep
 
-        reference = with_reference or _LEAST_SWEEPS * sweep <= seconds_with(function)
+        reference = overridden or _LEAST_SWEEPS * sweep <= seconds_with(function)
         seconds = _SECONDS_FOR_RESIDUALS if reference else _SECONDS_WITHOUT_REFERENCE
         step = log_step * _step(draws / log_step * sweep / cores, seconds)
         search = _SWEEPS_TO_SEARCH * sweep / cores / _SECONDS_TO_SEARCH
@@ -65,6 +66,7 @@ class Budget(NamedTuple):
             log_step=log_step,
             step=step if step == 1 or draws / step >= _LEAST_DRAWS else 0,
             reference=reference,
+            overridden=overridden,
             diagnosis=search <= 1,
             sensitivity=search <= 10,
             seconds=draws / step * sweep / cores,

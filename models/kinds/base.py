@@ -76,6 +76,10 @@ class Kind(ABC):
         """One that rules out the same partitions, and has a quick `log_joint` and a V(k)."""
         return self
 
+    @property
+    def calls_python(self) -> bool:
+        return self.function is not None and not self.function.compiled
+
     def allows(self, draws: Array) -> Array:
         """Whether a chain can start from each of some canonical draws."""
         return self.stand_in.log_joint(draws) > -np.inf

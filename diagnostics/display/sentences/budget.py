@@ -13,10 +13,11 @@ _HOW_TO_COMPILE = (
 )
 
 
-def left_out(budget: Budget, *, cause: bool, ranges: bool) -> list[str]:
-    """The last two say whether those were wanted."""
+def left_out(budget: Budget, *, cause: bool, ranges: bool, longer_run: bool) -> list[str]:
+    """The flags say whether those were wanted."""
     parts = {
         "the reference run": not budget.reference,
+        "a longer reference run": longer_run and budget.reference and bool(budget.call_seconds),
         "the residuals": not budget.step,
         f"the residuals of all but one draw in {budget.step}": budget.step > 1,
         f"the log density of all but one draw in {budget.log_step}": budget.log_step > 1,
