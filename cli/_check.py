@@ -139,7 +139,8 @@ def run(
 
     deliver(replace(study, notes=trace.notes), result, modelling, outputs)
     if not outputs.json:
-        _show(result, study.inferred)
+        stated = modelling.prior or modelling.model or data.startswith("problem:")
+        _show(result, study.inferred, bool(stated))
     return result.accuracy if isinstance(result, TraceCheck) and judge == "run" else result.verdict
 
 
@@ -171,7 +172,7 @@ def _plan(model: Model, method: str, oracle: OracleOptions, starts: str | None) 
     )
 
 
-def _show(result: Check, inferred: bool) -> None:
+def _show(result: Check, inferred: bool, prior_stated: bool) -> None:
     standard = summaries.standard_of(result)
     if not isinstance(standard, ExactPosterior):
         terminal.say(summaries.headline(standard))
@@ -183,6 +184,8 @@ def _show(result: Check, inferred: bool) -> None:
     terminal.say("")
     if result.verdict == "fail" and inferred:
         terminal.say("The likelihood was inferred: give your sampler's own with --likelihood.", "")
+    if result.verdict == "fail" and not prior_stated:
+        terminal.say("The prior dp:theta=1 was assumed: give your sampler's own with --prior.", "")
     if isinstance(result, TraceCheck):
         terminal.say_answers(result.answers())
     else:

@@ -17,11 +17,12 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba import types
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 from . import LAYERS
+from .errors import InputError
 
 F = TypeVar("F", bound=Callable[..., Any])
 DOUBLES = types.CPointer(types.float64)
@@ -41,12 +42,25 @@ def _source_digest(layer: str) -> str:
     return digest.hexdigest()
 
 
+class _CacheFile(IndexDataCacheFile):
+    """Numba writes the index before the data, and reuses the data's name. So a failed write, or
+    another process, can leave an index that points at other code. The data say what they are."""
+
+    def save(self, key: Any, data: Any) -> None:
+        super().save(key, ((self._version, self._source_stamp, key), data))
+
+    def load(self, key: Any) -> Any:
+        found = super().load(key)
+        return found[1] if found and found[0] == (self._version, self._source_stamp, key) else None
+
+
 class _Cache(FunctionCache):
     """Numba's own cache watches only the file that defines the function."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._cache_file._source_stamp = _source_digest(function.__module__.split(".")[1])
+        stamp = _source_digest(function.__module__.split(".")[1])
+        self._cache_file = _CacheFile(self._cache_path, self._impl.filename_base, stamp)
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         """The digest covers the code. Numba's hash of a closure would differ in every process."""
@@ -68,7 +82,19 @@ class _Cache(FunctionCache):
             super().save_overload(*entry)
 
 
+class _Disabled:
+    def __call__(self, *_: Any) -> Any:
+        raise InputError(
+            "exactcheck does not work with NUMBA_DISABLE_JIT, as its kernels use vectors and "
+            "addresses that Python lacks: unset it"
+        )
+
+    compile = __call__
+
+
 def _compile(function: Callable[..., Any], *, keep: bool, **options: Any) -> Any:
+    if numba.config.DISABLE_JIT:
+        return _Disabled()
     shared = {"nogil": True, "error_model": "numpy", "fastmath": _FASTMATH}
     compiled = numba.njit(no_cfunc_wrapper=True, **shared, **options)(function)
     if keep and function.__module__.startswith("exactcheck."):
@@ -91,7 +117,8 @@ def subroutine(function: F, **options: Any) -> F:
     options.setdefault("_nrt", True)  # Or it could not allocate when its caller does not.
     compiled = _compile(function, keep=False, no_cpython_wrapper=True, **options)
     # Numba's type holds its dispatcher weakly.
-    vars(function).update(_numba_type_=types.Dispatcher(compiled), _compiled=compiled)
+    if not isinstance(compiled, _Disabled):
+        vars(function).update(_numba_type_=types.Dispatcher(compiled), _compiled=compiled)
     return function
 
 

@@ -8,14 +8,22 @@ from numpy.typing import ArrayLike
 from . import Array
 from .compilation import kernel
 from .errors import InputError
+from .memory import require_memory
 from .threads import spans
 
 _MOST_PAIRS_UNCOMPILED = 1 << 20  # A few milliseconds in NumPy, against a second to compile.
 _CELLS_PER_PASS = 1 << 20
+_BYTES_PER_DRAW, _DRAWS_PER_PASS = 12, 1 << 18
 
 
 def label_type(n: int) -> type[np.signedinteger]:
     return np.int16 if n < 2**15 else np.int32
+
+
+def require_room(draws: float, n: int) -> None:
+    """To hold and to check this many."""
+    work = f"checking {draws:,.0f} draws"
+    require_memory(draws * (2 * n + _BYTES_PER_DRAW), work, "thin them, or use part of them")
 
 
 def canonical(labels: ArrayLike, n: int | None = None) -> Array:
@@ -91,5 +99,10 @@ def distinct(draws: Array) -> tuple[Array, Array]:
 
 def once_each(function: Callable[[Array], Array], draws: Array) -> Array:
     """`function(draws)`, for a function of each row by itself. Chains often return to a row."""
-    rows, which = distinct(draws)
-    return function(rows)[which]
+    out = None
+    for start, stop in spans(len(draws), _DRAWS_PER_PASS) or [(0, 0)]:
+        rows, which = distinct(draws[start:stop])
+        found = function(rows)
+        out = np.empty((len(draws), *found.shape[1:]), found.dtype) if out is None else out
+        out[start:stop] = found[which]
+    return np.asarray(out)

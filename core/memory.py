@@ -10,10 +10,11 @@ from .errors import InputError
 
 _ALWAYS_FITS = 1e7
 _GROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
-# For each version of Linux's control groups: its folder, limit, usage and reclaimable cache.
+# For each version of Linux's control groups: its folder, limit, usage, and the start of the keys
+# of its page cache, which the kernel gives up when memory is wanted.
 _GROUP_FILES = {
-    "": ("memory.max", "memory.current", "inactive_file"),
-    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+    "": ("memory.max", "memory.current", ""),
+    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
 }
 
 
@@ -44,11 +45,14 @@ def _left_by_groups() -> Iterator[int]:
     for _, controller, path in (line.split(":", 2) for line in lines):
         if controller not in _GROUP_FILES:
             continue
-        *sizes, reclaimable = _GROUP_FILES[controller]
+        *sizes, prefix = _GROUP_FILES[controller]
         own = Path(path.lstrip("/"))
         for group in (own, *own.parents):
             folder = _GROUPS / controller / group
             with suppress(OSError, ValueError):  # Not mounted here, or "max".
                 limit, usage = (int((folder / name).read_text()) for name in sizes)
                 stat = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
-                yield limit - usage + int(stat.get(reclaimable, 0))
+                cached = sum(
+                    int(stat.get(f"{prefix}{own}_file", 0)) for own in ("active", "inactive")
+                )
+                yield limit - usage + cached

@@ -21,7 +21,8 @@ _NOT_MEASURED = re.compile(
     r"missing|unknown|n\.?\s?[adm]\.?|n/d|no data|not (measured|available|recorded)|-{2,}", re.I
 )
 _SENTINELS = (-99.0, -999.0, -9999.0)
-_ID_HEADING = re.compile(r"#|no\.?|(\w+[_. ])?id|index|row(\.?names)?|item|obs", re.I)
+_ID_HEADING = re.compile(r"#|no\.|(\w+[_. ])?id|index|row(\.?names)?|item", re.I)
+_ID_OR_COUNT = re.compile(r"(?-i:X)|no|obs", re.I)
 _ROWS_TO_TELL_NAMES = 8
 _NAME_HEADING = re.compile(r"name|\bid\b|_id|item|label|sample", re.I)
 _COUNTER_HEADING = re.compile(r"(?-i:X|V1)|#|no\.?|id|index|row(\.?names)?|item|obs", re.I)
@@ -101,10 +102,11 @@ def _numbers_that_name_rows(name: str, columns: dict[str, Array]) -> dict[str, s
     if _ID_HEADING.fullmatch(name):
         return {name: None}
     doubt = (
-        f"the first column, {name!r}, could be R's old row numbers or a feature: list the "
-        "features with --columns"
+        f"the first column, {name!r}, could be row numbers or a feature: list the features with "
+        "--columns"
     )
-    return {name: doubt} if name == "X" and "Y" not in columns else {}
+    paired = {"x": "y", "no": "yes"}.get(name.lower()) in [own.lower() for own in columns]
+    return {name: doubt} if _ID_OR_COUNT.fullmatch(name) and not paired else {}
 
 
 def _oddities(name: str, values: Array) -> Iterator[str]:

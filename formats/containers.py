@@ -1,4 +1,4 @@
-"""Binary formats, each read by its own library into arrays, DataFrames, lists and dicts of these.
+"""Formats other than tables of text, each read into arrays, DataFrames, lists and dicts of these.
 
 Data and traces both come this way, so a format is one function here and one line in `_FORMATS`.
 """
@@ -11,18 +11,22 @@ import zipfile
 from collections.abc import Callable
 from importlib import import_module
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from ..core.errors import InputError
 from ..core.memory import require_memory
+from . import _r_objects, _r_stream
+from ._structured_text import from_json, from_octave
+from .held import Unreadable
 from .sources import Source
 
 UNPACKED = ", once unpacked,"
+_AS_ARRAYS = "save arrays of numbers, with np.savez"
 
 
-class Workbook(dict[str, list[list[str]]]):
+class Workbook(dict[str, list[list[str]] | Unreadable]):
     """The cells of each sheet that has any, as text."""
 
 
@@ -33,7 +37,7 @@ class _Format(NamedTuple):
 
 
 def load(source: Source) -> Any:
-    """What the file holds, or None if it is text."""
+    """What the file holds, or None if it is a table of text."""
     for name, opening, reader in _FORMATS:
         if re.match(opening, source.head, re.S):
             try:
@@ -41,13 +45,17 @@ def load(source: Source) -> Any:
                     return reader(source)
             except (InputError, MemoryError):
                 raise
+            except RecursionError:
+                raise InputError(
+                    f"{source.name} is nested too deeply: save its numbers alone"
+                ) from None
             except Exception as error:  # Each library has its own, and some have many.
                 problem = f"{source.name} is not a whole, plain {name} file; it may be cut off"
                 raise InputError(f"{problem} ({error})") from None
     return None
 
 
-def is_binary(source: Source) -> bool:
+def is_container(source: Source) -> bool:
     return any(re.match(entry.opening, source.head, re.S) for entry in _FORMATS)
 
 
@@ -71,8 +79,19 @@ def _npy(source: Source) -> Any:
     content = source.read()
     stream, arrays = io.BytesIO(content), []
     while stream.tell() < len(content):
-        arrays.append(np.lib.format.read_array(stream, allow_pickle=False))
+        arrays.append(_array(stream))
+        if isinstance(arrays[-1], Unreadable):
+            raise InputError(f"{source.name} {arrays[-1].problem}")
     return arrays[0] if len(arrays) == 1 else arrays
+
+
+def _array(stream: IO[bytes]) -> Any:
+    try:
+        return np.lib.format.read_array(stream, allow_pickle=False)
+    except ValueError as error:
+        if "allow_pickle" not in str(error):
+            raise
+    return Unreadable(f"holds Python objects, which only unpickling would read: {_AS_ARRAYS}")
 
 
 def _archive(source: Source) -> Any:
@@ -80,48 +99,84 @@ def _archive(source: Source) -> Any:
     with zipfile.ZipFile(stream) as archive:
         source.require_within_limit(sum(entry.file_size for entry in archive.infolist()), UNPACKED)
         names = archive.namelist()
-    if "xl/workbook.xml" in names:
-        return _workbook(stream, source)
-    if not all(name.endswith(".npy") for name in names):
-        raise InputError(f"{source.name} is a zip archive: unpack it, or save it as CSV or .xlsx")
-    stream.seek(0)
-    with np.load(stream, allow_pickle=False) as arrays:
-        return dict(arrays)
+        if "xl/workbook.xml" in names:
+            stale = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
+            return _workbook(stream, source, bool(stale))
+        if not all(name.endswith(".npy") for name in names):
+            raise InputError(
+                f"{source.name} is a zip archive: unpack it, or save it as CSV or .xlsx"
+            )
+        return {name.removesuffix(".npy"): _array(archive.open(name)) for name in names}
 
 
-def _workbook(stream: io.BytesIO, source: Source) -> Workbook:
+def _workbook(stream: io.BytesIO, source: Source, uncalculated: bool) -> Workbook:
     openpyxl, found = _extra("openpyxl", source), Workbook()
     books = [openpyxl.load_workbook(stream, True, data_only=values) for values in (True, False)]
     for sheet, as_typed in zip(*(book.worksheets for book in books), strict=True):
-        rows = []
         sheet.reset_dimensions(), as_typed.reset_dimensions()  # Writers often state them wrongly.
-        for values, cells in zip(sheet.iter_rows(), as_typed.iter_rows(), strict=True):
-            for value, cell in zip(values, cells, strict=True):
-                if cell.data_type == "f" and value.value is None and value.data_type == "n":
-                    raise InputError(
-                        f"{source.name}: the formula in {cell.coordinate} has no stored result; "
-                        "open the workbook in a spreadsheet and save it"
-                    )
-            rows.append(["" if cell.value is None else str(cell.value) for cell in values])
-        if any(map(any, rows)) and sheet.sheet_state == "visible":
+        if sheet.sheet_state == "visible" and (rows := _rows(sheet, as_typed, uncalculated)):
             found[sheet.title] = rows
     return found
 
 
-def _old_workbook(source: Source) -> Any:
-    raise InputError(f"{source.name} is a workbook in the old format: save it as .xlsx or CSV")
+def _rows(sheet: Any, as_typed: Any, uncalculated: bool) -> list[list[str]] | Unreadable:
+    """Programs that cannot calculate store nothing or 0, and ask the spreadsheet to do it."""
+    rows, no_result = [], (None, 0) if uncalculated else (None,)
+    for values, cells in zip(sheet.iter_rows(), as_typed.iter_rows(), strict=True):
+        for value, cell in zip(values, cells, strict=True):
+            if cell.data_type == "f" and value.data_type == "n" and value.value in no_result:
+                return Unreadable(
+                    f"has a formula in {cell.coordinate} with no stored result; open the workbook "
+                    "in a spreadsheet and save it"
+                )
+        rows.append(["" if cell.value is None else str(cell.value) for cell in values])
+    return rows if any(map(any, rows)) else []
+
+
+def _refusal(problem: str) -> Callable[[Source], Any]:
+    def refuse(source: Source) -> Any:
+        raise InputError(f"{source.name} is {problem}")
+
+    return refuse
 
 
 def _netcdf(source: Source) -> Any:
     import xarray as xr
 
+    def contents(node: Any) -> dict[str, Any]:
+        _require_cells(sum(variable.size for variable in node.data_vars.values()), source)
+        groups = {name: contents(own) for name, own in getattr(node, "children", {}).items()}
+        return {name: variable.load() for name, variable in node.data_vars.items()} | groups
+
     stream = io.BytesIO(source.read())
     classic = source.head.startswith(b"CDF")
     options: Any = {"engine": "scipy"} if classic else {"engine": "h5netcdf", "phony_dims": "sort"}
     with (xr.open_dataset if classic else xr.open_datatree)(stream, **options) as tree:
-        variables = tree.get("posterior", tree).data_vars
-        _require_cells(sum(variable.size for variable in variables.values()), source)
-        return {name: variable.load() for name, variable in variables.items()}
+        return contents(tree.get("posterior", tree))
+
+
+def _hdf5(source: Source) -> Any:
+    """netCDF is HDF5 whose axes have names, and MATLAB's stores its columns first."""
+    import h5py
+
+    matlab = source.head.startswith(b"MATLAB")
+
+    def contents(node: Any) -> Any:
+        if "pandas_type" in node.attrs:
+            return Unreadable("is in pandas' own layout: save it as CSV or Parquet")
+        if isinstance(node, h5py.Group):
+            own = (name for name in node if isinstance(node.get(name, getlink=True), h5py.HardLink))
+            return {name: contents(node.get(name)) for name in own if name[0] != "#"}
+        _require_cells(getattr(node, "size", None) or 0, source)
+        if not getattr(node, "size", None) or node.external or node.is_virtual:
+            return Unreadable("has no values in this file")
+        if matlab and h5py.check_dtype(ref=node.dtype):  # A cell array.
+            return [contents(node.file[reference]) for reference in node[()].T.ravel()]
+        return np.asarray(node[()]).T.squeeze() if matlab else np.asarray(node[()])
+
+    with h5py.File(io.BytesIO(source.read())) as file:
+        named = file.visititems(lambda _, node: "DIMENSION_LIST" in node.attrs or None)
+        return _netcdf(source) if named else contents(file)
 
 
 def _matlab(source: Source) -> Any:
@@ -132,26 +187,10 @@ def _matlab(source: Source) -> Any:
     return {k: v for k, v in loadmat(stream, simplify_cells=True).items() if not k.startswith("__")}
 
 
-def _matlab_hdf5(source: Source) -> Any:
-    import h5py
-
-    def contents(node: Any) -> Any:
-        if isinstance(node, h5py.Group):
-            return {name: contents(inner) for name, inner in node.items() if name[0] != "#"}
-        _require_cells(node.size, source)
-        if h5py.check_dtype(ref=node.dtype):  # A cell array.
-            return [contents(node.file[reference]) for reference in node[()].T.ravel()]
-        return node[()].T.squeeze()  # MATLAB stores columns first.
-
-    with h5py.File(io.BytesIO(source.read())) as file:
-        return contents(file)
-
-
 def _r(source: Source) -> Any:
-    rdata = _extra("rdata", source)
-    extension = ".rda" if source.head.startswith(b"RD") else ".rds"
-    parsed = rdata.parser.parse_data(source.read(), extension=extension)
-    return rdata.conversion.convert(parsed, default_encoding="utf-8")
+    content = source.read()
+    require_memory(4.0 * len(content), f"reading {source.name}", "use part of it")
+    return _r_objects.convert(_r_stream.parse(content, source.limit))
 
 
 def _parquet(source: Source) -> Any:
@@ -160,13 +199,24 @@ def _parquet(source: Source) -> Any:
     return file.read(use_threads=False).to_pandas(use_threads=False)
 
 
+_R_CODE = rb"(#[^\n]*\n|\s)*([\"`]?[A-Za-z.][\w.]*[\"`]? <-\s|(structure|list|c)\([^)\n]*[,=(])"
+_OLD_MATLAB = rb"[\x00-\x34]\0\0\0.{8}[\0\x01]\0\0\0[\x02-\x40]\0\0\0[A-Za-z]"
 _FORMATS = (
     _Format(".npy", rb"\x93NUMPY", _npy),
     _Format(".npz or workbook", rb"PK\x03\x04", _archive),
-    _Format("workbook", rb"\xd0\xcf\x11\xe0", _old_workbook),
-    _Format("netCDF", rb"\x89HDF|CDF[\x01\x02]", _netcdf),
-    _Format("MATLAB", rb"MATLAB 5\.0 MAT-file", _matlab),
-    _Format("MATLAB", rb"MATLAB 7\.3 MAT-file", _matlab_hdf5),
+    _Format("netCDF", rb"CDF[\x01\x02]", _netcdf),
+    _Format("netCDF or HDF5", rb"\x89HDF|MATLAB 7\.3 MAT-file", _hdf5),
+    _Format("MATLAB", rb"MATLAB 5\.0 MAT-file|" + _OLD_MATLAB, _matlab),
+    _Format("Octave", rb"(#[^\n]*\n)?# name: [^\n]*\n# type: ", from_octave),
     _Format("R", rb"(RD[XA][23]\n)?(X\n\0\0\0[\x02\x03]|A\n[23]\n\d{6}\n)", _r),
     _Format("Parquet", rb"PAR1[\x00-\x1f]", _parquet),
+    _Format("JSON", rb'(\xef\xbb\xbf)?\s*(\{\s*"|\[\s*[\[{"\d-])', from_json),
+    _Format(
+        "", rb"\xd0\xcf\x11\xe0", _refusal("a workbook in the old format: save it as .xlsx or CSV")
+    ),
+    _Format("", rb"\x80[\x02-\x05]", _refusal(f"a pickle, which could run any code: {_AS_ARRAYS}")),
+    _Format("", rb"Octave-1-[LB]", _refusal("in Octave's binary format: save it with -v7")),
+    _Format(
+        "", _R_CODE, _refusal("R code, as dump and dput write: save it as CSV, or with saveRDS")
+    ),
 )

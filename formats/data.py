@@ -14,12 +14,13 @@ from ..core.files import PathLike
 from ..core.memory import require_memory
 from . import containers, text
 from ._columns import assemble
-from ._top_rows import has_header, is_units
 from .encoding import decode
+from .held import Unreadable, flat_columns, flat_frame, frame_of
 from .numbers import counts_rows, decimal_mark
 from .sources import Source
 from .table import Table, default_names
 from .text import MAX_COLUMNS
+from .top_rows import has_header, is_units, require_one_header
 
 MAX_BYTES = 200_000_000
 
@@ -43,18 +44,19 @@ def read_table(
         content, notes = _sheet_as_text(held, sheet, source), list[str]()
         delimiter, decimal = "\t", decimal or "."
     elif held is not None:
-        return as_table(_only_variable(held, source), columns)
+        return _from_held(held, source, columns)
     else:
         raw = file.read()
         require_memory(40.0 * len(raw), f"reading {source}", "use part of it")
         content, notes = decode(raw, source, encoding)
     grid = text.cut(content, source, delimiter=delimiter)
     rows, notes = grid.rows, notes + grid.notes
-    if has_header(rows, source) if header is None else header:
+    if has_header(rows, source, grid.delimiter) if header is None else header:
         names, rows = rows[0], rows[1:]
         if is_units(rows, source):
             notes.append("skipped the row of units under the header")
             rows = rows[1:]
+        require_one_header([names, *rows[:200]], source)
     else:
         names = default_names(len(rows[0]))
         notes.append("no header, so the first line is an item and the columns are x1, x2, ...")
@@ -76,23 +78,53 @@ def _sheet_as_text(book: containers.Workbook, sheet: str | None, source: str) ->
         found = f"has the sheets {listing(book)}: name one with --sheet" if book else "is empty"
         raise InputError(f"{source} {found}")
     rows, content = book[str(sheet)], io.StringIO()
+    if isinstance(rows, Unreadable):
+        raise InputError(f"{source} {rows.problem}")
     used = [j for j in range(max(map(len, rows))) if any(j < len(row) and row[j] for row in rows)]
     cells = ([row[j] if j < len(row) else "" for j in used] for row in rows)
     csv.writer(content, delimiter="\t", lineterminator="\n").writerows(cells)
     return content.getvalue()
 
 
-def _only_variable(held: Any, source: str) -> Any:
+def _from_held(held: Any, source: str, columns: Sequence[str] | None) -> Table:
     if isinstance(held, dict):
-        arrays = {name: value for name, value in held.items() if np.size(value) > 1} or held
+        if columns and all(name in held for name in columns):
+            return _from_variables({name: held[name] for name in columns}, source)
+        arrays = {name: own for name, own in held.items() if _could_be_data(own)} or held
         if len(arrays) != 1:
-            raise InputError(f"{source} holds {listing(arrays)}: save the data by themselves")
-        (held,) = arrays.values()
+            fix = "name those to use with --columns" if arrays else "save the data in it"
+            raise InputError(f"{source} holds {listing(arrays) or 'nothing'}: {fix}")
+        ((name, held),) = arrays.items()
+        return _from_held(held, f"{name} in {source}", columns)
+    if isinstance(held, Unreadable):
+        raise InputError(f"{source} {held.problem}")
     if isinstance(held, list):
-        raise InputError(f"{source} holds more than one array: save the data by themselves")
+        if not (held and all(isinstance(own, dict) for own in held)):
+            raise InputError(f"{source} holds more than one array: save the data by themselves")
+        keys = dict.fromkeys(key for record in held for key in record)
+        held = {key: [record.get(key) for record in held] for key in keys}
     if getattr(held, "ndim", 0) == 2 and hasattr(held, "to_pandas"):  # An R matrix with names.
-        return held.to_pandas()
-    return held
+        held = held.to_pandas()
+    return as_table(held, columns)
+
+
+def _could_be_data(value: Any) -> bool:
+    if isinstance(value, dict):
+        return any(map(_could_be_data, value.values()))
+    return len(value) > 1 if isinstance(value, list) else np.size(value) > 1
+
+
+def _from_variables(variables: dict[str, Any], source: str) -> Table:
+    """Side by side, unless there is one and it has columns of its own."""
+    name, first = next(iter(variables.items()))
+    if len(variables) == 1 and (isinstance(first, dict | list) or np.ndim(first) != 1):
+        return _from_held(first, f"{name} in {source}", None)
+    if len({getattr(own, "shape", ())[:1] for own in variables.values()} - {()}) != 1 or not all(
+        getattr(own, "ndim", 0) for own in variables.values()
+    ):
+        raise InputError(f"in {source}, {listing(variables)} are not arrays of one length")
+    flat = [each for key, own in variables.items() for each in flat_columns(key, np.asarray(own))]
+    return as_table(frame_of(flat), [key for key, _ in flat])
 
 
 def as_table(data: Any, columns: Sequence[str] | None = None) -> Table:
@@ -117,7 +149,7 @@ def _by_pandas(data: Any, columns: Sequence[str] | None) -> Table:
     elif not isinstance(data, pd.DataFrame | pd.Series | dict):
         data = _as_matrix(data)
         data = pd.DataFrame(data, columns=default_names(data.shape[1]))
-    frame = pd.DataFrame(data)
+    frame = flat_frame(pd.DataFrame(data))
     if frame.empty or frame.shape[1] > MAX_COLUMNS:
         raise InputError(f"the data need at least one row and 1 to {MAX_COLUMNS:,} columns")
     names = [str(name) for name in frame.columns]

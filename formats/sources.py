@@ -34,17 +34,22 @@ class Source:
         with self._errors():
             if str(path) == "-":
                 self._held = sys.stdin.buffer.read(limit + 1)
+            elif self.path.is_dir():
+                raise InputError(f"{self.name} is {_folder(self.path)}")
             elif not self.path.is_file():
                 with self.path.open("rb") as pipe:
                     self._held = pipe.read(limit + 1)
-            self.require_within_limit(len(self._held or b"") or self._size_on_disk())
+            self.size = len(self._held or b"") or self._size_on_disk()
+            """Once unpacked."""
+            self.require_within_limit(self.size)
         self.head = self._first_bytes()
         self._unpack = next((v for k, v in _UNPACKERS.items() if re.match(k, self.head)), None)
         if self._unpack:
-            self.head, size = self._first_bytes(), 0
+            self.head, self.size = self._first_bytes(), 0
             with self.open() as stream:  # Unpacking is far quicker than parsing.
                 while piece := stream.read(_BYTES_PER_READ):
-                    self.require_within_limit(size := size + len(piece), ", once unpacked,")
+                    self.size += len(piece)
+                    self.require_within_limit(self.size, ", once unpacked,")
 
     def _size_on_disk(self) -> int:
         return self.path.stat().st_size if self._held is None else 0
@@ -82,6 +87,12 @@ class Source:
     def read(self) -> bytes:
         with self.open() as stream:
             return stream.read()
+
+
+def _folder(path: Path) -> str:
+    if any((path / name).exists() for name in ("zarr.json", ".zgroup", ".zarray")):
+        return "a Zarr store: save it as one netCDF file, with to_netcdf"
+    return f"a folder: name the files in it, as in {path / '*.csv'}"
 
 
 def read_bytes(path: PathLike, limit: int) -> bytes:

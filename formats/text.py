@@ -197,7 +197,7 @@ def _drop_title(
     if delimiter == "," and width == 2 and len(first) == 1 and not all_text(sample[-1]):
         raise InputError(
             f"{source}: line {records[start][0]} has one cell and later lines have two; "
-            "if the commas are decimal commas, pass --delimiter ';'"
+            "if this is data with decimal commas, pass --delimiter ';'"
         )
     return records[start:]
 

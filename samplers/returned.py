@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core import Array
 from ..core.errors import InputError
+from ..formats.held import padded
 from ..models import HiddenState
 
 
@@ -40,13 +41,6 @@ def stacked(parts: Sequence[Any], name: str) -> Array:
     if isinstance(parts, np.ndarray) and parts.dtype.kind in "biuf":
         return parts.astype(float)
     try:
-        arrays = [np.asarray(own, float) for own in parts]
-        out = np.full(
-            (len(arrays), *np.max([own.shape for own in arrays], axis=0).astype(int)), np.nan
-        )
+        return padded(parts)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be numbers, with the same axes every time") from None
-    for at, own in enumerate(arrays):
-        corner: Any = (at, *map(slice, own.shape))
-        out[corner] = own
-    return out

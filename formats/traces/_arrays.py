@@ -8,6 +8,7 @@ from ._cells import Cells
 from ._order import time_axis
 from ._request import LAYOUTS, NotLabelsError, Request
 
+_MISSING_IN_R = -(2**31)
 _SAY_ORDER = "give their order, as in --layout chains-by-draws-by-items or draws-by-chains-by-items"
 
 
@@ -16,7 +17,7 @@ def from_array(array: Array, request: Request) -> list[Array]:
         expected = f"expected draws by items, or chains of them, not shape {array.shape}"
         raise NotLabelsError(f"{request.source}: {expected}")
     axis = item_axis(array.shape, request)
-    if np.ma.is_masked(array):
+    if np.ma.is_masked(array) or (array.dtype == np.int32 and array.min() == _MISSING_IN_R):
         raise request.error("some labels are missing; mend them")
     by_item = np.moveaxis(np.asarray(array), axis, -1)
     if by_item.dtype.kind not in "biu":

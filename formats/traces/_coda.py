@@ -60,7 +60,9 @@ def _index(source: Source) -> Index | None:
         return found if follow and named and len(found) == text.count("\n") + 1 else None
 
     opening = source.head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
-    if containers.is_binary(source) or not re.match(rb"\s*[A-Za-z].*?[ \t]1[ \t]+\d+\s", opening):
+    if containers.is_container(source) or not re.match(
+        rb"\s*[A-Za-z].*?[ \t]1[ \t]+\d+\s", opening
+    ):
         return None
     return entries(source.read())
 

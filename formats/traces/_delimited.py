@@ -10,9 +10,11 @@ import numpy as np
 
 from ...core import Array
 from ...core.errors import listing
+from ...core.labels import require_room
 from .. import text
 from ..encoding import opened
 from ..sources import Source
+from ..top_rows import require_one_header
 from ._arrays import from_array
 from ._cells import Block, Cells, distinct_values, number, take
 from ._headings import by_item, names_the_items
@@ -24,6 +26,7 @@ from ._tokens import Tokeniser, Tokens, of_rows
 _CHARACTERS_PER_BLOCK = 1 << 18
 _SAMPLED_LINES, _LEAST_SAMPLED_LINES, _SAMPLED_CHARACTERS = 70, 3, 1 << 17
 _MOST_DRAWS_AS_EVIDENCE = 2000
+_MOST_LONG_COLUMNS = 5
 _WORTH_COMPILING = 1 << 17
 _SINGLETONS_WHEN_COMMON = 0.02
 
@@ -48,6 +51,10 @@ class Text:
         lines = self.opening.split("\n")
         quotes = [lines[line - 1].count('"') for line in self.grid.lines[:2]]
         return quotes == [2 * self.width, 0]
+
+    @property
+    def expected_rows(self) -> float:
+        return self._source.size * (self.opening.count("\n") + 1) / len(self.opening)
 
     def parts(self, skipped_rows: int) -> Iterator[tuple[int, Block]]:
         """The rows after the first few, and how often the header has come again before them."""
@@ -92,19 +99,31 @@ def _first_lines(stream: io.TextIOWrapper) -> str:
 
 def from_text(source: Source, request: Request) -> list[Array]:
     table = Text(source)
-    if re.search(r"save_warmup = (1|true)", table.opening):
-        request.notes.append("the warm-up was saved too: drop it with --warmup")
+    if re.search(r"(?m)^#\s*save_warmup ?= ?(1|true)", table.opening):
+        request.notes.append(f"the warm-up was saved too: drop it with --warmup {_warmup(table)}")
     if request.header is None and table.only_first_row_is_quoted:
         request = replace(request, header=True)
     names = _header(table, request)
     if names is None:
         return _from_bare(table, request)
+    require_one_header(table.grid.rows[:3], source.name)
+    require_room(table.expected_rows, min(request.n, table.width))
     chains = []
     for _, part in itertools.groupby(table.parts(1), key=lambda entry: entry[0]):
         chains.append(from_table(names, (block for _, block in part), request))
     if len(chains) > 1:
         request.notes.append("the header comes again, and what follows it is read as other chains")
     return [chain for part in chains for chain in part]
+
+
+def _warmup(table: Text) -> int | str:
+    """As RStan or CmdStan state it."""
+    stated = dict(re.findall(r"(?m)^#\s*(?:num_)?(warmup|thin) ?= ?(\d+)", table.opening))
+    return (
+        -(-int(stated["warmup"]) // (int(stated.get("thin", 1)) or 1))
+        if "warmup" in stated
+        else "N"
+    )
 
 
 def _header(table: Text, request: Request) -> list[str] | None:
@@ -136,6 +155,7 @@ def _from_bare(table: Text, request: Request) -> list[Array]:
     n, first = request.n, table.grid.rows[0]
     extra = table.width - n if table.width - n in (0, 1, 2) else int(table.width > 1)
     labels, leading = Cells(least=np.int16), [Cells() for _ in range(extra)]
+    require_room(table.expected_rows, table.width)
     for _, block in table.parts(0):
         labels.add(take(block, np.arange(extra, table.width)))
         for column, cells in enumerate(leading):
@@ -149,6 +169,7 @@ def _from_bare(table: Text, request: Request) -> list[Array]:
             request.notes.append(f"the {what} the draws")
             return into_chains(labels.labels(request), *counters, request)
         if not by_items:
+            _refuse_long([*(own.values.ravel() for own in leading), *labels.values.T], request)
             raise request.wrong_count(f"the labels are {len(labels)} by {table.width}")
         if counters and request.layout is None:
             raise request.error(f"the labels are square: say --layout {' or '.join(LAYOUTS[:2])}")
@@ -161,6 +182,16 @@ def _from_bare(table: Text, request: Request) -> list[Array]:
     if len(labels) == n or table.width != n or request.layout == LAYOUTS[1]:
         return from_array(labels.labels(request), request)
     return into_chains(labels.labels(request), None, [], request)
+
+
+def _refuse_long(columns: list[Array], request: Request) -> None:
+    if len(columns) <= _MOST_LONG_COLUMNS:
+        for counts in (np.unique(own, return_counts=True)[1] for own in columns):
+            if len(counts) == request.n and counts.min() == counts.max() > 1:
+                raise request.error(
+                    "it looks like a long table with no header: add a first line that names its "
+                    "columns, such as chain,draw,item,label"
+                )
 
 
 def _items_in_rows(rest: Cells, leading: list[Cells], skip: bool, request: Request) -> list[Array]:

@@ -15,7 +15,7 @@ from ...core.errors import listing
 from ._cells import name_of, numbers_in
 from ._request import Request
 
-CHAIN = re.compile(r"\.?(chain|run|replicate|walker)[_. ]*(id|no|num|number|index)?_*", re.I)
+CHAIN = re.compile(r"\.?(chains?|run|replicate|walker)[_. ]*(id|no|num|number|index)?_*", re.I)
 DRAW = re.compile(r"\.?(iter|iteration|draw|sweep)s?[_. ]*(id|no|num|number|index)?_*", re.I)
 ROW = re.compile(r"|unnamed: 0|\.\.\.1|level_\d|\.?(step|sample|index|row|it|t|state)_*", re.I)
 """Often a counter, but not surely."""

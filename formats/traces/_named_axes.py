@@ -16,11 +16,6 @@ from ._tables import from_table
 
 def from_named_axes(array: Any, request: Request) -> list[Array]:
     """xarray, in which chains and draws may be dimensions, or coordinates along a stacked one."""
-    coordinates = array.coords.variables
-    if any(dim in coordinates and not coordinates[dim].ndim for dim in array.dims):
-        # An axis that R left without names comes with one coordinate, None, which xarray trips on.
-        named = {name: own for name, own in coordinates.items() if own.ndim}
-        array = type(array)(array.values, named, array.dims)
     counters, along = _counters(array)
     if "draw" not in counters:
         return _from_unnamed_draws(array, along, request)

@@ -1,6 +1,7 @@
 """Labels among Python objects, whether a user passed them or a library read them from a file."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,17 +10,25 @@ import numpy as np
 
 from ...core import Array
 from ...core.errors import InputError, listing
+from ..held import Unreadable, flat_frame
 from ._arrays import from_array
-from ._cells import blocks_of, numbers_in
-from ._headings import CHAIN, WEIGHT, names_the_items
+from ._cells import blocks_of
+from ._fits import Candidate, Path, Reading, grouped, in_order, name_of_path, without_copies
+from ._headings import WEIGHT, names_the_items
 from ._indexed import cut_like, lengths_by_stand_in
 from ._named_axes import along_named_axes, from_named_axes
-from ._request import NotLabelsError, Request
+from ._request import LAYOUTS, NotLabelsError, Request
 from ._roles import require_unweighted
+from ._states import is_vector, stacked_states
 from ._tables import from_table
+
+_LAYOUTS = {"sims.array": "draws-by-chains-by-items"}
+"""Of variables whose name says it, as in the fits of R2jags and R2WinBUGS."""
 
 
 def from_object(value: Any, request: Request) -> list[Array]:
+    if isinstance(value, Unreadable):
+        raise NotLabelsError(f"{request.source} {value.problem}")
     if hasattr(value, "posterior") and not hasattr(value, "columns"):
         value = value.posterior
     if hasattr(value, "data_vars"):
@@ -29,13 +38,18 @@ def from_object(value: Any, request: Request) -> list[Array]:
     if hasattr(value, "to_frame") and getattr(getattr(value, "index", None), "nlevels", 1) > 1:
         value = value.to_frame(value.name or "label")
     if hasattr(value, "columns"):
-        return _from_frame(value, request)
+        return _from_frame(
+            flat_frame(value if hasattr(value, "index") else value.to_pandas()), request
+        )
     if hasattr(value, "dims"):
         return from_named_axes(value, request)
     if getattr(getattr(value, "dtype", None), "names", None):
         return _from_columns({name: value[name] for name in value.dtype.names}, request)
     ragged = isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1
     if (ragged or isinstance(value, list | tuple)) and len(value):
+        if all(isinstance(entry, Mapping) for entry in value) and _is_state(value[0], request):
+            request.notes.append("each entry of the list is read as the state after a sweep")
+            return _from_variables(stacked_states(value), replace(request, layout=LAYOUTS[0]))
         if _holds_chains(value[0]):
             return [chain for entry in value for chain in from_object(entry, request)]
         if names := _shared_names(value, request):
@@ -67,67 +81,131 @@ def _holds_chains(entry: Any) -> bool:
 
 def _array(value: Any, request: Request) -> Array:
     try:
-        return np.asanyarray(value)
+        masked = isinstance(value, list) and any(map(np.ma.is_masked, value))
+        return np.ma.array(value) if masked else np.asanyarray(value)
     except ValueError:
         problem = "the draws differ in their number of labels"
         raise NotLabelsError(f"{request.source}: {problem}") from None
 
 
-def _leaves(variables: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """R's lists and MATLAB's structs nest."""
+def _leaves(
+    variables: Mapping[Any, Any], request: Request, above: Path = ()
+) -> Iterator[tuple[Path, Any]]:
+    """R's lists, MATLAB's structs and HDF5's groups nest. One that is a table is a leaf."""
     for key, value in variables.items():
-        if isinstance(value, Mapping):
-            yield from _leaves(value, f"{prefix}{key}.")
+        if isinstance(value, Mapping) and not _columns_in(value, request):
+            yield from _leaves(value, request, (*above, str(key)))
         else:
-            yield f"{prefix}{key}", value
+            yield (*above, str(key)), value
+
+
+def _columns_in(variables: Mapping[Any, Any], request: Request) -> dict[Any, Any]:
+    """Its vectors of one length, if it has no more than those or has one for each item."""
+    shapes: dict[Any, Any] = {name: getattr(own, "shape", ()) for name, own in variables.items()}
+    lengths = Counter(shape for shape in shapes.values() if len(shape) == 1)
+    for shape, count in lengths.most_common(1):
+        all_of_it = count == len(shapes) and (shape[0] > request.n or not request.labelled)
+        if count > 1 and (all_of_it or count >= request.n) and max(map(len, shapes.values())) == 1:
+            return {name: variables[name] for name in shapes if shapes[name] == shape}
+    return {}
+
+
+def _is_state(entry: Mapping[Any, Any], request: Request) -> bool:
+    """Whether it has one sweep's values, and no chain of them."""
+    leaves = dict(_leaves({"": entry}, replace(request, labelled=True)))
+    if not request.labelled:
+        weights = [own for path, own in leaves.items() if path[-1] == request.stand_in]
+        return bool(weights) and np.size(weights[0]) == (request.stand_in_size or len(weights[0]))
+    if not any(is_vector(own, request.n) for own in leaves.values()):
+        return False
+    try:
+        _from_variables(entry, _apart(request))
+    except InputError as error:
+        return isinstance(error, NotLabelsError)
+    return False
+
+
+def _apart(request: Request, **changes: Any) -> Request:
+    """For a reading that may not be the one that is chosen."""
+    return replace(request, notes=[], beside=[], slots=[], **changes)
 
 
 def _from_variables(variables: Mapping[Any, Any], request: Request) -> list[Array]:
-    leaves = dict(_leaves(variables))
-    shapes = {name: getattr(value, "shape", ()) for name, value in leaves.items()}
-    if len(set(shapes.values())) == 1 and len(next(iter(shapes.values()))) == 1 < len(leaves):
-        return _from_columns(leaves, request)
+    if isinstance(variables.get("posterior"), Mapping) and "." not in (request.variable or ""):
+        variables = variables["posterior"]
+    if columns := _columns_in(variables, request):
+        return _from_columns(columns, request)
+    by_path = dict(_leaves(variables, request))
+    leaves = {name_of_path(path): value for path, value in by_path.items()}
     if not request.labelled:
         return _without_labels(leaves, request)
-    asked = [name for name in leaves if request.variable in (name, name.rpartition(".")[2])]
-    read: dict[str, list[Array] | InputError] = {}
-    requests: dict[str, Request] = {}
-    for name in asked or leaves:
-        if request.variable and not asked and not _has_headings(leaves[name]):
-            continue
-        if name.rpartition(".")[2] in request.arrays:
-            continue
-        variable = None if asked else request.variable
-        own = requests[name] = replace(request, variable=variable, notes=[], beside=[], slots=[])
-        try:
-            read[name] = from_object(leaves[name], own)
-        except InputError as error:
-            if len(asked) == 1 or not isinstance(error, NotLabelsError):
-                read[name] = error
-    sizes = {name: " by ".join(map(str, shape)) or "no draws" for name, shape in shapes.items()}
-    chosen = list(read)
-    if len(read) > 1 and all(CHAIN.fullmatch(re.sub(r"\d+", "", n).split(".")[0]) for n in read):
-        order = numbers_in(chosen) or range(len(chosen))
-        chosen = [name for _, name in sorted(zip(order, chosen, strict=True))]
-    elif len(read) != 1 or not request.variable:
-        chosen = [
-            replace(request, variable=None if read else request.variable).choose(sizes, chosen)
-        ]
     chains = []
-    for name in chosen:
-        found = read.get(name, request.wrong_count(f"{name} is {sizes[name]}"))
+    for path, found, own in _chosen(by_path, request):
         if isinstance(found, InputError):
             raise found
         chains += found
-        request.notes += requests[name].notes
-        request.slots += requests[name].slots
-        request.beside += requests[name].beside
-        missing = {*request.columns, *request.arrays} - dict(requests[name].beside).keys()
-        _siblings(name[: name.rfind(".") + 1], missing, leaves, list(map(len, found)), request)
-    for name, value in leaves.items():
-        if WEIGHT.fullmatch(name.rpartition(".")[2]) and np.size(value) == sum(map(len, chains)):
-            require_unweighted(name, np.asarray(value), request)
+        request.notes += own.notes
+        request.slots += own.slots
+        request.beside += own.beside
+        missing = {*request.columns, *request.arrays} - dict(own.beside).keys()
+        _siblings(name_of_path((*path[:-1], "")), missing, leaves, list(map(len, found)), request)
+    for path, value in by_path.items():
+        if WEIGHT.fullmatch(path[-1]) and getattr(value, "size", 0) == sum(map(len, chains)):
+            require_unweighted(name_of_path(path), np.asarray(value), request)
     return chains
+
+
+def _chosen(leaves: Mapping[Path, Any], request: Request) -> Candidate:
+    asked = [path for path in leaves if _is_called(path, request.variable)]
+    in_full = len(asked) == 1 and len(asked[0]) > 1 and name_of_path(asked[0]) == request.variable
+    readings, refusals = [], []
+    for path, value in leaves.items():
+        in_headings = _has_headings(value) and not in_full
+        if path[-1] in request.arrays or (
+            request.variable and path not in asked and not in_headings
+        ):
+            continue
+        variable = None if path in asked else request.variable
+        own = _apart(request, variable=variable, layout=request.layout or _LAYOUTS.get(path[-1]))
+        try:
+            readings.append(Reading(path, from_object(value, own), own))
+        except NotLabelsError as error:
+            why = (
+                request.error(f"{name_of_path(path)} {value.problem}")
+                if isinstance(value, Unreadable)
+                else error
+            )
+            refusals += [Reading(path, why, own)] * (path in asked)
+        except InputError as error:
+            readings.append(Reading(path, error, own))
+    if "*" in (request.variable or "") and asked:
+        return in_order(readings + refusals)
+    if refusals and not readings:
+        return refusals
+
+    candidates = without_copies(grouped(readings, leaves))
+    candidates = [own for own in candidates if own[0].path in asked] or candidates
+    by_name = {" and ".join(name_of_path(part.path) for part in own): own for own in candidates}
+    if len(by_name) == 1 and (request.variable or len(candidates[0]) == len(leaves)):
+        return candidates[0]
+    sizes = {name_of_path(path): _size(value) for path, value in leaves.items()}
+    undecided = replace(request, variable=None) if by_name else request
+    return by_name[undecided.choose(sizes, list(by_name))]
+
+
+def _is_called(path: Path, variable: str | None) -> bool:
+    """By any stretch of its path. A `*` stands for anything."""
+    if variable is None:
+        return False
+    pattern = ".*".join(map(re.escape, variable.replace("/", ".").strip(".").split("*")))
+    stretches = (path[start:stop] for stop in range(len(path) + 1) for start in range(stop))
+    return any(re.fullmatch(pattern, name_of_path(own)) for own in stretches)
+
+
+def _size(value: Any) -> str:
+    if isinstance(value, Unreadable):
+        return f"no draws, as it {value.problem}"
+    return " by ".join(map(str, getattr(value, "shape", ()))) or "no draws"
 
 
 def _without_labels(leaves: Mapping[str, Any], request: Request) -> list[Array]:
@@ -153,9 +231,13 @@ def _siblings(
     """Variables beside the labels. Where their axes have no names, their shape must show them."""
 
     def leaf(name: str | None) -> Any:
-        return leaves.get(f"{prefix}{name}", leaves.get(name or ""))
+        deeper = [key for key in leaves if key.startswith(prefix) and key.endswith(f".{name}")]
+        keys = [f"{prefix}{name}", name or "", *deeper * (len(deeper) == 1)]
+        return next((leaves[key] for key in keys if key in leaves), None)
 
     for name in sorted(name for name in names if leaf(name) is not None):
+        if isinstance(leaf(name), Unreadable):
+            raise request.error(f"{name} {leaf(name).problem}")
         weights = None if request.stand_in_size else leaf(request.stand_in)
         parts = along_named_axes(name, leaf(name), weights, request)
         for own in parts or cut_like(leaf(name), lengths, name, request):
@@ -164,8 +246,12 @@ def _siblings(
 
 
 def _has_headings(value: Any) -> bool:
+    """Whether it may have variables of its own."""
     first = value[0] if isinstance(value, list) and value else value
-    return hasattr(first, "columns") or "dim_1" in getattr(first, "coords", ())
+    names = (own for own in getattr(first, "coords", {}).values() if own.dtype.kind in "UO")
+    return (
+        isinstance(first, Mapping | list) or hasattr(first, "columns") or any(True for _ in names)
+    )
 
 
 def _from_columns(columns: Mapping[Any, Any], request: Request) -> list[Array]:
@@ -174,8 +260,6 @@ def _from_columns(columns: Mapping[Any, Any], request: Request) -> list[Array]:
 
 
 def _from_frame(frame: Any, request: Request) -> list[Array]:
-    if not hasattr(frame, "index"):  # Polars or Arrow.
-        frame = frame.to_pandas()
     index, names = frame.index, list(frame.columns)
     levels = ["" if name is None else name for name in index.names]
     if levels == ["", ""]:  # What `pd.concat(chains, keys=...)` gives.

@@ -89,7 +89,10 @@ class Request:
                 raise NotLabelsError(f"{self.source}: {problem}")
             return self.variable
         if len(fitting) > 1:
-            raise self.error(f"{listing(fitting)} could each be the labels: name a --variable")
+            raise self.error(
+                f"{listing(fitting)} could each be the labels: name a --variable, with a * in it "
+                "if several are chains"
+            )
         if not fitting:
             found = listing(f"{name or 'the table'} has {size}" for name, size in sizes.items())
             error = self.wrong_count(

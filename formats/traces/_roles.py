@@ -24,6 +24,8 @@ class Roles:
             [j for j in free if pattern.fullmatch(self.names[j])]
             for pattern in (CHAIN, DRAW, ROW, WEIGHT)
         )
+        if "lp__" in self.names:  # Stan's draws have no weights, so these are its model's own.
+            self.weights = [j for j in self.weights if self.names[j].endswith("__")]
         self.asked = [j for j, name in enumerate(self.names) if name in request.columns]
         self.grids = grids(names, request)
         self.asked += [j for grid in self.grids.values() for j in grid.ravel().tolist()]

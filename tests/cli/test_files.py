@@ -13,7 +13,7 @@ import pytest
 ARCHIVE = Path(__file__).with_name("files.tar.xz")
 with tarfile.open(ARCHIVE) as opened:
     CASES = sorted(Path(name).parent.name for name in opened.getnames() if "case.json" in name)
-NEEDS = {"rds": "rdata", "parquet": "pyarrow", "xlsx": "openpyxl"}
+NEEDS = {"xlsxwriter": "openpyxl", "parquet": "pyarrow", "xlsx": "openpyxl"}
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +33,7 @@ def into_closed_pipe(arguments):
 
 
 def test_all_the_cases_are_there():
-    assert len(CASES) == 45
+    assert len(CASES) == 60
 
 
 @pytest.mark.parametrize("name", CASES)

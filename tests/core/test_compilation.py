@@ -87,3 +87,28 @@ def test_the_vector_logarithm_is_numpys():
 
     x = np.concatenate([[0.0], np.geomspace(1e-300, 1e300, 1999), np.linspace(0, 4, 2000)])
     np.testing.assert_allclose(apply(x.copy()), np.log1p(x), rtol=7e-16)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's limits")
+def test_a_write_that_fails_leaves_no_stale_code_in_use(tmp_path):
+    """With room for the index and not for the data, the index would point at the old data."""
+    package = tmp_path / "exactcheck"
+    shutil.copytree(ROOT / "core", package / "core")
+    (package / "__init__.py").touch()
+    code = "from exactcheck.core.answer import answer; print(answer())"
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096)); "
+    results, environment = [], os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
+    for value, before in ((1, ""), (2, limit), (2, "")):
+        (package / "core/answer.py").write_text(
+            f"from .compilation import kernel\n@kernel\ndef answer():\n    return {value}\n"
+        )
+        results.append(int(python(before + code, cwd=tmp_path, env=environment)))
+    assert results == [1, 2, 2]
+
+
+def test_without_the_compiler_it_says_so():
+    command = [sys.executable, "-m", "exactcheck.cli", "compare", "problem:easy"]
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert (done.returncode, "Traceback" in done.stderr) == (2, False)
+    assert "does not work with NUMBA_DISABLE_JIT" in done.stderr

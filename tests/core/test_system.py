@@ -79,12 +79,12 @@ def test_free_memory_respects_a_container(tmp_path, monkeypatch, line, files):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{value}\n")
         (tmp_path / name).with_name("memory.stat").write_text(
-            "inactive_file 7\ntotal_inactive_file 7"
+            "inactive_file 7\ntotal_inactive_file 7\nactive_file 900\ntotal_active_file 900"
         )
     (tmp_path / "cgroup").write_text(f"{line}\n")
     monkeypatch.setattr(memory, "_GROUPS", tmp_path)
     monkeypatch.setattr(memory, "_MEMBERSHIP", tmp_path / "cgroup")
-    assert memory.free_memory() == 4007
+    assert memory.free_memory() == 4907
 
 
 def test_a_sidecar_answers_until_it_dies(monkeypatch):

@@ -189,12 +189,12 @@ def test_a_categorical_column_with_no_values_changes_nothing(tmp_path):
         assert check_trace(alone, run_chains(alone, sampler)).verdict == "pass"
 
 
-def test_workbooks_parquet_and_r_hold_data_too(tmp_path):
-    rdata, frame = pytest.importorskip("rdata"), pd.read_csv(io.StringIO(CLEAN))
+def test_workbooks_and_parquet_hold_data_too(tmp_path):
+    pytest.importorskip("openpyxl", reason="needs the formats extra")
+    frame = pd.read_csv(io.StringIO(CLEAN))
     frame.to_excel(tmp_path / "d.xlsx", index=False, startrow=2, startcol=1)
     frame.to_parquet(tmp_path / "d.parquet")
-    rdata.write_rds(tmp_path / "d.rds", frame.astype({"site": object}))
-    for name in ("d.xlsx", "d.parquet", "d.rds"):
+    for name in ("d.xlsx", "d.parquet"):
         assert_clean(read_table(tmp_path / name))
     with pd.ExcelWriter(tmp_path / "two.xlsx") as book:
         pd.DataFrame({"v": [1.5, "=1+1", 3]}).to_excel(book, sheet_name="sums", index=False)

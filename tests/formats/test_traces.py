@@ -193,7 +193,6 @@ def test_later_blocks_are_read_as_strictly(tmp_path, monkeypatch, delimiter, dam
 )
 def test_files_that_r_wrote(path):
     """r/write.R wrote the same two chains in each."""
-    pytest.importorskip("rdata")
     model = Model(pd.DataFrame({"x": [0.5, 1.5, 2, 4, 5]}, index=["e", "b b", "a", "d", "c"]))
     expected = np.arange(80).reshape(2, 8, 5) ** 2 % 7
     np.testing.assert_array_equal(

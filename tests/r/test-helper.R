@@ -43,10 +43,22 @@ test_that("shuffled rows keep their numbers as names, so X1, X2, X3 are in doubt
   expect_error(expect_posterior(trace, data = shuffled, likelihood = "normal"), "--match")
 })
 
-test_that("without exactcheck the test is skipped", {
-  Sys.setenv(EXACTCHECK = "no-such-program")
-  on.exit(Sys.unsetenv("EXACTCHECK"))
-  expect_true(tryCatch(expect_posterior(stop("not run"), "dp-normal"), skip = function(.) TRUE))
+test_that("without exactcheck the test is skipped, unless EXACTCHECK promised it", {
+  outcome <- function(...) {
+    withr::local_envvar(...)
+    tryCatch(expect_posterior(stop("not run"), "dp-normal"),
+      skip = function(.) "skipped", error = conditionMessage
+    )
+  }
+  expect_match(outcome(EXACTCHECK = "../bin/exactcheck"), "EXACTCHECK is ../bin.*full path")
+  expect_equal(outcome(EXACTCHECK = NA, PATH = tempdir()), "skipped")
+})
+
+test_that("the data may come before the labels, and a failure says that it assumed a prior", {
+  step <- function(data, z) crpgibbs::gibbs_sweep(z, data$id, 1, 1, 0, 1)
+  do.call(expect_invariant, c(step, quick))
+  other <- function(y, z) crpgibbs::gibbs_sweep(z, y$id, 9, 1, 0, 1)
+  expect_failure(do.call(expect_invariant, c(other, quick)), "FAIL.*dp:theta=1 was assumed")
 })
 
 test_that("accuracy is that of the draws, as weighted", {

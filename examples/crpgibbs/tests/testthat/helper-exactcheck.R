@@ -1,7 +1,7 @@
 # Regression tests for clustering samplers, by the exactcheck command line.
 #
 # Copy this file into tests/testthat/, and add jsonlite to Suggests. The tests are skipped where
-# `exactcheck` is not on the PATH and the environment variable EXACTCHECK does not name it.
+# `exactcheck` is not on the PATH, unless the environment variable EXACTCHECK gives its full path.
 #
 # The expectations take the model in one of two ways:
 #   problem                  a built-in one, such as "dp-normal"; specs may override its own
@@ -18,8 +18,8 @@ exactcheck_problem <- function(name) {
 
 # Expect that a sampler keeps the exact posterior, in short chains from exact draws.
 #
-# `step` takes labels that count from 1, and returns them after one sweep. Other arguments are
-# filled in by name:
+# `step` takes labels that count from 1, and returns them after one sweep. They go to an argument
+# called z, labels or start, or else to the first that is free. Others are filled in by name:
 #   data    the data
 #   sweeps  run this many, and return a matrix with a row of labels for each
 #   state   with `sweeps`: the start's weights, parameters and hyperparameters
@@ -94,7 +94,7 @@ expect_invariant <- function(step, problem = NULL, data = NULL, prior = NULL, li
       result <- second
     }
   }
-  exactcheck_expect(result, label)
+  exactcheck_expect(result, label, is.null(c(problem, prior, model)))
 }
 
 # Expect that a trace matches the posterior, at any number of items.
@@ -116,7 +116,7 @@ expect_posterior <- function(trace, problem = NULL, data = NULL, prior = NULL, l
   )
   options <- c(options, flags, if (independent) "--independent")
   result <- exactcheck_trace(trace, problem, data, prior, likelihood, model, seed, options)
-  exactcheck_expect(result, label)
+  exactcheck_expect(result, label, is.null(c(problem, prior, model)))
 }
 
 # Expect that the error of these very draws is under the tolerance, whether or not they have mixed.
@@ -137,7 +137,8 @@ expect_accurate <- function(trace, problem = NULL, data = NULL, prior = NULL, li
   options <- c(options, flags, if (isFALSE(weights)) "--no-weights")
   result <- exactcheck_trace(trace, problem, data, prior, likelihood, model, seed, options)
   heading <- sprintf("exactcheck on %s: %s", label, toupper(result$accuracy))
-  lines <- c(heading, sprintf("  - %s", c(result$accuracy_reasons, result$next_step)))
+  assumed <- exactcheck_assumed(result, is.null(c(problem, prior, model)))
+  lines <- c(heading, sprintf("  - %s", c(result$accuracy_reasons, assumed, result$next_step)))
   testthat::expect(result$accuracy == "accurate", paste(lines, collapse = "\n"))
   invisible(result)
 }
@@ -161,12 +162,19 @@ exactcheck_trace <- function(trace, problem, data, prior, likelihood, model, see
   exactcheck_run(c("check", study$arguments, files, "--json", exactcheck_flags(seed = seed)))
 }
 
-exactcheck_expect <- function(result, label) {
+exactcheck_expect <- function(result, label, no_prior) {
   for (text in result$warnings) warning(text, call. = FALSE)
   verdict <- sprintf("exactcheck on %s: %s: %s", label, toupper(result$verdict), result$reason)
-  lines <- c(verdict, sprintf("  - %s", unlist(result$diagnosis)))
+  details <- c(unlist(result$diagnosis), exactcheck_assumed(result, no_prior))
+  lines <- c(verdict, sprintf("  - %s", details))
   testthat::expect(result$verdict == "pass", paste(lines, collapse = "\n"))
   invisible(result)
+}
+
+exactcheck_assumed <- function(result, no_prior) {
+  if (no_prior && result$model$prior == "dp:theta=1") {
+    "no `prior` was given, so dp:theta=1 was assumed"
+  }
 }
 
 # The `labels` after each sweep from one start, and the `rest` of what the sampler returned.
@@ -251,10 +259,17 @@ exactcheck_labels <- function(labels, sweeps, n) {
 # Call a function with the labels, if any, and those of `given` that it names. The data also go to
 # one further argument without a default, whatever its name.
 exactcheck_call <- function(f, labels, given) {
-  wanted <- if (is.null(labels)) formals(f) else formals(f)[-1]
+  wanted <- formals(f)
+  if (!is.null(labels)) {
+    free <- setdiff(names(wanted), c("data", "sweeps", "state"))
+    if (!length(free)) stop("the sampler has no argument for the labels")
+    own <- c(intersect(free[as.character(wanted[free]) == ""], c("z", "labels", "start")), free)[1]
+    wanted <- wanted[names(wanted) != own]
+    labels <- stats::setNames(list(unname(labels)), if (own != "...") own)
+  }
   other <- setdiff(names(wanted)[as.character(wanted) == ""], c("...", names(given)))
   if (length(other) == 1 && !"data" %in% names(wanted)) given[[other]] <- given$data
-  do.call(f, c(if (!is.null(labels)) list(unname(labels)), given[names(given) %in% names(wanted)]))
+  do.call(f, c(labels, given[names(given) %in% names(wanted)]))
 }
 
 exactcheck_write_chain <- function(draws, file) {
@@ -309,7 +324,13 @@ exactcheck_seed <- function(seed) {
 }
 
 exactcheck_program <- function() {
-  program <- Sys.which(Sys.getenv("EXACTCHECK", "exactcheck"))
+  named <- Sys.getenv("EXACTCHECK")
+  program <- Sys.which(if (nzchar(named)) named else "exactcheck")
+  if (nzchar(named) && program == "") {
+    stop("EXACTCHECK is ", named, ", which is no program from ", getwd(), ": give its full path",
+      call. = FALSE
+    )
+  }
   testthat::skip_if(program == "", "exactcheck is not installed")
   testthat::skip_if_not_installed("jsonlite")
   program

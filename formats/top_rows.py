@@ -4,7 +4,7 @@ import re
 
 from ..core.errors import InputError
 from .numbers import is_word
-from .text import MISSING
+from .text import MISSING, TRUTH
 
 _DASHES = ("-", "–", "—")
 _UNIT_HEADING = re.compile(r"|units?|[(\[].*[)\]]", re.I)
@@ -13,18 +13,20 @@ _ONE_UNIT = rf"({_PREFIXED}|%|°\w?|K|h|min|ha|ppm|deg|days?|years?|yr)"
 _UNIT = re.compile(rf"[(\[][^\d].*[)\]]|\[1\]|{_ONE_UNIT}([ /·*]{_ONE_UNIT}|\^?-?[123²³])*")
 
 
-def has_header(rows: list[list[str]], source: str) -> bool:
+def has_header(rows: list[list[str]], source: str, delimiter: str) -> bool:
     first, body = rows[0], rows[1:200]
     below = [[row[j] for row in body] for j in range(len(first))]
     for heading, column in zip(first, below, strict=True):
         values = [cell for cell in column if cell.lower() not in MISSING]
         if is_word(heading) and 2 * sum(map(is_word, values)) < len(values):
             return True
+        if heading.lower() in TRUTH and values and TRUTH.keys().isdisjoint(map(str.lower, values)):
+            return True
     counted = first[1:] if first[0] == "" else first
     if counted == [str(j) for j in range(len(counted))]:  # What pandas calls unnamed columns.
         if first[0] == "" and all(below[0]) and len(set(below[0])) == len(body):
             return True
-        if len(first) > 2 or any("." in cell for row in body for cell in row):
+        if len(first) > 2 or not _likely_an_item(rows, source, delimiter):
             raise InputError(
                 f"{source}: the first line, {' '.join(first[:3])} ..., could be column numbers or "
                 "an item; say --header or --no-header"
@@ -38,6 +40,32 @@ def has_header(rows: list[list[str]], source: str) -> bool:
             f"{source}: the first line could be a header or an item; say --header or --no-header"
         )
     return not recurring
+
+
+def _likely_an_item(rows: list[list[str]], source: str, delimiter: str) -> bool:
+    """For a first line of 0, or of 0 and 1."""
+    first, body = rows[0], rows[1:200]
+    if first[1:] and {cell for row in body for cell in row} <= {"0", "1"}:
+        return True
+    like_pandas = delimiter == "," if first[1:] else ".csv" in source.lower()
+    return first in body and not like_pandas
+
+
+def require_one_header(rows: list[list[str]], source: str) -> None:
+    """pandas gives each level of its columns a row."""
+    if len(rows) < 3:
+        return
+    first, second, *body = rows
+    repeats = [
+        at for at in range(1, len(first)) if first[at] == first[at - 1] and is_word(first[at])
+    ]
+    numeric = [at for at in range(len(first)) if not any(is_word(row[at]) for row in body[1:])]
+    levels = repeats and all(second[at] != second[at - 1] for at in repeats)
+    if levels or (numeric[1:] and body[1:] and all(is_word(second[at]) for at in numeric[1:])):
+        raise InputError(
+            f"{source} seems to have a header of two rows, as pandas writes for a MultiIndex: "
+            "join them into one, or if the second is an item, mend it"
+        )
 
 
 def is_units(rows: list[list[str]], source: str) -> bool:

@@ -1,0 +1,65 @@
+"""What a file holds beside arrays, and the flattening of columns that hold more than one value."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core import Array
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """It stands in for a variable or a sheet, and is an error only if that is needed."""
+
+    problem: str
+    """As in "z is a function"."""
+
+
+def padded(parts: Sequence[Any]) -> Array:
+    """Arrays of numbers with the same axes, stacked. Where one is shorter, the rest is NaN."""
+    arrays: list[Array] = [np.ma.filled(np.ma.asarray(own, float), np.nan) for own in parts]
+    shape = np.max([own.shape for own in arrays], axis=0).astype(int)
+    out = np.full((len(arrays), *shape), np.nan)
+    for at, own in enumerate(arrays):
+        corner: Any = (at, *map(slice, own.shape))
+        out[corner] = own
+    return out
+
+
+def flat_columns(name: Any, values: Array) -> Iterator[tuple[Any, Array]]:
+    """A matrix, or a column with a list in each cell, gives a column for each element."""
+    if values.ndim == 1 and values.dtype == object and _holds_lists(values):
+        rows = [[] if cell is None else list(cell) for cell in values]
+        try:
+            values = padded(rows)
+        except (TypeError, ValueError):  # Words, or lists of lists that differ in length.
+            width = max(map(len, rows))
+            values = np.full((len(rows), width), None)
+            for at, row in enumerate(rows):
+                values[at, : len(row)] = [None if np.ndim(own) else own for own in row]
+    if values[0].size == 1 if values.ndim > 1 and len(values) else values.ndim == 1:
+        yield name, values.reshape(-1)
+        return
+    for index in np.ndindex(values.shape[1:]):
+        yield f"{name}[{','.join(str(at + 1) for at in index)}]", values[:, *index]
+
+
+def _holds_lists(values: Array) -> bool:
+    return isinstance(next((own for own in values if own is not None), None), list | np.ndarray)
+
+
+def flat_frame(frame: Any) -> Any:
+    """A DataFrame with no lists in its cells."""
+    if not any(own.dtype == object and _holds_lists(own.to_numpy()) for _, own in frame.items()):
+        return frame
+    flat = [each for name, own in frame.items() for each in flat_columns(name, own.to_numpy())]
+    return frame_of(flat, frame.index)
+
+
+def frame_of(columns: Sequence[tuple[Any, Array]], index: Any = None) -> Any:
+    import pandas as pd  # Slow to import.
+
+    frame = pd.DataFrame({at: values for at, (_, values) in enumerate(columns)}, index)
+    return frame.set_axis([name for name, _ in columns], axis=1)

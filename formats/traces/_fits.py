@@ -1,0 +1,121 @@
+"""Which of a fit's variables are the draws: its chains together, and one of any copies."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ...core import Array
+from ...core.errors import InputError
+from ._cells import numbers_in
+from ._headings import CHAIN
+from ._request import Request
+
+Path: TypeAlias = tuple[str, ...]
+_NO_CHAIN = re.compile(
+    r"[zcs]|(labels?|clust|alloc|assign|member|partition|sims|warm|burn|prior|init|tru[et]).*", re.I
+)
+"""Names that say what a variable is, and not which chain."""
+_MOST_DRAWS_OF_A_SUMMARY, _TIMES_LONGER = 20, 10
+
+
+class Reading(NamedTuple):
+    """Of one variable as labels."""
+
+    path: Path
+    chains: list[Array] | InputError
+    request: Request
+    """With what was found beside them."""
+
+
+Candidate: TypeAlias = list[Reading]
+
+
+def name_of_path(path: Path) -> str:
+    return ".".join(path)
+
+
+def chains_of(candidate: Candidate) -> list[Array]:
+    return [own for part in candidate if isinstance(part.chains, list) for own in part.chains]
+
+
+def grouped(readings: Sequence[Reading], paths: Iterable[Path]) -> list[Candidate]:
+    """Variables whose paths differ in one name, which counts chains. `paths` has every variable."""
+    left, found, paths = list(readings), list[Candidate](), list(paths)
+    for depth in range(max((len(own.path) for own in readings), default=0)):
+        alike = defaultdict(list)
+        for own in (own for own in left if len(own.path) > depth):
+            numbered = _counts_chains(own.path[depth])
+            alike[own.path[:depth], numbered, own.path[depth + 1 :]].append(own)
+        for (above, numbered, _), group in alike.items():
+            beside = {path[depth] for path in paths if path[:depth] == above and path[depth:]}
+            if len(group) > 1 and (numbered or _fill_a_list(group, depth, beside)):
+                found.append(in_order(group, depth))
+                left = [own for own in left if not any(own is part for part in group)]
+            if numbered:
+                _require_all(group, depth, beside)
+    return found + [[own] for own in left]
+
+
+def _counts_chains(name: str) -> bool:
+    stem = re.sub(r"[\d:#-]+", "", name).split(".")[0]
+    return bool(
+        CHAIN.fullmatch(stem) or (re.fullmatch(r"(seed|rep)?[_ ]?", stem, re.I) and name != stem)
+    )
+
+
+def _fill_a_list(group: Sequence[Reading], depth: int, beside: set[str]) -> bool:
+    """Under other names, they must be all that their list holds, and be of one size."""
+    sizes = {tuple(map(len, own.chains)) if isinstance(own.chains, list) else () for own in group}
+    return (
+        len(group) == len(beside) and len(sizes) == 1 and not any(map(_NO_CHAIN.fullmatch, beside))
+    )
+
+
+def _require_all(group: Candidate, depth: int, beside: set[str]) -> None:
+    """A chain must not go missing in silence because it is not labels."""
+    names = {own.path[depth] for own in group}
+    stems = {re.sub(r"\d+", "", name) for name in names}
+    for name in sorted(beside - names):
+        if name != (stem := re.sub(r"\d+", "", name)) and stem in stems:
+            like = name_of_path(group[0].path)
+            raise group[0].request.error(
+                f"{name} is named like a chain, but has no labels as {like} has"
+            )
+
+
+def in_order(group: Candidate, depth: int | None = None) -> Candidate:
+    names = [name_of_path(own.path) if depth is None else own.path[depth] for own in group]
+    numbers = numbers_in(names) or range(len(group))
+    return [group[at] for at in np.argsort(numbers, kind="stable")]
+
+
+def without_copies(candidates: Sequence[Candidate]) -> list[Candidate]:
+    """Of those with the same draws, the one that keeps its chains and their order. A few rows
+    beside many, such as the last state or a summary, go too."""
+    if len(candidates) < 2:
+        return list(candidates)
+    draws = [sum(map(len, chains_of(own))) for own in candidates]
+    few = min(_MOST_DRAWS_OF_A_SUMMARY, max(draws) // _TIMES_LONGER)
+    best: dict[object, Candidate] = {}
+    for at, candidate in enumerate(candidates):
+        if not draws[at]:  # It could not be read, and may yet be the one that was meant.
+            best[at] = candidate
+        elif draws[at] > few:
+            key = _contents(chains_of(candidate))
+            best[key] = max(best.get(key, candidate), candidate, key=_orderliness)
+    return list(best.values())
+
+
+def _contents(chains: Sequence[Array]) -> tuple[int, int]:
+    """A hash of canonical draws that ignores their order."""
+    weights = np.random.default_rng(0).integers(1 << 62, size=chains[0].shape[1])
+    rows = np.concatenate([np.einsum("di,i->d", chain, weights) for chain in chains])
+    return len(rows), int((rows * (rows >> 31)).sum())
+
+
+def _orderliness(candidate: Candidate) -> tuple[int, int]:
+    chains = chains_of(candidate)
+    return len(chains), sum(int((own[1:] == own[:-1]).sum()) for own in chains)
