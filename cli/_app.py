@@ -24,6 +24,7 @@ from ._options import (
     OutputOptions,
     ProposalOptions,
     ReferenceOptions,
+    SavedRunOptions,
     Seed,
     TraceOptions,
     VerdictOptions,
@@ -118,13 +119,13 @@ def compare(
     proposal: ProposalOptions,
     levels: VerdictOptions,
     outputs: OutputOptions,
+    saved: SavedRunOptions,
     sampler: Annotated[
         list[str] | None,
-        Option(help=f"{SAMPLER_HELP} Repeatable; gibbs and split-merge if absent."),
+        Option(help=f"{SAMPLER_HELP} Repeatable; gibbs and split-merge if there is no --trace."),
     ] = None,
     chains: Chains = 4,
     draws: Draws = 5000,
-    warmup: Warmup = None,
     repeats: Annotated[int, Option(help="Independent runs of each sampler.")] = 3,
     target_error: Annotated[float, Option(help="Rank by the time to reach this error.")] = 0.02,
     all_rows: Annotated[
@@ -132,7 +133,7 @@ def compare(
     ] = False,
     seed: Seed = 0,
 ) -> None:
-    """Run samplers and rank them by their true error."""
+    """Rank samplers, and runs that others saved, by their true error."""
 
 
 @_command
@@ -142,7 +143,7 @@ def check(
         list[str],
         Argument(
             metavar="TRACE...",
-            help="Labels as text, CODA, NumPy, netCDF, R, MATLAB or Parquet files.",
+            help="Labels as text, CODA, NumPy, netCDF, HDF5, R, MATLAB, JSON or Parquet files.",
         ),
     ],
     modelling: ModelOptions,

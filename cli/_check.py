@@ -31,6 +31,7 @@ from ._options import (
     ReferenceOptions,
     TraceOptions,
     VerdictOptions,
+    by_key,
 )
 from ._oracle import cluster, solve_for_checks
 from ._reference import reference_output, save
@@ -67,8 +68,8 @@ def run(
     if starts and warmup:
         raise InputError("chains from exact starts need no warm-up: drop --warmup")
     columns, parameters = (
-        _named("--hyperparameter", hyperparameter),
-        _named("--parameter", parameter),
+        by_key("--hyperparameter", hyperparameter),
+        by_key("--parameter", parameter),
     )
     if judge not in ("sampler", "run"):
         raise InputError(f"unknown --judge {judge!r}: choose from sampler, run")
@@ -148,15 +149,6 @@ def _weights(options: TraceOptions) -> Weights:
     if options.no_weights and (options.weights or options.log_weights):
         raise InputError("--no-weights contradicts the weights that are named")
     return Weights.of(False if options.no_weights else options.weights, options.log_weights)
-
-
-def _named(flag: str, options: list[str] | None) -> dict[str, str]:
-    """KEY alone stands for KEY=KEY."""
-    parts = [[part.strip() for part in option.partition("=")] for option in options or []]
-    columns = {key: column or key for key, _, column in parts}
-    if len(columns) < len(parts):
-        raise InputError(f"{flag} names one key twice")
-    return columns
 
 
 def _plan(model: Model, method: str, oracle: OracleOptions, starts: str | None) -> Plan | None:

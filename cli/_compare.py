@@ -4,8 +4,9 @@ from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import cache, partial
 
+from ..core import Array
 from ..core.errors import InputError
-from ..diagnostics import Ranking, Reference, Score, load_reference, rank
+from ..diagnostics import Ranking, Reference, SavedRun, Score, load_reference, rank
 from ..diagnostics.display import summaries
 from ..diagnostics.display.ranking import ranking_of
 from ..diagnostics.display.sentences.shared import GAPS_CLOSED
@@ -25,16 +26,18 @@ from ._options import (
     OutputOptions,
     ProposalOptions,
     ReferenceOptions,
+    SavedRunOptions,
     VerdictOptions,
 )
 from ._oracle import cluster, solve_for_checks
 from ._reference import reference_output, save
 from ._results import deliver, require_safe
 from ._samplers import make_samplers
+from ._saved import live_warmup, read, saved_runs
 from ._study import read_study
 from ._user_code import prints_to_stderr
 
-_MOST_ITEMS_IN_SECONDS = 24
+_MOST_ITEMS_IN_SECONDS, _MOST_HINTS = 24, 16
 
 
 def run(
@@ -46,29 +49,43 @@ def run(
     proposal: ProposalOptions,
     levels: VerdictOptions,
     outputs: OutputOptions,
+    saved: SavedRunOptions,
     sampler: list[str] | None,
     chains: int,
     draws: int,
-    warmup: int | None,
     repeats: int,
     target_error: float,
     all_rows: bool,
     seed: int,
 ) -> None:
-    inputs = [data, oracle.posterior, referring.reference]
+    others, warmup = saved_runs(saved), live_warmup(saved)
+    files = [path for other in others for path in other.trace]
+    inputs = [data, *files, oracle.posterior, referring.reference]
     require_safe(modelling, outputs, reference_output(referring, oracle), inputs=inputs)
-    all_rows |= referring.asked
+    if others and reading.subsample is not None:
+        raise InputError("a saved run has labels for every row: drop --subsample")
+    all_rows |= referring.asked or bool(others)
     require_levels(target_error=target_error, **asdict(levels))
     reach = _Reach(oracle)
     study = read_study(data, modelling, reading, seed, None if all_rows else reach.solves)
     require_room(study.model.n, draws=draws, chains=chains, warmup=warmup, repeats=repeats)
+    others = [read(other, study.model, saved) for other in others]
 
     with prints_to_stderr():
-        samplers = make_samplers(sampler or _usual(study.model), proposal, study.model)
+        samplers = make_samplers(
+            sampler or ([] if others else _usual(study.model)), proposal, study.model
+        )
+        if taken := {other.name for other in others}.intersection(map(str, samplers)):
+            raise InputError(
+                f"{taken.pop()} is a live sampler too: give the saved run another name"
+            )
         standard: ExactPosterior | Reference
         if referring.asked or (all_rows and not reach.solves_all_rows(study.model)):
             terms = Terms(seed=seed, sweeps=referring.reference_sweeps)
-            standard = _reference(study.model, samplers, referring, terms, target_error, oracle)
+            hints = _hints(study.model, others)
+            standard = _reference(
+                study.model, samplers, referring, terms, target_error, oracle, hints
+            )
         else:
             planned = None if oracle.posterior else reach.plan(study.model)
             standard = solve_for_checks(study.model, planned, oracle, outputs)
@@ -91,7 +108,8 @@ def run(
                 return rank(standard, [runs], **asdict(levels)).scores[0]
 
             scores = tuple(_with_second_chance(score, entry) for entry in samplers)
-    ranking = ranking_of(standard, scores, target_error)
+    of_others = rank(standard, others, seed=seed, **asdict(levels)).scores
+    ranking = ranking_of(standard, scores + of_others, target_error)
 
     deliver(study, ranking, modelling, outputs)
     if not outputs.json:
@@ -126,6 +144,12 @@ def _usual(model: Model) -> list[str]:
     return ["gibbs", "split-merge" if model.kind.listed is None else "exact"]
 
 
+def _hints(model: Model, others: list[SavedRun]) -> list[Array]:
+    """The search for modes also starts where each saved run ended."""
+    ends = [other.trace.chains[0][-1] for other in others if other.trace.chains][:_MOST_HINTS]
+    return [labels for labels in ends if model.kind.allows(labels[None])]
+
+
 def _reference(
     model: Model,
     samplers: list[Sampler],
@@ -133,6 +157,7 @@ def _reference(
     terms: Terms,
     target_error: float,
     oracle: OracleOptions,
+    hints: list[Array],
 ) -> Reference:
     """Precise enough to tell when a sampler reaches the target."""
     if any(isinstance(entry, Exact | ExactProposal) for entry in samplers):
@@ -144,7 +169,7 @@ def _reference(
         terminal.progress("reference run", estimate=False) as bar,
     ):
         growth = partial(growth_to, mcse=target_error / 8)
-        reference = run_until(growth, model, replace(terms, executor=executor, progress=bar))
+        reference = run_until(growth, model, replace(terms, executor=executor, progress=bar), hints)
     save(reference, options)
     return reference
 
@@ -153,7 +178,11 @@ def _with_second_chance(score: Callable[[Sampler], Score], sampler: Sampler) -> 
     """A step that fails on its own labels may be right on labels without gaps."""
     first = score(sampler)
     verdict = first.check.verdict
-    if verdict != "pass" and first.runs[0].gaps and (other := sampler.with_gaps_closed()):
+    if (
+        verdict != "pass"
+        and getattr(first.runs[0], "gaps", False)
+        and (other := sampler.with_gaps_closed())
+    ):
         second = score(other)
         if second.check.verdict not in ("fail", verdict):
             terminal.notice(f"note: {sampler}: {GAPS_CLOSED}")

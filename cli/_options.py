@@ -4,7 +4,7 @@ import dataclasses
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import wraps
+from functools import partial, wraps
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -23,8 +23,9 @@ Draws = Annotated[int, Option(help="Draws kept from each chain, after the warm-u
 Warmup = Annotated[int | None, Option(help="Sweeps before the first draw (a tenth of --draws).")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
 SAMPLER_HELP = (
-    "gibbs, split-merge, sams, resplit, jump, surrogate, neal8, exact-block, exact-proposal, "
-    "exact, or your own as module:function. Settings and cycles: sams:proposals=5,gibbs=0+neal8."
+    "gibbs, split-merge, sams, resplit, jump, nearby, surrogate, neal8, exact-block, "
+    "exact-proposal, exact, or your own as module:function. "
+    "Settings and cycles: sams:proposals=5,gibbs=0+neal8."
 )
 
 
@@ -159,6 +160,48 @@ class TraceOptions:
     ] = False
 
 
+_saved = partial(_option, "Saved runs (without NAME=, an option is for all of them)")
+
+
+@dataclass(frozen=True)
+class SavedRunOptions:
+    trace: Annotated[
+        list[str] | None,
+        _saved(
+            "A glob or a list with commas. A name given again is a repeat.", metavar="NAME=FILES"
+        ),
+    ] = None
+    seconds: Annotated[
+        list[str] | None, _saved("Its running time on one core.", metavar="NAME=S")
+    ] = None
+    warmup: Annotated[
+        list[str] | None,
+        _saved(
+            "Draws to drop. A bare N is for live samplers too (a tenth of --draws).",
+            metavar="NAME=N",
+        ),
+    ] = None
+    variable: Annotated[list[str] | None, _saved("Holds the labels.", metavar="NAME=VARIABLE")] = (
+        None
+    )
+    parameter: Annotated[list[str] | None, _saved("As in check.", metavar="NAME=KEY=VARIABLE")] = (
+        None
+    )
+    hyperparameter: Annotated[
+        list[str] | None, _saved("As in check.", metavar="NAME=KEY=COLUMN")
+    ] = None
+    layout: Annotated[list[str] | None, _saved("As in check.", metavar="NAME=AXES")] = None
+    weights: Annotated[list[str] | None, _saved("As in check.", metavar="NAME=COLUMN")] = None
+    log_weights: Annotated[list[str] | None, _saved("As in check.", metavar="NAME=COLUMN")] = None
+    match: Annotated[str | None, _saved("As in check.", metavar="HOW")] = None
+    trace_header: Annotated[
+        bool | None, _saved("As in check.", "--trace-header/--no-trace-header")
+    ] = None
+    no_labels: Annotated[bool, _saved("As in check.", "--no-labels")] = False
+    no_weights: Annotated[bool, _saved("As in check.", "--no-weights")] = False
+    independent: Annotated[bool, _saved("As in check.", "--independent")] = False
+
+
 @dataclass(frozen=True)
 class VerdictOptions:
     tolerance: Annotated[float, Option(help="A pass shows that the error is under this.")] = 0.05
@@ -170,6 +213,17 @@ class OutputOptions:
     json: Json = False
     plot: Annotated[str | None, Option(metavar="FILE", help="Plot to .png, .svg or .pdf.")] = None
     report: Annotated[str | None, Option(metavar="FILE.html", help="Write a report page.")] = None
+
+
+def by_key(flag: str, options: list[str] | None) -> dict[str, str]:
+    """KEY alone stands for KEY=KEY."""
+    from ..core.errors import InputError  # It brings NumPy, which --help does without.
+
+    parts = [[part.strip() for part in option.partition("=")] for option in options or []]
+    columns = {key: column or key for key, _, column in parts}
+    if len(columns) < len(parts):
+        raise InputError(f"{flag} names one key twice")
+    return columns
 
 
 def with_groups(command: Callable[..., None], run: Callable[..., None]) -> Callable[..., None]:

@@ -1,6 +1,6 @@
 """Labels: one integer for each item, equal where items share a cluster."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from .threads import spans
 
 _MOST_PAIRS_UNCOMPILED = 1 << 20  # A few milliseconds in NumPy, against a second to compile.
 _CELLS_PER_PASS = 1 << 20
-_BYTES_PER_DRAW, _DRAWS_PER_PASS = 12, 1 << 18
+_BYTES_PER_DRAW, _DRAWS_PER_PASS, _ENOUGH_DRAWS = 20, 1 << 18, 500_000
 
 
 def label_type(n: int) -> type[np.signedinteger]:
@@ -92,6 +92,20 @@ def labels_of(clusters: list[int], n: int) -> Array:
 
 def distinct(draws: Array) -> tuple[Array, Array]:
     """The different rows of canonical labels, and which of them each draw is."""
+    if len(draws) <= _DRAWS_PER_PASS:
+        return _distinct(draws)
+    parts, which = list[Array](), np.empty(len(draws), np.int32)
+    for start, stop in spans(len(draws), _DRAWS_PER_PASS):  # One sort would take four copies.
+        rows, own = _distinct(draws[start:stop])
+        which[start:stop] = own + sum(map(len, parts))
+        parts.append(rows)
+    rows, merged = _distinct(np.concatenate(parts))
+    for start, stop in spans(len(draws), _DRAWS_PER_PASS):
+        which[start:stop] = merged[which[start:stop]]
+    return rows, which
+
+
+def _distinct(draws: Array) -> tuple[Array, Array]:
     rows = np.ascontiguousarray(draws).view(f"V{draws.shape[1] * draws.itemsize}").ravel()
     _, first, which = np.unique(rows, return_index=True, return_inverse=True)
     return draws[first], which
@@ -99,10 +113,16 @@ def distinct(draws: Array) -> tuple[Array, Array]:
 
 def once_each(function: Callable[[Array], Array], draws: Array) -> Array:
     """`function(draws)`, for a function of each row by itself. Chains often return to a row."""
-    out = None
-    for start, stop in spans(len(draws), _DRAWS_PER_PASS) or [(0, 0)]:
-        rows, which = distinct(draws[start:stop])
+    out = np.empty(0)
+    for start, stop in spans(len(draws), _DRAWS_PER_PASS):
+        rows, which = _distinct(draws[start:stop])
         found = function(rows)
-        out = np.empty((len(draws), *found.shape[1:]), found.dtype) if out is None else out
+        out = out if start else np.empty((len(draws), *found.shape[1:]), found.dtype)
         out[start:stop] = found[which]
-    return np.asarray(out)
+    return out
+
+
+def last_of(chains: Sequence[Array]) -> list[Array]:
+    """Enough of each for a question that more draws would not change, within bounded memory."""
+    share = min(1.0, _ENOUGH_DRAWS / sum(map(len, chains)))
+    return [chain[-max(1, int(share * len(chain))) :] for chain in chains]

@@ -7,12 +7,14 @@ from ._check_starts import assert_invariant, check_invariance, check_short_chain
 from ._check_trace import assert_accurate, check_trace
 from ._problems import BENCHMARKS, PROBLEMS, STRESS_PROBLEMS, Problem, problem
 from ._rank import rank
+from .diagnosis.sensitivity import Sensitivity
 from .display.ranking import Ranking, Score
 from .display.results import Check, InvarianceCheck, TraceCheck, WeakTestWarning
 from .reference.result import Reference
 from .reference.running import reference_run
 from .reference.storage import load_reference, save_reference
 from .trace.reading import read_trace
+from .trace.saved import SavedRun
 from .trace.writing import write_trace
 
 if TYPE_CHECKING:
@@ -28,7 +30,9 @@ __all__ = [
     "Problem",
     "Ranking",
     "Reference",
+    "SavedRun",
     "Score",
+    "Sensitivity",
     "Trace",
     "TraceCheck",
     "WeakTestWarning",

@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 from typing import Any, Literal
 
 from ..core.errors import require_count
+from ..core.labels import last_of
 from ..core.progress import Progress, notice
 from ..core.threads import one_thread
 from ..models import Model
@@ -116,7 +117,7 @@ def _judge(
     answers = answer(measurements, errors)
 
     wanted = diagnose and budget.diagnosis and answers.ruling.rule is labels_are_off
-    diagnosis = explain(model, settled(draws.chains)) if wanted else Diagnosis()
+    diagnosis = explain(model, last_of(settled(draws.chains))) if wanted else Diagnosis()
 
     reference = known if isinstance(known, Reference) else None
     return trace_result(measurements, errors, answers, diagnosis, reference)

@@ -29,16 +29,13 @@ def _import_arviz() -> ModuleType:
                 return import_module("arviz")
 
 
-def label_free_series(model: Model, labels: Array) -> dict[str, Array]:
+def label_free_series(model: Model, labels: Array, with_log: bool = True) -> dict[str, Array]:
     """Statistics of canonical labels, (..., n), that do not depend on how clusters are numbered."""
     flat = labels.reshape(-1, model.n)
     largest = _largest_clusters(flat).reshape(labels.shape[:-1])
     k = labels.max(axis=-1).astype(np.int64) + 1
-    return {
-        "k": k,
-        "largest_cluster": largest,
-        "log_joint": once_each(model.kind.stand_in.log_joint, flat).reshape(k.shape),
-    }
+    logs = once_each(model.kind.stand_in.log_joint, flat) if with_log else np.full(k.size, np.nan)
+    return {"k": k, "largest_cluster": largest, "log_joint": logs.reshape(k.shape)}
 
 
 def _largest_clusters(draws: Array) -> Array:

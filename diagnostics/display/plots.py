@@ -30,7 +30,11 @@ Checks: TypeAlias = Sequence[tuple[str, Check]]
 
 
 def _style(index: int) -> dict[str, Any]:
-    return {"color": COLOURS[index % 7], "marker": MARKERS[index % 7], "markersize": 5}
+    return {
+        "color": COLOURS[index % 7],
+        "marker": MARKERS[(index + index // 7) % 7],
+        "markersize": 5,
+    }
 
 
 def short(name: str, most: int = _LONGEST_NAME) -> str:
@@ -125,9 +129,10 @@ def _draw_residuals(pooled: Axes, by_item: Axes, check: TraceCheck, items: Array
 def _draw_errors(
     axes: Axes, curves: Sequence[tuple[str, Array, Array]], unit: str, level: float, exact: bool
 ) -> None:
+    drawn = {index: curve for index, curve in enumerate(curves) if curve[1] is not None}
     handles = [
         axes.loglog(x, np.maximum(errors, 1e-6), markevery=6, **_style(index))[0]
-        for index, (_, x, errors) in enumerate(curves)
+        for index, (_, x, errors) in drawn.items()
     ]
     handles.append(axes.axhline(level, color="#666666", ls="--", lw=1))
     for axis, (low, high) in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
@@ -138,7 +143,7 @@ def _draw_errors(
     axes.set_title(
         f"{'True error' if exact else 'Difference from the reference'} against {unit}", fontsize=11
     )
-    _legend(axes, handles, [*(name for name, _, _ in curves), f"{level:g}"])
+    _legend(axes, handles, [*(name for name, _, _ in drawn.values()), f"{level:g}"])
 
 
 def plot(result: Result) -> Figure:
@@ -154,9 +159,9 @@ def plot(result: Result) -> Figure:
         errors.append(
             ([(s.name, s.check.running_draws, s.running_error) for s in scores], "draws", level)
         )
-        errors.append(
-            ([(s.name, s.running_seconds, s.running_error) for s in scores], "seconds", level)
-        )
+        if any(score.seconds for score in scores):
+            timed = [(s.name, s.running_seconds, s.running_error) for s in scores]
+            errors.append((timed, "seconds", level))
     elif isinstance(result, Check):
         checks = [("sampled", result)]
         if isinstance(result, TraceCheck):

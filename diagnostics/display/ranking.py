@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from ...core import SCHEMA_VERSION, VERSION, Array
+from ...core import SCHEMA_VERSION, VERSION, Array, as_list
 from ...oracle import ExactPosterior
 from ...samplers import Run
 from ..reference.result import Reference, standard_of_run
+from ..trace.saved import SavedRun
 from .results import TraceCheck
 from .sentences.shared import COVERAGE, LENGTHEN, sentence
 
@@ -20,12 +21,13 @@ class Score:
     """One sampler's repeated runs. Error is the larger of p(k)'s total variation and the worst
     co-occurrence error, as a root mean square over the runs. Seconds are those of one core."""
 
-    runs: Sequence[Run]
+    runs: Sequence[Run | SavedRun]
     checks: Sequence[TraceCheck]
 
     @property
     def name(self) -> str:
-        return self.runs[0].sampler
+        first = self.runs[0]
+        return first.sampler if isinstance(first, Run) else first.name
 
     @property
     def check(self) -> TraceCheck:
@@ -33,26 +35,37 @@ class Score:
         return self.checks[0]
 
     @property
-    def seconds(self) -> float:
-        """For one run, warm-up included and compilation not."""
-        return float(np.mean([run.seconds for run in self.runs]))
+    def _acceptance_rate(self) -> float | None:
+        return getattr(self.runs[0], "acceptance_rate", None)
+
+    @property
+    def seconds(self) -> Any:
+        """For one run, warm-up included and compilation not. None for saved runs with no time."""
+        known = [run.seconds for run in self.runs if run.seconds is not None]
+        return float(np.mean(known)) if known else None
 
     @property
     def running_error(self) -> Array:
-        """After each number of draws in `check.running_draws`."""
-        return np.sqrt(np.mean([check.running_error**2 for check in self.checks], axis=0))
+        """After each number of draws in `check.running_draws`, or that share of a longer run."""
+        shares = [check.running_draws / check.running_draws[-1] for check in self.checks]
+        curves = zip(shares, self.checks, strict=True)
+        errors = [np.interp(shares[0], own, check.running_error) for own, check in curves]
+        return np.sqrt(np.mean(np.square(errors), axis=0))
 
     @property
-    def running_seconds(self) -> Array:
+    def running_seconds(self) -> Any:
+        if self.seconds is None:
+            return None
         setup = float(np.mean([run.setup_seconds for run in self.runs]))
         sweeps = self.check.running_draws + self.check.chains * self.runs[0].warmup
         return setup + (self.seconds - setup) * sweeps / sweeps[-1]
 
     def seconds_to(self, error: float) -> float | None:
-        """When the error fell under this for good, or None if it did not."""
+        """When the error fell under this for good, or None if it did not or was not timed."""
         above = np.flatnonzero(self.running_error >= error)
         first = above[-1] + 1 if len(above) else 0
-        return float(self.running_seconds[first]) if first < len(self.running_error) else None
+        reached = self.seconds is not None and first < len(self.running_error)
+        return float(self.running_seconds[first]) if reached else None
 
     @property
     def true_ess(self) -> float | None:
@@ -85,17 +98,18 @@ class Score:
             {"name": self.name}
             | self.check.to_dict()
             | {
-                "seed": run.seed,
+                "seed": getattr(run, "seed", None),
                 "warmup": run.warmup,
+                "saved": isinstance(run, SavedRun),
                 "seconds": self.seconds,
-                "acceptance_rate": run.acceptance_rate,
+                "acceptance_rate": self._acceptance_rate,
                 "verdicts": [check.verdict for check in self.checks],
                 "accuracies": [check.accuracy for check in self.checks],
                 "error": float(self.running_error[-1]),
                 "true_ess": self.true_ess,
                 "misleading_runs": self.misleading_runs,
                 "running_draws": self.check.running_draws.tolist(),
-                "running_seconds": self.running_seconds.tolist(),
+                "running_seconds": as_list(self.running_seconds),
                 "running_error": self.running_error.tolist(),
             }
         )
@@ -135,13 +149,20 @@ class Ranking:
 
     @property
     def ranked(self) -> list[Score]:
-        """Quickest to the target error first; then those that never reached it, by their error."""
+        """Quickest to the target error first; then those that never reached it, by their error.
+
+        One with no time goes before the first whose error is larger.
+        """
 
         def key(score: Score) -> tuple[float, float]:
             seconds = score.seconds_to(self.target_error)
             return np.inf if seconds is None else seconds, score.running_error[-1]
 
-        return sorted(self.scores, key=key)
+        order = sorted((score for score in self.scores if score.seconds is not None), key=key)
+        for untimed in (score for score in self.scores if score.seconds is None):
+            larger = (at for at, own in enumerate(order) if key(own)[1] > key(untimed)[1])
+            order.insert(next(larger, len(order)), untimed)
+        return order
 
     def rows(self) -> list[dict[str, str]]:
         """The ranking as a table of text."""
@@ -155,7 +176,7 @@ class Ranking:
                 "true ESS": or_dash(score.true_ess, ",.0f"),
                 "ESS of k": or_dash(score.check.convergence.ess["k"], ",.0f"),
                 "R-hat": rhat_text(score.check.convergence.worst_rhat),
-                "seconds": f"{score.seconds:.3g}",
+                "seconds": or_dash(score.seconds, ".3g"),
                 f"s to {self.target_error:g}": or_dash(score.seconds_to(self.target_error), ".2g"),
             }
             for score in self.ranked
@@ -165,7 +186,7 @@ class Ranking:
         """For each sampler: its verdict's reason, its diagnosis, and any warning."""
         lines = []
         for score in self.ranked:
-            check, rate = score.check, score.runs[0].acceptance_rate
+            check, rate = score.check, score._acceptance_rate
             parts = [*check.diagnosis()]
             if check.worst_pair:
                 first, second = (check.model.items[i] for i in check.worst_pair)

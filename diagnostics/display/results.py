@@ -176,6 +176,10 @@ class Paths(NamedTuple):
     log_mean: float | None
     log_sd: float | None
     """Under the standard, where they are known."""
+    step: int = 1
+    """They are of one draw in this many."""
+    every_log: bool = True
+    """False if the model's function left no time to find it for all draws."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -256,7 +260,7 @@ class TraceCheck(Check):
     @cached_property
     def convergence(self) -> Convergence:
         """ArviZ's ESS and R-hat. They play no part in the verdict."""
-        return convergence(self.model, self._labels)
+        return convergence(self.model, self._labels, not self._paths or self._paths.every_log)
 
     def to_dict(self) -> dict[str, Any]:
         ess, rhat, sampled = self.convergence.ess, self.convergence.rhat, self.cooccurrence is None

@@ -46,7 +46,7 @@ def _likeliest_and_range(check: TraceCheck) -> tuple[Array, tuple[float, float] 
     standard, paths = standard_of(check), check._paths
     assert paths
     pairs = zip(check._labels, paths.series, strict=True)
-    candidates, span = [chain[series[1].argmax()] for chain, series in pairs], None
+    candidates, span = [chain[paths.step * series[1].argmax()] for chain, series in pairs], None
     if isinstance(standard, Reference):
         candidates += list(record_of(standard).partitions)
         if paths.log_mean is not None and paths.log_sd is not None:
@@ -133,7 +133,9 @@ def _draw_paths(
         draws = np.arange(0, series.shape[1], -(-series.shape[1] // _MOST_POINTS))
         apart = 0.04 * index * (row == 0)  # Or chains at the same k would hide each other.
         style: dict[str, Any] = {"color": COLOURS[index], "label": f"chain {index + 1}"}
-        axes.plot(draws + 1, series[row, draws] + apart, lw=0.7, alpha=0.75, **style)
+        axes.plot(
+            check._paths.step * draws + 1, series[row, draws] + apart, lw=0.7, alpha=0.75, **style
+        )
     title = f"The first {_MOST_CHAINS} chains" if check.chains > _MOST_CHAINS else "Each chain"
     if span:
         axes.axhspan(*span, color=_BAND, zorder=0)

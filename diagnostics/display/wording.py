@@ -22,6 +22,8 @@ from . import sentences
 from .results import NO_PAIRS, Explanation, InvarianceCheck, Paths, TraceCheck
 from .sentences.shared import GAPS_CLOSED, GAPS_KEPT, NOTHING_UNCERTAIN
 
+_MOST_DRAWS_IN_PATHS = 200_000
+
 
 def trace_result(
     measurements: Measurements,
@@ -102,7 +104,8 @@ def _paths(measurements: Measurements, standard: Standard) -> Paths:
     if not standard.exact:
         sd = float(standard.standard_error[-1] / np.sqrt(standard.noise[-1]))
     name = "log posterior" if standard.exact else statistics.log_name
-    return Paths(measurements.k_and_log, name, mean, sd)
+    step = max(1, sum(map(len, measurements.draws.chains)) // _MOST_DRAWS_IN_PATHS)
+    return Paths(measurements.paths(step), name, mean, sd, step, measurements.budget.log_step == 1)
 
 
 def starts_result(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core import Array, sidecar
+from ...core.labels import last_of
 from ...models import Model
 from ...samplers.run import label_free_series
 
@@ -35,12 +36,15 @@ class Convergence:
         return bool(sizes) and agree and min(sizes) >= _LEAST_GOOD_ESS
 
 
-def convergence(model: Model, chains: Sequence[Array]) -> Convergence:
-    """ArviZ needs chains of one length, so it sees the same number of last draws from each."""
-    length = min(map(len, chains))
+def convergence(model: Model, chains: Sequence[Array], with_log: bool = True) -> Convergence:
+    """ArviZ needs chains of one length, so it sees the same number of last draws from each.
+
+    Of very long chains it sees only the end, and the ESS is scaled to their length.
+    """
+    whole, length = min(map(len, chains)), min(map(len, last_of(chains)))
     ess: dict[str, float | None] = {}
     rhat: dict[str, float | None] = {}
-    series = label_free_series(model, np.array([chain[-length:] for chain in chains]))
+    series = label_free_series(model, np.array([chain[-length:] for chain in chains]), with_log)
     for name, values in series.items():
         ess[name] = rhat[name] = None
         # ArviZ would give a constant series an ESS of every draw.
@@ -48,7 +52,7 @@ def convergence(model: Model, chains: Sequence[Array]) -> Convergence:
             continue
         values = values.astype(float)
         with np.errstate(all="ignore"):
-            ess[name] = _arviz("ess", values)
+            ess[name] = (size := _arviz("ess", values)) and size * (whole / length)
             # One chain is compared with itself, half against half.
             halves = values if len(chains) > 1 else values[0, length % 2 :].reshape(2, -1)
             rhat[name] = _arviz("rhat", halves)

@@ -41,7 +41,7 @@ def pace(
 ) -> Pace:
     variances, rates = _due(conditioner, chains, settings)
     due = rates * sum(map(len, chains))
-    made = sum(map(moves_made, chains)) if ordered else _fewest_moves(np.concatenate(chains), due)
+    made = sum(map(moves_made, chains)) if ordered else _fewest_moves(chains[0], due)
     by_item = due / (made + 1)
     # Items that are each due too seldom to tell are as slow as all together.
     of_all = due.sum(axis=1) / (np.sum(made, axis=1) + 1)

@@ -117,10 +117,12 @@ class Residuals:
         return ResidualErrors(standard_error, z_scores.clip(-1e100, 1e100), freedom, usable)
 
     def _variance_of_copies(self) -> Array:
-        """The pooled series' long-run variance, if all copies of a partition are one draw."""
-        draws, index = distinct(np.concatenate(self._chains))
-        copies, first = np.bincount(index), np.unique(index, return_index=True)[1]
-        settings = None if self._settings is None else np.concatenate(self._settings)[first]
+        """The pooled series' long-run variance, with all copies of a partition as one draw."""
+        (chain,), settings = self._chains, None
+        draws, index = distinct(chain)
+        copies = np.bincount(index)
+        if self._settings is not None:
+            settings = self._settings[0][np.unique(index, return_index=True)[1]]
         deviations = self._conditioner.pooled(draws, settings) - self.averages.mean[POOLED]
         return copies**2 @ deviations**2 / len(index)
 

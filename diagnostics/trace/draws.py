@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core import Array
 from ...core.errors import InputError, listing, require_count
+from ...core.labels import require_room
 from ...formats.traces import Trace
 from ...models import Model
 from ...samplers import Run
@@ -60,6 +61,7 @@ def read_draws(
     require_count("warmup", warmup, 0)
     trace = beside.read(source, model, **choices)
     lengths = lengths_of(trace)
+    require_room(sum(lengths), 0)  # Their labels are held already.
     if min(lengths) <= warmup:
         raise InputError(f"a warm-up of {warmup} leaves nothing of a chain of {min(lengths)} draws")
 

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ...core import Array
-from ...core.labels import once_each
+from ...core.labels import last_of, once_each
 from ...core.progress import announce
 from ...core.threads import map_threads, thread_count
 from ...models.kinds import Density
@@ -44,9 +44,16 @@ def settled(chains: Sequence[Array]) -> list[Array]:
     return [chain[int(UNSETTLED * len(chain)) :] for chain in chains]
 
 
+def _spread(chains: Sequence[Array]) -> list[Array]:
+    """As many as `last_of` gives, over the whole run."""
+    step = sum(map(len, chains)) // sum(map(len, last_of(chains)))
+    return [chain[::step] for chain in chains]
+
+
 def _held(log_of: Callable[[Array], Array], step: int, chain: Array) -> Array:
     """Each value stands for the draws up to the next."""
-    return once_each(log_of, chain[::step]).repeat(step)[: len(chain)]
+    logs = once_each(log_of, chain[::step])
+    return logs.repeat(step)[: len(chain)] if step > 1 else logs
 
 
 class Measurements:
@@ -100,7 +107,7 @@ class Measurements:
             )
         return replace(
             evidence,
-            in_step=seeds.in_step(self.k_and_log),
+            in_step=seeds.in_step(self._openings),
             orderless=self._orderless,
             settings=self._comparisons(),
             parameters=self._parameters,
@@ -244,16 +251,19 @@ class Measurements:
         suspect = self._surprise(self.residuals) >= -np.log(self._rates().residuals)
         return self.paced if suspect else self._face_value
 
-    @cached_property
-    def k_and_log(self) -> list[Array]:
-        """(2, draws) for each chain."""
+    def paths(self, step: int = 1, most: int | None = None) -> list[Array]:
+        """k and the log joint, as (2, draws) for each chain."""
         pairs = zip(self._chains, self._logs, strict=True)
-        return [np.vstack([chain.max(axis=1) + 1, logs]) for chain, logs in pairs]
+        return [np.vstack([z[:most:step].max(axis=1) + 1, logs[:most:step]]) for z, logs in pairs]
+
+    @cached_property
+    def _openings(self) -> list[Array]:
+        return self.paths(most=max(map(len, last_of(self._chains))))
 
     @cached_property
     def _orderless(self) -> bool:
         undeclared = len(self._chains) == 1 and not self.draws.independent
-        return undeclared and looks_independent(self.k_and_log[0])
+        return undeclared and looks_independent(self._openings[0])
 
     def _still_chains(self, standard: Standard) -> tuple[StillChain, ...]:
         posterior = standard.posterior
@@ -266,7 +276,9 @@ class Measurements:
     def _inexcusable(self, errors: Errors) -> float:
         """The greatest surprise of an error that a missed mode could not explain."""
         standard = errors.standard
-        missed = most_missed(standard.posterior, self._chains) if standard.posterior else 1.0
+        missed = (
+            most_missed(standard.posterior, _spread(self._chains)) if standard.posterior else 1.0
+        )
         anywhere = errors.surprise(missed)
 
         crossed = np.zeros(len(anywhere), bool)

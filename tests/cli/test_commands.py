@@ -10,9 +10,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from with_parameters import Y as FAITHFUL
+from with_parameters import gibbs as gibbs_with_parameters
+from with_parameters import two_normals
 
 from exactcheck.cli import _user_code
-from exactcheck.diagnostics import plot, problem, read_trace
+from exactcheck.diagnostics import SavedRun, plot, problem, rank, read_trace
 from exactcheck.models import Model
 from exactcheck.oracle import exact_posterior, planning
 from exactcheck.samplers import Gibbs
@@ -313,3 +316,58 @@ def test_a_command_plans_once_and_reads_the_model_once(cli, monkeypatch, command
     counted(_user_code, "read_bytes")
     cli(f"{command} problem:easy {'t.csv' * (command == 'check')} --model own.py:make")
     assert sorted(calls) == ["_by_subsets", "read_bytes"]
+
+
+def test_saved_runs_are_ranked_beside_live_ones(cli):
+    """Saved exact draws are right, and those under another θ are the control."""
+    model = problem("easy").model
+    right = exact_posterior(model).sample(24_000).reshape(4, -1, 12)
+    wrong = exact_posterior(Model(model.table, "dp:theta=5", model.terms)).sample(3000)
+    for at, chain in enumerate(right):
+        np.savetxt(f"right{at}.txt", chain[: 6000 - 1000 * (at > 1)], "%d")
+    np.savez("wrong.npz", z=np.vstack([0 * wrong[:100], wrong]), other=wrong[:500])
+    line = (
+        "compare problem:easy --trace good=right[01].txt --trace good=right2.txt,right3.txt "
+        "--trace bad=wrong.npz --variable bad=z --warmup bad=100 --seconds bad=2 --independent"
+    )
+    gibbs, good, bad = cli(f"{line} --sampler gibbs --json --report r.html").json["samplers"]
+    assert (good["seconds"], good["seconds_to_target"], good["running_seconds"]) == (None,) * 3
+    assert (good["accuracies"], good["draws"]) == (["accurate"] * 2, 12_000)
+    assert (bad["verdict"], bad["rank"], bad["draws"], bad["seconds"]) == ("fail", 3, 3000, 2)
+    assert (gibbs["saved"], bad["saved"], "bad" in Path("r.html").read_text()) == (
+        False,
+        True,
+        True,
+    )
+    assert re.search(r"good .* - +-\nbad .* 2 +-\n", cli(line).out)
+
+    saved = [SavedRun("good", "right[01].txt"), SavedRun("good", ["right2.txt", "right3.txt"])]
+    assert rank(exact_posterior(model), saved).to_dict()["samplers"][0]["error"] == good["error"]
+    for more, words in {
+        "--seconds goood=1": "the saved runs are good, bad",
+        "--seconds good=soon": "needs a number",
+        "--trace none=*.nc": "no file matches",
+        "--trace more=wrong.npz": "more: wrong.npz: z, other could each",
+        "--subsample 8": "drop --subsample",
+        "--trace gibbs=right0.txt --sampler gibbs": "another name",
+    }.items():
+        refused = cli(f"{line} {more}")
+        assert (refused.status, words in " ".join(refused.err.split())) == (2, True), refused.err
+
+
+def test_a_saved_run_with_no_labels_keeps_every_row(cli):
+    run = gibbs_with_parameters(1500, np.random.default_rng(0), y=FAITHFUL[:40])
+    np.savez("t.npz", w=run["w"], mu=run["mu"], r=run["r"])
+    np.savetxt("y.txt", FAITHFUL[:40])
+    model = two_normals()
+    record = cli(
+        f"compare y.txt --prior {model.prior} --likelihood {model.terms[0].likelihood} --json "
+        "--trace own=t.npz --parameter own=weights=w --parameter own=mean=mu "
+        "--parameter own=precision=r --reference-sweeps 20000"
+    ).json
+    (own,) = record["samplers"]
+    assert (record["subsample"], record["reference"]["n"]) == (None, 40)
+    assert (own["verdict"] != "fail", own["parameters"].keys()) == (
+        True,
+        {"weights", "mean", "precision"},
+    )

@@ -1,12 +1,17 @@
 import signal
 import subprocess
 import sys
+import tracemalloc
 
+import numpy as np
 import pytest
 
 from exactcheck.core import memory, sidecar
 from exactcheck.core.errors import InputError
 from exactcheck.core.files import write_files
+from exactcheck.diagnostics import Trace, check_trace
+from exactcheck.models import Model
+from exactcheck.oracle import exact_posterior
 
 posix = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and limits")
 
@@ -94,3 +99,20 @@ def test_a_sidecar_answers_until_it_dies(monkeypatch):
     assert "colorsys" not in sys.modules
     sidecar._running["colorsys"].kill()
     assert sidecar.call("colorsys", "rgb_to_hsv", 1, 0, 0) == (0, 1, 1)
+
+
+def test_a_long_trace_is_checked_in_bounded_memory_or_refused_at_once(tmp_path, monkeypatch):
+    """Beside its labels, each further draw may take as many bytes as it has in a file of text."""
+    posterior, peaks = exact_posterior(Model([0.0, 0.5, 1, 1.5] * 3, "finite:components=2")), []
+    for count in (20_000, 600_000, 1_200_000):  # The first compiles.
+        draws = posterior.sample(20_000)[np.random.default_rng(0).integers(20_000, size=count)]
+        tracemalloc.start()
+        check_trace(posterior, Trace((draws,)), diagnose=False).to_dict()
+        peaks.append(tracemalloc.get_traced_memory()[1] - draws.nbytes)
+        tracemalloc.stop()
+    assert peaks[2] - peaks[1] < 24 * 600_000
+
+    (path := tmp_path / "z.csv").write_text("1,1,2,2,1,1,2,2,1,1,2,2\n" * 400_000 + "cut off")
+    monkeypatch.setattr(memory, "free_memory", lambda: 15_000_000)
+    with pytest.raises(InputError, match=r"checking [\d,]+ draws needs .* thin them"):
+        check_trace(posterior, path)

@@ -1,0 +1,107 @@
+"""From `compare`'s options to the saved runs that it ranks."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..core.errors import InputError, listing
+from ..diagnostics import SavedRun
+from ..diagnostics.trace.reading import Beside
+from ..diagnostics.trace.saved import files_matching
+from ..diagnostics.trace.weights import Weights
+from ..models import Model
+from . import _terminal as terminal
+from ._options import SavedRunOptions, by_key
+
+
+def live_warmup(options: SavedRunOptions) -> int | None:
+    plain = [own for own in options.warmup or () if "=" not in own]
+    return _number("--warmup", plain[-1], int) if plain else None
+
+
+def saved_runs(options: SavedRunOptions) -> list[SavedRun]:
+    """Each with its files, which are not read yet."""
+    traces = list(map(_name_and_files, options.trace or ()))
+    names = [name for name, _ in traces]
+    if not names and (
+        replace(options, warmup=None) != SavedRunOptions() or "=" in "".join(options.warmup or ())
+    ):
+        raise InputError("the options of saved runs need one: add --trace NAME=FILES")
+
+    def values(key: str, name: str, parts: int = 1) -> list[str]:
+        return _for_run(f"--{key.replace('_', '-')}", getattr(options, key), name, names, parts)
+
+    def last(key: str, name: str) -> str | None:
+        return next(reversed(values(key, name)), None)
+
+    runs = []
+    for at, (name, files) in enumerate(traces):
+        times, repeats = values("seconds", name), names.count(name)
+        if len(times) not in (0, 1, repeats):
+            raise InputError(
+                f"give --seconds for {name} once, or once for each of its {repeats} runs"
+            )
+        seconds = [_number("--seconds", own, float) for own in times] or [None]
+        run = SavedRun(
+            name,
+            files,
+            seconds[names[:at].count(name) % len(seconds)],
+            warmup=_number("--warmup", last("warmup", name) or "0", int),
+            variable=False if options.no_labels else last("variable", name),
+            layout=last("layout", name),
+            parameters=by_key("--parameter", values("parameter", name, 2)),
+            hyperparameters=by_key("--hyperparameter", values("hyperparameter", name, 2)),
+            weights=last("weights", name) or (False if options.no_weights else None),
+            log_weights=last("log_weights", name),
+            independent=options.independent,
+        )
+        runs.append(run)
+    return runs
+
+
+def read(run: SavedRun, model: Model, options: SavedRunOptions) -> SavedRun:
+    """Before any long work, so that a bad file is refused at once."""
+    try:
+        weights = Weights.of(run.weights, run.log_weights)
+        beside = Beside.of(model, run.hyperparameters, run.parameters, weights)
+        choices = {"layout": run.layout, "header": options.trace_header, "match": options.match}
+        trace = beside.read(run.trace, model, run.variable, **choices)
+    except InputError as error:
+        raise InputError(f"{run.name}: {error}") from None
+    for note in trace.notes:
+        terminal.notice(f"note: {run.name}: {note}")
+    return replace(run, trace=trace)
+
+
+def _name_and_files(option: str) -> tuple[str, list[str]]:
+    name, _, files = option.partition("=")
+    if not (name and files):
+        raise InputError(
+            f"write --trace NAME=FILES, with a glob or commas for several, not {option!r}"
+        )
+    patterns = [files] if Path(files).exists() else [own.strip() for own in files.split(",")]
+    return name, [path for pattern in patterns for path in files_matching(pattern)]
+
+
+def _for_run(
+    flag: str, options: Sequence[str] | None, name: str, names: Sequence[str], parts: int
+) -> list[str]:
+    """Its own values, or else those for all. A value has this many `parts`, joined by `=`."""
+    own, shared = [], []
+    for option in options or ():
+        first, _, rest = option.partition("=")
+        if option.count("=") < parts:
+            shared.append(option)
+        elif first not in names:
+            raise InputError(f"{flag} {option}: the saved runs are {listing(dict.fromkeys(names))}")
+        elif first == name:
+            own.append(rest)
+    return own or shared
+
+
+def _number(flag: str, text: str, kind: type) -> Any:
+    try:
+        return kind(text)
+    except ValueError:
+        raise InputError(f"{flag} needs a {'whole ' * (kind is int)}number, not {text!r}") from None

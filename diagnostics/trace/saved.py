@@ -1,0 +1,53 @@
+"""A run that another program saved, with all that is needed to read and to rank it."""
+
+import glob
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal
+
+from ...core.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class SavedRun:
+    """For `rank`. Runs of one name are repeats, and the other options are `check_trace`'s."""
+
+    name: str
+    trace: Any
+    """Anything that `read_trace` takes, or a glob."""
+    seconds: float | None = None
+    """Of the whole run, on one core."""
+    _: KW_ONLY
+    setup_seconds: float = 0.0
+    """Those of them that went before the first draw that was saved."""
+    warmup: int = 0
+    variable: str | Literal[False] | None = None
+    layout: str | None = None
+    parameters: Mapping[str, Any] | None = None
+    hyperparameters: Mapping[str, Any] | None = None
+    weights: Any = None
+    log_weights: Any = None
+    independent: bool = False
+
+    def __post_init__(self) -> None:
+        if self.seconds is not None and not 0 <= self.setup_seconds < self.seconds < math.inf:
+            raise InputError(f"{self.name}: seconds must be positive, and more than any set-up")
+
+
+def options_of(run: SavedRun) -> dict[str, Any]:
+    """For `check_trace`."""
+    options = {key: own for key, own in vars(run).items() if "seconds" not in key and key != "name"}
+    return options | {
+        "trace": files_matching(run.trace) if isinstance(run.trace, str) else run.trace
+    }
+
+
+def files_matching(pattern: str) -> list[str]:
+    """A file of that very name is not a glob."""
+    if os.path.exists(pattern) or not glob.has_magic(pattern):  # noqa: PTH110
+        return [pattern]
+    if not (found := sorted(glob.glob(os.path.expanduser(pattern)))):  # noqa: PTH111, PTH207
+        raise InputError(f"no file matches {pattern}")
+    return found
