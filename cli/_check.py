@@ -67,10 +67,8 @@ def run(
     require_levels(**asdict(levels))
     if starts and warmup:
         raise InputError("chains from exact starts need no warm-up: drop --warmup")
-    columns, parameters = (
-        by_key("--hyperparameter", hyperparameter),
-        by_key("--parameter", parameter),
-    )
+    columns = by_key("--hyperparameter", hyperparameter)
+    parameters = by_key("--parameter", parameter)
     if judge not in ("sampler", "run"):
         raise InputError(f"unknown --judge {judge!r}: choose from sampler, run")
     weights = _weights(finding)
@@ -117,6 +115,7 @@ def run(
             cluster(oracle.scheduler if target is study.model else None) as executor,
             terminal.progress("reference run", estimate=False) as bar,
         ):
+            precision = levels.tolerance / _SAVED_PRECISION if referring.save_reference else None
             result = check_trace(
                 target,
                 trace,
@@ -127,9 +126,7 @@ def run(
                 seed=seed,
                 progress=bar,
                 reference_sweeps=referring.reference_sweeps,
-                reference_mcse=levels.tolerance / _SAVED_PRECISION
-                if referring.save_reference
-                else None,
+                reference_mcse=precision,
                 executor=executor,
                 weights=False if finding.no_weights else finding.weights,
                 log_weights=finding.log_weights,

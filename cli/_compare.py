@@ -16,7 +16,7 @@ from ..diagnostics.trace.method import affordable, plan_for_checks
 from ..models import Model
 from ..oracle import ExactPosterior, plan
 from ..oracle.planning import MOST_ITEMS
-from ..samplers import Exact, ExactProposal, Sampler, repeat_runs
+from ..samplers import Exact, ExactProposal, Run, Sampler, repeat_runs
 from ..samplers.running import require_room
 from . import _terminal as terminal
 from ._options import (
@@ -177,12 +177,8 @@ def _reference(
 def _with_second_chance(score: Callable[[Sampler], Score], sampler: Sampler) -> Score:
     """A step that fails on its own labels may be right on labels without gaps."""
     first = score(sampler)
-    verdict = first.check.verdict
-    if (
-        verdict != "pass"
-        and getattr(first.runs[0], "gaps", False)
-        and (other := sampler.with_gaps_closed())
-    ):
+    verdict, gaps = first.check.verdict, isinstance(run := first.runs[0], Run) and run.gaps
+    if verdict != "pass" and gaps and (other := sampler.with_gaps_closed()):
         second = score(other)
         if second.check.verdict not in ("fail", verdict):
             terminal.notice(f"note: {sampler}: {GAPS_CLOSED}")

@@ -13,8 +13,8 @@ Data = Annotated[
     str,
     Argument(
         metavar="DATA",
-        help="CSV, other text, .xlsx or .npy with a row for each item; - for standard input; or "
-        "problem:NAME for built-in data, such as problem:penguins.",
+        help="A file with a row for each item, such as CSV, .xlsx, .npy or .rds; - for standard "
+        "input; or problem:NAME for built-in data, such as problem:penguins.",
     ),
 ]
 Seed = Annotated[int, Option(help="Seed for everything random.")]
@@ -40,7 +40,7 @@ class ModelOptions:
         _option(
             "Model",
             "dp:theta=1 (the default), uniform-k, uniform-partitions, dp-gamma, pitman-yor, "
-            "finite or mfm. Any real setting may be random, as in dp:theta~gamma(2,4).",
+            "finite, mfm or components. Any real setting may be random, as in dp:theta~gamma(2,4).",
             metavar="SPEC",
         ),
     ] = None
@@ -49,9 +49,10 @@ class ModelOptions:
         _option(
             "Model",
             "beta-bernoulli, beta-binomial, normal-gamma, normal, independent-normal-gamma, "
-            "independent-normal, normal-inverse-wishart, regression, gamma-poisson, "
-            "dirichlet-categorical or dirichlet-multinomial, as name:key=value,... Repeat it as "
-            "SPEC@column,column for mixed data. Inferred from the data if left out.",
+            "independent-normal, normal-inverse-wishart, independent-normal-inverse-wishart, "
+            "regression, gamma-poisson, dirichlet-categorical or dirichlet-multinomial, as "
+            "name:key=value,... Repeat it as SPEC@column,column for mixed data. Inferred from the "
+            "data if left out.",
             metavar="SPEC",
         ),
     ] = None

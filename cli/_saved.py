@@ -29,29 +29,35 @@ def saved_runs(options: SavedRunOptions) -> list[SavedRun]:
     ):
         raise InputError("the options of saved runs need one: add --trace NAME=FILES")
 
-    def values(key: str, name: str, parts: int = 1) -> list[str]:
+    def values(key: str, name: str, parts: int = 1) -> tuple[list[str], list[str]]:
         return _for_run(f"--{key.replace('_', '-')}", getattr(options, key), name, names, parts)
 
     def last(key: str, name: str) -> str | None:
-        return next(reversed(values(key, name)), None)
+        shared, own = values(key, name)
+        return next(reversed(shared + own), None)
+
+    def keyed(key: str, name: str) -> dict[str, str]:
+        shared, own = values(key, name, parts=2)
+        return by_key(f"--{key}", shared) | by_key(f"--{key}", own)
 
     runs = []
     for at, (name, files) in enumerate(traces):
-        times, repeats = values("seconds", name), names.count(name)
+        shared, own = values("seconds", name)
+        times, repeats = own or shared, names.count(name)
         if len(times) not in (0, 1, repeats):
             raise InputError(
                 f"give --seconds for {name} once, or once for each of its {repeats} runs"
             )
-        seconds = [_number("--seconds", own, float) for own in times] or [None]
+        seconds = [_number("--seconds", text, float) for text in times] or [None]
         run = SavedRun(
             name,
             files,
             seconds[names[:at].count(name) % len(seconds)],
             warmup=_number("--warmup", last("warmup", name) or "0", int),
-            variable=False if options.no_labels else last("variable", name),
+            variable=last("variable", name) or (False if options.no_labels else None),
             layout=last("layout", name),
-            parameters=by_key("--parameter", values("parameter", name, 2)),
-            hyperparameters=by_key("--hyperparameter", values("hyperparameter", name, 2)),
+            parameters=keyed("parameter", name),
+            hyperparameters=keyed("hyperparameter", name),
             weights=last("weights", name) or (False if options.no_weights else None),
             log_weights=last("log_weights", name),
             independent=options.independent,
@@ -86,8 +92,8 @@ def _name_and_files(option: str) -> tuple[str, list[str]]:
 
 def _for_run(
     flag: str, options: Sequence[str] | None, name: str, names: Sequence[str], parts: int
-) -> list[str]:
-    """Its own values, or else those for all. A value has this many `parts`, joined by `=`."""
+) -> tuple[list[str], list[str]]:
+    """The values for all runs, and its own. A value has this many `parts`, joined by `=`."""
     own, shared = [], []
     for option in options or ():
         first, _, rest = option.partition("=")
@@ -97,7 +103,7 @@ def _for_run(
             raise InputError(f"{flag} {option}: the saved runs are {listing(dict.fromkeys(names))}")
         elif first == name:
             own.append(rest)
-    return own or shared
+    return shared, own
 
 
 def _number(flag: str, text: str, kind: type) -> Any:

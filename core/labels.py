@@ -1,6 +1,6 @@
 """Labels: one integer for each item, equal where items share a cluster."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from .threads import spans
 
 _MOST_PAIRS_UNCOMPILED = 1 << 20  # A few milliseconds in NumPy, against a second to compile.
 _CELLS_PER_PASS = 1 << 20
-_BYTES_PER_DRAW, _DRAWS_PER_PASS, _ENOUGH_DRAWS = 20, 1 << 18, 500_000
+_BYTES_PER_DRAW, _DRAWS_PER_PASS = 20, 1 << 18
 
 
 def label_type(n: int) -> type[np.signedinteger]:
@@ -120,9 +120,3 @@ def once_each(function: Callable[[Array], Array], draws: Array) -> Array:
         out = out if start else np.empty((len(draws), *found.shape[1:]), found.dtype)
         out[start:stop] = found[which]
     return out
-
-
-def last_of(chains: Sequence[Array]) -> list[Array]:
-    """Enough of each for a question that more draws would not change, within bounded memory."""
-    share = min(1.0, _ENOUGH_DRAWS / sum(map(len, chains)))
-    return [chain[-max(1, int(share * len(chain))) :] for chain in chains]

@@ -5,7 +5,6 @@ from concurrent.futures import Executor
 from typing import Any, Literal
 
 from ..core.errors import require_count
-from ..core.labels import last_of
 from ..core.progress import Progress, notice
 from ..core.threads import one_thread
 from ..models import Model
@@ -18,10 +17,11 @@ from .display.wording import trace_result
 from .reference.result import Reference
 from .reference.running import Terms
 from .rulings import FALSE_ALARM_RATE, TOLERANCE, require_levels
+from .statistics.parts import last_of, settled
 from .trace.answers import answer
 from .trace.budget import Budget
 from .trace.draws import Draws, read_draws
-from .trace.measuring import Measurements, settled
+from .trace.measuring import Measurements
 from .trace.method import known_answer, require_method
 from .trace.reading import Beside
 from .trace.rules import labels_are_off, rule

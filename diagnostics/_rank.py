@@ -58,9 +58,8 @@ def _repeats(
                 "rank takes runs: wrap another program's trace in SavedRun(name, trace)"
             )
         live = [run for run in repeats if isinstance(run, Run)]
-        if (live or not repeats) and len(
-            {(r.sampler, r.labels.shape, r.warmup) for r in live}
-        ) != 1:
+        designs = {(run.sampler, run.labels.shape, run.warmup) for run in live}
+        if len(designs) > 1 or not repeats:
             raise InputError("repeated runs must be of one sampler, with the same chains and draws")
         for run in repeats:
             found.setdefault(run.name if isinstance(run, SavedRun) else at, []).append(run)

@@ -45,10 +45,9 @@ def named_parameters(model: Model, sources: Mapping[str, Any]) -> list[Named]:
     for key, source in sources.items():
         if key not in known:
             shared = key in ("sd", "variance", "precision") and model.kind.randoms
+            fixed = key == WEIGHTS and has_equal_weights(model.prior)
             hint = "; one that all clusters share is a --hyperparameter" * bool(shared)
-            hint += "; equal weights are fixed" * (
-                key == WEIGHTS and has_equal_weights(model.prior)
-            )
+            hint += "; equal weights are fixed" * fixed
             has = listing(known) or "none"
             raise InputError(f"{key!r} is not a parameter: this model has {has}{hint}")
         if twice := [other for other in known[key].scales if other in sources][1:]:
@@ -171,10 +170,8 @@ def require_valid(
 def from_zero(model: Model, given: Slots) -> Slots:
     """Labels count from 0 or 1. If both could be, the parameters of only one will fit the items."""
     count = next(iter(given.values.values()))[0].shape[1]
-    low, high = (
-        min(int(own.min()) for own in given.slots),
-        max(int(own.max()) for own in given.slots),
-    )
+    low = min(int(own.min()) for own in given.slots)
+    high = max(int(own.max()) for own in given.slots)
     readings = [
         given._replace(slots=[own.astype(np.int32) - base for own in given.slots])
         for base in (0, 1)
@@ -187,7 +184,7 @@ def from_zero(model: Model, given: Slots) -> Slots:
         )
     if len(readings) == 1:
         return readings[0]
-    some = [own.cut(step=max(1, given.draws // _DRAWS_TO_TELL)) for own in readings]
+    some = [own.every(max(1, given.draws // _DRAWS_TO_TELL)) for own in readings]
     rng, draws = np.random.default_rng(0), np.concatenate(some[0].chains)
     ours = draw_for_clusters(model, draws, given.values, 1, rng)
     gaps = [

@@ -35,9 +35,8 @@ class Parameter(NamedTuple):
 
 def parameters_of(model: Model) -> dict[str, Parameter]:
     found = {}
-    if isinstance(model.prior, StickBreaking | DirichletWeights) and not has_equal_weights(
-        model.prior
-    ):
+    has_weights = isinstance(model.prior, StickBreaking | DirichletWeights)
+    if has_weights and not has_equal_weights(model.prior):
         found[WEIGHTS] = Parameter(WEIGHTS, WEIGHTS, None, (), (WEIGHTS,))
     for index, term in enumerate(model.terms):
         suffix, rng = model.statement.suffix(index), np.random.default_rng(0)
@@ -142,9 +141,8 @@ def draw_slots(
     by_term = [_of_term(model, index, given, settings, slots) for index in range(len(model.terms))]
     cells = [term.values(model.table) for term in model.terms]
     out = np.empty((count, model.n), np.min_scalar_type(-slots))
-    for start, stop in spans(
-        count, max(1, _CELLS_PER_PASS // (slots * sum(c.size for c in cells)))
-    ):
+    per_pass = max(1, _CELLS_PER_PASS // (slots * sum(own.size for own in cells)))
+    for start, stop in spans(count, per_pass):
         with np.errstate(divide="ignore", over="ignore"):
             logs = np.log(weights[start:stop])[:, :, None]
             for term, values, parameters in zip(model.terms, cells, by_term, strict=True):

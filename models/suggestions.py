@@ -32,9 +32,8 @@ def by_view(table: Table, terms: Sequence[Term]) -> Iterator[Array]:
         return
     yield from _cuts(points, _MOST_ITEMS)
     scaled = _standardised(points)
-    axes = np.linalg.svd(scaled[:: -(-len(points) // _MOST_ITEMS_IN_A_VIEW)], full_matrices=False)[
-        2
-    ]
+    some = scaled[:: -(-len(points) // _MOST_ITEMS_IN_A_VIEW)]
+    axes = np.linalg.svd(some, full_matrices=False)[2]
     widest = np.argsort(-points.var(axis=0), kind="stable")[:_VIEWS]
     for view in np.hstack([points[:, widest], scaled @ axes[:_VIEWS].T]).T:
         yield from _cuts(view[:, None], _MOST_ITEMS_IN_A_VIEW, counts=[2, 3])

@@ -90,9 +90,7 @@ class ExactProposal(Sampler):
     def _log_target(self, model: Model, proposal: ExactPosterior) -> Callable[[Array], Array]:
         if self.log_density is not None:
             return self._users_density
-        if (
-            model.kind.stand_in is not model.kind
-        ):  # One quadrature for all partitions, and not one for each.
+        if model.kind.stand_in is not model.kind:  # One quadrature for all partitions.
             return (proposal if proposal.model is model else as_posterior(model)).log_probability
         return model.log_joint
 

@@ -193,11 +193,9 @@ def _jump_with_settings(
 @label_move.allocating
 def _jump_on_density(state: Labelling, settings: Array, rng: np.random.Generator) -> int:
     n, library = len(state.labels), _unpacked(settings, len(state.labels))
-    labels, columns, log_q = (
-        np.empty(n, np.int64),
-        np.empty(n + 1, np.int64),
-        np.empty(len(library.pins)),
-    )
+    labels = np.empty(n, np.int64)
+    columns = np.empty(n + 1, np.int64)
+    log_q = np.empty(len(library.pins))
     k = _propose(library, uniform_index(len(log_q), rng), labels, columns, rng)
     no_statistics, log_weight = np.empty((0, 0)), log_weight_of(state, labels)
     old = Clusters(n, np.flatnonzero(state.sizes), no_statistics, state.sizes)
@@ -266,9 +264,8 @@ def _log_q(
     for start in range(0, len(labels), _FACTORS_PER_LOG):
         product = 1.0
         for item in range(start, min(start + _FACTORS_PER_LOG, len(labels))):
-            product *= p[
-                item * stride + columns[np.uint64(labels[np.uint64(item)])]
-            ]  # No sign to test.
+            column = columns[np.uint64(labels[np.uint64(item)])]  # No sign to test.
+            product *= p[item * stride + column]
         total += math.log(product)
     return total - math.lgamma(others + 1)
 

@@ -7,8 +7,8 @@ import numpy as np
 from ...core import Array
 from ...models.kinds import Kind
 from ..statistics.features import ALONE, Conditioner
+from ..statistics.parts import thinned
 from .fits import Fit
-from .moments import thinned
 from .slips import Slip
 
 _MOST_DRAWS, _MOST_CELLS = 1000, 2e5

@@ -84,10 +84,9 @@ def polished(rough: Fit, draws: Draws) -> Fit | None:
     for _ in range(3 if step else 0):
         low, middle, high = (draws.logs(slip, value + j * step) for j in (-1, 0, 1))
         slopes, bends = (high - low) / 2, 2 * middle - low - high
-        if (
-            not 0 < bends.mean() < 1e50
-            or abs(shift := slopes.mean() / bends.mean()) > _FURTHEST_TOP
-        ):
+        if not 0 < bends.mean() < 1e50:
+            return None
+        if abs(shift := slopes.mean() / bends.mean()) > _FURTHEST_TOP:
             return None
         value += step * shift
         if step * max(1, abs(shift)) < _NEARLY_QUADRATIC * (abs(value) if slip.positive else 1):

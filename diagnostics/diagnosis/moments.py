@@ -11,11 +11,6 @@ from ..statistics.monte_carlo import Averages
 from .slips import Change, Variation
 
 
-def thinned(chains: Sequence[Array], most: float) -> list[Array]:
-    step = int(max(1, np.ceil(sum(map(len, chains)) / most)))
-    return [chain[::step] for chain in chains]
-
-
 class Moments:
     def __init__(self, chains: Sequence[Array]) -> None:
         self._draws = np.concatenate(chains)

@@ -17,13 +17,14 @@ from ...core.threads import thread_count
 from ...models import Model
 from ...models.kinds import Clusterwise, Product
 from ..statistics.pace import pace
+from ..statistics.parts import every, thinned
 from ._misfit import agrees
 from .balance import balanced, misfit
 from .caps import cap
 from .fits import Draws, Fit, fitted, polished
-from .moments import Moments, thinned
+from .moments import Moments
 from .pairs import jointly, second_slips
-from .slips import Slip, Variation, slips
+from .slips import Slip, Variation
 
 Note = Literal["faint", "hidden-state", "unexplained", "rivals", "guess", "together", "several"]
 _CLEARLY_WORSE = 2.5
@@ -73,10 +74,10 @@ def explain(model: Model, chains: Sequence[Array], *, after_drift: bool = False)
         return Diagnosis()
     stated = Variation.of(kind, max(int(chain.max()) for chain in chains) + 1)
     capped = cap(kind, chains)
-    if capped and not any(slip.whole for slip in slips(stated)):
+    if capped and not any(slip.whole for slip in stated.slips):
         return Diagnosis((capped,))
     if isinstance(kind, Product):
-        affordable = _thinned(chains, _MOST_WORK / kind.effort)
+        affordable = _affordable(chains, _MOST_WORK / kind.effort)
         found = _by_pseudo_likelihood(stated, affordable, after_drift)
     else:
         found = _by_balance(stated, chains)
@@ -101,8 +102,8 @@ def _by_pseudo_likelihood(
     contenders, gain = _contenders(stated, chains)
     if not contenders:
         return Diagnosis(notes=("unexplained",))
-    draws = Draws(stated, _thinned(chains, _WORK_FOR_SECOND_SLIP / stated.model.effort))
-    second = second_slips(contenders[0], slips(stated), draws)
+    draws = Draws(stated, _affordable(chains, _WORK_FOR_SECOND_SLIP / stated.model.effort))
+    second = second_slips(contenders[0], stated.slips, draws)
     if max(second.values(), default=0.0) > _Z_OF_SECOND_SLIP:
         return _two_at_once(stated, chains, draws, contenders[0], second)
     fitting = [fit for fit in contenders if _accounts_for(stated, chains, fit)]
@@ -164,7 +165,7 @@ def _by_balance(stated: Variation, chains: Sequence[Array]) -> Diagnosis:
     unchanged, p_value = misfit(moments, at_stated)
     if p_value > _LEVEL_OF_BALANCE:
         return Diagnosis(notes=("faint",), settled=False)
-    candidates, of_pass = [own for own in slips(stated) if not own.whole], perf_counter() - began
+    candidates, of_pass = [own for own in stated.slips if not own.whole], perf_counter() - began
     announce("the search for a cause", _PASSES_TO_BALANCE * len(candidates) * of_pass)
     tried = (balanced(slip, stated, moments, at_stated) for slip in candidates)
     found = [own for own in tried if own and own.p_value > _LEVEL_OF_BALANCE]
@@ -188,7 +189,7 @@ def direction(model: Model, starts: Array, chains: Array) -> Diagnosis:
         return Diagnosis()
     stated = Variation.of(product, model.n)
     draws, z_scores = Draws(stated, [starts, chains.reshape(-1, model.n)]), {}
-    for slip in (slip for slip in slips(stated) if not slip.whole):
+    for slip in (slip for slip in stated.slips if not slip.whole):
         step = 1e-3 * (abs(slip.stated) or 1)
         scores = draws.logs(slip, slip.stated + step) - draws.logs(slip, slip.stated)
         before = scores[: len(starts)]
@@ -204,13 +205,10 @@ def direction(model: Model, starts: Array, chains: Array) -> Diagnosis:
     return Diagnosis(directions=tuple((name, z_scores[name] > 0) for name in named))
 
 
-def _thinned(chains: Sequence[Array], work: float) -> list[Array]:
+def _affordable(chains: Sequence[Array], work: float) -> list[Array]:
     draws = sum(map(len, chains))
     per_draw = chains[0].shape[1] * (np.mean([chain[-1].max() for chain in chains]) + 2)
-    return [
-        chain[:: int(max(1, min(draws * per_draw / work, draws / _LEAST_DRAWS)))]
-        for chain in chains
-    ]
+    return every(int(max(1, min(draws * per_draw / work, draws / _LEAST_DRAWS))), chains)
 
 
 def _contenders(stated: Variation, chains: Sequence[Array]) -> tuple[list[Fit], float]:
@@ -218,8 +216,8 @@ def _contenders(stated: Variation, chains: Sequence[Array]) -> tuple[list[Fit], 
 
     A few of the draws find each slip's value roughly, and rule the hopeless ones out.
     """
-    draws = Draws(stated, _thinned(chains, _WORK_TO_SCREEN / stated.model.effort))
-    rough = {slip: fitted(slip, draws) for slip in slips(stated)}
+    draws = Draws(stated, _affordable(chains, _WORK_TO_SCREEN / stated.model.effort))
+    rough = {slip: fitted(slip, draws) for slip in stated.slips}
     fits = [fit for fit in rough.values() if fit]
     if len(draws) < sum(map(len, chains)):
         lead = max((fit.logs for fit in fits), key=np.mean, default=np.zeros(0))

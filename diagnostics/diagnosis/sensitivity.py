@@ -11,8 +11,9 @@ import numpy as np
 
 from ...core import Array
 from ...models.kinds import Clusterwise, Kind
-from .moments import Moments, thinned
-from .slips import Slip, Variation, slips
+from ..statistics.parts import thinned
+from .moments import Moments
+from .slips import Slip, Variation
 
 _Z = 3.0
 """For each of six residuals, so that an interval covers about 98 times in 100."""
@@ -39,10 +40,8 @@ def sensitivity(
     if not isinstance(model, Clusterwise):
         return ()
     most_k = max(int(chain.max()) for chain in chains) + 1
-    stated, affordable = (
-        Variation.of(model, most_k),
-        _SECONDS_PER_PASS / model.sweep_seconds(most_k),
-    )
+    stated = Variation.of(model, most_k)
+    affordable = _SECONDS_PER_PASS / model.sweep_seconds(most_k)
     moments = Moments(thinned(chains, np.clip(affordable, _LEAST_DRAWS, _MOST_DRAWS)))
     at_stated = moments.series(stated) if np.isfinite(standard_error).any() else None
 
@@ -63,6 +62,6 @@ def sensitivity(
 
     return tuple(
         Sensitivity(slip.setting, slip.theta or slip.stated, limit(slip, -1), limit(slip, 1))
-        for slip in slips(stated)
+        for slip in stated.slips
         if slip.setting and not slip.whole
     )

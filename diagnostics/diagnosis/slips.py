@@ -7,7 +7,7 @@ each new cluster, a power of the likelihood, and two powers of the clusters' siz
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -42,6 +42,10 @@ class Variation:
     @classmethod
     def of(cls, model: Clusterwise, most_k: int) -> "Variation":
         return cls(model, most_k, model.statement)
+
+    @cached_property
+    def slips(self) -> list["Slip"]:
+        return _slips(self)
 
     def conditioner(self, *changes: "Change") -> Conditioner:
         """With these slips at these values. Raises InputError if there is no such model."""
@@ -112,7 +116,7 @@ class Slip:
 Change = tuple[Slip, float]
 
 
-def slips(stated: Variation) -> list[Slip]:
+def _slips(stated: Variation) -> list[Slip]:
     statement = stated.statement
     found = list(_code_slips(statement))
     if _fixed_theta(statement.prior) is None:  # That is the factor on new clusters.

@@ -1,5 +1,6 @@
 """The last step of a check: from its evidence and ruling to a result, with its sentences."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from ...core import Array
 from ..diagnosis.search import Diagnosis
+from ..diagnosis.sensitivity import Sensitivity
 from ..reference.result import Reference
 from ..rulings import Ruling
 from ..starts import evidence as starts
@@ -33,16 +35,19 @@ def trace_result(
     reference: Reference | None,
 ) -> TraceCheck:
     evidence, ruling, error = answers.evidence, answers.ruling, answers.error.whole
-    residuals, by_item = {}, None
-    if evidence.residuals and measurements.residuals:
-        z_scores = measurements.residual_errors.z_scores
-        residuals = dict(zip(FEATURES, z_scores.tolist(), strict=False))
-        by_item = measurements.residuals.furthest_by_item(z_scores)
+    model, budget = measurements.statistics.model, measurements.budget
     tested = bool(evidence.residuals) and ruling.verdict != "fail" and not evidence.in_step
+    residuals, by_item = {}, None
+    ranges: Callable[[], tuple[Sensitivity, ...]] = tuple
+    if evidence.residuals and (conditioned := measurements.conditioned):
+        z_scores = conditioned.errors.z_scores
+        residuals = dict(zip(FEATURES, z_scores.tolist(), strict=False))
+        by_item = conditioned.residuals.furthest_by_item(z_scores)
+        if tested and budget.sensitivity:
+            ranges = partial(sensitivities, model, conditioned)
     gaps_may_explain = measurements.draws.gaps and bool(ruling.findings) and not diagnosis.fits
     faults = list(map(sentences.diagnosis.parameter_fault, answers.parameter_faults))
     running_draws, running_error = errors.running()
-    model, budget = measurements.statistics.model, measurements.budget
     has_settings = bool(model.kind.blocks)
     left_out = sentences.budget.left_out(
         budget,
@@ -79,9 +84,7 @@ def trace_result(
         accuracy_reasons=tuple(sentences.run.accuracy(answers)),
         draws_for_accuracy=answers.draws_for_accuracy,
         next_step=sentences.run.next_step(answers, bool(diagnosis.fits or faults)),
-        _sensitivity=partial(sensitivities, measurements)
-        if tested and budget.sensitivity
-        else tuple,
+        _sensitivity=ranges,
         _paths=_paths(measurements, errors.standard),
         _labels=measurements.draws.chains,
     )

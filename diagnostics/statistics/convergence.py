@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core import Array, sidecar
-from ...core.labels import last_of
 from ...models import Model
 from ...samplers.run import label_free_series
+from .parts import last_of
 
 # The limits that Vehtari et al. (2021) recommend.
 _LARGEST_GOOD_RHAT, _LEAST_GOOD_ESS = 1.01, 400

@@ -3,7 +3,8 @@
 Only occupied slots count, and their order does not. See "Parameters" in docs/methods.md.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from ...core import Array
 from ...models import Model
 from ...models.parameters import Parameter, draw_for_clusters, seconds_to_draw
 from .findings import Finding
+from .parts import every
 from .settings import Comparison, Gaps, rounded_like
 
 _FEWEST_RIVALS, _MOST_RIVALS = 3, 8
@@ -39,14 +41,12 @@ class Slots(NamedTuple):
     values: Mapping[Parameter, Sequence[Array]]
     """(draws, slots, ...)"""
 
-    def cut(self, skipped: float = 0.0, step: int = 1) -> "Slots":
-        """Without this share of each chain's start, and thinned."""
+    def cut(self, part: Callable[[Sequence[Array]], list[Array]]) -> "Slots":
+        values = {parameter: part(own) for parameter, own in self.values.items()}
+        return Slots(part(self.chains), part(self.slots), values)
 
-        def kept(chains: Sequence[Array]) -> list[Array]:
-            return [own[int(skipped * len(own)) :: step] for own in chains]
-
-        values = {parameter: kept(own) for parameter, own in self.values.items()}
-        return Slots(kept(self.chains), kept(self.slots), values)
+    def every(self, step: int) -> "Slots":
+        return self.cut(partial(every, step))
 
     @property
     def draws(self) -> int:
@@ -76,7 +76,7 @@ def compare_parameters(
     affordable = most_seconds / (given.draws * seconds_to_draw(model, given.mean_k))
     copies = int(np.clip(affordable - 1, _FEWEST_RIVALS, _MOST_RIVALS))
     step = int(max(1, min(np.ceil((copies + 1) / affordable), given.draws / _LEAST_DRAWS)))
-    used = given.cut(step=step)
+    used = given.every(step)
     draws, ends = np.concatenate(used.chains), np.cumsum(list(map(len, used.chains)))[:-1]
     rivals, ours = (draw_for_clusters(model, draws, used.values, m, rng) for m in (copies, 1))
     sides = {
@@ -177,7 +177,7 @@ def departure(
     model: Model, given: Slots, parameter: Parameter, rng: np.random.Generator
 ) -> Departure:
     """From a few draws, each with many rivals, as sizes need a sharper centre than ranks."""
-    used = given.cut(step=max(1, given.draws // _DRAWS_TO_MEASURE))
+    used = given.every(max(1, given.draws // _DRAWS_TO_MEASURE))
     affordable = _SECONDS_TO_MEASURE / (used.draws * seconds_to_draw(model, used.mean_k))
     copies, draws = int(np.clip(affordable, *_RIVALS_TO_MEASURE)), np.concatenate(used.chains)
     if model.kind.randoms:  # Copies would share their settings, and so vary too little.

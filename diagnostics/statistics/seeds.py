@@ -20,9 +20,8 @@ def in_step(series: Sequence[Array]) -> bool:
     """Whether long chains rise and fall together, given (series, draws) for each."""
     length = min(values.shape[1] for values in series)
     steps = np.diff([values[:, :length] for values in series])
-    across_chains = steps.sum(axis=0) ** 2 - (steps**2).sum(
-        axis=0
-    )  # Products of two chains' steps.
+    # The sum of the products of each two chains' steps.
+    across_chains = steps.sum(axis=0) ** 2 - (steps**2).sum(axis=0)
     noise = np.sqrt((across_chains**2).sum(axis=1))
     return bool((across_chains.sum(axis=1) > _Z_OF_STEPS * noise + 1e-9).any())
 

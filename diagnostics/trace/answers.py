@@ -5,19 +5,22 @@ from functools import partial
 
 import numpy as np
 
+from ...models import Model
 from ..diagnosis.parameters import ParameterFault, parameter_fault
 from ..diagnosis.sensitivity import Sensitivity, sensitivity
 from ..rulings import Ruling
 from ..slots import with_labels
 from ..statistics.errors import Errors
 from ..statistics.findings import significant
+from ..statistics.parts import settled
 from ..statistics.residuals import POOLED
 from ..statistics.run_error import RunError
 from .accuracy import Accuracy, accuracy
 from .advice import draws_for_accuracy
+from .conditioned import Conditioned
 from .evidence import Evidence
 from .flaws import Flaw, flaws
-from .measuring import UNSETTLED, Measurements, settled
+from .measuring import Measurements
 from .rules import rule
 
 
@@ -38,35 +41,27 @@ class Answers:
 def answer(measurements: Measurements, errors: Errors) -> Answers:
     evidence, error = measurements.evidence(errors), measurements.run_error(errors)
     ruling, word = rule(evidence), accuracy(error.whole, evidence.tolerance)
-    inaccurate = word == "inaccurate"
+    inaccurate, fails = word == "inaccurate", ruling.verdict == "fail"
     return Answers(
         evidence=evidence,
         ruling=ruling,
         accuracy=word,
         error=error,
-        parameter_faults=_parameter_faults(measurements, evidence)
-        if ruling.verdict == "fail"
-        else (),
+        parameter_faults=_parameter_faults(measurements, evidence) if fails else (),
         flaws=flaws(errors, evidence.still, evidence.tolerance) if inaccurate else (),
-        draws_for_accuracy=draws_for_accuracy(evidence)
-        if inaccurate and ruling.verdict != "fail"
-        else None,
+        draws_for_accuracy=draws_for_accuracy(evidence) if inaccurate and not fails else None,
     )
 
 
 def _parameter_faults(measurements: Measurements, evidence: Evidence) -> tuple[ParameterFault, ...]:
     """The furthest off first."""
-    model, draws, rate = (
-        measurements.statistics.model,
-        measurements.draws,
-        evidence.rates.each_setting,
-    )
+    model = measurements.statistics.model
+    draws = measurements.draws
+    rate = evidence.rates.each_setting
     if not draws.slots:
         return ()
-    given, settings = (
-        draws.slots.cut(UNSETTLED),
-        {k: settled(own) for k, own in draws.settings.items()},
-    )
+    given = draws.slots.cut(settled)
+    settings = {k: settled(own) for k, own in draws.settings.items()}
     relabel = partial(with_labels, model, settings=settings, seed=0) if draws.labels_drawn else None
     by_key = {own.key: own for own in given.values}
     faults = tuple(
@@ -78,9 +73,7 @@ def _parameter_faults(measurements: Measurements, evidence: Evidence) -> tuple[P
     return rescaled if rescaled and draws.labels_drawn else faults  # Wrong labels spoil the rest.
 
 
-def sensitivities(measurements: Measurements) -> tuple[Sensitivity, ...]:
-    assert measurements.residuals
-    errors, mean = measurements.paced, measurements.residuals.averages.mean[POOLED]
+def sensitivities(model: Model, draws: Conditioned) -> tuple[Sensitivity, ...]:
+    errors, mean = draws.paced, draws.residuals.averages.mean[POOLED]
     standard_error = np.where(errors.usable, errors.standard_error, np.inf)[POOLED]
-    chains = measurements.used(measurements.draws.chains)
-    return sensitivity(measurements.statistics.model.kind, chains, mean, standard_error)
+    return sensitivity(model.kind, draws.chains, mean, standard_error)

@@ -41,21 +41,16 @@ class Budget(NamedTuple):
     def of(cls, kind: Kind, chains: Sequence[Array], overridden: bool) -> "Budget":
         if not (function := kind.function):
             return cls()
-        draws, clusters = (
-            sum(map(len, chains)),
-            float(np.median([own[-1].max() + 1 for own in chains])),
-        )
+        draws = sum(map(len, chains))
+        clusters = float(np.median([own[-1].max() + 1 for own in chains]))
         clusters = min(clusters, kind.components or kind.n)
         cores = thread_count() if function.compiled else 1
         call = function.seconds(kind.n / clusters if function.takes == "items" else clusters)
         calls = clusters if function.takes == "items" else namings_summed(kind.components)
         log_step = _step(draws * calls * call / cores, _SECONDS_FOR_LOGS)
         sweep = kind.sweep_seconds(clusters)
-        if (
-            function.takes == "items"
-            and draws * sweep > _SECONDS_TO_TIME
-            and sweep < _SECONDS_FOR_RESIDUALS
-        ):
+        worth_timing = _SECONDS_TO_TIME / draws < sweep < _SECONDS_FOR_RESIDUALS
+        if function.takes == "items" and worth_timing:
             sweep = _timed_sweep(kind, chains) or sweep
 
         reference = overridden or _LEAST_SWEEPS * sweep <= seconds_with(function)

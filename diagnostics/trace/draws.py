@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...core import Array
-from ...core.errors import InputError, listing, require_count
+from ...core.errors import InputError, require_count
 from ...core.labels import require_room
-from ...formats.traces import Trace
+from ...formats.traces import Trace, cut_like
 from ...models import Model
 from ...samplers import Run
 from ..slots import (
@@ -20,7 +20,7 @@ from ..slots import (
     with_labels,
 )
 from ..statistics.parameters import Slots
-from .reading import Beside, arranged_parameters, lengths_of
+from .reading import Beside, arranged_parameters, lengths_of, request_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +66,12 @@ def read_draws(
         raise InputError(f"a warm-up of {warmup} leaves nothing of a chain of {min(lengths)} draws")
 
     def column(name: str, own: Any) -> list[Array]:
-        whole = trace.columns[own] if isinstance(own, str) else _as_columns(own, lengths, name)
-        return [part[warmup:] for part in whole]
+        if isinstance(own, str):
+            return [part[warmup:] for part in trace.columns[own]]
+        parts = cut_like(own, lengths, name, request_for(model))
+        if parts[0].size != len(parts[0]):
+            raise InputError(f"{name} needs a column's name, or one number for each draw")
+        return [part.ravel()[warmup:] for part in parts]
 
     settings = {name: column(name, own) for name, own in beside.hyperparameters.items()}
     for name, own in settings.items():
@@ -127,19 +131,3 @@ def _weighted(draws: Draws, weights: Sequence[Array]) -> Draws:
     kept = [(chain[own > 0], own[own > 0]) for chain, own in pairs if own.any()]
     chains, positive = map(list, zip(*kept, strict=True))
     return replace(draws, chains=chains, settings={}, slots=None, weights=positive)
-
-
-def _as_columns(draws: Any, lengths: list[int], name: str) -> list[Array]:
-    """A user's array, or list of them, cut like the chains."""
-    try:
-        parts = [np.asarray(own, float) for own in (draws if np.ndim(draws[0]) else [draws])]
-    except (TypeError, ValueError, IndexError, KeyError):
-        parts = []
-    if [own.shape for own in parts] == [(sum(lengths),)]:
-        return np.split(parts[0], np.cumsum(lengths)[:-1])
-    if [own.shape for own in parts] != [(length,) for length in lengths]:
-        raise InputError(
-            f"{name} needs a column's name, or a number for each draw of each chain: "
-            f"{listing(lengths)}"
-        )
-    return parts

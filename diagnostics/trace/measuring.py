@@ -7,47 +7,31 @@ from functools import cached_property, partial
 import numpy as np
 
 from ...core import Array
-from ...core.labels import last_of, once_each
+from ...core.labels import once_each
 from ...core.progress import announce
 from ...core.threads import map_threads, thread_count
 from ...models.kinds import Density
 from ...oracle import ExactPosterior
 from ..statistics import seeds
 from ..statistics.errors import Errors
-from ..statistics.features import Conditioner
 from ..statistics.findings import impossible_draw
 from ..statistics.mixing import Mixing
-from ..statistics.modes import LEAST_CROSSINGS, crossed_barriers, most_missed
 from ..statistics.order import looks_independent
 from ..statistics.parameters import compare_parameters
-from ..statistics.residuals import ResidualErrors, Residuals
+from ..statistics.parts import every, last_of, settled
 from ..statistics.run_error import RunError, run_error
 from ..statistics.series import Statistics
 from ..statistics.settings import Comparison, compare
 from ..statistics.standard import Standard
 from .budget import Budget
+from .conditioned import Conditioned, best_of
 from .draws import Draws
 from .evidence import Evidence, Rates, Slowest, StillChain
+from .excuses import inexcusable
 from .namings import namings
 
-UNSETTLED = 0.1
-"""Of each chain, skipped in case the warm-up was too short."""
-_MISSED_PER_STARVED = 2
-"""Chains that crossed a barrier often can have missed little more than what they starved."""
 _SWEEPS_PER_DRAW = 1.5
 """What the residuals cost."""
-_SIZEABLE = 0.5
-"""In tolerances. A reference is believed about the weights of modes only beyond this error."""
-
-
-def settled(chains: Sequence[Array]) -> list[Array]:
-    return [chain[int(UNSETTLED * len(chain)) :] for chain in chains]
-
-
-def _spread(chains: Sequence[Array]) -> list[Array]:
-    """As many as `last_of` gives, over the whole run."""
-    step = sum(map(len, chains)) // sum(map(len, last_of(chains)))
-    return [chain[::step] for chain in chains]
 
 
 def _held(log_of: Callable[[Array], Array], step: int, chain: Array) -> Array:
@@ -99,11 +83,11 @@ class Measurements:
         if self.impossible or evidence.weighted:
             return evidence
         items = self._model.items
-        if residuals := self.residuals:
+        if own := self.conditioned:
             evidence = replace(
                 evidence,
-                residuals=residuals.suspects(self.residual_errors, items),
-                at_face_value=residuals.suspects(self._face_value, items),
+                residuals=own.residuals.suspects(own.errors, items),
+                at_face_value=own.residuals.suspects(own.face_value, items),
             )
         return replace(
             evidence,
@@ -153,7 +137,7 @@ class Measurements:
         return replace(
             evidence,
             means=standard.suspects(errors.mean, surprises),
-            inexcusable=self._inexcusable(errors) if needs_excuse else 0.0,
+            inexcusable=inexcusable(errors, self._chains, self.tolerance) if needs_excuse else 0.0,
         )
 
     def run_error(self, errors: Errors) -> RunError:
@@ -183,7 +167,7 @@ class Measurements:
         if not self.draws.slots or self.impossible or self.draws.weights is not None:
             return ()
         rng = np.random.default_rng([self._seed, 0x9A4A])
-        return compare_parameters(self._model, self.draws.slots.cut(UNSETTLED), rng)
+        return compare_parameters(self._model, self.draws.slots.cut(settled), rng)
 
     @property
     def _least_time(self) -> float:
@@ -197,59 +181,38 @@ class Measurements:
         needed = float(self._averages.draws_to_trust(self._least_time))
         return Slowest("the clusters' parameters", self._least_time, needed)
 
-    def used(self, chains: Sequence[Array]) -> list[Array]:
-        """The draws that are held against their conditionals."""
-        return settled([chain[:: self.budget.step] for chain in chains])
+    def _used(self, chains: Sequence[Array]) -> list[Array]:
+        return settled(every(self.budget.step, chains))
 
     @cached_property
-    def residuals(self) -> Residuals | None:
-        """Under the first reading of the draws that fits, or else the best. None if left out."""
+    def conditioned(self) -> Conditioned | None:
+        """None if that is left out."""
         if not self.budget.step:
             return None
-        kind, chains, tried = self._model.kind, self.used(self._chains), []
-        work = sum(map(len, chains)) * kind.sweep_seconds(
-            self._averages.mean[self.statistics.k] + 1
-        )
-        seconds = self.budget.seconds or _SWEEPS_PER_DRAW * work / thread_count()
+        kind, chains = self._model.kind, self._used(self._chains)
+        places = self._averages.mean[self.statistics.k] + 1
+        work = _SWEEPS_PER_DRAW * sum(map(len, chains)) * kind.sweep_seconds(places)
+        seconds = self.budget.seconds or work / thread_count()
         announce("holding the draws against their conditionals", seconds)
-        for settings in self._readings(chains):
-            residuals = Residuals(Conditioner(kind), chains, settings)
-            tried.append((self._surprise(residuals), residuals))
-            if tried[-1][0] < -np.log(self._rates().residuals):
-                break
-        return min(tried, key=lambda own: own[0])[1] if tried else None
+        under = partial(
+            Conditioned,
+            kind,
+            chains,
+            rate=self._rates().residuals,
+            ordered=not self._orderless,
+            least_time=self._least_time,
+        )
+        return best_of(map(under, self._readings(chains)))
 
     def _readings(self, chains: Sequence[Array]) -> Iterator[Sequence[Array] | None]:
         """What the conditionals are given, beside the other items' labels."""
         kind, rng = self._model.kind, np.random.default_rng([self._seed, 0xD1CE])
         if isinstance(kind, Density) and kind.components:
-            yield from namings(kind, chains, self.used(self.draws.written or self._chains), rng)
+            yield from namings(kind, chains, self._used(self.draws.written or self._chains), rng)
         elif kind.walk and self.budget.step > 1:
             yield [kind.draw_settings(chain, rng) for chain in chains]
         else:
             yield self._our_settings if kind.walk else None
-
-    def _surprise(self, residuals: Residuals) -> float:
-        return float(residuals.surprise(residuals.errors(least_time=self._least_time)).max())
-
-    @cached_property
-    def paced(self) -> ResidualErrors:
-        assert self.residuals
-        return self.residuals.errors(
-            paced=True, ordered=not self._orderless, least_time=self._least_time
-        )
-
-    @cached_property
-    def _face_value(self) -> ResidualErrors:
-        assert self.residuals
-        return self.residuals.errors(least_time=self._least_time)
-
-    @cached_property
-    def residual_errors(self) -> ResidualErrors:
-        """The pace can only excuse, so it is measured only if there is something to excuse."""
-        assert self.residuals
-        suspect = self._surprise(self.residuals) >= -np.log(self._rates().residuals)
-        return self.paced if suspect else self._face_value
 
     def paths(self, step: int = 1, most: int | None = None) -> list[Array]:
         """k and the log joint, as (2, draws) for each chain."""
@@ -272,22 +235,3 @@ class Measurements:
             for index, chain in enumerate(self._chains)
             if len(chain) > 1 and all((draw == chain[0]).all() for draw in chain)
         )
-
-    def _inexcusable(self, errors: Errors) -> float:
-        """The greatest surprise of an error that a missed mode could not explain."""
-        standard = errors.standard
-        missed = (
-            most_missed(standard.posterior, _spread(self._chains)) if standard.posterior else 1.0
-        )
-        anywhere = errors.surprise(missed)
-
-        crossed = np.zeros(len(anywhere), bool)
-        crossed[errors.statistics.pairs] = crossed_barriers(
-            errors.statistics, errors.averages, self._chains
-        )
-        crossed &= standard.changes >= LEAST_CROSSINGS
-        if not standard.exact:
-            crossed &= np.abs(errors.mean - standard.mean) > _SIZEABLE * self.tolerance
-        missed_despite_crossing = min(missed, _MISSED_PER_STARVED * errors.starved())
-        between_modes = errors.surprise(missed_despite_crossing) * crossed
-        return float(max(anywhere.max(), between_modes.max()))

@@ -4,7 +4,7 @@ import glob
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, Literal
 
 from ...core.errors import InputError
@@ -16,7 +16,7 @@ class SavedRun:
 
     name: str
     trace: Any
-    """Anything that `read_trace` takes, or a glob."""
+    """Anything that `read_trace` takes, or globs."""
     seconds: float | None = None
     """Of the whole run, on one core."""
     _: KW_ONLY
@@ -38,10 +38,12 @@ class SavedRun:
 
 def options_of(run: SavedRun) -> dict[str, Any]:
     """For `check_trace`."""
-    options = {key: own for key, own in vars(run).items() if "seconds" not in key and key != "name"}
-    return options | {
-        "trace": files_matching(run.trace) if isinstance(run.trace, str) else run.trace
-    }
+    options = {field.name: getattr(run, field.name) for field in fields(run)}
+    del options["name"], options["seconds"], options["setup_seconds"]
+    patterns = [run.trace] if isinstance(run.trace, str) else run.trace
+    if isinstance(patterns, list | tuple) and all(isinstance(own, str) for own in patterns):
+        options["trace"] = [path for own in patterns for path in files_matching(own)]
+    return options
 
 
 def files_matching(pattern: str) -> list[str]:

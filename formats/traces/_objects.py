@@ -1,8 +1,6 @@
 """Labels among Python objects, whether a user passed them or a library read them from a file."""
 
-import re
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,12 +13,13 @@ from ._arrays import from_array
 from ._cells import blocks_of
 from ._fits import Candidate, Path, Reading, grouped, in_order, name_of_path, without_copies
 from ._headings import WEIGHT, names_the_items
-from ._indexed import cut_like, lengths_by_stand_in
+from ._indexed import lengths_by_stand_in
 from ._named_axes import along_named_axes, from_named_axes
 from ._request import LAYOUTS, NotLabelsError, Request
 from ._roles import require_unweighted
 from ._states import is_vector, stacked_states
 from ._tables import from_table
+from ._variables import columns_in, has_headings, is_called, leaves_of, read_siblings, size_of
 
 _LAYOUTS = {"sims.array": "draws-by-chains-by-items"}
 """Of variables whose name says it, as in the fits of R2jags and R2WinBUGS."""
@@ -88,31 +87,9 @@ def _array(value: Any, request: Request) -> Array:
         raise NotLabelsError(f"{request.source}: {problem}") from None
 
 
-def _leaves(
-    variables: Mapping[Any, Any], request: Request, above: Path = ()
-) -> Iterator[tuple[Path, Any]]:
-    """R's lists, MATLAB's structs and HDF5's groups nest. One that is a table is a leaf."""
-    for key, value in variables.items():
-        if isinstance(value, Mapping) and not _columns_in(value, request):
-            yield from _leaves(value, request, (*above, str(key)))
-        else:
-            yield (*above, str(key)), value
-
-
-def _columns_in(variables: Mapping[Any, Any], request: Request) -> dict[Any, Any]:
-    """Its vectors of one length, if it has no more than those or has one for each item."""
-    shapes: dict[Any, Any] = {name: getattr(own, "shape", ()) for name, own in variables.items()}
-    lengths = Counter(shape for shape in shapes.values() if len(shape) == 1)
-    for shape, count in lengths.most_common(1):
-        all_of_it = count == len(shapes) and (shape[0] > request.n or not request.labelled)
-        if count > 1 and (all_of_it or count >= request.n) and max(map(len, shapes.values())) == 1:
-            return {name: variables[name] for name in shapes if shapes[name] == shape}
-    return {}
-
-
 def _is_state(entry: Mapping[Any, Any], request: Request) -> bool:
     """Whether it has one sweep's values, and no chain of them."""
-    leaves = dict(_leaves({"": entry}, replace(request, labelled=True)))
+    leaves = dict(leaves_of({"": entry}, replace(request, labelled=True)))
     if not request.labelled:
         weights = [own for path, own in leaves.items() if path[-1] == request.stand_in]
         return bool(weights) and np.size(weights[0]) == (request.stand_in_size or len(weights[0]))
@@ -133,9 +110,9 @@ def _apart(request: Request, **changes: Any) -> Request:
 def _from_variables(variables: Mapping[Any, Any], request: Request) -> list[Array]:
     if isinstance(variables.get("posterior"), Mapping) and "." not in (request.variable or ""):
         variables = variables["posterior"]
-    if columns := _columns_in(variables, request):
+    if columns := columns_in(variables, request):
         return _from_columns(columns, request)
-    by_path = dict(_leaves(variables, request))
+    by_path = dict(leaves_of(variables, request))
     leaves = {name_of_path(path): value for path, value in by_path.items()}
     if not request.labelled:
         return _without_labels(leaves, request)
@@ -148,7 +125,9 @@ def _from_variables(variables: Mapping[Any, Any], request: Request) -> list[Arra
         request.slots += own.slots
         request.beside += own.beside
         missing = {*request.columns, *request.arrays} - dict(own.beside).keys()
-        _siblings(name_of_path((*path[:-1], "")), missing, leaves, list(map(len, found)), request)
+        read_siblings(
+            name_of_path((*path[:-1], "")), missing, leaves, list(map(len, found)), request
+        )
     for path, value in by_path.items():
         if WEIGHT.fullmatch(path[-1]) and getattr(value, "size", 0) == sum(map(len, chains)):
             require_unweighted(name_of_path(path), np.asarray(value), request)
@@ -156,26 +135,23 @@ def _from_variables(variables: Mapping[Any, Any], request: Request) -> list[Arra
 
 
 def _chosen(leaves: Mapping[Path, Any], request: Request) -> Candidate:
-    asked = [path for path in leaves if _is_called(path, request.variable)]
+    asked = [path for path in leaves if is_called(path, request.variable)]
     in_full = len(asked) == 1 and len(asked[0]) > 1 and name_of_path(asked[0]) == request.variable
     readings, refusals = [], []
     for path, value in leaves.items():
-        in_headings = _has_headings(value) and not in_full
-        if path[-1] in request.arrays or (
-            request.variable and path not in asked and not in_headings
-        ):
+        wanted = not request.variable or path in asked or (has_headings(value) and not in_full)
+        if not wanted or path[-1] in request.arrays:
             continue
         variable = None if path in asked else request.variable
         own = _apart(request, variable=variable, layout=request.layout or _LAYOUTS.get(path[-1]))
         try:
             readings.append(Reading(path, from_object(value, own), own))
         except NotLabelsError as error:
-            why = (
-                request.error(f"{name_of_path(path)} {value.problem}")
-                if isinstance(value, Unreadable)
-                else error
-            )
-            refusals += [Reading(path, why, own)] * (path in asked)
+            if path in asked and isinstance(value, Unreadable):
+                why = request.error(f"{name_of_path(path)} {value.problem}")
+                refusals.append(Reading(path, why, own))
+            elif path in asked:
+                refusals.append(Reading(path, error, own))
         except InputError as error:
             readings.append(Reading(path, error, own))
     if "*" in (request.variable or "") and asked:
@@ -188,24 +164,9 @@ def _chosen(leaves: Mapping[Path, Any], request: Request) -> Candidate:
     by_name = {" and ".join(name_of_path(part.path) for part in own): own for own in candidates}
     if len(by_name) == 1 and (request.variable or len(candidates[0]) == len(leaves)):
         return candidates[0]
-    sizes = {name_of_path(path): _size(value) for path, value in leaves.items()}
+    sizes = {name_of_path(path): size_of(value) for path, value in leaves.items()}
     undecided = replace(request, variable=None) if by_name else request
     return by_name[undecided.choose(sizes, list(by_name))]
-
-
-def _is_called(path: Path, variable: str | None) -> bool:
-    """By any stretch of its path. A `*` stands for anything."""
-    if variable is None:
-        return False
-    pattern = ".*".join(map(re.escape, variable.replace("/", ".").strip(".").split("*")))
-    stretches = (path[start:stop] for stop in range(len(path) + 1) for start in range(stop))
-    return any(re.fullmatch(pattern, name_of_path(own)) for own in stretches)
-
-
-def _size(value: Any) -> str:
-    if isinstance(value, Unreadable):
-        return f"no draws, as it {value.problem}"
-    return " by ".join(map(str, getattr(value, "shape", ()))) or "no draws"
 
 
 def _without_labels(leaves: Mapping[str, Any], request: Request) -> list[Array]:
@@ -213,45 +174,18 @@ def _without_labels(leaves: Mapping[str, Any], request: Request) -> list[Array]:
     assert request.stand_in
     name, chains = request.stand_in, list[Array]()
     found = [key for key in leaves if key == name or key.endswith(f".{name}")]
-    if not found and (tables := list(filter(_has_headings, leaves.values()))):
+    if not found and (tables := list(filter(has_headings, leaves.values()))):
         return [chain for table in tables for chain in from_object(table, request)]
     if not found:
         raise request.error(f"no variable {name!r}; it has {listing(leaves)}")
     for key in found:
         named = along_named_axes(name, leaves[key], None, request)
         lengths = list(map(len, named)) or lengths_by_stand_in(leaves[key], name, request)
-        _siblings(key[: -len(name)], {*request.columns, *request.arrays}, leaves, lengths, request)
+        read_siblings(
+            key[: -len(name)], {*request.columns, *request.arrays}, leaves, lengths, request
+        )
         chains += map(request.no_labels, lengths)
     return chains
-
-
-def _siblings(
-    prefix: str, names: set[str], leaves: Mapping[str, Any], lengths: list[int], request: Request
-) -> None:
-    """Variables beside the labels. Where their axes have no names, their shape must show them."""
-
-    def leaf(name: str | None) -> Any:
-        deeper = [key for key in leaves if key.startswith(prefix) and key.endswith(f".{name}")]
-        keys = [f"{prefix}{name}", name or "", *deeper * (len(deeper) == 1)]
-        return next((leaves[key] for key in keys if key in leaves), None)
-
-    for name in sorted(name for name in names if leaf(name) is not None):
-        if isinstance(leaf(name), Unreadable):
-            raise request.error(f"{name} {leaf(name).problem}")
-        weights = None if request.stand_in_size else leaf(request.stand_in)
-        parts = along_named_axes(name, leaf(name), weights, request)
-        for own in parts or cut_like(leaf(name), lengths, name, request):
-            single = name in request.columns and own.size == len(own)
-            request.beside.append((name, own.ravel() if single else own))
-
-
-def _has_headings(value: Any) -> bool:
-    """Whether it may have variables of its own."""
-    first = value[0] if isinstance(value, list) and value else value
-    names = (own for own in getattr(first, "coords", {}).values() if own.dtype.kind in "UO")
-    return (
-        isinstance(first, Mapping | list) or hasattr(first, "columns") or any(True for _ in names)
-    )
 
 
 def _from_columns(columns: Mapping[Any, Any], request: Request) -> list[Array]:

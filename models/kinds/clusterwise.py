@@ -67,19 +67,14 @@ class Clusterwise(Kind):
             return tables_of(self.blocks[0])[0]
         rng, n = np.random.RandomState(0), self.n  # A stream that never changes.
         sizes = [2] * n + np.geomspace(1, n, _LARGE_PROBES).astype(int).tolist()
-        sets = [[item] for item in range(n)] + [
-            sorted(rng.permutation(n)[:m].tolist()) for m in sizes
-        ]
+        sets = [[item] for item in range(n)]
+        sets += [sorted(rng.permutation(n)[:size].tolist()) for size in sizes]
         return np.array(list(map(self.function, sets)))
 
     def sweep_seconds(self, clusters: float, *, rough: bool = False) -> float:
         """At the most, for a function: among small clusters, most values are remembered."""
-        calls = (
-            self.n * clusters * self.function.seconds(self.n / clusters + 1)
-            if self.function
-            else 0.0
-        )
-        return super().sweep_seconds(clusters, rough=rough) + calls
+        call = self.function.seconds(self.n / clusters + 1) if self.function else 0.0
+        return super().sweep_seconds(clusters, rough=rough) + self.n * clusters * call
 
     def draw_settings(self, draws: Array, rng: np.random.Generator) -> Array:
         if not self.randoms:

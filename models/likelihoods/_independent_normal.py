@@ -14,7 +14,7 @@ from ...core import Array
 from ...core.compilation import hot, inline, pointer
 from ...core.errors import InputError
 from ..settings.laws import Law, as_law
-from ..settings.lines import LINE_LENGTH, place_of, value_and_log_density
+from ..settings.lines import LINE_LENGTH, WIDTH, place_of, value_and_log_density
 from ..settings.quadrature import draw_given
 from ..spec import Setting, settings_of
 from ..statistics import Block, Doubles, Routines, marginal
@@ -133,7 +133,7 @@ def _peak(
 ) -> tuple[float, float, float]:
     """Climb from a guess at the variance. Returns the place, the height and the width."""
     t = place_of(line, variance ** (1 / power)) if variance else 0.0
-    step = min(line[7], cluster[0] ** -0.5)
+    step = min(line[WIDTH], cluster[0] ** -0.5)
     top = _log_integrand(cluster, power, line, t)
     for _ in range(400):
         below = _log_integrand(cluster, power, line, t - step)

@@ -73,10 +73,8 @@ class Regression(Likelihood):
         return np.column_stack([rng.normal(intercept + x @ slopes, sd), x])
 
     def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
-        coefficients, variance = (
-            parameters["coefficients"],
-            _moments.variance_in(parameters)[:, None],
-        )
+        coefficients = parameters["coefficients"]
+        variance = _moments.variance_in(parameters)[:, None]
         gaps = values[:, 0] - coefficients[:, :1] - coefficients[:, 1:] @ values[:, 1:].T
         return -(gaps**2 / variance + np.log(variance)) / 2
 

@@ -36,6 +36,7 @@ _LONGEST_PRODUCT = 8
 """A larger count is quicker by log Γ."""
 _SAFE = 1e100
 """Products and weights stay within this factor of 1, so that one more step cannot overflow."""
+_LARGEST_FACTOR = _SAFE ** (1 / _LONGEST_PRODUCT)
 
 
 class Column(NamedTuple):
@@ -119,9 +120,7 @@ def _gains(
     for entry in range(int(row[0])):
         j, count = int(row[1 + 2 * entry]), row[2 + 2 * entry]
         weight = constants[j] * constants[d + j]
-        short = count <= _LONGEST_PRODUCT and 1 / _SAFE < abs(weight) < _SAFE ** (
-            1 / _LONGEST_PRODUCT
-        )
+        short = count <= _LONGEST_PRODUCT and 1 / _SAFE < abs(weight) < _LARGEST_FACTOR
         for place in range(len(slots)):
             factor = base = abs(weight) + (
                 stats[slots[place] * stride + j] - count * (place == home)

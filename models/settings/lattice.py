@@ -103,9 +103,8 @@ class _Lattice:
         self._follow_ridge()
         peaks = self._find_peaks()
         self._centre, self._scale = peaks[0].centre, np.min([peak.scale for peak in peaks], axis=0)
-        places = np.array([peak.centre - self._centre for peak in peaks]) @ np.linalg.inv(
-            self._axes
-        )
+        offsets = np.array([peak.centre - self._centre for peak in peaks])
+        places = offsets @ np.linalg.inv(self._axes)
         # The nodes stay evenly spaced as far as the furthest peak.
         self._stretch = np.maximum(np.abs(places).max(axis=0) / self._scale, 1)
         self._seeds = self._stretch * np.arcsinh(places / self._scale / self._stretch)

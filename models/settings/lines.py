@@ -64,6 +64,9 @@ class Line(NamedTuple):
 
 
 LINE_LENGTH = len(Line._fields)
+_FORM, _A, _B, _LOG_NORM, _LINK, _ORIGIN, _SPAN, WIDTH = range(8)
+_EDGE, _LOW, _HIGH, _MODE, _LEAST, _MOST = range(9, LINE_LENGTH)
+"""Places of its fields in that row."""
 
 
 def gamma(shape: float, power: float, mode: float) -> Line:
@@ -135,10 +138,10 @@ def _between(line: Any, t: Any) -> tuple[Any, Any]:
 
     It is t itself far from both bounds, and nears each as the softplus function nears zero.
     """
-    edge, low, high = line[9], line[10], line[11]
+    edge, low, high = line[_EDGE], line[_LOW], line[_HIGH]
     if not edge:
         return t, np.minimum(np.abs(t), 0.0)
-    t = t + line[12]
+    t = t + line[_MODE]
     place = np.minimum(np.maximum(t, low), high)
     log_slope = -np.abs(t - place) / edge
     for bound, side in ((low, 1.0), (high, -1.0)):
@@ -151,25 +154,25 @@ def _between(line: Any, t: Any) -> tuple[Any, Any]:
 @hot
 def value_and_log_density(line: Any, t: Any) -> tuple[Any, Any]:
     place, log_slope = _between(line, t)
-    value = np.minimum(np.maximum(_free_value(line, place), line[13]), line[14])
+    value = np.minimum(np.maximum(_free_value(line, place), line[_LEAST]), line[_MOST])
     return value, _free_log_density(line, place) + log_slope
 
 
 @hot
 def _free_value(line: Any, t: Any) -> Any:
-    link, origin, span = line[4], line[5], line[6]
+    link, origin, span = line[_LINK], line[_ORIGIN], line[_SPAN]
     if link == SHIFT:
         return origin + span * t
     if link == LOG:
         return origin * np.exp(np.minimum(np.maximum(t, -FURTHEST), FURTHEST))
     # Stay strictly inside the interval.
-    logit = np.maximum(t + math.log(line[1] / line[2]), -30.0 if origin else -FURTHEST)
+    logit = np.maximum(t + math.log(line[_A] / line[_B]), -30.0 if origin else -FURTHEST)
     return origin + span / (1 + np.exp(-np.minimum(logit, 30.0)))
 
 
 @hot
 def _free_log_density(line: Any, t: Any) -> Any:
-    form, a, b, log_norm = line[0], line[1], line[2], line[3]
+    form, a, b, log_norm = line[_FORM], line[_A], line[_B], line[_LOG_NORM]
     if form == _GAMMA:
         return log_norm + a * (b * t - np.expm1(np.minimum(b * t, 600.0)))
     if form == _NORMAL:
@@ -193,11 +196,13 @@ def drawn_in(first: Any, second: Any) -> Any:
 @hot
 def place_of(line: Any, value: float) -> float:
     """About the t of a positive value, or one near the end of the support that it lies beyond."""
-    if line[4] == LOG:
-        place = math.log(value / line[5])
-    elif line[4] == SHIFT:
-        place = (value - line[5]) / line[6]
+    if line[_LINK] == LOG:
+        place = math.log(value / line[_ORIGIN])
+    elif line[_LINK] == SHIFT:
+        place = (value - line[_ORIGIN]) / line[_SPAN]
     else:
-        share = min(max((value - line[5]) / line[6], 1e-300 if line[5] == 0 else 0.01), 0.99)
-        place = math.log(share / (1 - share) * line[2] / line[1])
-    return min(max(place, line[10]), line[11]) - line[12]
+        share = min(
+            max((value - line[_ORIGIN]) / line[_SPAN], 1e-300 if line[_ORIGIN] == 0 else 0.01), 0.99
+        )
+        place = math.log(share / (1 - share) * line[_B] / line[_A])
+    return min(max(place, line[_LOW]), line[_HIGH]) - line[_MODE]

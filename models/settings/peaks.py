@@ -130,17 +130,15 @@ def leap(
         for j in range(len(walk.lines)):
             tops[peak, j], widths[peak, j] = trial[0, j], _width(walk, layout, clusters, trial, j)
     for _ in range(_BOUTS):
-        now = log_density_here(walk, layout, clusters, state) - _log_proposal(
-            tops, widths, state[0]
-        )
+        now = log_density_here(walk, layout, clusters, state)
+        now -= _log_proposal(tops, widths, state[0])
         for _ in range(_LEAPS_PER_BOUT):
             peak = int(rng.random() * count)
             stretch = math.sqrt(_FREEDOM / (2 * rng.standard_gamma(_FREEDOM / 2)))
             for j in range(len(walk.lines)):
                 trial[0, j] = tops[peak, j] + widths[peak, j] * stretch * rng.standard_normal()
-            new = log_density_here(walk, layout, clusters, trial) - _log_proposal(
-                tops, widths, trial[0]
-            )
+            new = log_density_here(walk, layout, clusters, trial)
+            new -= _log_proposal(tops, widths, trial[0])
             if new - now > -rng.standard_exponential():
                 now = new
                 for j in range(len(walk.lines)):

@@ -122,10 +122,8 @@ def test_weights_under_other_priors(prior, options):
 def test_equal_weights_need_no_variable_to_draw_labels(form, tmp_path):
     model = Model(WISHART.table, "finite:components=3,gamma=inf", WISHART.terms)
     arrays = {name: written()[name] for name in ("mu", "Om")}
-    named, given = (
-        {"mean": "mu", "precision": "Om"},
-        {"mean": arrays["mu"], "precision": arrays["Om"]},
-    )
+    named = {"mean": "mu", "precision": "Om"}
+    given = {"mean": arrays["mu"], "precision": arrays["Om"]}
     if form == "arrays":
         found = read(None, given, model)
     else:
@@ -301,10 +299,8 @@ def test_from_exact_starts_in_files(cli):
 
 
 def test_a_setting_that_is_never_updated_is_named():
-    model, kernels = (
-        with_prior("dp:theta~gamma(3,2)"),
-        cache(lambda theta: gibbs_on(with_prior(f"dp:theta={theta}"))),
-    )
+    model = with_prior("dp:theta~gamma(3,2)")
+    kernels = cache(lambda theta: gibbs_on(with_prior(f"dp:theta={theta}")))
 
     def frozen(start, sweeps, rng):
         theta = max(0.05, round(draw_state(model, start, rng).hyperparameters["theta"], 1))

@@ -274,10 +274,8 @@ def test_the_approximations_are_close_in_ordinary_use(spread):
 def test_jumps_alone_keep_the_posterior(prior, likelihood):
     """They need not reach everything, so only a failure counts. The control has another θ."""
     y, jumps = [-3, -2.5, 0, 0.3, 2, 3], Jump(proposals=6, gibbs=0)
-    model, options = (
-        Model(y, prior, likelihood),
-        OPTIONS | {"chains": 5000, "sweeps": 3, "budget": 1},
-    )
+    model = Model(y, prior, likelihood)
+    options = OPTIONS | {"chains": 5000, "sweeps": 3, "budget": 1}
     assert check_invariance(jumps, model, **options).verdict != "fail"
     chain = jumps.bind(Model(y, "dp:theta=3", likelihood))
     control = check_invariance(
