@@ -34,7 +34,7 @@ def test_links_lead_somewhere(page):
                 r"(?m)^#+ (.*)", (page.parent / target).read_text(encoding="utf-8")
             )
             assert anchor in [
-                re.sub("[`,]", "", heading.lower()).replace(" ", "-") for heading in headings
+                re.sub("[`,']", "", heading.lower()).replace(" ", "-") for heading in headings
             ]
 
 

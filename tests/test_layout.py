@@ -131,7 +131,6 @@ def test_few_files_ask_a_model_for_its_kind():
         if path.parts[0] != "models" and question.search((ROOT / path).read_text(encoding="utf-8"))
     }
     engines = {"oracle/planning.py", "oracle/_solving.py"}
-    assert asking == engines | {
-        "diagnostics/diagnosis/search.py",
-        "diagnostics/diagnosis/_misfit.py",
-    }
+    diagnosis = {"diagnostics/diagnosis/search.py", "diagnostics/diagnosis/_misfit.py"}
+    of_densities = {"samplers/kernel.py", "samplers/jump.py", "diagnostics/trace/measuring.py"}
+    assert asking == engines | diagnosis | of_densities

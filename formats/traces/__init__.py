@@ -12,7 +12,7 @@ import numpy as np
 from ...core import Array
 from ...core.errors import InputError
 from ...core.files import PathLike
-from ...core.labels import canonical
+from ...core.labels import canonical, label_type
 from .. import containers
 from ..sources import Source
 from ..writing import record_path
@@ -24,7 +24,7 @@ from ._objects import from_object
 from ._request import LAYOUTS, NotLabelsError, Request
 
 __all__ = ["NotLabelsError", "Request", "Trace", "cut_like", "read_labels", "read_short_chains"]
-MAX_BYTES = 2**29
+MAX_BYTES, _CELLS_PER_PASS = 2**29, 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +87,7 @@ def _chains(source: Any, request: Request) -> list[Array]:
             return list(map(request.no_labels, lengths))
         if source.columns and not source.chains:
             raise request.wrong_count("there are no labels")
-        return [canonical(chain, request.n) for chain in source.chains]
+        return [_canonical(chain, request.n) for chain in source.chains]
     if isinstance(source, str | os.PathLike):
         return _from_files([source], request)
     if isinstance(source, list | tuple) and source:
@@ -96,6 +96,15 @@ def _chains(source: Any, request: Request) -> list[Array]:
         if any(isinstance(entry, Trace | os.PathLike) for entry in source):
             return [chain for entry in source for chain in _chains(entry, request)]
     return from_object(source, request)
+
+
+def _canonical(chain: Array, n: int) -> Array:
+    """One that we read is canonical already, and a copy would double a check's memory."""
+    if isinstance(chain, np.ndarray) and chain.dtype == label_type(n) and chain.shape[1:] == (n,):
+        parts = np.array_split(chain, 1 + chain.size // _CELLS_PER_PASS)
+        if all(np.array_equal(part, canonical(part)) for part in parts):
+            return chain
+    return canonical(chain, n)
 
 
 def _from_files(paths: Sequence[PathLike], request: Request) -> list[Array]:

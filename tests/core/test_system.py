@@ -108,7 +108,7 @@ def test_a_long_trace_is_checked_in_bounded_memory_or_refused_at_once(tmp_path, 
         draws = posterior.sample(20_000)[np.random.default_rng(0).integers(20_000, size=count)]
         tracemalloc.start()
         check_trace(posterior, Trace((draws,)), diagnose=False).to_dict()
-        peaks.append(tracemalloc.get_traced_memory()[1] - draws.nbytes)
+        peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] - peaks[1] < 24 * 600_000
 
