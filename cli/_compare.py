@@ -4,8 +4,10 @@ from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import cache, partial
 
-from ..core import Array
+from ..core import Array, sidecar
+from ..core.compilation import on_first_compilation
 from ..core.errors import InputError
+from ..core.threads import thread_count
 from ..diagnostics import Ranking, Reference, SavedRun, Score, load_reference, rank
 from ..diagnostics.display import summaries
 from ..diagnostics.display.ranking import ranking_of
@@ -16,7 +18,7 @@ from ..diagnostics.trace.method import affordable, plan_for_checks
 from ..models import Model
 from ..oracle import ExactPosterior, plan
 from ..oracle.planning import MOST_ITEMS
-from ..samplers import Exact, ExactProposal, Run, Sampler, repeat_runs
+from ..samplers import Exact, ExactProposal, Run, Sampler, registry, repeat_runs
 from ..samplers.running import require_room
 from . import _terminal as terminal
 from ._options import (
@@ -58,6 +60,8 @@ def run(
     all_rows: bool,
     seed: int,
 ) -> None:
+    if thread_count() > 1:
+        on_first_compilation(partial(sidecar.begin, registry.__name__, "compile_usual_moves"))
     others, warmup = saved_runs(saved), live_warmup(saved)
     files = [path for other in others for path in other.trace]
     inputs = [data, *files, oracle.posterior, referring.reference]

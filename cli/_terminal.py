@@ -9,7 +9,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TextIO
 
-from numba.core import event
 from rich import box
 from rich.console import Console
 from rich.markup import escape
@@ -17,6 +16,7 @@ from rich.progress import Progress as ProgressBar
 from rich.table import Table
 from rich.text import Text
 
+from ..core.compilation import on_first_compilation
 from ..core.errors import printable
 from ..core.progress import LOG, Progress, duration, is_long
 
@@ -132,19 +132,9 @@ class _Notices(logging.Handler):
         notice(f"note: {record.getMessage()}")
 
 
-class _CompileNotice(event.Listener):
-    said = False
-
-    def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].__module__.startswith("exactcheck."):
-            self.said = True
-            notice("note: compiling, which takes some seconds; later runs reuse the result")
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
 def pass_on_notices() -> None:
     LOG.handlers, LOG.propagate = [_Notices()], False
     LOG.setLevel(logging.INFO)
-    event.register("numba:compile", _CompileNotice())
+    on_first_compilation(
+        lambda: notice("note: compiling, which takes some seconds; later runs reuse the result")
+    )

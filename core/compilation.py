@@ -17,6 +17,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba import types
+from numba.core import event
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 from numba.extending import intrinsic
@@ -133,6 +134,23 @@ def hot(function: F) -> F:
 def inline(function: F) -> F:
     """A `hot` function that is merged into its callers."""
     return subroutine(function, _nrt=False, forceinline=True)
+
+
+class _FirstCompilation(event.Listener):
+    def __init__(self, action: Callable[[], object]) -> None:
+        self._waiting = [action]
+
+    def on_start(self, started: Any) -> None:
+        if self._waiting and started.data["dispatcher"].__module__.startswith("exactcheck."):
+            self._waiting.pop()()
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+def on_first_compilation(action: Callable[[], object]) -> None:
+    """Of our own code, from now on. What the cache holds does not count."""
+    event.register("numba:compile", _FirstCompilation(action))
 
 
 class Routine:

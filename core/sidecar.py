@@ -1,6 +1,6 @@
-"""A slow library, imported by a second process while this one imports its own.
+"""A slow import or compilation, done by a second process while this one does its own.
 
-A thread would not do, as importing holds the GIL. Without the process, calls simply run here.
+A thread would not do, as both hold the GIL. Without the process, calls simply run here.
 """
 
 import atexit
@@ -31,8 +31,25 @@ _lock = threading.Lock()
 
 def start(module: str, without: str = "") -> None:
     """`without` names optional libraries that the module would load and we do not need."""
-    if module in sys.modules or module in _running:
-        return
+    if module not in sys.modules:
+        _launch(module, without)
+
+
+def begin(module: str, name: str) -> None:
+    """`module.name()`, for work that this process would otherwise do later, and may yet."""
+    if process := _launch(module, ""):
+        with suppress(OSError):
+            _send(process, name, ())
+
+
+def _send(process: Any, name: str, arguments: tuple[Any, ...]) -> None:
+    process.stdin.write(pickle.dumps((name, arguments)))
+    process.stdin.flush()
+
+
+def _launch(module: str, without: str) -> Any:
+    if module in _running:
+        return None
     with suppress(OSError):
         _running[module] = subprocess.Popen(
             [sys.executable, "-P", "-c", _SERVER, module, without, *sys.path],
@@ -41,6 +58,7 @@ def start(module: str, without: str = "") -> None:
             stderr=subprocess.DEVNULL,
         )
         atexit.register(_stop, module)
+    return _running.get(module)
 
 
 def call(module: str, name: str, *arguments: Any) -> Any:
@@ -48,8 +66,7 @@ def call(module: str, name: str, *arguments: Any) -> Any:
     with _lock:
         if process := _running.get(module):
             try:
-                process.stdin.write(pickle.dumps((name, arguments)))
-                process.stdin.flush()
+                _send(process, name, arguments)
                 return pickle.load(process.stdout)
             except (OSError, EOFError, pickle.PickleError):
                 _stop(module)

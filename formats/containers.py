@@ -199,6 +199,7 @@ def _parquet(source: Source) -> Any:
     return file.read(use_threads=False).to_pandas(use_threads=False)
 
 
+_JSON = rb'(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*(\{[\s\0]*"|\[[\s\0]*[\[{"\d-])'
 _R_CODE = rb"(#[^\n]*\n|\s)*([\"`]?[A-Za-z.][\w.]*[\"`]? <-\s|(structure|list|c)\([^)\n]*[,=(])"
 _OLD_MATLAB = rb"[\x00-\x34]\0\0\0.{8}[\0\x01]\0\0\0[\x02-\x40]\0\0\0[A-Za-z]"
 _FORMATS = (
@@ -210,7 +211,7 @@ _FORMATS = (
     _Format("Octave", rb"(#[^\n]*\n)?# name: [^\n]*\n# type: ", from_octave),
     _Format("R", rb"(RD[XA][23]\n)?(X\n\0\0\0[\x02\x03]|A\n[23]\n\d{6}\n)", _r),
     _Format("Parquet", rb"PAR1[\x00-\x1f]", _parquet),
-    _Format("JSON", rb'(\xef\xbb\xbf)?\s*(\{\s*"|\[\s*[\[{"\d-])', from_json),
+    _Format("JSON", _JSON, from_json),
     _Format(
         "", rb"\xd0\xcf\x11\xe0", _refusal("a workbook in the old format: save it as .xlsx or CSV")
     ),

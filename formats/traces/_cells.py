@@ -39,7 +39,7 @@ def take(block: Block, columns: Sequence[int] | Array) -> Any:
 def number(word: str) -> float | None:
     """NaN for a missing value, and None for a word."""
     try:
-        return float("nan" if word.lower() in MISSING else word.replace(",", "."))
+        return float("nan" if word.lower() in MISSING else word.replace(",", ".").replace("−", "-"))
     except ValueError:
         return None
 

@@ -362,7 +362,7 @@ def test_a_saved_run_with_no_labels_keeps_every_row(cli):
     model = two_normals()
     record = cli(
         f"compare y.txt --prior {model.prior} --likelihood {model.terms[0].likelihood} --json "
-        "--trace own=t.npz --parameter own=weights=w --parameter own=mean=mu "
+        "--trace own=t.npz --parameter weights=w --parameter own=mean=mu "
         "--parameter own=precision=r --reference-sweeps 20000"
     ).json
     (own,) = record["samplers"]

@@ -101,6 +101,15 @@ def test_a_sidecar_answers_until_it_dies(monkeypatch):
     assert sidecar.call("colorsys", "rgb_to_hsv", 1, 0, 0) == (0, 1, 1)
 
 
+def test_a_sidecar_works_ahead_without_being_awaited(monkeypatch, tmp_path):
+    (tmp_path / "ahead.py").write_text("def work():\n    open(__file__ + '.done', 'w').close()\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    sidecar.begin("ahead", "work")
+    assert sidecar._running["ahead"].stdout.read(1)
+    sidecar._stop("ahead")
+    assert (tmp_path / "ahead.py.done").exists()
+
+
 def test_a_long_trace_is_checked_in_bounded_memory_or_refused_at_once(tmp_path, monkeypatch):
     """Beside its labels, each further draw may take as many bytes as it has in a file of text."""
     posterior, peaks = exact_posterior(Model([0.0, 0.5, 1, 1.5] * 3, "finite:components=2")), []

@@ -167,3 +167,14 @@ def test_a_saved_warm_up_is_counted(tmp_path):
     head = "# warmup=21\n# save_warmup=1\n# thin=2\n"
     (tmp_path / "t.csv").write_text(head + EXPECTED.to_csv(index=False))
     assert "--warmup 11" in read_trace(tmp_path / "t.csv", MODEL).notes[0]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
+def test_json_as_windows_saves_it(tmp_path, encoding):
+    (path := tmp_path / "fit.json").write_text(json.dumps({"z": Z.tolist()}, indent=1), encoding)
+    assert_read(path)
+
+
+def test_a_typeset_minus_is_a_number(tmp_path):
+    (path := tmp_path / "t.csv").write_text("a,z1,z2,z3,z4,z5\n−0.5,1,1,2,2,2\n", "utf-8")
+    assert read_trace(path, MODEL, columns=["a"]).columns["a"][0].tolist() == [-0.5]
