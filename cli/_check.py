@@ -34,12 +34,9 @@ from ._options import (
     by_key,
 )
 from ._oracle import cluster, solve_for_checks
-from ._reference import reference_output, save
+from ._reference import FULL_PRECISION, reference_output, save
 from ._results import deliver, require_safe
 from ._study import read_study
-
-_SAVED_PRECISION = 20
-"""Standard errors in the tolerance. With that many, a saved reference answers for any trace."""
 
 
 def run(
@@ -115,7 +112,7 @@ def run(
             cluster(oracle.scheduler if target is study.model else None) as executor,
             terminal.progress("reference run", estimate=False) as bar,
         ):
-            precision = levels.tolerance / _SAVED_PRECISION if referring.save_reference else None
+            precision = levels.tolerance / FULL_PRECISION if referring.save_reference else None
             result = check_trace(
                 target,
                 trace,

@@ -32,7 +32,7 @@ from ._options import (
     VerdictOptions,
 )
 from ._oracle import cluster, solve_for_checks
-from ._reference import reference_output, save
+from ._reference import FULL_PRECISION, reference_output, save
 from ._results import deliver, require_safe
 from ._samplers import make_samplers
 from ._saved import live_warmup, read, saved_runs
@@ -40,6 +40,8 @@ from ._study import read_study
 from ._user_code import prints_to_stderr
 
 _MOST_ITEMS_IN_SECONDS, _MOST_HINTS = 24, 16
+_ERRORS_IN_TARGET = 8
+"""Of a reference, for it to tell when a sampler reaches the target."""
 
 
 def run(
@@ -74,6 +76,8 @@ def run(
     study = read_study(data, modelling, reading, seed, None if all_rows else reach.solves)
     require_room(study.model.n, draws=draws, chains=chains, warmup=warmup, repeats=repeats)
     others = [read(other, study.model, saved) for other in others]
+    for note in dict.fromkeys(f"{own.name}: {note}" for own in others for note in own.trace.notes):
+        terminal.notice(f"note: {note}")
 
     with prints_to_stderr():
         samplers = make_samplers(
@@ -87,9 +91,8 @@ def run(
         if referring.asked or (all_rows and not reach.solves_all_rows(study.model)):
             terms = Terms(seed=seed, sweeps=referring.reference_sweeps)
             hints = _hints(study.model, others)
-            standard = _reference(
-                study.model, samplers, referring, terms, target_error, oracle, hints
-            )
+            mcse = min(target_error / _ERRORS_IN_TARGET, levels.tolerance / FULL_PRECISION)
+            standard = _reference(study.model, samplers, referring, terms, mcse, oracle, hints)
         else:
             planned = None if oracle.posterior else reach.plan(study.model)
             standard = solve_for_checks(study.model, planned, oracle, outputs)
@@ -159,11 +162,10 @@ def _reference(
     samplers: list[Sampler],
     options: ReferenceOptions,
     terms: Terms,
-    target_error: float,
+    mcse: float,
     oracle: OracleOptions,
     hints: list[Array],
 ) -> Reference:
-    """Precise enough to tell when a sampler reaches the target."""
     if any(isinstance(entry, Exact | ExactProposal) for entry in samplers):
         plan(model, tables=True)
     if options.reference:
@@ -172,7 +174,7 @@ def _reference(
         cluster(oracle.scheduler) as executor,
         terminal.progress("reference run", estimate=False) as bar,
     ):
-        growth = partial(growth_to, mcse=target_error / 8)
+        growth = partial(growth_to, mcse=mcse)
         reference = run_until(growth, model, replace(terms, executor=executor, progress=bar), hints)
     save(reference, options)
     return reference

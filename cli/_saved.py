@@ -11,7 +11,6 @@ from ..diagnostics.trace.reading import Beside
 from ..diagnostics.trace.saved import files_matching
 from ..diagnostics.trace.weights import Weights
 from ..models import Model
-from . import _terminal as terminal
 from ._options import SavedRunOptions, by_key
 
 
@@ -75,8 +74,6 @@ def read(run: SavedRun, model: Model, options: SavedRunOptions) -> SavedRun:
         trace = beside.read(run.trace, model, run.variable, **choices)
     except InputError as error:
         raise InputError(f"{run.name}: {error}") from None
-    for note in trace.notes:
-        terminal.notice(f"note: {run.name}: {note}")
     return replace(run, trace=trace)
 
 

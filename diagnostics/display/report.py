@@ -39,7 +39,9 @@ def write_report(
     elif isinstance(result, Ranking):
         verdicts = [score.check.verdict for score in result.scores]
         title = next(v for v in ("fail", "inconclusive", "pass") if v in verdicts)
+        accurate = sum(score.check.accuracy == "accurate" for score in result.scores)
         lead = f"{verdicts.count('pass')} of {len(verdicts)} samplers pass"
+        lead += f", and the first run is accurate for {accurate}"
         details, table = result.remarks(), result.rows()
     else:
         title, lead, details, table = "exact posterior", headline(posterior), [], []

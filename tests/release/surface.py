@@ -11,6 +11,7 @@ import json
 import sys
 import tempfile
 from dataclasses import fields, is_dataclass
+from functools import cache
 from pathlib import Path
 from unittest.mock import patch
 
@@ -38,6 +39,7 @@ DOCUMENTS = {
     "check, setting": f"check {PROBLEM} t.csv {RANDOM} --hyperparameter theta=draw --json",
     "states": f"starts {PROBLEM} {RANDOM} --chains 2 --output s2.csv --state state.json",
     "more rows": "simulate -n 31 --output rows.csv",
+    "compare, saved": f"compare {PROBLEM} --trace own=t.csv --json",
     "compare, local": "compare rows.csv --all-rows --draws 50 --repeats 1 --json",
 }
 FILES = ("t.csv.json", "s.csv.json", "d.csv.json", "p.json", "p2.json", "state.json")
@@ -73,6 +75,7 @@ def callables():
     return found
 
 
+@cache
 def names():
     found = set()
     for package in PACKAGES:
@@ -116,6 +119,7 @@ def key_paths(value, path):
             yield from key_paths(inner, f"{path}[]")
 
 
+@cache
 def json_keys():
     found = set()
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):

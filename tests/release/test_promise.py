@@ -54,6 +54,15 @@ def test_version_2_files_still_open():
     assert saved.mode.labels.tolist() == fresh.mode.labels.tolist()
 
 
+def test_a_version_3_model_file_still_opens():
+    stated = Model(
+        STORED / "data.csv",
+        "finite:components=3,gamma=inf",
+        "independent-normal:sd=half-normal(1,low=0.02)@size",
+    )
+    assert load_model(STORED / "model-3.toml", STORED / "data.csv").to_dict() == stated.to_dict()
+
+
 def test_a_posterior_saved_by_type_still_opens():
     model = Model(np.arange(1501) % 1500 == 0, "finite:components=2", "beta-bernoulli")
     saved = load_posterior(STORED / "posterior-2-by-type.json.xz", model)
