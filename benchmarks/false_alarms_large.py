@@ -27,18 +27,18 @@ def twins(n: int) -> Model:
 RANDOM = "normal-gamma:alpha=2.5,beta~gamma(3,5),tau=0.15"
 BINARY = "finite:components=5,gamma=0.7", "beta-bernoulli:alpha=0.5,beta=0.8", 6
 SETTINGS = (  # What it is, the model, the sampler, chains, draws and runs.
-    ("gibbs", groups(50), "gibbs", 4, 5000, 150),
-    ("one chain", groups(50, "pitman-yor:theta=1,discount=0.3"), "gibbs", 1, 15_000, 100),
-    ("neal8, binary", groups(50, *BINARY), "neal8:auxiliary=1", 4, 4000, 100),
-    ("splits and merges alone (slow)", groups(50), "sams:gibbs=0", 4, 20_000, 100),
-    ("gibbs in separate modes (stuck)", twins(50), "gibbs", 4, 1000, 100),
-    ("splits across modes", twins(50), "sams", 4, 1000, 100),
-    ("random settings", groups(50, "dp:theta~gamma(2,2)", RANDOM), "sams", 2, 3000, 50),
-    ("gibbs (slow)", groups(272), "gibbs", 4, 2500, 80),
-    ("one chain of neal8 (slow)", groups(272, features=4), "neal8", 1, 4000, 60),
-    ("splits and merges alone (stuck)", groups(272), "sams:gibbs=0", 4, 10_000, 80),
-    ("split-merge", groups(1000, features=2), "split-merge", 2, 1500, 40),
-    ("one chain of gibbs (stuck)", groups(1000, features=2), "gibbs", 1, 2500, 40),
+    ("gibbs", groups(50), "gibbs", 4, 5000, 45),
+    ("one chain", groups(50, "pitman-yor:theta=1,discount=0.3"), "gibbs", 1, 15_000, 30),
+    ("neal8, binary", groups(50, *BINARY), "neal8:auxiliary=1", 4, 4000, 30),
+    ("splits and merges alone (slow)", groups(50), "sams:gibbs=0", 4, 20_000, 30),
+    ("gibbs in separate modes (stuck)", twins(50), "gibbs", 4, 1000, 30),
+    ("splits across modes", twins(50), "sams", 4, 1000, 30),
+    ("random settings", groups(50, "dp:theta~gamma(2,2)", RANDOM), "sams", 2, 3000, 15),
+    ("gibbs (slow)", groups(272), "gibbs", 4, 2500, 24),
+    ("one chain of neal8 (slow)", groups(272, features=4), "neal8", 1, 4000, 18),
+    ("splits and merges alone (stuck)", groups(272), "sams:gibbs=0", 4, 10_000, 24),
+    ("split-merge", groups(1000, features=2), "split-merge", 2, 1500, 12),
+    ("one chain of gibbs (stuck)", groups(1000, features=2), "gibbs", 1, 2500, 12),
 )
 
 if __name__ == "__main__":

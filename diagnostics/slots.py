@@ -22,7 +22,7 @@ _USUAL_NAMES = {
     "mean": "mu|means?|locs?|cent(er|re)s?",
     "sd": "sigma|sds?|scales?",
     "variance": "s2|sigma_?(2|sq)|var(iance)?s?",
-    "precision": "tau|prec(ision)?s?|om(ega)?",
+    "precision": "tau|r|prec(ision)?s?|om(ega)?",
     "covariance": "sigma|cov(ariance)?s?",
     "coefficients": "b|beta|coefs?",
     "rate": "lambda|mu|rates?",
