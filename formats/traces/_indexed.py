@@ -63,7 +63,7 @@ def cut_like(value: Any, lengths: Sequence[int], name: str, request: Request) ->
             readings.append(np.moveaxis(values, -last, 0))
     if not readings:
         raise request.error(
-            f"{name} is {' by '.join(map(str, values.shape)) or 'one number'}, which does not fit "
+            f"{name} has {' by '.join(map(str, values.shape)) or 1} number(s), which does not fit "
             f"{chains} chain(s) of {draws:,} draws"
         )
     if readings[1:] and not np.array_equal(

@@ -139,7 +139,7 @@ def test_a_draw_of_no_weight_may_be_impossible():
         ({"weights": [1, np.nan, 1]}, "weight nan"),
         ({"log_weights": [1, np.inf, 1]}, "weight inf"),
         ({"weights": [0, 0, 0]}, "every draw"),
-        ({"weights": [1, 1]}, "a number for each draw"),
+        ({"weights": [1, 1]}, r"2 number\(s\), which does not fit 1 chain"),
         ({"weights": "log_w"}, "--log-weights"),
         ({"weights": [1, 1, 1], "log_weights": [0, 0, 0]}, "not both"),
     ],
