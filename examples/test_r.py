@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sysconfig
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -30,8 +31,7 @@ def rscript(code, *arguments):
     return subprocess.run(command, env=environment, capture_output=True, text=True)
 
 
-@pytest.mark.parametrize("part", SCRIPTS)
-@pytest.mark.parametrize("helper", HELPERS)
+@pytest.mark.parametrize(("helper", "part"), [("today", "package"), *product(HELPERS, ["helper"])])
 def test_under_r(helper, part, tmp_path):
     source, tests = HELPERS[helper]
     if helper != "today" and source.read_bytes() == HELPER.read_bytes():

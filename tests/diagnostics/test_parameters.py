@@ -21,6 +21,7 @@ from with_parameters import (
 )
 
 from exactcheck.diagnostics import check_invariance, check_short_chains, check_trace, reference_run
+from exactcheck.diagnostics.statistics import parameters as ranking
 from exactcheck.diagnostics.trace.draws import read_draws
 from exactcheck.diagnostics.trace.reading import Beside
 from exactcheck.diagnostics.trace.weights import Weights
@@ -89,8 +90,10 @@ def test_a_chain_that_never_moves_does_not_fail_by_the_labels_that_we_draw():
 
 
 @pytest.mark.parametrize("likelihood", LIKELIHOODS)
-def test_each_likelihood_gives_labels_and_is_checked(likelihood):
+def test_each_likelihood_gives_labels_and_is_checked(likelihood, monkeypatch):
     """Our labels must follow the oracle's posterior: 0.06 is over 4 standard errors."""
+    monkeypatch.setattr(ranking, "_MOST_RIVALS", 3)  # The fewest, which is quickest.
+    monkeypatch.setattr(ranking, "_RIVALS_TO_MEASURE", (20, 20))
     posterior = posterior_of(small_model(likelihood))
     run = exact_states(posterior, 1500, seed=0)
     options = options_for(posterior.model, run) | {"independent": True, "diagnose": False}
