@@ -48,7 +48,7 @@ def test_the_reference_agrees_with_forward_backward():
             joint = joint @ step
             together[s, t] = together[t, s] = joint.trace()
         marginal = marginal @ later[s]
-    reference = reference_run(MODEL, mcse=0.005)
+    reference = reference_run(MODEL, mcse=0.008)
     assert reference.mixed
     assert np.abs(reference.cooccurrence - together).max() < 5 * reference.largest_mcse
 

@@ -4,7 +4,6 @@ import os
 import shutil
 import subprocess
 import sysconfig
-from itertools import product
 from pathlib import Path
 
 import pytest
@@ -31,7 +30,13 @@ def rscript(code, *arguments):
     return subprocess.run(command, env=environment, capture_output=True, text=True)
 
 
-@pytest.mark.parametrize(("helper", "part"), [("today", "package"), *product(HELPERS, ["helper"])])
+@pytest.mark.parametrize(
+    ("helper", "part"),
+    [
+        ("today", "package"),
+        *(pytest.param(helper, "helper", marks=pytest.mark.slow) for helper in HELPERS),
+    ],
+)
 def test_under_r(helper, part, tmp_path):
     source, tests = HELPERS[helper]
     if helper != "today" and source.read_bytes() == HELPER.read_bytes():

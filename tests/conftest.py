@@ -19,9 +19,16 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-def pytest_configure():
-    """The workers fill the cores, and idle BLAS threads would spin beside them."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+def pytest_configure(config):
+    """The workers fill the cores, so that threads would only get in each other's way."""
+    if config.getoption("numprocesses", None):
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        os.environ.setdefault("NUMBA_NUM_THREADS", "1")
+
+
+@pytest.fixture
+def use_threads(monkeypatch):
+    return lambda count: monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", count)
 
 
 class Outcome(namedtuple("Outcome", "status out err")):

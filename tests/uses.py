@@ -171,7 +171,8 @@ def files_seeded_from_the_clock(seed, control):
 def one_chain_in_one_mode(seed, control):
     wider = Model(CROSSED.table, CROSSED.prior, "normal:sigma=1.3,sigma0=3")
     options = {"draws": 30_000, "chains": 1, "starts": [_FACTORS[:, 0]], "seed": seed}
-    return check_trace(posterior_of(CROSSED), run_chains(wider if control else CROSSED, **options))
+    run = run_chains(wider if control else CROSSED, **options)
+    return check_trace(posterior_of(CROSSED), run, diagnose=False)
 
 
 def slow_run(seed, control, chains):

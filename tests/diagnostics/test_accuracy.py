@@ -6,6 +6,7 @@ import awkward
 import numpy as np
 import pandas as pd
 import pytest
+from marks import slow_for
 from uses import MODEL, TWO_MODES, gibbs_on, lazy, posterior_of, with_prior
 
 from exactcheck.diagnostics import assert_accurate, check_trace, reference_run, write_report
@@ -29,7 +30,7 @@ def true_error(posterior, draws, weights=None):
 
 @pytest.mark.filterwarnings("ignore::exactcheck.diagnostics.WeakTestWarning")
 @pytest.mark.parametrize("control", [False, True])
-@pytest.mark.parametrize("name", awkward.USES)
+@pytest.mark.parametrize("name", slow_for(awkward.USES, "two_slips", "frozen_item", "replicates"))
 def test_awkward_runs(name, control):
     assert awkward.USES[name](0, control)
 

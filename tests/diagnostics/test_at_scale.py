@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from marks import slow_for
 from uses import gibbs_on, with_prior
 
 from exactcheck.diagnostics import (
@@ -20,7 +21,7 @@ MODEL = Model(np.repeat([-0.8, 1.2], [50, 30]), "dp", "normal:sigma0=2.5")
 POSTERIOR = exact_posterior(MODEL)
 
 
-@pytest.mark.parametrize("case", STRESS_PROBLEMS, ids=str)
+@pytest.mark.parametrize("case", slow_for(STRESS_PROBLEMS, "binary", "counts"), ids=str)
 def test_stress_problems_are_diffuse_and_quick(case):
     assert plan(case.model).seconds < 10
     posterior = exact_posterior(case.model)
@@ -51,6 +52,7 @@ def test_clusters_beyond_those_followed_count_as_error():
     assert (result.verdict, result.p_k_total_variation) == ("fail", pytest.approx(1))
 
 
+@pytest.mark.slow
 def test_a_trace_is_held_against_the_exact_answer():
     result = check_trace(MODEL, run_chains(with_prior("dp:theta=1.5", MODEL), draws=3000))
     assert (result.verdict, result.posterior.engine) == ("fail", "tied")
@@ -58,11 +60,12 @@ def test_a_trace_is_held_against_the_exact_answer():
 
 
 def test_check_does_not_spend_minutes_on_the_engine_unasked():
-    model = Model(np.arange(240) % 4, "dp", "normal")
+    model = Model(np.arange(200) % 4, "dp", "normal")
     assert plan(model).seconds > 100
     assert check_trace(model, run_chains(model, draws=50)).posterior is None
 
 
+@pytest.mark.slow
 def test_gibbs_sticks_on_the_large_problem_for_ranking():
     model = problem("large-sticky").model
     runs = [run_chains(model, name, draws=5000) for name in ("gibbs", "sams")]

@@ -23,6 +23,7 @@ SIZES = np.arange(1, 9)
         ("size-power", -0.5, 1, gammaln(SIZES) / 2),
     ],
 )
+@pytest.mark.slow
 def test_a_change_of_model_is_named_and_estimated(kind, value, power, log_cohesion):
     likelihood = power * MODEL.log_f_table(cohesion=False)
     wrong = exact_posterior(

@@ -34,7 +34,7 @@ def test_a_real_fault_is_found_and_explained_at_full_size():
     assert "not an exact answer" in result.reason
     record = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     assert (record["mode"], record["exact"], record["reference"]["mixed"]) == ("local", None, True)
-    assert check_trace(GALAXIES, HERE / "galaxies-mended.npz").verdict != "fail"
+    assert check_trace(result.reference, HERE / "galaxies-mended.npz").verdict != "fail"
 
 
 def test_the_reference_agrees_with_the_oracle_within_its_errors():
@@ -47,7 +47,9 @@ def test_the_reference_agrees_with_the_oracle_within_its_errors():
 @pytest.mark.parametrize(("theta", "verdict"), [(1.6, "pass"), (2.0, "fail")])
 def test_both_methods_give_one_verdict(theta, verdict):
     run = run_chains(with_prior(f"dp:theta={theta}"), draws=5000)
-    exact, local = (check_trace(MODEL, run, method=method) for method in ("exact", "local"))
+    exact, local = (
+        check_trace(MODEL, run, method=method, diagnose=False) for method in ("exact", "local")
+    )
     assert exact.verdict == local.verdict == verdict
     assert local.p_k_total_variation == pytest.approx(exact.p_k_total_variation, abs=0.02)
 
@@ -102,6 +104,7 @@ def test_an_oracle_that_declines_gives_way_to_a_reference(monkeypatch):
         check_trace(model, run, method="exact")
 
 
+@pytest.mark.slow
 def test_ranking_against_a_reference():
     model = groups(40)
     runs = [run_chains(m, "sams", draws=3000) for m in (model, with_prior("dp:theta=2", model))]
@@ -118,6 +121,7 @@ def test_compare_takes_all_rows_only_when_asked(cli):
     assert (record["subsample"], record["exact"], record["reference"]["n"]) == (None, None, 40)
 
 
+@pytest.mark.slow
 def test_items_that_all_but_never_move_do_not_spoil_an_explanation():
     model = groups(300, features=4)
     run = run_chains(with_prior("dp:theta=3", model), "sams", draws=1500)

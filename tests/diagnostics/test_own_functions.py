@@ -74,6 +74,7 @@ def test_a_built_in_likelihood_as_a_function_has_its_conditionals(make):
         exact_posterior(model)
 
 
+@pytest.mark.slow
 def test_and_gives_its_answers(tmp_path):
     model, right = Model.from_log_f(110, compiled_normal, "dp"), run_chains(BUILT_IN, "sams")
     found, expected = check_trace(model, right), check_trace(BUILT_IN, right)
@@ -143,17 +144,18 @@ def test_a_compiled_function_is_tabulated_like_a_plain_one():
     assert compiled == pytest.approx(plain)
 
 
+@pytest.mark.slow
 def test_hundreds_of_pairs_start_from_singletons():
     """Only items 2j and 2j + 1 may share a cluster, at even odds."""
     model = Model.from_log_f(
         320, njit(lambda own: 0.0 if own[0] // 2 == own[-1] // 2 else -np.inf), None
     )
     linked = (
-        np.random.default_rng(0).random((8, 400, 160, 1))
+        np.random.default_rng(0).random((8, 200, 160, 1))
         < np.array([0.5] * 4 + [0.4] * 4)[:, None, None, None]
     )
-    labels = (2 * np.arange(160)[:, None] + [0, 1] * ~linked).reshape(8, 400, 320)
-    right = check_trace(model, labels[:4], reference_sweeps=3000)
+    labels = (2 * np.arange(160)[:, None] + [0, 1] * ~linked).reshape(8, 200, 320)
+    right = check_trace(model, labels[:4], reference_sweeps=1500)
     assert right.verdict != "fail"
     assert right.reference.p_k @ np.arange(1, 321) == pytest.approx(240, abs=1)
     assert check_trace(right.reference, labels[4:], diagnose=False).verdict == "fail"
@@ -195,6 +197,7 @@ def test_a_right_chain_never_fails_by_its_naming(written):
         )
 
 
+@pytest.mark.slow
 def test_many_components_need_no_sum_over_namings():
     emissions = -((Y[:40, None] - np.linspace(-4, 4, 12)) ** 2)
     model = Model.from_log_density(
@@ -253,6 +256,7 @@ def test_what_cannot_be_called_or_started_is_explained():
         run_chains(Model.from_log_density(40, lambda z: 0.0), "sams")
 
 
+@pytest.mark.slow
 def test_a_slow_function_leaves_out_what_does_not_fit(tmp_path, monkeypatch):
     """Its time is stated, so that no clock decides the outcome."""
     model = Model.from_log_f(110, normal, "dp")
@@ -268,8 +272,12 @@ def test_a_slow_function_leaves_out_what_does_not_fit(tmp_path, monkeypatch):
     write_report(result, tmp_path / "r.html")
     assert "no reference run" in (tmp_path / "r.html").read_text()
 
+
+def test_a_very_slow_function_leaves_out_nearly_everything(monkeypatch):
+    model = Model.from_log_f(110, normal, "dp")
+    monkeypatch.setattr(budget, "_timed_sweep", lambda *_: None)
     monkeypatch.setattr(model.kind.function, "seconds", lambda size: 1.0)
-    nothing = check_trace(model, wrong)
+    nothing = check_trace(model, run_chains(BUILT_IN, draws=2000, chains=1))
     assert (nothing.verdict, nothing.residuals) == ("inconclusive", {})
     assert "the reference run, the residuals, the log density of all but" in nothing.left_out[0]
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from marks import slow_for
 
 from exactcheck.diagnostics import check_invariance, check_trace, problem, read_trace
 from exactcheck.models import InputError, Model, simulate
@@ -29,7 +30,7 @@ COLLAPSED = ["gibbs", "sams:proposals=3,gibbs=0", "split-merge", "exact-block:gr
 THETA = Model(Y, "dp:theta~gamma(3,2)", "normal")
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", slow_for(KINDS, "gamma", "discount", "independent"))
 def test_built_in_samplers_keep_each_kind_of_posterior(kind):
     model = simulate(6, *KINDS[kind], seed=2).model
     posterior, conjugate = exact_posterior(model), kind not in ("random spread", "independent")
@@ -46,7 +47,7 @@ def test_built_in_samplers_keep_each_kind_of_posterior(kind):
 def test_a_sampler_that_never_updates_a_setting_fails(method, used, verdict):
     run = run_chains(Model(Y, "dp", f"normal:sigma{used},sigma0=2"), draws=4000)
     model = Model(Y, "dp", "normal:sigma~gamma(4,4),sigma0=2")
-    assert check_trace(model, run, method=method, **RATE).verdict == verdict
+    assert check_trace(model, run, method=method, diagnose=False, **RATE).verdict == verdict
 
 
 def test_a_log_density_works_with_both_tests():

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from uses import MODEL, with_prior
 
-from exactcheck.core import progress, threads
+from exactcheck.core import progress
 from exactcheck.diagnostics import check_trace, load_reference, reference_run, save_reference
 from exactcheck.diagnostics.reference import _chains, running
 from exactcheck.diagnostics.statistics.pairs import Pairs
@@ -60,10 +60,14 @@ def test_its_errors_keep_falling_and_it_keeps_to_its_limit():
     assert 380_000 < reference.sweeps <= 400_000
 
 
-def test_threads_change_nothing(monkeypatch):
-    several = reference_run(MODEL, mcse=0.02).to_dict()
-    monkeypatch.setattr(threads, "thread_count", lambda: 1)
-    assert reference_run(MODEL, mcse=0.02).to_dict() == several
+def test_threads_change_nothing(use_threads):
+    """Of a reference, the residuals or a diagnosis."""
+    wrong, records = run_chains(Model(MODEL.table, "dp:theta=4", MODEL.terms), draws=1000), []
+    for count in (3, 1):
+        use_threads(count)
+        records.append(check_trace(reference_run(MODEL, mcse=0.02), wrong).to_dict())
+    assert records[0]["explanations"]
+    assert records[0] == records[1]
 
 
 def test_an_item_between_two_clusters_is_followed_in_both():

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from marks import slow_for
 from scipy import stats
 from uses import (
     MODEL,
@@ -45,7 +46,7 @@ SAYS = {
 
 
 @pytest.mark.parametrize("control", [False, True], ids=["use", "control"])
-@pytest.mark.parametrize("name", USES)
+@pytest.mark.parametrize("name", slow_for(USES, "rare_splits", "hidden_state", "cut_at_5"))
 def test_honest_uses(name, control):
     verdict, result = outcome(name, 0, control)
     assert verdict in USES[name][1 + control], result
@@ -92,6 +93,7 @@ def test_monte_carlo_errors_see_autocorrelation():
     assert result.convergence.ess["k"] == pytest.approx(4000, rel=0.25)
 
 
+@pytest.mark.slow
 def test_false_alarm_rates_hold_in_both_modes():
     """At a stated rate of 0.2, more failures than the limit have probability 1e-4."""
     seeds, limit = range(60), stats.binom.isf(1e-4, 60, 0.2)
@@ -155,8 +157,11 @@ def test_an_impossible_draw_fails_at_once():
 def test_a_failure_explains_itself_and_stops_early():
     with pytest.raises(AssertionError, match=r"(?s)does not keep.*too high.*θ acts [12]\.\d+"):
         assert_invariant(gibbs_on(with_prior("dp:theta=3.2")), MODEL)
-    assert check_invariance(gibbs_on(with_prior("dp:theta=3.2")), MODEL).draws < 2000
-    assert check_invariance(gibbs_on(with_prior("dp:theta=1.68")), MODEL).verdict == "fail"
+    far, near = (
+        check_invariance(gibbs_on(with_prior(f"dp:theta={theta}")), MODEL, diagnose=False)
+        for theta in (3.2, 1.68)
+    )
+    assert (far.draws < 2000, near.verdict) == (True, "fail")
 
 
 def test_a_kernel_that_does_nothing_never_passes():

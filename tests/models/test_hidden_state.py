@@ -5,6 +5,7 @@ Each check of a right state has a false-alarm rate of 1e-4.
 
 import numpy as np
 import pytest
+from marks import slow_for
 from scipy import stats
 
 from exactcheck.diagnostics import check_invariance
@@ -74,7 +75,11 @@ def naive_pairs(labels):
     return labels[:, None] == labels
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case[1].partition(":")[0])
+@pytest.mark.parametrize(
+    "case",
+    slow_for(CASES, "independent-normal:", "independent-normal-gamma"),
+    ids=lambda case: case[1].partition(":")[0],
+)
 def test_the_state_follows_its_conditional(case):
     assert verdict(*case) != "fail"
 

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from exactcheck.core import memory, threads
+from exactcheck.core import memory
 from exactcheck.models import CustomPrior, InputError, Model, simulate
 from exactcheck.oracle import _enumeration, audit, exact_posterior, plan, planning
 from exactcheck.oracle.direct import convolution
@@ -172,15 +172,16 @@ def test_big_integers_audit_both_engines(name):
 
 
 @pytest.mark.parametrize("engine", ["direct", "fast"])
-def test_threads_and_executors_change_no_bit(engine, monkeypatch):
+def test_threads_and_executors_change_no_bit(engine, use_threads):
     model, _ = load_case("core-n18-normal")
+    use_threads(3)
     shares = []
     expected = exact_posterior(model, engine, progress=shares.append).to_dict()
     assert shares == sorted(shares)
     assert shares[-1] > 0.99
     with ThreadPoolExecutor(3) as executor:
         assert exact_posterior(model, engine, executor=executor).to_dict() == expected
-    monkeypatch.setattr(threads, "thread_count", lambda: 1)
+    use_threads(1)
     assert exact_posterior(model, engine).to_dict() == expected
 
 

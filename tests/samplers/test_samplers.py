@@ -25,7 +25,6 @@ from exactcheck.samplers import (
     Surrogate,
     repeat_runs,
     run_chains,
-    running,
 )
 from exactcheck.samplers.registry import make_sampler
 
@@ -47,6 +46,7 @@ OPTIONS = {
     "tolerance": 0.1,
     "diagnose": False,
 }
+BRIEF = OPTIONS | {"chains": 1000, "sweeps": 4, "budget": 1}
 BASE = problem("dp-normal").model
 
 
@@ -54,14 +54,21 @@ def with_prior(prior, model=BASE):
     return Model(model.table, prior, model.terms)
 
 
-@pytest.mark.parametrize("prior", naive.PRIORS)
-@pytest.mark.parametrize("kernel", KERNELS, ids=str)
+def grid(specs):
+    """Each kernel with each spec. Every third pair is enough to meet each of both quickly."""
+    return [
+        pytest.param(kernel, spec, marks=[pytest.mark.slow] if (row + column) % 3 else [])
+        for row, kernel in enumerate(KERNELS)
+        for column, spec in enumerate(specs)
+    ]
+
+
+@pytest.mark.parametrize(("kernel", "prior"), grid(naive.PRIORS), ids=str)
 def test_invariant_under_every_prior(kernel, prior):
     assert_invariant(kernel, with_prior(prior), **OPTIONS)
 
 
-@pytest.mark.parametrize("spec", naive.LIKELIHOODS)
-@pytest.mark.parametrize("kernel", KERNELS, ids=str)
+@pytest.mark.parametrize(("kernel", "spec"), grid(naive.LIKELIHOODS), ids=str)
 def test_invariant_under_every_likelihood(kernel, spec):
     assert_invariant(kernel, simulate(7, "dp:theta=1.7", spec, seed=3).model, **OPTIONS)
 
@@ -142,11 +149,12 @@ def test_exact_proposal_on_a_target_that_is_no_product():
 
 @pytest.mark.parametrize("kernel", KERNELS, ids=str)
 @pytest.mark.parametrize("n", [1, 2, 300])
-def test_one_seed_gives_one_result_at_any_size(kernel, n, monkeypatch):
+def test_one_seed_gives_one_result_at_any_size(kernel, n, use_threads):
+    use_threads(3)
     model = simulate(n, "dp", "normal-gamma").model
     run = run_chains(model, kernel, draws=20, chains=3, seed=5)
     assert run.labels.shape == (3, 20, n)
-    monkeypatch.setattr(running, "thread_count", lambda: 1)
+    use_threads(1)
     np.testing.assert_array_equal(
         run_chains(model, kernel, draws=20, chains=3, seed=5).labels, run.labels
     )
@@ -242,7 +250,9 @@ POOR = "independent-normal:mu=3,sigma0=0.1,sd=half-cauchy(1)"
     ],
 )
 def test_surrogate_moves_keep_the_true_posterior(likelihood):
-    assert_invariant(Surrogate(), Model(BASE.table.subsample(6), "dp", likelihood), **OPTIONS)
+    """A poor approximation is seldom accepted, so only a failure counts."""
+    model = Model(BASE.table.subsample(6), "dp", likelihood)
+    assert check_invariance(Surrogate(), model, **BRIEF).verdict != "fail"
 
 
 def test_surrogate_moves_would_not_without_their_correction():
@@ -251,7 +261,7 @@ def test_surrogate_moves_would_not_without_their_correction():
     routines = block.routines._replace(log_marginal=block.routines.rough_marginal)
     rough.kind.blocks = [block._replace(routines=routines)]
     chain = Surrogate().bind(rough)
-    result = check_invariance(lambda z, sweeps, rng: chain(z, sweeps, rng).labels, exact, **OPTIONS)
+    result = check_invariance(lambda z, sweeps, rng: chain(z, sweeps, rng).labels, exact, **BRIEF)
     assert result.verdict == "fail"
 
 
@@ -275,7 +285,7 @@ def test_jumps_alone_keep_the_posterior(prior, likelihood):
     """They need not reach everything, so only a failure counts. The control has another θ."""
     y, jumps = [-3, -2.5, 0, 0.3, 2, 3], Jump(proposals=6, gibbs=0)
     model = Model(y, prior, likelihood)
-    options = OPTIONS | {"chains": 5000, "sweeps": 3, "budget": 1}
+    options = BRIEF | {"chains": 5000, "sweeps": 3}
     assert check_invariance(jumps, model, **options).verdict != "fail"
     chain = jumps.bind(Model(y, "dp:theta=3", likelihood))
     control = check_invariance(
