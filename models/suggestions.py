@@ -3,6 +3,7 @@
 They are only places to start looking for the posterior's modes.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -32,7 +33,7 @@ def by_view(table: Table, terms: Sequence[Term]) -> Iterator[Array]:
         return
     yield from _cuts(points, _MOST_ITEMS)
     scaled = _standardised(points)
-    some = scaled[:: -(-len(points) // _MOST_ITEMS_IN_A_VIEW)]
+    some = scaled[:: math.ceil(len(points) / _MOST_ITEMS_IN_A_VIEW)]
     axes = np.linalg.svd(some, full_matrices=False)[2]
     widest = np.argsort(-points.var(axis=0), kind="stable")[:_VIEWS]
     for view in np.hstack([points[:, widest], scaled @ axes[:_VIEWS].T]).T:

@@ -10,6 +10,7 @@ from ..core.threads import thread_count
 from ..models import Model
 from ..models.function import Function
 from ..models.kinds import Kind, Mixture, Product
+from ..models.likelihoods import Likelihood
 from ..models.partitions import MOST_LISTED
 from . import _mixture, direct, fast, tied
 
@@ -83,7 +84,8 @@ def _not_tabulated(function: Function) -> str:
 
 
 def _by_subsets(model: Model, engine: str, tables: bool) -> Plan:
-    n, mixture = model.n, model.kind if isinstance(model.kind, Mixture) else None
+    n = model.n
+    mixture = model.kind if isinstance(model.kind, Mixture) else None
     listed = model.kind.listed is not None or (mixture and n <= _mixture.MOST_LISTED)
     if n < fast.LEAST_ITEMS or listed or (engine == "auto" and tables):
         engine = "direct"
@@ -92,12 +94,14 @@ def _by_subsets(model: Model, engine: str, tables: bool) -> Plan:
         engine = "direct" if n <= 20 else "fast"
     work = "unless few rows differ, the oracle" if n > max(MOST_ITEMS.values()) else None
     cost = require_size(n, engine, work)
-    per_subset = sum(
-        len(columns) * (1e-9 if own.accepts in ("binary", "level") else 4e-8 * own.effort)
-        for own, columns in ((term.likelihood, term.columns) for term in model.terms)
-    )
+    per_subset = sum(len(term.columns) * _seconds_per_cell(term.likelihood) for term in model.terms)
     seconds = cost.seconds + 2.0**n * per_subset / thread_count()
     return Plan(engine, _mixture.seconds(mixture, seconds) if mixture else seconds, cost.bytes)
+
+
+def _seconds_per_cell(likelihood: Likelihood) -> float:
+    """For one column of one subset. Counts of levels are looked up in a table."""
+    return 1e-9 if likelihood.accepts in ("binary", "level") else 4e-8 * likelihood.effort
 
 
 def _by_types(model: Model) -> Plan:

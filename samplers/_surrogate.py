@@ -50,7 +50,7 @@ class Surrogate(Kernel):
             raise InputError(
                 "surrogate approximates a likelihood, which a custom log f does not have"
             )
-        length = max(_ITEMS_PER_STRETCH, -(-model.n // _MOST_STRETCHES))
+        length = max(_ITEMS_PER_STRETCH, math.ceil(model.n / _MOST_STRETCHES))
         stretches = [(_stretch.address, *span) for span in spans(model.n, length)] * self.gibbs
         steps = [
             *[(split_or_merge.address, SEQUENTIAL, 0)] * self.sams,

@@ -1,6 +1,7 @@
 """Figures, drawn without pyplot so that no window or global state is involved."""
 
 import io
+import math
 import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
@@ -170,7 +171,7 @@ def plot(result: Result) -> Figure:
     items = result.item_residuals if isinstance(result, TraceCheck) and result.reference else None
     panels = 2 + len(errors) + len(checks) + 2 * (items is not None)
     columns = 2 if panels in (2, 4) else 3
-    rows = -(-panels // columns)
+    rows = math.ceil(panels / columns)
     figure = Figure(figsize=(5 * columns, 4.4 * rows), layout="constrained", dpi=110)
     places = (figure.add_subplot(rows, columns, panel + 1) for panel in range(panels))
     _draw_p_k(next(places), standard, checks)

@@ -1,5 +1,6 @@
 """One run at a glance: its data as clustered, and the paths of its chains."""
 
+import math
 from contextlib import suppress
 from typing import Any
 
@@ -130,7 +131,7 @@ def _draw_paths(
 ) -> None:
     assert check._paths
     for index, series in enumerate(check._paths.series[:_MOST_CHAINS]):
-        draws = np.arange(0, series.shape[1], -(-series.shape[1] // _MOST_POINTS))
+        draws = np.arange(0, series.shape[1], math.ceil(series.shape[1] / _MOST_POINTS))
         apart = 0.04 * index * (row == 0)  # Or chains at the same k would hide each other.
         style: dict[str, Any] = {"color": COLOURS[index], "label": f"chain {index + 1}"}
         axes.plot(

@@ -5,6 +5,8 @@ is an independent value with a known mean. Neither burn-in nor autocorrelation e
 sampler is never taken for a wrong one.
 """
 
+import math
+
 import numpy as np
 
 from ...core import Array
@@ -65,7 +67,8 @@ class Observations:
         """`chains` may be thinned from their `sweeps`. A new number of sweeps begins a stage."""
         if self._parts and self._parts[0].sweeps != sweeps:
             self._parts = []
-        thin, self._long_run = -(-chains.shape[1] // MOST_LOOKS), None
+        self._long_run = None
+        thin = math.ceil(chains.shape[1] / MOST_LOOKS)
         cells = chains.shape[1] * max(30, chains.shape[2])
         for span in spans(len(starts), max(1, _CELLS_PER_PASS // cells)):
             first, own = starts[slice(*span)], chains[slice(*span)]

@@ -1,5 +1,7 @@
 """Short chains from exact starts, of a sampler that we can run ourselves."""
 
+import math
+
 import numpy as np
 
 from ...core import Array
@@ -60,7 +62,7 @@ class Trial:
                 return
             if observations.failed or not (wanted := self._longer(chains, sweeps, left)):
                 break
-            thin = -(-wanted // MOST_LOOKS)
+            thin = math.ceil(wanted / MOST_LOOKS)
             sweeps = wanted // thin * thin
         if not observations.failed and not (
             observations.long_run.uncertain or observations.long_run.moved
@@ -102,7 +104,7 @@ class Trial:
         """Each start is run twice in a row, so that even a seed from the clock repeats."""
         starts = np.repeat(self._posterior.sample(_REPLAYED_STARTS, self._start_rng), 2, axis=0)
         sweeps = max(self.observations.batch.sweeps, _REPLAYED_SWEEPS)
-        chains = self._chains(starts, sweeps, -(-sweeps // MOST_LOOKS))
+        chains = self._chains(starts, sweeps, math.ceil(sweeps / MOST_LOOKS))
         return self.observations.shares_seeds(starts, chains)
 
     def diagnose(self) -> Diagnosis:

@@ -1,5 +1,6 @@
 """What a trace has left unexplored, and which barriers it has crossed."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -60,7 +61,7 @@ def crossed_barriers(statistics: Statistics, averages: Averages, chains: Sequenc
 
     gibbs, rng = Gibbs().bind(model), np.random.default_rng(0)
     sweeps = int(np.clip(_MOST_CELLS / model.n, _LEAST_SWEEPS, _MOST_SWEEPS))
-    before = np.concatenate([chain[:: -(-averages.draws // sweeps)] for chain in chains])
+    before = np.concatenate([chain[:: math.ceil(averages.draws / sweeps)] for chain in chains])
     after = np.array([gibbs(labels, 1, rng).labels[0] for labels in before])
     changes = sum(
         (pairs.together(before[start:stop]) != pairs.together(after[start:stop])).sum(axis=1)

@@ -3,6 +3,7 @@
 ArviZ is not used here: it takes one series at a time, and gives a stuck one a perfect score.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Self
@@ -89,7 +90,7 @@ class Tally:
 
 
 def batch_length(chains: Sequence[Array], batches: int = BATCHES) -> int:
-    return -(-sum(map(len, chains)) // batches)
+    return math.ceil(sum(map(len, chains)) / batches)
 
 
 @dataclass(eq=False, kw_only=True)

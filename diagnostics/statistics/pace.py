@@ -5,6 +5,7 @@ most in them: one that keeps parameters hops freely between large clusters, yet 
 outlier a cluster of its own.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -54,7 +55,8 @@ def _due(
     """The variances, and each item's chance of each kind of move in a Gibbs sweep."""
     n, count = chains[0].shape[1], sum(map(len, chains))
     affordable = _MOST_SECONDS / conditioner.model.sweep_seconds(chains[0][-1].max() + 1.0)
-    step = -(-count // int(np.clip(min(_MOST_ITEMS / n, affordable), _LEAST_DRAWS, _MOST_DRAWS)))
+    kept = int(np.clip(min(_MOST_ITEMS / n, affordable), _LEAST_DRAWS, _MOST_DRAWS))
+    step = math.ceil(count / kept)
     draws = np.concatenate([chain[::step] for chain in chains])
     values = None if settings is None else np.concatenate([own[::step] for own in settings])
 

@@ -4,6 +4,7 @@ A right sampler agrees with its conditionals under its own labels, even if it ne
 naming. If those labels were renumbered on the way, it agrees under namings that we draw.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -40,5 +41,5 @@ def _keep_their_meaning(kind: Density, chains: Sequence[Array], named: Sequence[
     """With no other reading to fall back on, labels that may have been renumbered are not used."""
     draws = np.concatenate(named)
     looks_renumbered = np.array_equal(draws, np.concatenate(chains))
-    gains = kind.improve(draws[:: -(-len(draws) // _DRAWS_TO_TELL)].copy())
+    gains = kind.improve(draws[:: math.ceil(len(draws) / _DRAWS_TO_TELL)].copy())
     return bool(gains.max() <= 0 if looks_renumbered else np.median(gains) < _DECISIVE)

@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -120,7 +121,7 @@ def _warmup(table: Text) -> int | str:
     """As RStan or CmdStan state it."""
     stated = dict(re.findall(r"(?m)^#\s*(?:num_)?(warmup|thin) ?= ?(\d+)", table.opening))
     return (
-        -(-int(stated["warmup"]) // (int(stated.get("thin", 1)) or 1))
+        math.ceil(int(stated["warmup"]) / (int(stated.get("thin", 1)) or 1))
         if "warmup" in stated
         else "N"
     )

@@ -1,5 +1,6 @@
 """What every kind of model offers."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -128,7 +129,8 @@ class Kind(ABC):
 
 def blocks_of_conditionals(draws: Array) -> Iterator[tuple[slice, Conditionals]]:
     """Some of the draws at a time, and room for their conditionals."""
-    n, places = draws.shape[1], -(-(int(draws.max()) + 2) // LANES) * LANES
+    n = draws.shape[1]
+    places = math.ceil((int(draws.max()) + 2) / LANES) * LANES
     most = min(len(draws), max(1, _CELLS_PER_BLOCK // (n * places)))
     log_weights, gains = np.empty((2, most, n, places))
     for start, stop in spans(len(draws), most):

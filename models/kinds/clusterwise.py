@@ -1,5 +1,6 @@
 """What products and their mixtures share: each cluster is scored from its items' statistics."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Self, TypeVar
@@ -87,7 +88,7 @@ class Clusterwise(Kind):
         walk = settled_walk(walk, layout, self.packed[1])
         if any(random.owner != PRIOR for random in self.randoms):
             coarse = [labels for labels in self._by_scale if labels.max() < _MOST_K_FOR_PEAKS]
-            some = [*coarse[: -1 : -(-len(coarse) // _PARTITIONS_FOR_PEAKS)], coarse[-1]]
+            some = [*coarse[: -1 : math.ceil(len(coarse) / _PARTITIONS_FOR_PEAKS)], coarse[-1]]
             walk = leaping_walk(walk, layout, self.packed[1], some)
         return walk, layout
 

@@ -40,7 +40,8 @@ class CalledBlock(Block):
 
 
 def called_block(function: Function) -> CalledBlock:
-    words, rows = -(-function.n // _BITS), np.arange(float(function.n))[:, None]
+    words = math.ceil(function.n / _BITS)
+    rows = np.arange(float(function.n))[:, None]
     constants = np.append([-np.inf, _LARGEST_SCORE], function.handle)
     block = CalledBlock(_ROUTINES, words, rows, constants, width=words)
     block.function = function

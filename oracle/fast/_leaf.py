@@ -43,7 +43,8 @@ def leaf(f: Any, v: Array, most: int, signs: Any, room: Array, by_k: Any, sizes:
     gathers the magnitudes of all that is summed. v is zero beyond `most`.
     """
     n, zero = len(v) - 3, splat(0.0)
-    g, square, a, b = pointer(f, LANES), _series(room, 0), _series(room, 1), _series(room, 2)
+    g = pointer(f, LANES)  # F/z
+    square, a, b = _series(room, 0), _series(room, 1), _series(room, 2)
     power, spare = _series(room, 3), _series(room, 4)  # Each power F^k is kept as F^k/z^k.
     for m in range(n):
         store(power, m, load(g, m))

@@ -7,6 +7,7 @@ No term is negative. With x scaled, P = F/F(1) is a distribution, and so are its
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln, logsumexp
@@ -135,6 +136,52 @@ class Tables:
         return float(self.clusters[tuple(counts)] * np.exp(-math.log(ways)))
 
 
+class _Expansion(NamedTuple):
+    powers: Powers
+    by_k: Array
+    """The log of each power's term in the scaled evidence, as far as they matter."""
+    scaled: float
+    """The log of their sum."""
+    log_dropped: float
+    """A bound on the rest."""
+
+
+def _expand(
+    log_p: Array, counts: Array, log_weights: Array, progress: Progress | None
+) -> _Expansion:
+    """Add powers until the rest is negligible, and start again in logarithms on underflow."""
+    log_bounds = _log_bounds(log_p, counts, log_weights)
+    guess = _powers_needed(log_bounds, -np.log(log_p.size))
+    step = best_step(guess)
+    work = products(guess, step)
+
+    def attempt(in_logs: bool) -> _Expansion:
+        powers = Powers(log_p, step, in_logs, Meter(max(work, 1), progress))
+        least = -np.inf if in_logs else _LEAST_SAFE_EVIDENCE
+        by_k, scaled = np.empty(0), -np.inf
+        while len(by_k) < _powers_needed(log_bounds, max(scaled, least)):
+            k = len(by_k) + 1
+            by_k = np.append(by_k, log_weights[k] + powers.last(k))
+            scaled = float(np.logaddexp.reduce(by_k))
+        return _Expansion(powers, by_k, scaled, log_bounds[len(by_k)])
+
+    if (found := attempt(in_logs=False)).scaled > _LEAST_SAFE_EVIDENCE:
+        return found
+    if work * terms(log_p.shape) > _MOST_TERMS_IN_LOGS:
+        raise CancellationError(
+            "the tied engine's terms underflow on these data, and logarithms would take hours: "
+            "use fewer items"
+        )
+    return attempt(in_logs=True)
+
+
+def _cooccurrence(counts: Array, first: Array, second: Array) -> Array:
+    """By type: the expected pairs within clusters, over all pairs. A lone item has only itself."""
+    together = second - np.diag(first)
+    pairs = np.outer(counts, counts) - np.diag(counts)
+    return np.where(pairs == 0, 1.0, together / pairs.clip(1))
+
+
 def solve(model: Product, progress: Progress | None) -> Solution:
     n, types = model.n, find_types(model)
     counts, log_f = np.bincount(types), log_f_table(model, types)
@@ -143,53 +190,33 @@ def solve(model: Product, progress: Progress | None) -> Solution:
     log_p = log_f - totals(counts, [gammaln(np.arange(count + 1) + 1) for count in counts])
     scaling = _scale(log_p, counts, model.log_v)
     log_weights = _weights(scaling)
-    log_bounds = _log_bounds(log_p, counts, log_weights)
-    guess = _powers_needed(log_bounds, -np.log(log_p.size))
-    step, work = best_step(guess), products(guess, best_step(guess))
-
-    for in_logs in (False, True):
-        if in_logs and work * terms(log_p.shape) > _MOST_TERMS_IN_LOGS:
-            raise CancellationError(
-                "the tied engine's terms underflow on these data, and logarithms would take hours: "
-                "use fewer items"
-            )
-        powers, by_k = Powers(log_p, step, in_logs, Meter(max(work, 1), progress)), np.empty(0)
-        scaled = -np.inf
-        while len(by_k) < _powers_needed(
-            log_bounds, scaled if in_logs else max(scaled, _LEAST_SAFE_EVIDENCE)
-        ):
-            by_k = np.append(by_k, log_weights[len(by_k) + 1] + powers.last(len(by_k) + 1))
-            scaled = float(np.logaddexp.reduce(by_k))
-        if scaled > _LEAST_SAFE_EVIDENCE:
-            break
+    powers, by_k, scaled, log_dropped = _expand(log_p, counts, log_weights, progress)
     require_support(np.array(scaled))
 
     k = np.arange(1, len(by_k) + 1)
     rest = powers.polynomial(log_weights[k] + np.log(k))
     powers.done = None  # A progress bar must not be kept, or pickled.
-    clusters, p_k = np.exp(log_p + np.flip(rest) - scaled), np.exp(by_k - scaled)
+    clusters = np.exp(log_p + np.flip(rest) - scaled)
+    p_k = np.exp(by_k - scaled)
     log_evidence = scaled + scaling.log_factor + gammaln(counts + 1).sum()
+
     first, second = _moments(clusters)
     sizes, possible = totals(counts), log_f > -np.inf
+    # With the evidence shared among the items, a partition's log posterior is log V(k) + Σ scores.
     scores = log_f[possible] - sizes[possible] * (log_evidence / n)
-    log_v = model.log_v[np.isfinite(model.log_v)]
+    mean_log_v = p_k[p_k > 0] @ model.log_v[k[p_k > 0]]
+    least_log_v = model.log_v[np.isfinite(model.log_v)].min()
     summary = Summary(
         engine="tied",
         log_evidence=float(log_evidence),
         p_k=np.pad(p_k, (0, n - len(p_k))),
         types=types,
-        cooccurrence=np.where(
-            np.diag(counts == 1),
-            1.0,
-            (second - np.diag(first)) / (np.outer(counts, counts) - np.diag(counts)).clip(1),
-        ),
+        cooccurrence=_cooccurrence(counts, first, second),
         cluster_sizes=np.bincount(sizes.ravel(), clusters.ravel())[1:],
         rounding_error=max(np.abs(first / counts - 1).max(), n * np.finfo(float).eps),
-        truncation_error=float(np.exp(log_bounds[len(by_k)] - scaled)),
-        mean_log_probability=float(
-            clusters[possible] @ scores + p_k[p_k > 0] @ model.log_v[k[p_k > 0]]
-        ),
-        least_log_probability=float(n * (scores / sizes[possible]).min() + log_v.min()),
+        truncation_error=float(np.exp(log_dropped - scaled)),
+        mean_log_probability=float(clusters[possible] @ scores + mean_log_v),
+        least_log_probability=float(n * (scores / sizes[possible]).min() + least_log_v),
     )
     if progress:
         progress(1.0)

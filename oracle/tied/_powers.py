@@ -14,7 +14,12 @@ from .series import multiply, next_below, start_below
 
 def products(most: int, step: int) -> int:
     """To reach P^most and a polynomial of one degree less."""
-    return step - 1 + max(0, -(-most // step) - 2) + max(0, -(-(most - 1) // step) - 1)
+    baby, giant = step - 1, max(0, math.ceil(most / step) - 2)
+    return baby + giant + _horner_steps(most - 1, step)
+
+
+def _horner_steps(degree: int, step: int) -> int:
+    return max(0, math.ceil(degree / step) - 1)
 
 
 def best_step(most: int) -> int:
@@ -50,7 +55,7 @@ class Powers:
     def polynomial(self, log_coefficients: Array) -> Array:
         """Σ_j coefficients[j]·P^j, by Horner's rule in P^step."""
         count, step = len(log_coefficients), self._step
-        highest = max(0, -(-(count - 1) // step) - 1) * step
+        highest = _horner_steps(count - 1, step) * step
         total = np.full(self._tables[0].shape, -np.inf)
         for first in range(highest, -1, -step):
             if total.max() > -np.inf:

@@ -46,7 +46,7 @@ def multiply(f: Array, g: Array, in_logs: bool, done: Callable[[float], None]) -
         return flat.reshape(f.shape)
     first, second = (_padded(table.reshape(-1, rows, columns)) for table in (f, g))
     out, used = np.zeros(first.shape), np.array([x.any(axis=(1, 2)) for x in (first, second)])
-    tiles, limits = -(-rows // _ROWS), np.array(outer) - 1
+    tiles, limits = math.ceil(rows / _ROWS), np.array(outer) - 1
     jobs = spans(
         len(out) * tiles, int(max(1, _TERMS_PER_JOB * len(out) * tiles / tiled_terms(f.shape)))
     )
@@ -110,7 +110,7 @@ def _in_tiles(
     """`start` and `stop` count the bands of four rows, through all of the slabs."""
     _, height, width = out.shape
     bands, top, digits = height // _ROWS, limits.copy(), limits.copy()
-    for c in range(start // bands, -(-stop // bands)):
+    for c in range(start // bands, math.ceil(stop / bands)):
         start_below(c, limits, top, digits)
         a = 0
         while a >= 0:

@@ -1,5 +1,7 @@
 """The reason for a trace's verdict, in short sentences."""
 
+import math
+
 from ....core.errors import listing
 from ...rulings import Ruling
 from ...statistics.findings import significant
@@ -98,7 +100,7 @@ def in_longer_chains(evidence: Evidence, more: int) -> str:
     """More chains of the same length would never count as mixed."""
     if evidence.chains == 1:
         return ""
-    return f", as chains of {-(-(evidence.draws + more) // evidence.chains):,}"
+    return f", as chains of {math.ceil((evidence.draws + more) / evidence.chains):,}"
 
 
 def _doubt_of_setting(setting: Comparison) -> str:
