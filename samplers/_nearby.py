@@ -4,6 +4,7 @@ An item's neighbours are fixed without looking at the state. It may be alone or 
 and stays if it is neither. That choice depends only on the other items, so the update is exact.
 """
 
+import threading
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
@@ -22,6 +23,8 @@ from .kernel import Kernel
 
 _CELLS_PER_JOB = 1 << 21
 _known: WeakKeyDictionary[Model, dict[int, Array]] = WeakKeyDictionary()
+_finding = threading.Lock()
+"""Chains that start together wait for one search among all pairs."""
 
 
 @dataclass(frozen=True)
@@ -38,9 +41,11 @@ class Nearby(Kernel):
         self._require_count("stride", least=1)
 
     def _moves(self, model: Model) -> list[Move]:
-        count, known = min(self.neighbours, model.n - 1), _known.setdefault(model, {})
-        if count not in known:
-            known[count] = _neighbours(model, count)
+        count = min(self.neighbours, model.n - 1)
+        with _finding:
+            known = _known.setdefault(model, {})
+            if count not in known:
+                known[count] = _neighbours(model, count)
         return [Move(_among_neighbours, known[count].ravel()), Move(_some_among_all, [self.stride])]
 
 
@@ -52,7 +57,8 @@ def _neighbours(model: Model, count: int) -> Array:
         state = make_state(target, np.arange(model.n))
         gains = np.empty((span[1] - span[0], len(state.gains)))
         _pair_gains(target, state, span[0], gains)
-        return np.argpartition(-gains[:, : model.n], count)[:, :count]
+        ranked = np.argpartition(-gains[:, : model.n], count)
+        return ranked[:, :count].copy()  # A view would keep every pair in memory.
 
     return np.vstack(list(map_threads(best, spans(model.n, max(1, _CELLS_PER_JOB // model.n)))))
 

@@ -24,6 +24,8 @@ _SHARE_REALLOCATED, _MOST_SPLITS = 0.4, 128
 """A sweep has as many split-merge proposals as should reallocate this share of the items."""
 _SCANS_ON_DENSITY = 1
 _MANY_CLUSTERS, _NEARBY = 128, Nearby()
+_SMALL_CLUSTER = 16
+"""Finding the neighbours costs as many Gibbs sweeps as the mean cluster has items."""
 _LEAST_ACCEPTANCE = 0.5
 """Under it, an approximate marginal is too poor to lead the moves."""
 _SECONDS_PER_ITEM = 2e-7
@@ -59,7 +61,8 @@ class LocalMoves(NamedTuple):
 
     def _sparse(self, clusters: float) -> bool:
         """Whether to pass over most clusters, which would hardly ever take an item."""
-        return clusters >= _MANY_CLUSTERS and not self.approximate and bool(self.model.kind.blocks)
+        many_small = clusters >= max(_MANY_CLUSTERS, self.model.n / _SMALL_CLUSTER)
+        return many_small and not self.approximate and bool(self.model.kind.blocks)
 
     def seconds(self, clusters: float) -> float:
         """Of a sweep and a jump, in counted work."""

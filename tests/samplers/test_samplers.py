@@ -3,6 +3,8 @@
 There are about 190 such tests, so a correct product fails one for about 1 seed in 500.
 """
 
+import tracemalloc
+
 import naive
 import numpy as np
 import pytest
@@ -23,10 +25,12 @@ from exactcheck.samplers import (
     Sams,
     SplitMerge,
     Surrogate,
+    _nearby,
     repeat_runs,
     run_chains,
 )
 from exactcheck.samplers.registry import make_sampler
+from exactcheck.samplers.search import LocalMoves
 
 KERNELS = [
     Gibbs(),
@@ -292,3 +296,20 @@ def test_jumps_alone_keep_the_posterior(prior, likelihood):
         lambda z, sweeps, rng: chain(z, sweeps, rng).labels, model, **options
     )
     assert control.verdict == "fail"
+
+
+def test_neighbours_are_found_without_keeping_every_pair(monkeypatch):
+    Nearby().bind(simulate(9, "dp", "normal").model)  # To compile.
+    monkeypatch.setattr(_nearby, "_CELLS_PER_JOB", 20_000)
+    model = simulate(2000, "dp", "normal").model
+    tracemalloc.start()
+    Nearby().bind(model)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < model.n**2
+
+
+@pytest.mark.parametrize(("clusters", "nearby"), [(100, False), (200, False), (2000, True)])
+def test_only_many_small_clusters_pay_for_neighbours(clusters, nearby):
+    moves = LocalMoves.best(simulate(4000, "dp", "normal").model)
+    assert ("nearby" in str(moves.sampler(np.arange(4000) % clusters))) == nearby
