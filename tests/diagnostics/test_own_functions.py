@@ -151,11 +151,11 @@ def test_hundreds_of_pairs_start_from_singletons():
         320, njit(lambda own: 0.0 if own[0] // 2 == own[-1] // 2 else -np.inf), None
     )
     linked = (
-        np.random.default_rng(0).random((8, 200, 160, 1))
+        np.random.default_rng(0).random((8, 400, 160, 1))
         < np.array([0.5] * 4 + [0.4] * 4)[:, None, None, None]
     )
-    labels = (2 * np.arange(160)[:, None] + [0, 1] * ~linked).reshape(8, 200, 320)
-    right = check_trace(model, labels[:4], reference_sweeps=1500)
+    labels = (2 * np.arange(160)[:, None] + [0, 1] * ~linked).reshape(8, 400, 320)
+    right = check_trace(model, labels[:4], reference_sweeps=3000)
     assert right.verdict != "fail"
     assert right.reference.p_k @ np.arange(1, 321) == pytest.approx(240, abs=1)
     assert check_trace(right.reference, labels[4:], diagnose=False).verdict == "fail"

@@ -62,7 +62,7 @@ def test_its_errors_keep_falling_and_it_keeps_to_its_limit():
 
 def test_threads_change_nothing(use_threads):
     """Of a reference, the residuals or a diagnosis."""
-    wrong, records = run_chains(Model(MODEL.table, "dp:theta=4", MODEL.terms), draws=1000), []
+    wrong, records = run_chains(with_prior("dp:theta=4"), draws=1000), []
     for count in (3, 1):
         use_threads(count)
         records.append(check_trace(reference_run(MODEL, mcse=0.02), wrong).to_dict())

@@ -50,7 +50,6 @@ OPTIONS = {
     "tolerance": 0.1,
     "diagnose": False,
 }
-BRIEF = OPTIONS | {"chains": 1000, "sweeps": 4, "budget": 1}
 BASE = problem("dp-normal").model
 
 
@@ -248,15 +247,13 @@ POOR = "independent-normal:mu=3,sigma0=0.1,sd=half-cauchy(1)"
 @pytest.mark.parametrize(
     "likelihood",
     [
-        POOR,
+        pytest.param(POOR, marks=pytest.mark.slow),
         "independent-normal-gamma:alpha=0.7,sigma0=0.3",
         "independent-normal-gamma:beta~gamma(2,2)",
     ],
 )
 def test_surrogate_moves_keep_the_true_posterior(likelihood):
-    """A poor approximation is seldom accepted, so only a failure counts."""
-    model = Model(BASE.table.subsample(6), "dp", likelihood)
-    assert check_invariance(Surrogate(), model, **BRIEF).verdict != "fail"
+    assert_invariant(Surrogate(), Model(BASE.table.subsample(6), "dp", likelihood), **OPTIONS)
 
 
 def test_surrogate_moves_would_not_without_their_correction():
@@ -265,7 +262,7 @@ def test_surrogate_moves_would_not_without_their_correction():
     routines = block.routines._replace(log_marginal=block.routines.rough_marginal)
     rough.kind.blocks = [block._replace(routines=routines)]
     chain = Surrogate().bind(rough)
-    result = check_invariance(lambda z, sweeps, rng: chain(z, sweeps, rng).labels, exact, **BRIEF)
+    result = check_invariance(lambda z, sweeps, rng: chain(z, sweeps, rng).labels, exact, **OPTIONS)
     assert result.verdict == "fail"
 
 
@@ -289,7 +286,7 @@ def test_jumps_alone_keep_the_posterior(prior, likelihood):
     """They need not reach everything, so only a failure counts. The control has another θ."""
     y, jumps = [-3, -2.5, 0, 0.3, 2, 3], Jump(proposals=6, gibbs=0)
     model = Model(y, prior, likelihood)
-    options = BRIEF | {"chains": 5000, "sweeps": 3}
+    options = OPTIONS | {"chains": 5000, "sweeps": 3, "budget": 1}
     assert check_invariance(jumps, model, **options).verdict != "fail"
     chain = jumps.bind(Model(y, "dp:theta=3", likelihood))
     control = check_invariance(
