@@ -71,9 +71,11 @@ def advice() -> None:
 def normal(y: Any, sampler: str, draws: int, random: bool = False) -> tuple[Any, ...]:
     stated = {"theta": 1.0, "sigma0": 3.0} | ({"sigma.scale": 1.0} if random else {"sigma": 1.0})
 
-    def model(own: dict[str, float]) -> Model:
-        sigma = f"~half-normal({own['sigma.scale']})" if random else f"={own['sigma']}"
-        return Model(y, f"dp:theta={own['theta']}", f"normal:sigma{sigma},sigma0={own['sigma0']}")
+    def model(numbers: dict[str, float]) -> Model:
+        sigma = f"~half-normal({numbers['sigma.scale']})" if random else f"={numbers['sigma']}"
+        return Model(
+            y, f"dp:theta={numbers['theta']}", f"normal:sigma{sigma},sigma0={numbers['sigma0']}"
+        )
 
     return stated, model, sampler, draws
 
@@ -94,11 +96,11 @@ def coverage() -> None:
             rng, setting = np.random.default_rng(seed), list(stated)[seed % 3]
             truth = stated[setting] * np.exp(rng.choice([0.03, 0.1, 0.3]) * rng.normal())
             run = run_chains(model(stated | {setting: truth}), sampler, draws=draws, seed=seed)
-            for own in check_trace(target, run, diagnose=False).sensitivity:
-                if own.setting == setting:
+            for limits in check_trace(target, run, diagnose=False).sensitivity:
+                if limits.setting == setting:
                     counts["intervals"] += 1
-                    counts["bounded"] += None not in (own.low, own.high)
-                    counts["cover"] += (own.low or 0) <= truth <= (own.high or np.inf)
+                    counts["bounded"] += None not in (limits.low, limits.high)
+                    counts["cover"] += (limits.low or 0) <= truth <= (limits.high or np.inf)
         row(name, counts["intervals"], counts["bounded"], counts["cover"])
 
 

@@ -83,7 +83,9 @@ def main(folder: str) -> None:
 
     heading("work", "median seconds at release", "now", "ratio")
     for name in sys.argv[1:] or WORK:
-        times = [[seconds(own, name, seed) for own in versions] for seed in range(WORK[name][1])]
+        times = [
+            [seconds(version, name, seed) for version in versions] for seed in range(WORK[name][1])
+        ]
         old, new = np.median(times, axis=0)
         row(name, f"{old:.3g}", f"{new:.3g}", f"{old / new:.2f}")
     for version in versions:

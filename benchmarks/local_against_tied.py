@@ -35,9 +35,11 @@ if __name__ == "__main__":
                 for method in ("exact", "local")
             )
             verdicts.append((exact.verdict, local.verdict))
-            if (own := local.reference).mixed:
-                gap = np.append(own.p_k - posterior.p_k, own.cooccurrence - posterior.cooccurrence)
-                gaps.append(np.abs(gap).max() / np.array([1, own.largest_mcse]))
+            if (reference := local.reference).mixed:
+                gap = np.append(
+                    reference.p_k - posterior.p_k, reference.cooccurrence - posterior.cooccurrence
+                )
+                gaps.append(np.abs(gap).max() / np.array([1, reference.largest_mcse]))
         counts = (
             ", ".join(f"{column.count(verdict)} {verdict}" for verdict in sorted(set(column)))
             for column in zip(*verdicts, strict=True)

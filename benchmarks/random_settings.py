@@ -12,5 +12,5 @@ if __name__ == "__main__":
     heading("random settings", "nodes", "seconds")
     for count in (1, 2, 3):
         model = Model(Y, "dp", f"normal-gamma:alpha=2,{','.join(SETTINGS[:count])}")
-        seconds, posterior = timed(lambda own=model: exact_posterior(own), 2)
+        seconds, posterior = timed(lambda bound=model: exact_posterior(bound), 2)
         row(count, f"{posterior.to_dict()['nodes']:,}", f"{seconds:.2g}")

@@ -53,7 +53,7 @@ def rows_like(header: str, line: str, label: str) -> Callable[[Path, int, float]
             print(header, *(f'"z[{i + 1}]"' for i in range(n)), sep=",", file=file)
             for t in itertools.takewhile(lambda _: file.tell() < size, itertools.count(0, 100)):
                 rows = zip(range(t + 1, t + 101), RNG.random(100), labels, strict=True)
-                file.writelines(line.format(*own) + "\n" for own in rows)
+                file.writelines(line.format(*cells) + "\n" for cells in rows)
         return path
 
     return write

@@ -16,7 +16,7 @@ if __name__ == "__main__":
             *(gallery.outcome(name, seed, mcse=0.01) for seed in SEEDS), strict=True
         )
         counts, trusted = Counter(words), np.array(words) != "not trusted"
-        worst = (np.max(np.array(own)[trusted], initial=0) for own in (errors, z))
+        worst = (np.max(np.array(figures)[trusted], initial=0) for figures in (errors, z))
         sweeps = np.median([run.sweeps for run in runs])
         row(name, *map(counts.__getitem__, WORDS), *map("{:.3f}".format, worst), f"{sweeps:,.0f}")
 

@@ -95,9 +95,9 @@ def run(
             first,
             np.concatenate(trace.slots or trace.chains),
             hyperparameters={
-                key: np.concatenate(trace.columns[own]) for key, own in columns.items()
+                key: np.concatenate(trace.columns[column]) for key, column in columns.items()
             },
-            parameters={own.key: np.concatenate(each) for own, each in values.items()},
+            parameters={parameter.key: np.concatenate(each) for parameter, each in values.items()},
             **asdict(levels),
         )
     else:

@@ -76,7 +76,9 @@ def run(
     study = read_study(data, modelling, reading, seed, None if all_rows else reach.solves)
     require_room(study.model.n, draws=draws, chains=chains, warmup=warmup, repeats=repeats)
     others = [read(other, study.model, saved) for other in others]
-    for note in dict.fromkeys(f"{own.name}: {note}" for own in others for note in own.trace.notes):
+    for note in dict.fromkeys(
+        f"{other.name}: {note}" for other in others for note in other.trace.notes
+    ):
         terminal.notice(f"note: {note}")
 
     with prints_to_stderr():

@@ -10,9 +10,9 @@ def run(name: str | None, json: bool) -> None:
     head = {"schema_version": SCHEMA_VERSION, "version": VERSION}
     if name is None:
         rows = [
-            {"name": own.name, "description": own.description, "prior": own.prior}
-            | {"likelihood": own.likelihood or "inferred"}
-            for own in (*PROBLEMS, *STRESS_PROBLEMS, *BENCHMARKS)
+            {"name": entry.name, "description": entry.description, "prior": entry.prior}
+            | {"likelihood": entry.likelihood or "inferred"}
+            for entry in (*PROBLEMS, *STRESS_PROBLEMS, *BENCHMARKS)
         ]
         return terminal.emit_json(head | {"problems": rows}) if json else terminal.table(rows)
     chosen = problem(name.removeprefix("problem:"))

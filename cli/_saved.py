@@ -15,7 +15,7 @@ from ._options import SavedRunOptions, by_key
 
 
 def live_warmup(options: SavedRunOptions) -> int | None:
-    plain = [own for own in options.warmup or () if "=" not in own]
+    plain = [value for value in options.warmup or () if "=" not in value]
     return _number("--warmup", plain[-1], int) if plain else None
 
 
@@ -32,17 +32,17 @@ def saved_runs(options: SavedRunOptions) -> list[SavedRun]:
         return _for_run(f"--{key.replace('_', '-')}", getattr(options, key), name, names, parts)
 
     def last(key: str, name: str) -> str | None:
-        shared, own = values(key, name)
-        return next(reversed(shared + own), None)
+        shared, for_run = values(key, name)
+        return next(reversed(shared + for_run), None)
 
     def keyed(key: str, name: str) -> dict[str, str]:
-        shared, own = values(key, name, parts=2)
-        return by_key(f"--{key}", shared) | by_key(f"--{key}", own)
+        shared, for_run = values(key, name, parts=2)
+        return by_key(f"--{key}", shared) | by_key(f"--{key}", for_run)
 
     runs = []
     for at, (name, files) in enumerate(traces):
-        shared, own = values("seconds", name)
-        times, repeats = own or shared, names.count(name)
+        shared, for_run = values("seconds", name)
+        times, repeats = for_run or shared, names.count(name)
         if len(times) not in (0, 1, repeats):
             raise InputError(
                 f"give --seconds for {name} once, or once for each of its {repeats} runs"
@@ -83,7 +83,9 @@ def _name_and_files(option: str) -> tuple[str, list[str]]:
         raise InputError(
             f"write --trace NAME=FILES, with a glob or commas for several, not {option!r}"
         )
-    patterns = [files] if Path(files).exists() else [own.strip() for own in files.split(",")]
+    patterns = (
+        [files] if Path(files).exists() else [pattern.strip() for pattern in files.split(",")]
+    )
     return name, [path for pattern in patterns for path in files_matching(pattern)]
 
 
@@ -91,7 +93,7 @@ def _for_run(
     flag: str, options: Sequence[str] | None, name: str, names: Sequence[str], parts: int
 ) -> tuple[list[str], list[str]]:
     """The values for all runs, and its own. A value has this many `parts`, joined by `=`."""
-    own, shared = [], []
+    for_run, shared = [], []
     for option in options or ():
         first, _, rest = option.partition("=")
         if option.count("=") < parts:
@@ -99,8 +101,8 @@ def _for_run(
         elif first not in names:
             raise InputError(f"{flag} {option}: the saved runs are {listing(dict.fromkeys(names))}")
         elif first == name:
-            own.append(rest)
-    return shared, own
+            for_run.append(rest)
+    return shared, for_run
 
 
 def _number(flag: str, text: str, kind: type) -> Any:

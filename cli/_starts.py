@@ -47,8 +47,8 @@ def run(
             for labels in starts:
                 states.append(draw_state(study.model, labels, rng, slots=slots, sticks=sticks))
                 bar(len(states) / chains)
-        starts = np.array([own.labels for own in states])
-        beside[state] = states_file([own.to_dict() for own in states])
+        starts = np.array([drawn.labels for drawn in states])
+        beside[state] = states_file([drawn.to_dict() for drawn in states])
 
     write_labels(output, label_file(starts, suffix), study.record(), beside)
     introduce(study, modelling, as_json=False)

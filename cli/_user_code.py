@@ -30,8 +30,8 @@ class _Folders:
     def activate(self, folder: Path) -> None:
         if folder != self._active:
             if self._active is not None:
-                own = [name for name in set(sys.modules) - self._before if self._holds(name)]
-                self._set_aside[self._active] = {name: sys.modules.pop(name) for name in own}
+                imported = [name for name in set(sys.modules) - self._before if self._holds(name)]
+                self._set_aside[self._active] = {name: sys.modules.pop(name) for name in imported}
                 with suppress(ValueError):
                     sys.path.remove(str(self._active))
             self._active, self._before = folder, set(sys.modules)

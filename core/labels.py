@@ -96,8 +96,8 @@ def distinct(draws: Array) -> tuple[Array, Array]:
         return _distinct(draws)
     parts, which = list[Array](), np.empty(len(draws), np.int32)
     for start, stop in spans(len(draws), _DRAWS_PER_PASS):  # One sort would take four copies.
-        rows, own = _distinct(draws[start:stop])
-        which[start:stop] = own + sum(map(len, parts))
+        rows, within_part = _distinct(draws[start:stop])
+        which[start:stop] = within_part + sum(map(len, parts))
         parts.append(rows)
     rows, merged = _distinct(np.concatenate(parts))
     for start, stop in spans(len(draws), _DRAWS_PER_PASS):

@@ -46,13 +46,14 @@ def _left_by_groups() -> Iterator[int]:
         if controller not in _GROUP_FILES:
             continue
         *sizes, prefix = _GROUP_FILES[controller]
-        own = Path(path.lstrip("/"))
-        for group in (own, *own.parents):
+        innermost = Path(path.lstrip("/"))
+        for group in (innermost, *innermost.parents):
             folder = _GROUPS / controller / group
             with suppress(OSError, ValueError):  # Not mounted here, or "max".
                 limit, usage = (int((folder / name).read_text()) for name in sizes)
                 stat = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
                 cached = sum(
-                    int(stat.get(f"{prefix}{own}_file", 0)) for own in ("active", "inactive")
+                    int(stat.get(f"{prefix}{activity}_file", 0))
+                    for activity in ("active", "inactive")
                 )
                 yield limit - usage + cached

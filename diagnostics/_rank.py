@@ -43,7 +43,9 @@ def rank(
         except InputError as error:
             raise InputError(f"{run.name}: {error}") from None
 
-    scores = [Score(own, list(map_threads(check, enumerate(own)))) for own in _repeats(runs)]
+    scores = [
+        Score(repeats, list(map_threads(check, enumerate(repeats)))) for repeats in _repeats(runs)
+    ]
     return ranking_of(posterior, scores, target_error)
 
 

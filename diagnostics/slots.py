@@ -65,11 +65,15 @@ def named_parameters(model: Model, sources: Mapping[str, Any]) -> list[Named]:
 def suggestion(model: Model, variables: Sequence[str]) -> str | None:
     """For a file with no labels, the options that its variables' names suggest."""
     left, options = list(variables), list[str]()
-    parameters = sorted(parameters_of(model).values(), key=lambda own: own.key == WEIGHTS)
-    for own in parameters:
-        usual = [name for name in left if re.fullmatch(_USUAL_NAMES[own.name], name, re.I)]
-        if usual and not any(f" {key}=" in option for key in own.scales for option in options):
-            options.append(f"--parameter {own.key}={left.pop(left.index(usual[0]))}")
+    parameters = sorted(
+        parameters_of(model).values(), key=lambda parameter: parameter.key == WEIGHTS
+    )
+    for parameter in parameters:
+        usual = [name for name in left if re.fullmatch(_USUAL_NAMES[parameter.name], name, re.I)]
+        if usual and not any(
+            f" {key}=" in option for key in parameter.scales for option in options
+        ):
+            options.append(f"--parameter {parameter.key}={left.pop(left.index(usual[0]))}")
     if not options:
         return None
     for random in model.kind.randoms:
@@ -83,7 +87,7 @@ def suggestion(model: Model, variables: Sequence[str]) -> str | None:
 def arranged(named: Named, chains: Sequence[Array], slots: int | None) -> list[Array]:
     """As (draws, slots, ...). The number of `slots` is known once the weights are."""
     shape, wanted = chains[0].shape[1:], named.parameter.shape
-    if any(own.shape[1:] != shape for own in chains):
+    if any(chain.shape[1:] != shape for chain in chains):
         raise InputError(f"{named.name} has another shape in some chains than in the first")
 
     def fits(axis: int) -> bool:
@@ -105,7 +109,7 @@ def arranged(named: Named, chains: Sequence[Array], slots: int | None) -> list[A
         raise InputError(
             f"more than one axis of {named.name} could be the slots: call it {' or '.join(ways)}"
         )
-    return [np.moveaxis(own, axes[0] + 1, 1).reshape(len(own), -1, *wanted) for own in chains]
+    return [np.moveaxis(chain, axes[0] + 1, 1).reshape(len(chain), -1, *wanted) for chain in chains]
 
 
 def _symmetric(values: Array) -> bool:
@@ -170,10 +174,10 @@ def require_valid(
 def from_zero(model: Model, given: Slots) -> Slots:
     """Labels count from 0 or 1. If both could be, the parameters of only one will fit the items."""
     count = next(iter(given.values.values()))[0].shape[1]
-    low = min(int(own.min()) for own in given.slots)
-    high = max(int(own.max()) for own in given.slots)
+    low = min(int(chain.min()) for chain in given.slots)
+    high = max(int(chain.max()) for chain in given.slots)
     readings = [
-        given._replace(slots=[own.astype(np.int32) - base for own in given.slots])
+        given._replace(slots=[chain.astype(np.int32) - base for chain in given.slots])
         for base in (0, 1)
         if base <= low and high < count + base
     ]
@@ -184,13 +188,13 @@ def from_zero(model: Model, given: Slots) -> Slots:
         )
     if len(readings) == 1:
         return readings[0]
-    some = [own.every(max(1, given.draws // _DRAWS_TO_TELL)) for own in readings]
+    some = [reading.every(max(1, given.draws // _DRAWS_TO_TELL)) for reading in readings]
     rng, draws = np.random.default_rng(0), np.concatenate(some[0].chains)
     ours = draw_for_clusters(model, draws, given.values, 1, rng)
     gaps = [
         [
-            np.nan_to_num(np.abs(own.of_clusters(p) - ours[p.key][0]), nan=np.inf).mean()
-            for own in some
+            np.nan_to_num(np.abs(reading.of_clusters(p) - ours[p.key][0]), nan=np.inf).mean()
+            for reading in some
         ]
         for p in given.values
     ]
@@ -213,7 +217,7 @@ def with_labels(
     """Drawn from their conditional, given each draw of the weights and parameters."""
     rng, slots = np.random.default_rng([seed, 0x1ABE1]), []
     for chain in range(len(next(iter(values.values())))):
-        own = {parameter: each[chain] for parameter, each in values.items()}
+        of_chain = {parameter: each[chain] for parameter, each in values.items()}
         shared = {name: each[chain] for name, each in settings.items()}
-        slots.append(draw_slots(model, own, shared, rng))
+        slots.append(draw_slots(model, of_chain, shared, rng))
     return Slots(list(map(canonical, slots)), slots, values)

@@ -105,7 +105,7 @@ def _numbers_that_name_rows(name: str, columns: dict[str, Array]) -> dict[str, s
         f"the first column, {name!r}, could be row numbers or a feature: list the features with "
         "--columns"
     )
-    paired = {"x": "y", "no": "yes"}.get(name.lower()) in [own.lower() for own in columns]
+    paired = {"x": "y", "no": "yes"}.get(name.lower()) in [other.lower() for other in columns]
     return {name: doubt} if _ID_OR_COUNT.fullmatch(name) and not paired else {}
 
 

@@ -30,13 +30,15 @@ def convert(node: Node) -> Any:
         return _named(_texts(node, "names"), list(map(convert, node.value)))
     if node.kind in (r.PAIRS, r.S4):
         entries = node.value if node.kind == r.PAIRS else node.attributes.items()
-        return _named([name for name, _ in entries], [convert(own) for _, own in entries])
+        return _named([name for name, _ in entries], [convert(entry) for _, entry in entries])
     return Unreadable(f"is {_KINDS.get(node.kind, 'neither numbers nor text')}")
 
 
 def _texts(node: Node, attribute: str) -> list[str]:
     found = node.attributes.get(attribute)
-    return [own or "" for own in _values(found).tolist()] if found and found.kind == r.TEXT else []
+    return (
+        [text or "" for text in _values(found).tolist()] if found and found.kind == r.TEXT else []
+    )
 
 
 def _named(names: Sequence[str], values: list[Any]) -> Any:
@@ -51,7 +53,7 @@ def _named(names: Sequence[str], values: list[Any]) -> Any:
 def _values(node: Node) -> Array:
     """A missing number is NaN, and a missing text None."""
     if node.kind == r.TEXT:
-        texts = [own.value for own in node.value]
+        texts = [entry.value for entry in node.value]
         return np.array(texts, object if None in texts else str)
     missing = node.value == r.MISSING_INTEGER if node.kind != r.REAL else np.zeros(0, bool)
     if "factor" in _texts(node, "class"):
@@ -70,7 +72,7 @@ def _array(node: Node) -> Any:
     """With any names that its axes or their entries have."""
     values, attributes = _shaped(node), node.attributes
     holders = [attributes[key] for key in ("dimnames", "dim") if key in attributes]
-    axes = next(filter(any, (_texts(own, "names") for own in holders)), [""] * values.ndim)
+    axes = next(filter(any, (_texts(holder, "names") for holder in holders)), [""] * values.ndim)
     keys = attributes["dimnames"].value if "dimnames" in attributes else []
     if not keys and "names" in attributes and values.ndim == 1:
         keys = [attributes["names"]]
@@ -78,8 +80,10 @@ def _array(node: Node) -> Any:
         return values
     import xarray as xr  # Slow to import.
 
-    dims = [own if own and axes.count(own) == 1 else f"dim_{at}" for at, own in enumerate(axes)]
-    coords = {dim: _values(own) for dim, own in zip(dims, keys, strict=False) if own.kind == r.TEXT}
+    dims = [axis if axis and axes.count(axis) == 1 else f"dim_{at}" for at, axis in enumerate(axes)]
+    coords = {
+        dim: _values(names) for dim, names in zip(dims, keys, strict=False) if names.kind == r.TEXT
+    }
     return xr.DataArray(values, coords, dims)
 
 
@@ -115,6 +119,6 @@ def _columns(frame: Node, prefix: str = "") -> Iterator[tuple[str, Array]]:
             yield from flat_columns(prefix + name, _shaped(node))
         elif "data.frame" in _texts(node, "class"):
             yield from _columns(node, f"{prefix}{name}.")
-        elif node.kind == r.LIST and all(own.kind in _VECTORS for own in node.value):
+        elif node.kind == r.LIST and all(entry.kind in _VECTORS for entry in node.value):
             cells = np.fromiter(map(_values, node.value), object, len(node.value))
             yield from flat_columns(prefix + name, cells)

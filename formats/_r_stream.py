@@ -73,7 +73,7 @@ class _Lines(_Binary):
 
     def reals(self, count: int) -> Array:
         words = (self._line().decode().replace("NA", "nan") for _ in range(count))
-        return np.array([float.fromhex(own) if "x" in own else float(own) for own in words])
+        return np.array([float.fromhex(word) if "x" in word else float(word) for word in words])
 
 
 def parse(content: bytes, most_cells: int) -> Node:
@@ -147,25 +147,25 @@ class _Parser:
 
     def _expanded(self, info: Node, state: Node, attributes: Node) -> Node:
         """A sequence such as 1:n, numbers that stand for their text, or a vector in a wrapper."""
-        name, own = info.value[0][1].value, dict(attributes.value or ())
+        name, kept = info.value[0][1].value, dict(attributes.value or ())
         if name in ("compact_intseq", "compact_realseq"):
             length, first, step = state.value
             if length > self._most_cells:
                 raise MemoryError(f"a sequence of {length:,.0f} numbers")
             values = first + step * np.arange(int(length))
             return (
-                Node(INTEGER, values.astype(np.int32), own)
+                Node(INTEGER, values.astype(np.int32), kept)
                 if "int" in name
-                else Node(REAL, values, own)
+                else Node(REAL, values, kept)
             )
         if name != "deferred_string" and not name.startswith("wrap_"):
             return Node(_COMPACT)
         inner = state.value[0][1] if state.kind == PAIRS else state.value[0]
         if name.startswith("wrap_"):
-            return inner._replace(attributes=own)
+            return inner._replace(attributes=kept)
         missing = (inner.value == MISSING_INTEGER) | np.isnan(inner.value)
         texts = (None if gap else f"{x:.15g}" for x, gap in zip(inner.value, missing, strict=True))
-        return Node(TEXT, [Node(STRING, text) for text in texts], own)
+        return Node(TEXT, [Node(STRING, text) for text in texts], kept)
 
     def _skip(self, count: int) -> None:
         for _ in range(count):

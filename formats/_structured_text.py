@@ -41,14 +41,14 @@ def from_json(source: Source) -> Any:
 
 def _with_arrays(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _with_arrays(own) for key, own in value.items()}
+        return {key: _with_arrays(entry) for key, entry in value.items()}
     if not isinstance(value, list):
         return value
     entries = list(map(_with_arrays, value))
-    shapes = {None if isinstance(own, dict | list) else np.shape(own) for own in entries}
+    shapes = {None if isinstance(entry, dict | list) else np.shape(entry) for entry in entries}
     if len(shapes) != 1 or None in shapes:
         return entries
-    return np.array(entries, object if any(isinstance(own, str) for own in entries) else None)
+    return np.array(entries, object if any(isinstance(entry, str) for entry in entries) else None)
 
 
 def from_octave(source: Source) -> dict[str, Any]:

@@ -145,7 +145,7 @@ def _netcdf(source: Source) -> Any:
 
     def contents(node: Any) -> dict[str, Any]:
         _require_cells(sum(variable.size for variable in node.data_vars.values()), source)
-        groups = {name: contents(own) for name, own in getattr(node, "children", {}).items()}
+        groups = {name: contents(child) for name, child in getattr(node, "children", {}).items()}
         return {name: variable.load() for name, variable in node.data_vars.items()} | groups
 
     stream = io.BytesIO(source.read())
@@ -165,8 +165,10 @@ def _hdf5(source: Source) -> Any:
         if "pandas_type" in node.attrs:
             return Unreadable("is in pandas' own layout: save it as CSV or Parquet")
         if isinstance(node, h5py.Group):
-            own = (name for name in node if isinstance(node.get(name, getlink=True), h5py.HardLink))
-            return {name: contents(node.get(name)) for name in own if name[0] != "#"}
+            linked = (
+                name for name in node if isinstance(node.get(name, getlink=True), h5py.HardLink)
+            )
+            return {name: contents(node.get(name)) for name in linked if name[0] != "#"}
         _require_cells(getattr(node, "size", None) or 0, source)
         if not getattr(node, "size", None) or node.external or node.is_virtual:
             return Unreadable("has no values in this file")

@@ -90,7 +90,7 @@ def _from_held(held: Any, source: str, columns: Sequence[str] | None) -> Table:
     if isinstance(held, dict):
         if columns and all(name in held for name in columns):
             return _from_variables({name: held[name] for name in columns}, source)
-        arrays = {name: own for name, own in held.items() if _could_be_data(own)} or held
+        arrays = {name: value for name, value in held.items() if _could_be_data(value)} or held
         if len(arrays) != 1:
             fix = "name those to use with --columns" if arrays else "save the data in it"
             raise InputError(f"{source} holds {listing(arrays) or 'nothing'}: {fix}")
@@ -99,7 +99,7 @@ def _from_held(held: Any, source: str, columns: Sequence[str] | None) -> Table:
     if isinstance(held, Unreadable):
         raise InputError(f"{source} {held.problem}")
     if isinstance(held, list):
-        if not (held and all(isinstance(own, dict) for own in held)):
+        if not (held and all(isinstance(record, dict) for record in held)):
             raise InputError(f"{source} holds more than one array: save the data by themselves")
         keys = dict.fromkeys(key for record in held for key in record)
         held = {key: [record.get(key) for record in held] for key in keys}
@@ -119,11 +119,13 @@ def _from_variables(variables: dict[str, Any], source: str) -> Table:
     name, first = next(iter(variables.items()))
     if len(variables) == 1 and (isinstance(first, dict | list) or np.ndim(first) != 1):
         return _from_held(first, f"{name} in {source}", None)
-    if len({getattr(own, "shape", ())[:1] for own in variables.values()} - {()}) != 1 or not all(
-        getattr(own, "ndim", 0) for own in variables.values()
-    ):
+    if len(
+        {getattr(value, "shape", ())[:1] for value in variables.values()} - {()}
+    ) != 1 or not all(getattr(value, "ndim", 0) for value in variables.values()):
         raise InputError(f"in {source}, {listing(variables)} are not arrays of one length")
-    flat = [each for key, own in variables.items() for each in flat_columns(key, np.asarray(own))]
+    flat = [
+        each for key, value in variables.items() for each in flat_columns(key, np.asarray(value))
+    ]
     return as_table(frame_of(flat), [key for key, _ in flat])
 
 

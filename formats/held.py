@@ -19,12 +19,12 @@ class Unreadable:
 
 def padded(parts: Sequence[Any]) -> Array:
     """Arrays of numbers with the same axes, stacked. Where one is shorter, the rest is NaN."""
-    arrays: list[Array] = [np.ma.filled(np.ma.asarray(own, float), np.nan) for own in parts]
-    shape = np.max([own.shape for own in arrays], axis=0).astype(int)
+    arrays: list[Array] = [np.ma.filled(np.ma.asarray(part, float), np.nan) for part in parts]
+    shape = np.max([array.shape for array in arrays], axis=0).astype(int)
     out = np.full((len(arrays), *shape), np.nan)
-    for at, own in enumerate(arrays):
-        corner: Any = (at, *map(slice, own.shape))
-        out[corner] = own
+    for at, array in enumerate(arrays):
+        corner: Any = (at, *map(slice, array.shape))
+        out[corner] = array
     return out
 
 
@@ -38,7 +38,7 @@ def flat_columns(name: Any, values: Array) -> Iterator[tuple[Any, Array]]:
             width = max(map(len, rows))
             values = np.full((len(rows), width), None)
             for at, row in enumerate(rows):
-                values[at, : len(row)] = [None if np.ndim(own) else own for own in row]
+                values[at, : len(row)] = [None if np.ndim(cell) else cell for cell in row]
     if values[0].size == 1 if values.ndim > 1 and len(values) else values.ndim == 1:
         yield name, values.reshape(-1)
         return
@@ -47,14 +47,20 @@ def flat_columns(name: Any, values: Array) -> Iterator[tuple[Any, Array]]:
 
 
 def _holds_lists(values: Array) -> bool:
-    return isinstance(next((own for own in values if own is not None), None), list | np.ndarray)
+    return isinstance(
+        next((value for value in values if value is not None), None), list | np.ndarray
+    )
 
 
 def flat_frame(frame: Any) -> Any:
     """A DataFrame with no lists in its cells."""
-    if not any(own.dtype == object and _holds_lists(own.to_numpy()) for _, own in frame.items()):
+    if not any(
+        column.dtype == object and _holds_lists(column.to_numpy()) for _, column in frame.items()
+    ):
         return frame
-    flat = [each for name, own in frame.items() for each in flat_columns(name, own.to_numpy())]
+    flat = [
+        each for name, column in frame.items() for each in flat_columns(name, column.to_numpy())
+    ]
     return frame_of(flat, frame.index)
 
 

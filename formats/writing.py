@@ -41,7 +41,7 @@ def write_labels(
 def states_file(states: Sequence[Mapping[str, Any]]) -> str:
     """Labels count from 1, as in the file of starts."""
     head = {"format": STATES_FORMAT, "format_version": STATES_FORMAT_VERSION, "version": VERSION}
-    counted = [{**own, "labels": [label + 1 for label in own["labels"]]} for own in states]
+    counted = [{**state, "labels": [label + 1 for label in state["labels"]]} for state in states]
     return json.dumps(head | {"states": counted}, allow_nan=False) + "\n"
 
 

@@ -136,7 +136,7 @@ class FunctionError(InputError):
 def _described(error: Exception) -> str:
     """Numba's messages run to pages, in colour."""
     lines = re.sub(r"\x1b\[\d*m", "", str(error)).splitlines()
-    text = next((own for own in lines if own.strip() and "mode pipeline" not in own), "")
+    text = next((line for line in lines if line.strip() and "mode pipeline" not in line), "")
     return f"{type(error).__name__} ({text})" if text else type(error).__name__
 
 

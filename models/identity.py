@@ -19,7 +19,7 @@ def _data_digest(model: Model) -> str:
         values = Term(term.likelihood, term.columns).values(model.table)
         digest.update(np.nan_to_num(values + 0.0, nan=np.inf).astype("<f8").tobytes())
     if not model.terms:
-        digest.update(model.kind.own_scores().astype("<f8").tobytes())
+        digest.update(model.kind.user_scores().astype("<f8").tobytes())
     return digest.hexdigest()
 
 

@@ -153,10 +153,10 @@ def sum_over_namings(state: Labelling, labels: Array, k: int, u: float) -> tuple
         count *= max(state.components - cluster, 0)
     for index in range(count):
         choose_naming(state, k, index)
-        own = rename(state, labels, state.names)
-        if own > -np.inf:
-            total = np.logaddexp(total, own)
-            share = math.exp(own - total)
+        log_weight = rename(state, labels, state.names)
+        if log_weight > -np.inf:
+            total = np.logaddexp(total, log_weight)
+            share = math.exp(log_weight - total)
             chosen, u = (index, u / share) if u < share else (chosen, (u - share) / (1 - share))
     return total, chosen
 

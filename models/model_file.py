@@ -29,7 +29,7 @@ def save_model(model: Model, path: PathLike) -> None:
         raise InputError("a model file holds built-in priors and likelihoods only")
     # The oldest version that can hold it is written, for older releases to open.
     specs = "\n".join(map(str, [model.prior, *(term.likelihood for term in model.terms)]))
-    needed = (own for own, marks in _FIRST_HELD_BY.items() if re.search(marks, specs, re.M))
+    needed = (version for version, marks in _FIRST_HELD_BY.items() if re.search(marks, specs, re.M))
     version = max(needed, default=1)
     write_files({path: tomli_w.dumps({"format_version": version} | model.to_dict())})
 

@@ -64,11 +64,11 @@ def draw_for_clusters(
 
     The copies share their draw of any random settings.
     """
-    parts: dict[str, list[Array]] = {own.key: [] for own in wanted}
+    parts: dict[str, list[Array]] = {parameter.key: [] for parameter in wanted}
     values = {
-        own.term: model.terms[own.term].values(model.table)
-        for own in wanted
-        if own.term is not None
+        parameter.term: model.terms[parameter.term].values(model.table)
+        for parameter in wanted
+        if parameter.term is not None
     }
     for statement, some in _with_settings(model, draws, copies, rng):
         places = np.arange(int(some.max()) + 1)
@@ -76,18 +76,20 @@ def draw_for_clusters(
         members = (some[:, None] == places[:, None])[occupied].astype(float)
         drawn: dict[int | None, dict[str, Array]] = {
             term: statement.terms[term].likelihood.draw_parameters(
-                own, np.tile(members, (copies, 1)), rng
+                cells, np.tile(members, (copies, 1)), rng
             )
-            for term, own in values.items()
+            for term, cells in values.items()
         }
         if WEIGHTS in parts:
             sizes = np.zeros(occupied.shape)
             sizes[occupied] = members.sum(axis=1)
             weights = _weights(statement.prior, sizes, copies, rng)
             drawn[None] = {WEIGHTS: weights[:, occupied]}
-        for own in wanted:
-            parts[own.key].append(drawn[own.term][own.name].reshape(copies, -1, *own.shape))
-    return {key: np.concatenate(own, axis=1) for key, own in parts.items()}
+        for parameter in wanted:
+            parts[parameter.key].append(
+                drawn[parameter.term][parameter.name].reshape(copies, -1, *parameter.shape)
+            )
+    return {key: np.concatenate(pieces, axis=1) for key, pieces in parts.items()}
 
 
 def _with_settings(
@@ -113,9 +115,11 @@ def _weights(prior: Prior, sizes: Array, copies: int, rng: np.random.Generator) 
     else:
         assert isinstance(prior, DirichletWeights)
         shapes, rest = sizes + prior.gamma, np.zeros(len(k))
-        for own in np.unique(k).tolist():
-            counts, p = _components(prior, int(sizes[0].sum()), own)
-            rest[k == own] = prior.gamma * (rng.choice(counts, (k == own).sum(), p=p) - own)
+        for clusters in np.unique(k).tolist():
+            counts, p = _components(prior, int(sizes[0].sum()), clusters)
+            rest[k == clusters] = prior.gamma * (
+                rng.choice(counts, (k == clusters).sum(), p=p) - clusters
+            )
     masses = rng.gamma(
         np.column_stack([shapes * (sizes > 0), rest]).clip(0),
         size=(copies, len(k), sizes.shape[1] + 1),
@@ -137,19 +141,23 @@ def draw_slots(
 ) -> Array:
     """(draws, items), from (draws, slots, ...) of every parameter and any weights."""
     count, slots = next(iter(given.values())).shape[:2]
-    weights = next((v for own, v in given.items() if own.key == WEIGHTS), np.ones((count, slots)))
+    weights = next(
+        (v for parameter, v in given.items() if parameter.key == WEIGHTS), np.ones((count, slots))
+    )
     by_term = [_of_term(model, index, given, settings, slots) for index in range(len(model.terms))]
     cells = [term.values(model.table) for term in model.terms]
     out = np.empty((count, model.n), np.min_scalar_type(-slots))
-    per_pass = max(1, _CELLS_PER_PASS // (slots * sum(own.size for own in cells)))
+    per_pass = max(1, _CELLS_PER_PASS // (slots * sum(of_term.size for of_term in cells)))
     for start, stop in spans(count, per_pass):
         with np.errstate(divide="ignore", over="ignore"):
             logs = np.log(weights[start:stop])[:, :, None]
             for term, values, parameters in zip(model.terms, cells, by_term, strict=True):
-                own = {
+                of_pass = {
                     name: each[start * slots : stop * slots] for name, each in parameters.items()
                 }
-                logs = logs + term.likelihood.log_densities(values, own).reshape(-1, slots, model.n)
+                logs = logs + term.likelihood.log_densities(values, of_pass).reshape(
+                    -1, slots, model.n
+                )
         out[start:stop] = (logs + rng.gumbel(size=logs.shape)).argmax(axis=1)
     return out
 
@@ -164,9 +172,9 @@ def _of_term(
     """What its `log_densities` takes, with a row for each slot of each draw."""
     likelihood, suffix = model.terms[index].likelihood, model.statement.suffix(index)
     found = {
-        own.name: values.reshape(-1, *own.shape)
-        for own, values in given.items()
-        if own.term == index
+        parameter.name: values.reshape(-1, *parameter.shape)
+        for parameter, values in given.items()
+        if parameter.term == index
     }
     for names in likelihood.needs:
         if found.keys().isdisjoint(names):

@@ -34,8 +34,10 @@ class Specified:
         return f"{self.name}:{settings}" if settings else self.name
 
     def _laws(self) -> dict[str, Law]:
-        own = settings_of(self).items()
-        return {key: law for key, law in own if isinstance(law, Law) and key not in self._law_keys}
+        entries = settings_of(self).items()
+        return {
+            key: law for key, law in entries if isinstance(law, Law) and key not in self._law_keys
+        }
 
     def _at(self, values: Mapping[str, float]) -> Self:
         return dataclasses.replace(self, **values)  # type: ignore[type-var]

@@ -56,18 +56,18 @@ STATE = types.NamedTuple((*[_WHOLES] * 5, _ROWS, *[_REALS] * 4, _ROWS, _ROWS, in
 
 
 def make_target(
-    blocks: Sequence[Block], log_v: Array, log_cohesion: Array, *, own_scores: bool
+    blocks: Sequence[Block], log_v: Array, log_cohesion: Array, *, user_scores: bool
 ) -> Target:
-    """A user's `own_scores` are the constants, and may be −inf."""
+    """A user's `user_scores` are the constants, and may be −inf."""
     layout, rows = pack(blocks, gains=True)
     log_v, log_cohesion = np.append(log_v, -np.inf), np.append(log_cohesion, 0.0)
     alone = np.empty(len(rows))
     _score_alone(Target(layout, rows, log_v, log_cohesion, alone), np.empty(layout.width))
     # Moves work with differences of scores, so an impossible cluster gets a finite score, so low
     # that exp gives 0 whatever the other clusters gain.
-    scores = layout.constants if own_scores else alone
+    scores = layout.constants if user_scores else alone
     floor = _floor(np.append(log_cohesion, scores), log_v, len(rows))
-    if own_scores:
+    if user_scores:
         layout, alone = layout._replace(constants=scores.clip(floor)), alone.clip(floor)
     return Target(layout, rows, log_v, log_cohesion.clip(floor), alone)
 
@@ -92,7 +92,7 @@ def score_alone(target: Target, spare: Array) -> None:
         include(target.layout, spare, target.rows[item], -1.0)
 
 
-def own_copy(target: Target) -> Target:
+def private_target(target: Target) -> Target:
     """For one thread to change."""
     changing = target.log_v, target.log_cohesion, target.alone
     return Target(private(target.layout), target.rows, *(array.copy() for array in changing))

@@ -44,12 +44,12 @@ class Statement:
     def at(self, values: Mapping[str, float]) -> "Statement":
         """With these values for some of the random settings, by name."""
 
-        def own(owner: int) -> dict[str, float]:
+        def values_of(owner: int) -> dict[str, float]:
             given = (r for r in self.randoms if r.owner == owner and r.name in values)
             return {random.key: values[random.name] for random in given}
 
         terms = (
-            replace(term, likelihood=fixed(term.likelihood, own(index)))
+            replace(term, likelihood=fixed(term.likelihood, values_of(index)))
             for index, term in enumerate(self.terms)
         )
-        return Statement(fixed(self.prior, own(PRIOR)), tuple(terms))
+        return Statement(fixed(self.prior, values_of(PRIOR)), tuple(terms))

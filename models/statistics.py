@@ -77,12 +77,14 @@ def _gains_by_marginals(combine: Routine, log_marginal: Routine) -> Routine:
     ) -> None:
         now, toggled = pointer(notes, n + NOTES_PAD), pointer(notes, 2 * (n + NOTES_PAD))
         for place in range(len(slots)):
-            own, sign = pointer(stats, slots[place] * stride), -1.0 if place == home else 1.0
+            cluster, sign = pointer(stats, slots[place] * stride), -1.0 if place == home else 1.0
             if notes[place] != KNOWN:
                 just_toggled = notes[place] == TOGGLED
-                now[place] = toggled[place] if just_toggled else marginal_of(own, constants, d, n)
+                now[place] = (
+                    toggled[place] if just_toggled else marginal_of(cluster, constants, d, n)
+                )
                 notes[place] = KNOWN
-            combined(own, row, sign, spare, d)
+            combined(cluster, row, sign, spare, d)
             toggled[place] = marginal_of(spare, constants, d, n)
             out[place] += sign * (toggled[place] - now[place])
 
@@ -145,11 +147,11 @@ def pack_index(blocks: Sequence[Block], *, gains: bool, rough: bool = False) -> 
     """Only with `gains` does it serve `item_gains`, for which more must be compiled."""
     index, stats, constants, row, notes = [], 0, 0, 0, 0
     for block in blocks:
-        own = block.routines
-        marginal = (rough and own.rough_marginal) or own.log_marginal
-        routines = [own.combine, own.include or own.combine, marginal]
+        offered = block.routines
+        marginal = (rough and offered.rough_marginal) or offered.log_marginal
+        routines = [offered.combine, offered.include or offered.combine, marginal]
         if gains:
-            routines.append(own.gains or _gains_by_marginals(own.combine, marginal))
+            routines.append(offered.gains or _gains_by_marginals(offered.combine, marginal))
         addresses = [routine.address for routine in routines]
         index.append((stats, constants, block.size, row, notes, *addresses))
         stats, row = stats + (block.width or block.rows.shape[1]), row + block.rows.shape[1]
@@ -172,8 +174,8 @@ def include(layout: Layout, stats: Array, row: Array, sign: float) -> None:
     """Add an item's row to a cluster's statistics, or take it away."""
     blocks = layout.blocks
     for block in range(len(blocks)):
-        own, part = pointer(stats, blocks[block, STATS]), pointer(row, blocks[block, ROW])
-        _combine(blocks[block, INCLUDE], (own, part, sign, own, blocks[block, SIZE]))
+        stretch, part = pointer(stats, blocks[block, STATS]), pointer(row, blocks[block, ROW])
+        _combine(blocks[block, INCLUDE], (stretch, part, sign, stretch, blocks[block, SIZE]))
 
 
 @inline
@@ -188,9 +190,9 @@ def log_marginal(layout: Layout, n: int, stats: Array) -> float:
 @inline
 def block_marginal(layout: Layout, block: int, n: int, stats: Array) -> float:
     blocks = layout.blocks
-    own = pointer(stats, blocks[block, STATS])
+    stretch = pointer(stats, blocks[block, STATS])
     constants = pointer(layout.constants, blocks[block, CONSTANTS])
-    return _log_marginal(blocks[block, MARGINAL], (own, constants, blocks[block, SIZE], n))
+    return _log_marginal(blocks[block, MARGINAL], (stretch, constants, blocks[block, SIZE], n))
 
 
 @inline
@@ -213,9 +215,9 @@ def item_gains(
     for block in range(len(blocks)):
         at, part = blocks[block, STATS], pointer(row, blocks[block, ROW])
         constants = pointer(layout.constants, blocks[block, CONSTANTS])
-        own = pointer(stats, at), stats.shape[1], slots, home, part, constants
+        arguments = pointer(stats, at), stats.shape[1], slots, home, part, constants
         room = pointer(spare, at), pointer(notes[blocks[block, NOTES]], 0), pointer(out, 0)
-        _gains(blocks[block, GAINS], (*own, blocks[block, SIZE], n, *room))
+        _gains(blocks[block, GAINS], (*arguments, blocks[block, SIZE], n, *room))
 
 
 @inline

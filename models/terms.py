@@ -130,9 +130,9 @@ def assign_columns(terms: Sequence[Term], table: Table) -> tuple[Term, ...]:
     named = list(dict.fromkeys(name for term in terms for name in term.columns))
     table.select(named)
     if unnamed:
-        own = next(column_settings(term.likelihood) for term in terms if not term.columns)
-        table.select(own)
-        rest = (*features(table, {*named, *own}), *own)
+        claimed = next(column_settings(term.likelihood) for term in terms if not term.columns)
+        table.select(claimed)
+        rest = (*features(table, {*named, *claimed}), *claimed)
         if not rest:
             raise InputError("a likelihood has no column left to model: remove it")
         terms = [term if term.columns else arranged(term, rest) for term in terms]

@@ -43,7 +43,7 @@ class Listing:
         """For each k up to `most` that has a finite score, the labels of the best k-partition."""
         k = cluster_counts(self.n)
         scores = ((j, np.where(k == j, self.logs, -np.inf)) for j in range(1, most + 1))
-        return {j: all_labels(self.n)[own.argmax()] for j, own in scores if own.max() > -np.inf}
+        return {j: all_labels(self.n)[of_k.argmax()] for j, of_k in scores if of_k.max() > -np.inf}
 
 
 def solve(model: Product, progress: Progress | None) -> Solution:

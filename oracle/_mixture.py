@@ -80,10 +80,10 @@ def solve_listed(mixture: Mixture, progress: Progress | None) -> Solution:
     def integrand(values: Array, log_weights: Array) -> tuple[Array, Array]:
         jobs = [slice(*span) for span in spans(len(values), partitions.nodes_per_job)]
         logs, whole = [], RunningMean()
-        parts = map_threads(lambda own: part(values[own], log_weights[own]), jobs)
-        for own, (own_logs, own_mean) in zip(jobs, parts, strict=True):
-            whole.add(np.logaddexp.reduce(own_logs + log_weights[own]), own_mean)
-            logs.append(own_logs)
+        parts = map_threads(lambda job: part(values[job], log_weights[job]), jobs)
+        for job, (part_logs, part_mean) in zip(jobs, parts, strict=True):
+            whole.add(np.logaddexp.reduce(part_logs + log_weights[job]), part_mean)
+            logs.append(part_logs)
         return np.concatenate(logs), whole.mean
 
     integral = mixture.integrate(integrand, progress)
@@ -111,9 +111,9 @@ class Nodes:
         mixture, shares = self.mixture, self.integral.shares
         labels = np.empty((count, mixture.n), label_type(mixture.n))
         chosen = rng.choice(len(shares), count, p=shares / shares.sum())
-        for node, own in zip(*np.unique(chosen, return_counts=True), strict=True):
+        for node, draws in zip(*np.unique(chosen, return_counts=True), strict=True):
             tables = self.build_tables(mixture.at(self.integral.values[node]))
-            labels[chosen == node] = tables.draw(int(own), rng)
+            labels[chosen == node] = tables.draw(int(draws), rng)
         return labels
 
     def log_probability(self, draws: Array) -> Array:
@@ -122,8 +122,8 @@ class Nodes:
         values, log_weights = integral.values[used], integral.log_weights[used] - integral.log_value
 
         def part(span: tuple[int, int]) -> Array:
-            own = slice(*span)
-            return np.exp(partitions.log_weights(values[own]) + log_weights[own]).sum(axis=1)
+            nodes = slice(*span)
+            return np.exp(partitions.log_weights(values[nodes]) + log_weights[nodes]).sum(axis=1)
 
         p = sum(map_threads(part, spans(len(values), partitions.nodes_per_job)), np.zeros(()))
         possible = self.mixture.stand_in.log_joint(rows) > -np.inf
@@ -141,12 +141,18 @@ def solve_by_node(
     def integrand(values: Array, log_weights: Array) -> tuple[Array, Array]:
         logs, whole = np.empty(len(values)), RunningMean()
         for index, node in enumerate(values):
-            own = solve(mixture.at(node))
-            engines.add(own.engine)
-            moments = mixture.priors(node[None])[2:, :, 0] @ own.p_k
-            found = [*moments, own.rounding_error, own.p_k, own.cluster_sizes, *own.cooccurrence]
-            logs[index] = own.log_evidence
-            whole.add(own.log_evidence + log_weights[index], np.hstack(found))
+            at_node = solve(mixture.at(node))
+            engines.add(at_node.engine)
+            moments = mixture.priors(node[None])[2:, :, 0] @ at_node.p_k
+            found = [
+                *moments,
+                at_node.rounding_error,
+                at_node.p_k,
+                at_node.cluster_sizes,
+                *at_node.cooccurrence,
+            ]
+            logs[index] = at_node.log_evidence
+            whole.add(at_node.log_evidence + log_weights[index], np.hstack(found))
         return logs, whole.mean
 
     integral = mixture.integrate(integrand, progress)

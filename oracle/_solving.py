@@ -40,7 +40,7 @@ def solve(
         if model.n <= _mixture.MOST_LISTED:
             return _mixture.solve_listed(model, progress)
         return _mixture.solve_by_node(
-            model, lambda own: solve(own, engine, executor).summary, build_tables, progress
+            model, lambda product: solve(product, engine, executor).summary, build_tables, progress
         )
     assert isinstance(model, Product)
     if engine == "tied":
@@ -65,8 +65,8 @@ def cluster_probabilities(model: Kind, tables: Any) -> tuple[Any, Array]:
     if not isinstance(tables, _mixture.Nodes):
         _, tables, clusters = solve(model, "direct")
     if clusters is None:
-        nodes = ((share, solve(own, "direct").clusters) for share, own in tables.models())
-        clusters = sum((share * own for share, own in nodes), np.zeros(()))
+        nodes = ((share, solve(product, "direct").clusters) for share, product in tables.models())
+        clusters = sum((share * of_node for share, of_node in nodes), np.zeros(()))
     return tables, clusters
 
 

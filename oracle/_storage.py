@@ -76,7 +76,7 @@ def _restore(record: dict[str, Any], model: Model) -> ExactPosterior:
         nodes=record.get("nodes", 1),
         quadrature_error=record.get("quadrature_error", 0.0),
         hyperparameters={
-            key: Moments(**own) for key, own in record.get("hyperparameters", {}).items()
+            key: Moments(**moments) for key, moments in record.get("hyperparameters", {}).items()
         },
     )
     posterior = ExactPosterior(model, summary)

@@ -68,7 +68,7 @@ def plan(model: Model, engine: str = "auto", *, tables: bool = False) -> Plan:
     except InputError:
         return _by_subsets(model, engine, tables)
     try:
-        return min(_by_subsets(model, engine, tables), by_types, key=lambda own: own.seconds)
+        return min(_by_subsets(model, engine, tables), by_types, key=lambda option: option.seconds)
     except InputError:
         return by_types
 

@@ -158,7 +158,9 @@ class ExactPosterior:
             "truncation_error": self.truncation_error,
             "nodes": self._summary.nodes,
             "quadrature_error": self.quadrature_error,
-            "hyperparameters": {key: own._asdict() for key, own in self.hyperparameters.items()},
+            "hyperparameters": {
+                key: moments._asdict() for key, moments in self.hyperparameters.items()
+            },
             "log_evidence": self.log_evidence,
             "p_k": self.p_k.tolist(),
             "cooccurrence": self.cooccurrence.tolist() if self.n <= MOST_ITEMS_IN_JSON else None,

@@ -11,7 +11,16 @@ from ..core.compilation import Interface, Routine, kernel
 from ..core.labels import label_type
 from ..models.settings.drawing import ROUNDS_FROM_AFAR, update
 from ..models.settings.walk import WALK, Clusters, Walk, first_state
-from ..models.state import STATE, TARGET, State, Target, make_state, own_copy, refresh, retarget
+from ..models.state import (
+    STATE,
+    TARGET,
+    State,
+    Target,
+    make_state,
+    private_target,
+    refresh,
+    retarget,
+)
 from ..models.statistics import RNG
 from .sampler import Steps
 
@@ -60,7 +69,7 @@ class Sweeper:
     def __init__(self, target: Target, moves: Sequence[Move], walk: Walk | None = None) -> None:
         self._target, self._walk = target, walk
         self._joint = sum(entry.joint for entry in moves if entry.repeats)
-        in_order = sorted(moves, key=lambda own: not own.joint)
+        in_order = sorted(moves, key=lambda entry: not entry.joint)
         self._moves, self._settings, self._proposals = Schedule.of(in_order)
 
     def run(self, start: Array, sweeps: int, rng: np.random.Generator) -> Steps:
@@ -69,7 +78,7 @@ class Sweeper:
         if self._walk is None:
             accepted = _run(self._target, state, self._moves, self._settings, rng, out)
         else:
-            target, values = own_copy(self._target), first_state(self._walk)
+            target, values = private_target(self._target), first_state(self._walk)
             accepted = _run_with_settings(
                 target,
                 self._walk,
@@ -98,9 +107,9 @@ def _run(
         if sweep % _SWEEPS_PER_REFRESH == 0:
             refresh(target, state)
         for step in range(len(moves)):
-            own = settings[moves[step, 2] : moves[step, 3]]
+            given = settings[moves[step, 2] : moves[step, 3]]
             for _ in range(moves[step, 1]):
-                accepted += call_move(moves[step, 0], (target, state, own, rng))
+                accepted += call_move(moves[step, 0], (target, state, given, rng))
         k, renamed = 0, state.indices[0]
         for place in range(state.k[0]):
             renamed[state.slots[place]] = -1
@@ -132,10 +141,10 @@ def _run_with_settings(
         clusters = Clusters(n, state.slots[: state.k[0]], state.stats, state.sizes)
         update(walk, target.layout, clusters, values, 1 if sweep else ROUNDS_FROM_AFAR, rng)
         for step in range(joint):
-            own = settings[moves[step, 2] : moves[step, 3]]
+            given = settings[moves[step, 2] : moves[step, 3]]
             for _ in range(moves[step, 1]):
                 accepted += _call_joint_move(
-                    moves[step, 0], (target, walk, values, state, own, rng)
+                    moves[step, 0], (target, walk, values, state, given, rng)
                 )
         retarget(target, walk, values[1], n, state.spare[0])
         accepted += _run(target, state, moves[joint:], settings, rng, out[sweep : sweep + 1])

@@ -106,9 +106,9 @@ def _choose(
             joins = where_at(home - at * LANES, splat(to_stay), load(state.joins, at))
             logs = add(add(splat(existing), joins), load(state.gains, at))
             logs = where_below(k - at * LANES, logs, splat(-np.inf))
-            own = weight(minimum(splat(_MOST_LOG_WEIGHT), subtract(logs, splat(top))))
-            store(weights, at, own)
-            totals, tops = add(totals, own), maximum(logs, tops)
+            relative = weight(minimum(splat(_MOST_LOG_WEIGHT), subtract(logs, splat(top))))
+            store(weights, at, relative)
+            totals, tops = add(totals, relative), maximum(logs, tops)
         if total(totals) < math.exp(_MOST_LOG_WEIGHT - 1):
             break
         top, of_new = largest(tops), 0.0

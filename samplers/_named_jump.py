@@ -33,8 +33,8 @@ def _weigh_all(state: Labelling, draws: Array, out: Array) -> None:
         adopt(state, draws[draw], log_weight_of(state, draws[draw]))
         for item in range(draws.shape[1]):
             weigh_places(state, item)
-            for label, own in enumerate(state.weights):
-                out[draw, item, label] = own
+            for label, log_weight in enumerate(state.weights):
+                out[draw, item, label] = log_weight
 
 
 @label_move.allocating

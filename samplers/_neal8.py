@@ -91,8 +91,12 @@ def _sweep(target: Target, state: State, settings: Array, rng: np.random.Generat
 def _log_density(layout: Layout, addresses: Array, parameters: Array, row: Array) -> float:
     total = 0.0
     for block in range(len(addresses)):
-        own = layout.blocks[block]
-        arguments = pointer(parameters, own[STATS]), pointer(row, own[ROW]), own[SIZE]
+        block_row = layout.blocks[block]
+        arguments = (
+            pointer(parameters, block_row[STATS]),
+            pointer(row, block_row[ROW]),
+            block_row[SIZE],
+        )
         total += _call_density(addresses[block], arguments)
     return total
 

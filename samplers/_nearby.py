@@ -71,11 +71,11 @@ def _pair_gains(target: Target, state: State, first: int, out: Array) -> None:
     for place in range(n):
         mark(layout, state.notes, place, UNKNOWN)
     for item in range(first, first + len(out)):
-        row, own = target.rows[item], out[item - first]
+        row, gains = target.rows[item], out[item - first]
         item_gains(
-            layout, n, state.stats, state.slots[:n], item, row, state.spare[0], state.notes, own
+            layout, n, state.stats, state.slots[:n], item, row, state.spare[0], state.notes, gains
         )
-        own[item] = -np.inf
+        gains[item] = -np.inf
 
 
 @move

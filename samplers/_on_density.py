@@ -93,8 +93,8 @@ def gibbs_on_density(state: Labelling, settings: Array, rng: np.random.Generator
     logs = np.empty(len(state.weights))
     for item in range(len(state.labels)):
         weigh_places(state, item)
-        for label, own in enumerate(state.weights):
-            logs[label] = own
+        for label, log_weight in enumerate(state.weights):
+            logs[label] = log_weight
         label = pick(logs, len(state.weights), rng)
         state.sizes[state.labels[item]] -= 1
         state.sizes[label] += 1

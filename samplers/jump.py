@@ -100,13 +100,13 @@ def _flat_library(model: Model, partitions: Array) -> Array:
     partitions = partitions[: max(1, np.sum(cells * np.arange(1, len(cells) + 1) <= _MOST_CELLS))]
     places, values = model.kind.typical_settings(partitions)
     entries = [
-        _pinned(labels, model.kind.place_probabilities(labels, own))
-        for labels, own in zip(partitions, values, strict=True)
+        _pinned(labels, model.kind.place_probabilities(labels, given))
+        for labels, given in zip(partitions, values, strict=True)
     ]
     columns = max(p.shape[1] for _, p in entries)
     pins, p = np.full((len(entries), columns), -1), np.zeros((len(entries), model.n, columns))
-    for at, (own_pins, own_p) in enumerate(entries):
-        pins[at, 1 : len(own_pins) + 1], p[at, :, : own_p.shape[1]] = own_pins, own_p
+    for at, (its_pins, its_p) in enumerate(entries):
+        pins[at, 1 : len(its_pins) + 1], p[at, :, : its_p.shape[1]] = its_pins, its_p
     arrays = [len(entries), columns], pins, p.view(np.int64), places.view(np.int64)
     return np.concatenate(arrays, axis=None)
 

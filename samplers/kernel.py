@@ -34,8 +34,8 @@ class Kernel(Specified, Sampler):
 
     def __str__(self) -> str:
         """The shortest spec: settings at their defaults are left out."""
-        own = fields(self)  # type: ignore[arg-type]
-        changed = [f"{f.name}={v}" for f in own if (v := getattr(self, f.name)) != f.default]
+        declared = fields(self)  # type: ignore[arg-type]
+        changed = [f"{f.name}={v}" for f in declared if (v := getattr(self, f.name)) != f.default]
         return f"{self.name}:{','.join(changed)}" if changed else self.name
 
     def __add__(self, other: "Kernel") -> "Cycle":

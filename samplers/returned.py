@@ -20,10 +20,10 @@ def split_state(result: Any) -> tuple[Any, dict[str, Any]]:
         if "labels" not in result:
             raise InputError("a sampler that returns a dict must have its `labels` in it")
         nested = ("parameters", "hyperparameters")
-        rest = {key: own for key, own in result.items() if key not in ("labels", *nested)}
+        rest = {key: value for key, value in result.items() if key not in ("labels", *nested)}
         for group in nested:
             rest |= result.get(group) or {}
-        return result["labels"], {key: own for key, own in rest.items() if own is not None}
+        return result["labels"], {key: value for key, value in rest.items() if value is not None}
     if isinstance(result, list | tuple) and result and isinstance(result[0], Mapping | HiddenState):
         labels, states = zip(*map(split_state, result), strict=True)
         return labels, by_key(states)

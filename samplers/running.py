@@ -82,9 +82,9 @@ def run_chains(
             steps = chain(state, stop - start, rngs[index])
             seconds += time.perf_counter() - began
             if stop > warmup:
-                own = np.asarray(steps.labels[max(0, warmup - start) :])
-                kept = canonical(own)
-                gaps[index] = gaps[index] or has_gaps(own, kept)
+                settled = np.asarray(steps.labels[max(0, warmup - start) :])
+                kept = canonical(settled)
+                gaps[index] = gaps[index] or has_gaps(settled, kept)
                 labels[index, max(0, start - warmup) : stop - warmup] = kept
             state = steps.labels[-1]
             accepted, proposed = accepted + steps.accepted, proposed + steps.proposed

@@ -128,7 +128,7 @@ def _steps(labels: Array, state: dict[str, Any]) -> Steps:
     if not state:
         return Steps(labels)
     steps = StepsAndState(labels)
-    steps.state = {key: stacked(own, key) for key, own in state.items()}
+    steps.state = {key: stacked(values, key) for key, values in state.items()}
     return steps
 
 

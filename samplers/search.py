@@ -105,7 +105,7 @@ def explore(
     moves = LocalMoves.best(model)
     each, costs = seconds / len(starts), [moves.seconds(labels.max() + 1.0) for labels in starts]
     kept = [at for at, cost in enumerate(costs) if cost <= each or at < given]
-    jobs = [(starts[at], own) for at, own in zip(kept, rng.spawn(len(kept)), strict=True)]
+    jobs = [(starts[at], stream) for at, stream in zip(kept, rng.spawn(len(kept)), strict=True)]
     work = sum(np.clip(each, _LEAST_SWEEPS * costs[at], _MOST_SWEEPS * costs[at]) for at in kept)
     announce("the search for modes", work / thread_count())
     moves.sampler(starts[0]).bind(model)  # It compiles here, and not on every thread.

@@ -177,7 +177,7 @@ def four_corners():
     ways = np.column_stack([item % 2, item // 2 % 2])
     y = 4.5 * (ways - 0.5) + np.random.default_rng(1).normal(0, 0.5, (20, 2))
     stretched = [y * [1, factor] for factor in np.linspace(0.8, 1.2, 101)]
-    return min(stretched, key=lambda own: np.ptp(mixture(own, 2, 1, 5).log_joint(ways.T)))
+    return min(stretched, key=lambda value: np.ptp(mixture(value, 2, 1, 5).log_joint(ways.T)))
 
 
 def tempered_run(seed, coldest=1.0, hottest=0.8):
@@ -260,10 +260,10 @@ def two_slips(seed, control):
     """sigma0 = 3 is taken for a variance, and except in the control θ is doubled too."""
     y = np.random.default_rng(0).normal(1.3 * (np.arange(100) % 3 - 1), 0.4)
     truths = {"sigma0": 3**0.5} | ({} if control else {"theta": 2})
-    own = Model(y, f"dp:theta={truths.get('theta', 1)}", f"normal:sigma=0.4,sigma0={3**0.5}")
-    run = run_chains(own, "sams", chains=2, draws=2000, warmup=200, seed=seed)
+    actual = Model(y, f"dp:theta={truths.get('theta', 1)}", f"normal:sigma=0.4,sigma0={3**0.5}")
+    run = run_chains(actual, "sams", chains=2, draws=2000, warmup=200, seed=seed)
     result = check_trace(Model(y, "dp:theta=1", "normal:sigma=0.4,sigma0=3"), run)
-    found = {own.setting: own for own in result.explanations}
+    found = {explanation.setting: explanation for explanation in result.explanations}
     if not found and not control:
         return result.verdict == "fail"
     return truths.keys() <= found.keys() and all(

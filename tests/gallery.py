@@ -139,7 +139,9 @@ GALLERY = {
         ),
     },
 }
-CASES = {f"{kind}: {name}": make for kind, own in GALLERY.items() for name, make in own.items()}
+CASES = {
+    f"{kind}: {name}": make for kind, entries in GALLERY.items() for name, make in entries.items()
+}
 
 
 @cache

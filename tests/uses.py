@@ -155,8 +155,8 @@ def clock(seed, chains_per_tick):
 
 @use("inconclusive", control="fail")
 def sampler_that_seeds_itself(seed, control):
-    own = seeded_by(clock(seed, 1), with_prior("dp:theta=2.2"))
-    sampler = own if control else seeded_by(itertools.repeat(seed))
+    wrong = seeded_by(clock(seed, 1), with_prior("dp:theta=2.2"))
+    sampler = wrong if control else seeded_by(itertools.repeat(seed))
     return check_invariance(sampler, MODEL, seed=seed, diagnose=False)
 
 
@@ -276,7 +276,9 @@ def hidden_state_started_wrongly(seed, control):
             )
         ):
             for c in set(z) if sweep or control else ():
-                means[c] = draw_mean([x for x, own in zip(y, z, strict=True) if own == c], noise[c])
+                means[c] = draw_mean(
+                    [x for x, label in zip(y, z, strict=True) if label == c], noise[c]
+                )
             for i, x in enumerate(y):
                 z[i] = -1
                 w = [

@@ -72,7 +72,7 @@ def gibbs(sweeps, rng, fault=None, *, y=Y, start=None, order=None, inertia=0.0):
     z, mu, r, w = map(np.array, zip(*draws[warmup:], strict=True))
     swap = {"sorted": w[:, 0] > w[:, 1], "random": rng.random(sweeps) < 0.5}.get(order, False)
     swap = np.broadcast_to(swap, sweeps)[:, None]
-    mu, r, w = (np.where(swap, own[:, ::-1], own) for own in (mu, r, w))
+    mu, r, w = (np.where(swap, values[:, ::-1], values) for values in (mu, r, w))
     return {"z": z ^ swap, "mu": mu, "r": r, "w": w}
 
 
@@ -88,15 +88,15 @@ def exact_states(posterior, draws, seed, stay=0.0, **options):
         draw_state(posterior.model, z, rng, **options) for z in posterior.sample(which[-1] + 1, rng)
     ]
     rows = [
-        {"z": own.labels, "weights": own.weights, **own.parameters, **own.hyperparameters}
-        for own in states
+        {"z": state.labels, "weights": state.weights, **state.parameters, **state.hyperparameters}
+        for state in states
     ]
     return {key: np.array([row[key] for row in rows])[which] for key in rows[0]}
 
 
 def options_for(model, run):
     """One key for each parameter, and the settings."""
-    settings = [own.name for own in model.kind.randoms]
+    settings = [hyperparameter.name for hyperparameter in model.kind.randoms]
     keys = run.keys() - {"z", "variance", "precision", *settings}
     return {
         "parameters": {key: key for key in sorted(keys)},

@@ -17,8 +17,10 @@ TARGET_ERROR = 0.05
 
 
 def print_tables(rankings: dict[str, Ranking]) -> None:
-    table([_row(name, score) for name, own in rankings.items() for score in own.ranked])
-    checks = [check for own in rankings.values() for score in own.scores for check in score.checks]
+    table([_row(name, score) for name, ranking in rankings.items() for score in ranking.ranked])
+    checks = [
+        check for ranking in rankings.values() for score in ranking.scores for check in score.checks
+    ]
     rows = []
     for accuracy in ("accurate", "inaccurate", "unknown"):
         found = [check.convergence for check in checks if check.accuracy == accuracy]
@@ -26,13 +28,13 @@ def print_tables(rankings: dict[str, Ranking]) -> None:
             {
                 "runs that are": accuracy,
                 "in all": str(len(found)),
-                "R-hat fine": str(sum(own.looks_converged for own in found)),
-                "R-hat and ESS fine": str(sum(own.looks_fine for own in found)),
+                "R-hat fine": str(sum(convergence.looks_converged for convergence in found)),
+                "R-hat and ESS fine": str(sum(convergence.looks_fine for convergence in found)),
             }
         )
     table(rows)
-    for name, own in rankings.items():
-        reference = own.reference
+    for name, ranking in rankings.items():
+        reference = ranking.reference
         print(f"{name}: mixed {reference.mixed}, standard errors to {reference.largest_mcse:.4f}")
 
 
@@ -45,7 +47,9 @@ def _row(problem: str, score: Score) -> dict[str, str]:
         "sampler": score.name,
         "error": f"{min(errors):.3f} to {max(errors):.3f}",
         "accurate": str(sum(check.accuracy == "accurate" for check in score.checks)),
-        "inaccurate, yet looks fine": str(sum(own.convergence.looks_fine for own in inaccurate)),
+        "inaccurate, yet looks fine": str(
+            sum(check.convergence.looks_fine for check in inaccurate)
+        ),
         "verdicts": _counted(check.verdict for check in score.checks),
         "seconds": f"{score.seconds:.2g}" if score.seconds < 10 else f"{score.seconds:.0f}",
         f"s to {TARGET_ERROR}": "" if to_target is None else f"{to_target:.2g}",
@@ -58,7 +62,7 @@ def _counted(words: Iterable[str]) -> str:
 
 def draw(rankings: dict[str, Ranking], path: Path) -> None:
     figure = Figure((11, 3.4), layout="constrained")
-    names = dict.fromkeys(score.name for own in rankings.values() for score in own.scores)
+    names = dict.fromkeys(score.name for ranking in rankings.values() for score in ranking.scores)
     styles = {name: {"color": COLOURS[at], "marker": MARKERS[at]} for at, name in enumerate(names)}
     lines = {}
     panels = figure.subplots(1, len(rankings), sharey=True)

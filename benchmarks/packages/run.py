@@ -58,7 +58,7 @@ def ranking(problem: Problem, folder: Path) -> Ranking:
     folder.mkdir(parents=True, exist_ok=True)
     if not kept.exists():
         save_reference(reference_run(model, mcse=REFERENCE_MCSE, sweeps=REFERENCE_SWEEPS), kept)
-    theirs = [own for package in PACKAGES for own in saved_runs(package, folder / package.name)]
+    theirs = [run for package in PACKAGES for run in saved_runs(package, folder / package.name)]
     ours = [repeat_runs(model, sampler, len(SEEDS), draws=1000, seed=1) for sampler in OURS]
     return rank(load_reference(kept, model), theirs + ours, target_error=TARGET_ERROR)
 

@@ -51,7 +51,7 @@ def _whitener(moments: Moments, series: Array) -> Array:
 def balanced(slip: Slip, stated: Variation, moments: Moments, at_stated: Array) -> Balance | None:
     """By the Gauss–Newton method."""
     far = ((t, moments.series(stated, (slip, slip.value_at(t)))) for t in (-_FAR, _FAR))
-    starts = [(0.0, at_stated), *((t, own) for t, own in far if own is not None)]
+    starts = [(0.0, at_stated), *((t, at_t) for t, at_t in far if at_t is not None)]
     t, series = min(starts, key=lambda start: misfit(moments, start[1])[0])
     unchanged = misfit(moments, at_stated)[0]
     for round_ in range(_MOST_ROUNDS):

@@ -21,12 +21,14 @@ _SLOWEST_PACE = 0.02
 def cap(model: Kind, chains: Sequence[Array]) -> Fit | None:
     ks = [chain.max(axis=1) + 1 for chain in chains]
     k, draws = np.concatenate(ks), np.concatenate(chains)
-    most, rises = int(k.max()), sum(int((np.diff(own) > 0).sum()) for own in ks)
+    most, rises = int(k.max()), sum(int((np.diff(path) > 0).sum()) for path in ks)
     due_below = _openings_due(model, draws[k < most])
     pace = min(1.0, rises / due_below) if due_below else _SLOWEST_PACE
     if pace * _openings_due(model, draws[k == most]) < _LEAST_MISSING:
         return None
-    slip = Slip(kind="cap", name="k", stated=model.n, apply=lambda own, _: own, whole=True)
+    slip = Slip(
+        kind="cap", name="k", stated=model.n, apply=lambda variation, _: variation, whole=True
+    )
     return Fit(slip, most, 0.0)
 
 

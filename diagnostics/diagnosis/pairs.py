@@ -47,7 +47,7 @@ def second_slips(fit: Fit, slips: Sequence[Slip], draws: Draws) -> dict[Slip, fl
 
 def jointly(draws: Draws, *near: tuple[Slip, float]) -> tuple[Fit, Fit] | None:
     """By Newton's method from `near`, with sandwich errors."""
-    slips, at = [slip for slip, _ in near], np.array([slip.place_of(own) for slip, own in near])
+    slips, at = [slip for slip, _ in near], np.array([slip.place_of(value) for slip, value in near])
     for _ in range(_MOST_ROUNDS):
         logs, scores, curvature = _derivatives(draws, slips, at)
         bends, axes = np.linalg.eigh(curvature)
@@ -59,8 +59,8 @@ def jointly(draws: Draws, *near: tuple[Slip, float]) -> tuple[Fit, Fit] | None:
         if np.abs(move).max() < _ARRIVED and bends.min() > 0:
             logs = logs + move @ scores - move @ curvature @ move / 2
             first, second = (
-                Fit(slip, slip.value_at(t), draws.error(own) * slip.slope_at(t), logs)
-                for slip, t, own in zip(slips, at, moves, strict=True)
+                Fit(slip, slip.value_at(t), draws.error(influence) * slip.slope_at(t), logs)
+                for slip, t, influence in zip(slips, at, moves, strict=True)
             )
             return first, second
     return None

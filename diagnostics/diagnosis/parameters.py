@@ -33,7 +33,7 @@ def parameter_fault(
     rng, known = np.random.default_rng(0), parameters_of(model)
 
     def fits_as(other: Parameter) -> bool:
-        values = {other if own == parameter else own: each for own, each in given.values.items()}
+        values = {other if key == parameter else key: each for key, each in given.values.items()}
         read = relabel(values) if relabel else given
         alone = read._replace(values={other: values[other]})
         (found,) = compare_parameters(model, alone, rng, _SECONDS_PER_SCALE)

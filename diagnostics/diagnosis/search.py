@@ -165,14 +165,14 @@ def _by_balance(stated: Variation, chains: Sequence[Array]) -> Diagnosis:
     unchanged, p_value = misfit(moments, at_stated)
     if p_value > _LEVEL_OF_BALANCE:
         return Diagnosis(notes=("faint",), settled=False)
-    candidates, of_pass = [own for own in stated.slips if not own.whole], perf_counter() - began
+    candidates, of_pass = [slip for slip in stated.slips if not slip.whole], perf_counter() - began
     announce("the search for a cause", _PASSES_TO_BALANCE * len(candidates) * of_pass)
     tried = (balanced(slip, stated, moments, at_stated) for slip in candidates)
-    found = [own for own in tried if own and own.p_value > _LEVEL_OF_BALANCE]
+    found = [balance for balance in tried if balance and balance.p_value > _LEVEL_OF_BALANCE]
     if not found:
         return Diagnosis(notes=("unexplained",))
-    best, *others = sorted(found, key=lambda own: own.misfit)
-    close = [own.fit for own in others if own.misfit < best.misfit + _LEAST_GAIN]
+    best, *others = sorted(found, key=lambda balance: balance.misfit)
+    close = [rival.fit for rival in others if rival.misfit < best.misfit + _LEAST_GAIN]
     return _ruled(
         [best.fit, *close][:_MOST_SHOWN],
         unchanged - best.misfit,

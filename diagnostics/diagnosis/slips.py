@@ -178,17 +178,17 @@ def _settings(stated: Variation, owner: int, of_owner: str) -> Iterator[Slip]:
             return replace(variation, statement=variation.statement.with_spec(owner, spec))
 
         for entry, now, values, scales in _ways_to_vary(numbers):
-            own, whole = partial(apply, values), numbers.dtype.kind == "i"
-            if _allows(own, stated, now + 1 if whole else now + 1e-3 * (abs(now) or 1)):
+            change, whole = partial(apply, values), numbers.dtype.kind == "i"
+            if _allows(change, stated, now + 1 if whole else now + 1e-3 * (abs(now) or 1)):
                 yield Slip(
                     kind="setting",
                     name=f"{_SYMBOLS.get(key, key)}{entry}{of_owner}",
                     stated=now,
-                    apply=own,
+                    apply=change,
                     scales=scales,
                     setting=key + entry,
                     family=f"{owner}.{key}",
-                    positive=now > 0 and not _allows(own, stated, -1e-6 * now),
+                    positive=now > 0 and not _allows(change, stated, -1e-6 * now),
                     whole=whole,
                 )
 

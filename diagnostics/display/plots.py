@@ -70,23 +70,23 @@ def _draw_maps(places: Iterator[Axes], standard: Standard, checks: Checks) -> No
     else:
         items, together = shown_items(standard, _MOST_MAPPED_ITEMS)
         gaps = [
-            own.cooccurrence[np.ix_(items, items)] - together
-            for _, own in checks
-            if own.cooccurrence is not None
+            check.cooccurrence[np.ix_(items, items)] - together
+            for _, check in checks
+            if check.cooccurrence is not None
         ]
-    order, own = item_order(together), name_of(standard)
+    order, standard_name = item_order(together), name_of(standard)
     names, cells = [standard.model.items[item] for item in items[order]], np.ix_(order, order)
-    title = f"{own.capitalize()} co-occurrence"
+    title = f"{standard_name.capitalize()} co-occurrence"
     title += f", {len(items)} of {standard.n:,} items" if len(items) < standard.n else ""
     _heat_map(next(places), together[cells], names, title, cmap="Blues", vmin=0, vmax=1)
     limit = max([0.05, *(np.abs(gap).max() for gap in gaps)])
     for (name, _), gap in zip(checks, gaps, strict=False):
-        title = f"{short(name, 36)} − {own}"
+        title = f"{short(name, 36)} − {standard_name}"
         _heat_map(next(places), gap[cells], names, title, cmap="PuOr_r", vmin=-limit, vmax=limit)
 
 
 def _draw_p_k(axes: Axes, standard: Standard, checks: Checks) -> None:
-    own = name_of(standard)
+    standard_name = name_of(standard)
     visible = np.flatnonzero(np.max([standard.p_k, *(c.p_k for _, c in checks)], axis=0) > 1e-3)
     shown = slice(max(0, visible[0] - 4), min(standard.n, visible[-1] + 2))
     k = np.arange(1, standard.n + 1)[shown]
@@ -102,10 +102,12 @@ def _draw_p_k(axes: Axes, standard: Standard, checks: Checks) -> None:
     axes.set(xlabel="number of clusters k", ylabel="p(k | y)", xlim=(k[0] - 0.6, k[-1] + 0.6))
     axes.set_ylim(0, headroom * axes.get_ylim()[1])
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    title = f"{own.capitalize()} and sampled (±2 standard errors)" if checks else "Exact p(k)"
+    title = (
+        f"{standard_name.capitalize()} and sampled (±2 standard errors)" if checks else "Exact p(k)"
+    )
     axes.set_title(title, fontsize=11)
     if checks:
-        _legend(axes, handles, [own, *(name for name, _ in checks)])
+        _legend(axes, handles, [standard_name, *(name for name, _ in checks)])
 
 
 def _draw_residuals(pooled: Axes, by_item: Axes, check: TraceCheck, items: Array) -> None:

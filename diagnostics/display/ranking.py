@@ -49,7 +49,7 @@ class Score:
         """After each number of draws in `check.running_draws`, or that share of a longer run."""
         shares = [check.running_draws / check.running_draws[-1] for check in self.checks]
         curves = zip(shares, self.checks, strict=True)
-        errors = [np.interp(shares[0], own, check.running_error) for own, check in curves]
+        errors = [np.interp(shares[0], of_run, check.running_error) for of_run, check in curves]
         return np.sqrt(np.mean(np.square(errors), axis=0))
 
     @property
@@ -79,10 +79,10 @@ class Score:
         ]
         if reference:  # Its own error is taken off, which is hopeless once it is most of the whole.
             of_reference = standard_of_run(reference)
-            own = (of_reference.standard_error[of_reference.statistics.events] ** 2).sum()
-            if not reference.mixed or np.mean(squares) < 1.5 * own:
+            of_standard = (of_reference.standard_error[of_reference.statistics.events] ** 2).sum()
+            if not reference.mixed or np.mean(squares) < 1.5 * of_standard:
                 return None
-            squares = [square - own for square in squares]
+            squares = [square - of_standard for square in squares]
         # With less than one departure from the mode expected, the error measures nothing.
         measurable = variance * self.check.draws > 1 and np.mean(squares) > 0
         return float(variance / np.mean(squares)) if measurable else None
@@ -160,7 +160,7 @@ class Ranking:
 
         order = sorted((score for score in self.scores if score.seconds is not None), key=key)
         for untimed in (score for score in self.scores if score.seconds is None):
-            larger = (at for at, own in enumerate(order) if key(own)[1] > key(untimed)[1])
+            larger = (at for at, score in enumerate(order) if key(score)[1] > key(untimed)[1])
             order.insert(next(larger, len(order)), untimed)
         return order
 

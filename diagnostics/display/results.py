@@ -273,7 +273,7 @@ class TraceCheck(Check):
             "draws_for_accuracy": self.draws_for_accuracy,
             "next_step": self.next_step,
             "left_out": list(self.left_out),
-            "sensitivity": [asdict(own) for own in self.sensitivity],
+            "sensitivity": [asdict(limits) for limits in self.sensitivity],
             "ess_k": ess["k"],
             "ess": ess,
             "rhat": rhat,

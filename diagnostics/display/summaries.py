@@ -82,14 +82,14 @@ def hyperparameter_rows(result: object) -> list[dict[str, str]]:
         return [
             {
                 "random setting": name,
-                "posterior mean": or_dash(own.mean, ".5g"),
-                "sd": or_dash(own.sd, ".5g"),
+                "posterior mean": or_dash(moments.mean, ".5g"),
+                "sd": or_dash(moments.sd, ".5g"),
             }
-            for name, own in result.hyperparameters.items()
+            for name, moments in result.hyperparameters.items()
         ]
     return [
-        {"random setting": name} | {key.replace("_", " "): f"{x:.3g}" for key, x in own.items()}
-        for name, own in getattr(result, "hyperparameters", {}).items()
+        {"random setting": name} | {key.replace("_", " "): f"{x:.3g}" for key, x in figures.items()}
+        for name, figures in getattr(result, "hyperparameters", {}).items()
     ]
 
 
@@ -97,10 +97,10 @@ def parameter_rows(result: object) -> list[dict[str, str]]:
     return [
         {
             "parameter": key,
-            "error": f"{own['error']:.3f}",
-            "z": f"{own['z']:.1f}" if own["z"] else "-",
+            "error": f"{figures['error']:.3f}",
+            "z": f"{figures['z']:.1f}" if figures["z"] else "-",
         }
-        for key, own in getattr(result, "parameters", {}).items()
+        for key, figures in getattr(result, "parameters", {}).items()
     ]
 
 
@@ -156,7 +156,9 @@ def shown_items(posterior: ExactPosterior, most: int) -> tuple[Array, Array]:
     if summary.types is None or posterior.n <= most:
         return np.arange(posterior.n), posterior.cooccurrence
     kinds = (np.flatnonzero(summary.types == kind) for kind in range(len(summary.cooccurrence)))
-    items = np.concatenate([own[: max(2, len(own) * most // posterior.n)] for own in kinds])
+    items = np.concatenate(
+        [members[: max(2, len(members) * most // posterior.n)] for members in kinds]
+    )
     together = summary.cooccurrence[np.ix_(summary.types[items], summary.types[items])].clip(0, 1)
     np.fill_diagonal(together, 1.0)
     return items, together

@@ -67,8 +67,13 @@ def trace_result(
         pair_cooccurrence=errors.mean[errors.statistics.pairs] if reference else None,
         residuals=residuals,
         item_residuals=by_item,
-        hyperparameters={own.name: _of_setting(own) for own in evidence.settings},
-        parameters={own.name: {"error": own.error, "z": own.z} for own in evidence.parameters},
+        hyperparameters={
+            comparison.name: _of_setting(comparison) for comparison in evidence.settings
+        },
+        parameters={
+            comparison.name: {"error": comparison.error, "z": comparison.z}
+            for comparison in evidence.parameters
+        },
         error_bound=evidence.bound,
         chains=evidence.chains,
         draws=evidence.draws,

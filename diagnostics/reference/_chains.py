@@ -115,7 +115,9 @@ class Chains:
 
         while self._dropped + self._rounds[0][0].lengths.sum() <= _MOST_WARMUP * length:
             self._dropped += self._rounds.pop(0)[0].lengths.sum()
-        self._rounds = [[tally.in_batches_of(batch) for tally in own] for own in self._rounds]
+        self._rounds = [
+            [tally.in_batches_of(batch) for tally in tallies] for tallies in self._rounds
+        ]
 
     def _advance(self, chain: Chain, sweeps: int, batch: int) -> list[_Stretch]:
         jobs = [
@@ -128,4 +130,6 @@ class Chains:
         return stretches
 
     def estimates(self) -> Estimates:
-        return Averages([Tally.after(own) for own in zip(*self._rounds, strict=True)]).estimates()
+        return Averages(
+            [Tally.after(rounds) for rounds in zip(*self._rounds, strict=True)]
+        ).estimates()

@@ -16,14 +16,14 @@ _MARGIN, _SPREADS = 5.0, 3.0
 
 def outweighs(partitions: Array, reference: Reference) -> bool:
     """Whether any of these is by itself more probable than all that the reference explored."""
-    kind, own = reference.model.kind, record_of(reference).partitions
+    kind, explored = reference.model.kind, record_of(reference).partitions
     if kind.components and kind.stand_in is not kind:  # There are too many namings to sum.
         return False
     try:
-        logs, best = kind.log_joint(own), kind.log_joint(partitions).max()
+        logs, best = kind.log_joint(explored), kind.log_joint(partitions).max()
     except InputError:  # A quadrature that does not settle shows nothing.
         return False
-    return bool(best > logs.mean() + _SPREADS * logs.std() + _MARGIN + _most_entropy(own))
+    return bool(best > logs.mean() + _SPREADS * logs.std() + _MARGIN + _most_entropy(explored))
 
 
 def _most_entropy(draws: Array) -> float:

@@ -144,7 +144,7 @@ def _run_until(
         wanted = min(growth(reference), _MOST_GROWTH)
         if wanted <= 1 or length == lengths[-1]:
             return reference
-        length = next((own for own in lengths if own >= wanted * length), lengths[-1])
+        length = next((longer for longer in lengths if longer >= wanted * length), lengths[-1])
 
 
 def seconds_with(function: Function) -> float:
@@ -185,13 +185,15 @@ def _start(model: Model, hints: Sequence[Array], terms: Terms, rng: np.random.Ge
     moves, modes = found.moves, found.partitions
     work = sum(moves.seconds(labels.max() + 1.0) for labels in modes)
     share = min(1.0, seconds / (work * (_SWEEPS_TO_WANDER + _SWEEPS_TO_LEAVE)))
-    wander, leave = (max(1, int(share * own)) for own in (_SWEEPS_TO_WANDER, _SWEEPS_TO_LEAVE))
+    wander, leave = (
+        max(1, int(share * sweeps)) for sweeps in (_SWEEPS_TO_WANDER, _SWEEPS_TO_LEAVE)
+    )
     announce("weighing the modes", work * (wander + leave) / thread_count())
     jumping = with_jumps(moves.sampler(_middling(modes)[0]), modes).bind(model)
 
     def settle(job: tuple[Array, np.random.Generator]) -> Array:
-        labels, own = job
-        return jumping(moves.run(labels, wander, own).labels[-1], leave, own).labels[-1]
+        labels, stream = job
+        return jumping(moves.run(labels, wander, stream).labels[-1], leave, stream).labels[-1]
 
     ends = np.array(list(map_threads(settle, zip(modes, rng.spawn(len(modes)), strict=True))))
     ends = most_unlike_first(ends)

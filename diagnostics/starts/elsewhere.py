@@ -46,10 +46,10 @@ class Submission:
         self._starts, self._draws = first[:exact], draws[:exact]
         _require_exact(posterior, self._starts)
         slots = np.reshape(chains, draws.shape)
-        by_chain = {key: _by_chain(own, key, *draws.shape[:2]) for key, own in state.items()}
+        by_chain = {key: _by_chain(values, key, *draws.shape[:2]) for key, values in state.items()}
         for chain in range(exact if state else 0):
             observations.states.add(
-                slots[chain], {key: own[chain] for key, own in by_chain.items()}
+                slots[chain], {key: values[chain] for key, values in by_chain.items()}
             )
         observations.observe(self._starts, self._draws, draws.shape[1])
         observations.compare_states()

@@ -203,13 +203,13 @@ def _memory_by_lag(events: Array) -> Array:
     """
     first, later = events[0].astype(float), events[1:].mean(axis=0)
     scores = np.empty(events.shape[::2])
-    for own, other in ((np.s_[::2], np.s_[1::2]), (np.s_[1::2], np.s_[::2])):
+    for measured, other in ((np.s_[::2], np.s_[1::2]), (np.s_[1::2], np.s_[::2])):
         a, b = (x[:, other] - x.mean(axis=1, keepdims=True) for x in (first, later))
         sizes, axes = np.linalg.eigh(a @ a.T + np.eye(len(a)))
         whiten = axes / np.sqrt(sizes)
         slowest = whiten @ np.linalg.eigh(whiten.T @ (a @ b.T + b @ a.T) @ whiten)[1][:, -1]
-        values = np.array([slowest @ look[:, own] for look in events])
-        scores[:, own] = values - values.mean() if values.size else 0.0
+        values = np.array([slowest @ look[:, measured] for look in events])
+        scores[:, measured] = values - values.mean() if values.size else 0.0
     # From squared changes, which are exactly zero for what never changes.
     changes = ((scores[1:] - scores[0]) ** 2).mean(axis=1)
     return (1 - changes / max(2 * scores.var(), 1e-300)).clip(0, 1)

@@ -53,7 +53,10 @@ class Observations:
     def state_is_settled(self) -> bool:
         """Whether it is off or stuck, which longer chains would not change."""
         rate = rate_of_each(self._whole_rate, len(self.compared))
-        return any(significant(own.suspects, rate) or not own.moves for own in self.compared)
+        return any(
+            significant(comparison.suspects, rate) or not comparison.moves
+            for comparison in self.compared
+        )
 
     @property
     def failed(self) -> bool:
@@ -71,10 +74,10 @@ class Observations:
         thin = math.ceil(chains.shape[1] / MOST_LOOKS)
         cells = chains.shape[1] * max(30, chains.shape[2])
         for span in spans(len(starts), max(1, _CELLS_PER_PASS // cells)):
-            first, own = starts[slice(*span)], chains[slice(*span)]
-            before, after = self.averages(first[:, None]), self.averages(own)
+            first, draws = starts[slice(*span)], chains[slice(*span)]
+            before, after = self.averages(first[:, None]), self.averages(draws)
             self.bets.observe(before, after)
-            self._parts.append(Batch(sweeps, first, own[:, thin - 1 :: thin], before, after))
+            self._parts.append(Batch(sweeps, first, draws[:, thin - 1 :: thin], before, after))
         self.draws += len(starts) * sweeps
 
     def averages(self, chains: Array) -> Array:
@@ -124,7 +127,9 @@ class Observations:
             tolerance=self.tolerance,
             rate=self._whole_rate,
             compared=self.compared,
-            randoms=tuple(own.name for own in self.posterior.model.kind.randoms),
+            randoms=tuple(
+                hyperparameter.name for hyperparameter in self.posterior.model.kind.randoms
+            ),
             chains=len(self.batch.looks),
             sweeps=self.batch.sweeps,
             impossible=self.impossible,

@@ -41,7 +41,7 @@ def state_is_off(evidence: Evidence) -> Ruling | None:
 
 def state_never_moves(evidence: Evidence) -> Ruling | None:
     """Kept at an exact start, it leaves the posterior invariant."""
-    still = [own.name for own in evidence.compared if not own.moves]
+    still = [comparison.name for comparison in evidence.compared if not comparison.moves]
     return Ruling("inconclusive", subject=still) if still else None
 
 

@@ -43,7 +43,10 @@ class States:
     def comparisons(self) -> tuple[Comparison, ...]:
         model, ends, rng = self._model, by_key(self._ends), np.random.default_rng(0x57A7E)
         slots, known = np.array(self._labels, np.int32), parameters_of(self._model)
-        draws, randoms = canonical(slots), {own.name: own for own in model.kind.randoms}
+        draws, randoms = (
+            canonical(slots),
+            {hyperparameter.name: hyperparameter for hyperparameter in model.kind.randoms},
+        )
         for key in ends.keys() - {*known, *randoms}:
             raise InputError(
                 f"{key!r} is no setting or parameter: choose from {listing([*randoms, *known])}"
@@ -57,14 +60,17 @@ class States:
         named = [Named(known[key], key, 0) for key in ends if key not in randoms]
         if named:
             values = {
-                own.parameter: arranged(own, [ends[own.name]], slots_due(model)) for own in named
+                source.parameter: arranged(source, [ends[source.name]], slots_due(model))
+                for source in named
             }
             given = from_zero(model, Slots([draws], [slots], values))
-            for own in named:
+            for source in named:
                 whole = slots_due(model) is not None
-                require_valid(own, values[own.parameter], given.slots, whole, _last_draw)
+                require_valid(source, values[source.parameter], given.slots, whole, _last_draw)
             found += compare_parameters(model, given, rng, independent=True)
-        return tuple(replace(own, moves=own.name in self._moved) for own in found)
+        return tuple(
+            replace(comparison, moves=comparison.name in self._moved) for comparison in found
+        )
 
 
 def _last_draw(_: int, chain: int) -> str:

@@ -83,8 +83,8 @@ class Conditioner(NamedTuple):
         """(draws, features): the residuals summed over the items."""
 
         def part(span: tuple[int, int]) -> Array:
-            own = None if settings is None else settings[slice(*span)]
-            return np.einsum("dif->df", self.features(draws[slice(*span)], own).residuals)
+            given = None if settings is None else settings[slice(*span)]
+            return np.einsum("dif->df", self.features(draws[slice(*span)], given).residuals)
 
         jobs = spans(len(draws), max(1, _ITEMS_PER_JOB // draws.shape[1]))
         return np.concatenate(list(map_threads(part, jobs)))

@@ -58,7 +58,7 @@ def suspects(surprises: Array, finding: Callable[[int], Finding]) -> tuple[Suspe
 
 
 def significant(found: Iterable[Suspect], rate: float) -> tuple[Finding, ...]:
-    return tuple(own.finding for own in found if own.surprise >= -np.log(rate))
+    return tuple(suspect.finding for suspect in found if suspect.surprise >= -np.log(rate))
 
 
 def impossible_draw(

@@ -36,17 +36,19 @@ class Tally:
     @classmethod
     def of(cls, values: Array, batch: int, *, skip: bool = False) -> Self:
         """From (series, draws). With `skip`, the first draw is only there to jump from."""
-        own = values[:, skip:]
-        whole, rest = divmod(own.shape[1], batch)
+        counted = values[:, skip:]
+        whole, rest = divmod(counted.shape[1], batch)
         kind = np.int32 if values.dtype == bool else float
-        sums = own[:, : whole * batch].reshape(len(own), whole, batch).sum(axis=2, dtype=kind)
+        sums = (
+            counted[:, : whole * batch].reshape(len(counted), whole, batch).sum(axis=2, dtype=kind)
+        )
         if rest:
-            sums = np.column_stack([sums, own[:, whole * batch :].sum(axis=1)])
+            sums = np.column_stack([sums, counted[:, whole * batch :].sum(axis=1)])
         steps = np.diff(values)
         if values.dtype == bool:
             squares, jumps = sums.sum(axis=1), steps.sum(axis=1, dtype=kind)
         else:
-            squares, jumps = (np.einsum("st,st->s", x, x) for x in (own, steps))
+            squares, jumps = (np.einsum("st,st->s", x, x) for x in (counted, steps))
         lengths = np.append(np.full(whole, batch), [rest] if rest else []).astype(int)
         return cls(sums.T.astype(float), lengths, squares.astype(float), jumps.astype(float))
 

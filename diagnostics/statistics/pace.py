@@ -58,12 +58,14 @@ def _due(
     kept = int(np.clip(min(_MOST_ITEMS / n, affordable), _LEAST_DRAWS, _MOST_DRAWS))
     step = math.ceil(count / kept)
     draws = np.concatenate([chain[::step] for chain in chains])
-    values = None if settings is None else np.concatenate([own[::step] for own in settings])
+    values = None if settings is None else np.concatenate([chain[::step] for chain in settings])
 
     def totals(job: tuple[int, slice]) -> Array:
         move, span = job
-        own = conditioner.features(draws[span], None if values is None else values[span], only=move)
-        return np.column_stack([own.variances.sum(axis=0), own.leaving.sum(axis=0)])
+        found = conditioner.features(
+            draws[span], None if values is None else values[span], only=move
+        )
+        return np.column_stack([found.variances.sum(axis=0), found.leaving.sum(axis=0)])
 
     cuts = [slice(*span) for span in spans(len(draws), max(1, _CELLS_PER_PASS // n))]
     parts = list(map_threads(totals, [(move, span) for move in MOVES for span in cuts]))
@@ -76,7 +78,7 @@ def _companions(keys: Array) -> Array:
     return np.bincount(keys.ravel())[keys] - 1
 
 
-def _own_keys(draws: Array, slots: int) -> Array:
+def _keys_by_draw(draws: Array, slots: int) -> Array:
     """Labels that differ from draw to draw."""
     return draws + slots * np.arange(len(draws))[:, None]
 
@@ -90,8 +92,8 @@ def moves_made(chain: Array) -> Array:
     n, slots = chain.shape[1], int(chain.max()) + 1
     made = np.zeros((len(MOVES), n))
     for start, stop in spans(len(chain) - 1, max(1, _CELLS_PER_PASS // max(n, slots * slots))):
-        before, after = _own_keys(chain[start:stop], slots), chain[start + 1 : stop + 1]
-        were, are = _companions(before), _companions(_own_keys(after, slots))
+        before, after = _keys_by_draw(chain[start:stop], slots), chain[start + 1 : stop + 1]
+        were, are = _companions(before), _companions(_keys_by_draw(after, slots))
         stayed = _companions(before * slots + after)
         moved = (2 * stayed <= np.minimum(were, are)) & (were + are > 0)
         kind = _kind(np.minimum(were, are))
@@ -106,7 +108,7 @@ def _fewest_moves(draws: Array, due: Array) -> Array:
     arrangements with it on its rarer side.
     """
     draws = distinct(draws)[0]
-    kinds = _kind(_companions(_own_keys(draws, int(draws.max()) + 1)))
+    kinds = _kind(_companions(_keys_by_draw(draws, int(draws.max()) + 1)))
     made = np.empty(due.shape)
     for move in MOVES:
         inside = kinds <= move

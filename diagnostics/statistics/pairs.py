@@ -42,8 +42,8 @@ class Pairs:
         found = [among, *([beside.items.T] if beside else [])]
         if len(partitions):
             settings = model.typical_settings(partitions).values
-            for labels, own in zip(partitions, settings, strict=True):
-                found.append(_with_anchors(labels, model.place_probabilities(labels, own)))
+            for labels, given in zip(partitions, settings, strict=True):
+                found.append(_with_anchors(labels, model.place_probabilities(labels, given)))
         others = np.sort(np.hstack(found), axis=0)
         others = np.unique(others[:, ~np.isin(others, mapped).all(axis=0)], axis=1)
         first, second = np.hstack([among, others])
@@ -87,8 +87,10 @@ class Pairs:
         sums, jumps = np.empty((len(self), len(edges) - 1), np.float32), np.empty(len(self))
 
         def count(start: int, stop: int) -> None:
-            own = slice(start, stop)
-            _count(by_item, self.first[own], self.second[own], edges, sums[own], jumps[own])
+            chosen = slice(start, stop)
+            _count(
+                by_item, self.first[chosen], self.second[chosen], edges, sums[chosen], jumps[chosen]
+            )
 
         for_spans(count, len(self), max(1, (1 << 24) // len(draws)))
         return Tally(sums.T, np.diff(edges), sums.sum(axis=1, dtype=float), jumps)
@@ -133,7 +135,7 @@ class Pools:
         self.types, counts = types, np.bincount(types)
         pairs = np.outer(counts, counts) - np.diag(counts)
         self.first, self.second = np.nonzero(np.tril(pairs))
-        self._pairs, self._own = (
+        self._pairs, self._with_itself = (
             x[self.first, self.second, None] for x in (pairs, np.diag(counts))
         )
 
@@ -146,7 +148,7 @@ class Pools:
         cells = (self.types * shape[1] + np.arange(shape[1])[:, None]) * shape[2] + draws
         counts = np.bincount(cells.ravel(), minlength=np.prod(shape)).reshape(shape)
         return (
-            np.einsum("pdc,pdc->pd", counts[self.first], counts[self.second]) - self._own
+            np.einsum("pdc,pdc->pd", counts[self.first], counts[self.second]) - self._with_itself
         ) / self._pairs
 
     def matrix(self, values: Array) -> Array:
@@ -162,10 +164,13 @@ def _count(
     for pair in range(len(first)):
         a, b = by_item[first[pair]], by_item[second[pair]]
         for batch in range(len(edges) - 1):
-            own_a, own_b = a[edges[batch] : edges[batch + 1]], b[edges[batch] : edges[batch + 1]]
+            batch_a, batch_b = (
+                a[edges[batch] : edges[batch + 1]],
+                b[edges[batch] : edges[batch + 1]],
+            )
             total = np.int32(0)
-            for t in range(len(own_a)):
-                total += np.int32(own_a[t] == own_b[t])
+            for t in range(len(batch_a)):
+                total += np.int32(batch_a[t] == batch_b[t])
             sums[pair, batch] = total
         later_a, later_b, changes = a[1:], b[1:], np.int32(0)
         for t in range(len(later_a)):

@@ -42,7 +42,7 @@ class Slots(NamedTuple):
     """(draws, slots, ...)"""
 
     def cut(self, part: Callable[[Sequence[Array]], list[Array]]) -> "Slots":
-        values = {parameter: part(own) for parameter, own in self.values.items()}
+        values = {parameter: part(chains) for parameter, chains in self.values.items()}
         return Slots(part(self.chains), part(self.slots), values)
 
     def every(self, step: int) -> "Slots":
@@ -59,9 +59,11 @@ class Slots(NamedTuple):
     def of_clusters(self, parameter: Parameter) -> Array:
         """(clusters, ...), for the clusters of one draw after another."""
         parts = []
-        for chain, slots, own in zip(self.chains, self.slots, self.values[parameter], strict=True):
+        for chain, slots, values in zip(
+            self.chains, self.slots, self.values[parameter], strict=True
+        ):
             opens = np.diff(np.maximum.accumulate(chain, axis=1), axis=1, prepend=-1) > 0
-            parts.append(own[np.nonzero(opens)[0], slots[opens]])
+            parts.append(values[np.nonzero(opens)[0], slots[opens]])
         return np.concatenate(parts)
 
 
@@ -80,20 +82,22 @@ def compare_parameters(
     draws, ends = np.concatenate(used.chains), np.cumsum(list(map(len, used.chains)))[:-1]
     rivals, ours = (draw_for_clusters(model, draws, used.values, m, rng) for m in (copies, 1))
     sides = {
-        own: _on_equal_terms(own, used.of_clusters(own), ours[own.key][0], rivals[own.key])
-        for own in used.values
+        parameter: _on_equal_terms(
+            parameter, used.of_clusters(parameter), ours[parameter.key][0], rivals[parameter.key]
+        )
+        for parameter in used.values
     }
     times = {
-        own: 1.0
+        parameter: 1.0
         if independent
-        else _time_of_steps(given, own, _variance_of_largest(sides[own][2], draws))
-        for own in sides
+        else _time_of_steps(given, parameter, _variance_of_largest(sides[parameter][2], draws))
+        for parameter in sides
     }
     slowest, found = max(times.values()), []  # Each is drawn given the others.
-    for parameter, (theirs, our_own, its_rivals) in sides.items():
+    for parameter, (theirs, one_of_ours, its_rivals) in sides.items():
         their_series, our_series = (
             np.split(_series(side, its_rivals, draws.max(axis=1) + 1), ends, axis=1)
-            for side in (theirs, our_own)
+            for side in (theirs, one_of_ours)
         )
         moves = times[parameter] < np.inf
         gaps = Gaps(their_series, our_series, _SHARES, moves=moves, least_time=slowest / step)
@@ -107,11 +111,11 @@ def compare_parameters(
 
 
 def _on_equal_terms(parameter: Parameter, theirs: Array, *ours: Array) -> list[Array]:
-    sides = [theirs, *(rounded_like(own, theirs) for own in ours)]
+    sides = [theirs, *(rounded_like(side, theirs) for side in ours)]
     if parameter.name not in ("p", "rate"):
         return sides
     high = 1 - _NEAR_THE_EDGE if parameter.name == "p" else np.inf
-    return [own.clip(_NEAR_THE_EDGE, high) for own in sides]
+    return [side.clip(_NEAR_THE_EDGE, high) for side in sides]
 
 
 def _series(values: Array, rivals: Array, k: Array) -> Array:
@@ -182,7 +186,7 @@ def departure(
     copies, draws = int(np.clip(affordable, *_RIVALS_TO_MEASURE)), np.concatenate(used.chains)
     if model.kind.randoms:  # Copies would share their settings, and so vary too little.
         each = [draw_for_clusters(model, draws, [parameter], 1, rng) for _ in range(copies)]
-        rivals = np.concatenate([own[parameter.key] for own in each])
+        rivals = np.concatenate([drawn[parameter.key] for drawn in each])
     else:
         rivals = draw_for_clusters(model, draws, [parameter], copies, rng)[parameter.key]
     centre, scale = rivals.mean(axis=0), rivals.std(axis=0, ddof=1)

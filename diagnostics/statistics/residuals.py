@@ -58,10 +58,10 @@ class Residuals:
         self._batch = batch_length(chains, batches)
         per_job = self._batch * max(1, _ITEMS_PER_JOB // (n * self._batch))
         cuts = [spans(len(chain), per_job) for chain in chains]
-        jobs = [(chain, *span) for chain, own in enumerate(cuts) for span in own]
+        jobs = [(chain, *span) for chain, of_chain in enumerate(cuts) for span in of_chain]
         parts, tallies, totals, variances = map_threads(self._part, jobs), [], [], 0.0
-        for own in cuts:
-            pieces = [next(parts) for _ in own]
+        for of_chain in cuts:
+            pieces = [next(parts) for _ in of_chain]
             tallies.append(Tally.after([piece.residuals for piece in pieces]))
             totals += [piece.totals for piece in pieces]
             variances = variances + np.sum([piece.variances for piece in pieces], axis=0)

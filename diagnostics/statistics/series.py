@@ -85,11 +85,13 @@ class Statistics:
         per_pass = batch * max(1, _CELLS_PER_PASS // (batch * max(64, draws.shape[1])))
         parts = []
         for start, stop in spans(len(draws), per_pass):
-            own = slice(max(start - 1, 0), stop)  # The draw before shows whether the first changed.
+            span = slice(
+                max(start - 1, 0), stop
+            )  # The draw before shows whether the first changed.
             skip = start > 0
-            of_k = Tally.of(self._of_k(draws[own]), batch, skip=skip)
-            counts = Tally.of(self._counts_in(draws[own], logs[own]), batch, skip=skip)
-            pairs = self.followed.tally(draws[own], batch, skip=skip)
+            of_k = Tally.of(self._of_k(draws[span]), batch, skip=skip)
+            counts = Tally.of(self._counts_in(draws[span], logs[span]), batch, skip=skip)
+            pairs = self.followed.tally(draws[span], batch, skip=skip)
             parts.append(Tally.beside([of_k, pairs, counts]))
         return Tally.after(parts)
 
@@ -98,11 +100,11 @@ class Statistics:
         for first, last in spans(len(draws), batch * max(1, per_pass // batch)):
             pieces = []
             for start, stop in spans(last - first, per_pass):
-                own = slice(first + start, first + stop)
+                span = slice(first + start, first + stop)
                 values = np.vstack(
-                    [self.events_in(draws[own]), self._counts_in(draws[own], logs[own])]
+                    [self.events_in(draws[span]), self._counts_in(draws[span], logs[span])]
                 )
-                pieces.append(Tally.weighted(values, weights[own], batch))
+                pieces.append(Tally.weighted(values, weights[span], batch))
             parts.append(Tally.after(pieces).coarser(len(pieces)))
         return Tally.after(parts)
 
@@ -111,9 +113,9 @@ class Statistics:
     ) -> Averages:
         batch = batch_length(chains, min(BATCHES, max(256, _MOST_BATCH_SUMS // len(self))))
         if weights is None:
-            return Averages([self.tally(*own, batch) for own in zip(chains, logs, strict=True)])
+            return Averages([self.tally(*chain, batch) for chain in zip(chains, logs, strict=True)])
         each = zip(chains, logs, weights, strict=True)
-        return Averages([self._weighted_tally(*own, batch) for own in each])
+        return Averages([self._weighted_tally(*chain, batch) for chain in each])
 
     def by_k(self, values: Array) -> Array:
         """For k = 1..n."""
@@ -145,7 +147,7 @@ class Statistics:
             return f"the mean number of clusters of size {index - self.k}"
         if self.pools and index < self.pooled.stop:
             kinds = (
-                own[index - self.pooled.start] for own in (self.pools.first, self.pools.second)
+                types[index - self.pooled.start] for types in (self.pools.first, self.pools.second)
             )
             first, second = (items[np.argmax(self.pools.types == kind)] for kind in kinds)
             return f"the co-occurrence of rows like item {first} with rows like item {second}"

@@ -69,7 +69,10 @@ def rate_of_each(rate: float, compared: int) -> float:
 
 def plainest_findings(compared: Sequence[Comparison], rate: float) -> tuple[Finding, ...]:
     """One for each that is off at this rate, the furthest off first."""
-    each = (significant(own.suspects, rate) for own in sorted(compared, key=lambda c: -abs(c.z)))
+    each = (
+        significant(comparison.suspects, rate)
+        for comparison in sorted(compared, key=lambda c: -abs(c.z))
+    )
     return tuple(findings[0] for findings in each if findings)
 
 
@@ -92,8 +95,8 @@ class Gaps:
         self._least_time = least_time
         self._time = max(float(sampled.time.max()), least_time)
         self._draws_needed = float(sampled.draws_to_trust(self._time))
-        by_own_pace = np.sqrt(np.hstack(ours).var(axis=1) * max(least_time - 1, 0) / gaps.draws)
-        self._errors = np.maximum(gaps.standard_error, by_own_pace) + 1 / gaps.draws
+        at_least_time = np.sqrt(np.hstack(ours).var(axis=1) * max(least_time - 1, 0) / gaps.draws)
+        self._errors = np.maximum(gaps.standard_error, at_least_time) + 1 / gaps.draws
         mixed = self._moves and gaps.draws >= self._draws_needed
         self._z_scores = mixed * gaps.mean / self._errors
         self.surprises = surprise(self._z_scores**2, gaps.freedom.clip(_LEAST_FREEDOM), shares)
@@ -108,7 +111,9 @@ class Gaps:
             time=self._time * step,
             least_time=self._least_time * step,
             draws_needed=self._draws_needed * step,
-            suspects=tuple(Suspect(own, self.surprises[at]) for at, own in findings.items()),
+            suspects=tuple(
+                Suspect(finding, self.surprises[at]) for at, finding in findings.items()
+            ),
             error=float(np.abs(self.mean).max()),
             standard_error=float(self._errors.max()),
             bound=float((np.abs(self.mean) + self._margins).max()),
@@ -122,7 +127,9 @@ def compare(
     """Each side has an array for each chain. The first suspect is the median."""
     theirs, ours = _on_equal_terms(random, theirs, ours)
     knots = np.quantile(np.concatenate(ours), _KNOTS)
-    their_series, our_series = ([_series(own, knots) for own in side] for side in (theirs, ours))
+    their_series, our_series = (
+        [_series(chain, knots) for chain in side] for side in (theirs, ours)
+    )
     moves = bool(np.ptp(np.hstack(their_series)[0]))
     gaps = Gaps(their_series, our_series, _SHARES, moves=moves, least_time=least_time)
 
@@ -153,10 +160,10 @@ def _on_equal_terms(
             f"the draws of {random.name} hold {flat[~inside][0]:g}, which {random.law} cannot "
             "give: name the right column, on the scale of the spec"
         )
-    ours = [rounded_like(own, flat) for own in ours]
+    ours = [rounded_like(chain, flat) for chain in ours]
     if low > -np.inf:
         low, high = random.law.value(np.array([-_FAR_OUT, _FAR_OUT]))
-    return [own.clip(low, high) for own in theirs], [own.clip(low, high) for own in ours]
+    return [chain.clip(low, high) for chain in theirs], [chain.clip(low, high) for chain in ours]
 
 
 def _series(values: Array, knots: Array) -> Array:

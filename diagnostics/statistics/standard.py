@@ -102,8 +102,8 @@ class Standard:
         )
 
     @classmethod
-    def missing(cls, statistics: Statistics, own: Estimates) -> "Standard":
-        return replace(cls.of_run(statistics, own, 1), trusted=False, absent=True)
+    def missing(cls, statistics: Statistics, of_trace: Estimates) -> "Standard":
+        return replace(cls.of_run(statistics, of_trace, 1), trusted=False, absent=True)
 
     @property
     def exact(self) -> bool:

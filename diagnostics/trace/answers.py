@@ -61,13 +61,15 @@ def _parameter_faults(measurements: Measurements, evidence: Evidence) -> tuple[P
     if not draws.slots:
         return ()
     given = draws.slots.cut(settled)
-    settings = {k: settled(own) for k, own in draws.settings.items()}
+    settings = {k: settled(chains) for k, chains in draws.settings.items()}
     relabel = partial(with_labels, model, settings=settings, seed=0) if draws.labels_drawn else None
-    by_key = {own.key: own for own in given.values}
+    by_key = {parameter.key: parameter for parameter in given.values}
     faults = tuple(
-        parameter_fault(model, given, by_key[own.name], draws.variables[own.name], relabel)
-        for own in sorted(evidence.parameters, key=lambda own: -abs(own.z))
-        if significant(own.suspects, rate)
+        parameter_fault(
+            model, given, by_key[comparison.name], draws.variables[comparison.name], relabel
+        )
+        for comparison in sorted(evidence.parameters, key=lambda comparison: -abs(comparison.z))
+        if significant(comparison.suspects, rate)
     )
     rescaled = tuple(fault for fault in faults if fault.fits_as)
     return rescaled if rescaled and draws.labels_drawn else faults  # Wrong labels spoil the rest.

@@ -42,7 +42,7 @@ class Budget(NamedTuple):
         if not (function := kind.function):
             return cls()
         draws = sum(map(len, chains))
-        clusters = float(np.median([own[-1].max() + 1 for own in chains]))
+        clusters = float(np.median([chain[-1].max() + 1 for chain in chains]))
         clusters = min(clusters, kind.components or kind.n)
         cores = thread_count() if function.compiled else 1
         call = function.seconds(kind.n / clusters if function.takes == "items" else clusters)
@@ -80,9 +80,9 @@ def _timed_sweep(kind: Kind, chains: Sequence[Array]) -> float | None:
     draws = longest[len(longest) // 2 :][:_MOST_TIMED]
     draws, times = draws[kind.allows(draws)], list[float]()
     settings = kind.draw_settings(draws, np.random.default_rng(0))
-    for labels, own in zip(draws, settings, strict=True):
+    for labels, given in zip(draws, settings, strict=True):
         began = time.perf_counter()
-        kind.place_probabilities(labels, own)
+        kind.place_probabilities(labels, given)
         times.append(time.perf_counter() - began)
         if sum(times[1:]) > _SECONDS_TO_TIME:
             break

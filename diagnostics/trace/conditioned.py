@@ -45,4 +45,4 @@ def best_of(readings: Iterable[Conditioned]) -> Conditioned | None:
         if reading.fits:
             return reading
         tried.append(reading)
-    return min(tried, key=lambda own: own.surprise, default=None)
+    return min(tried, key=lambda reading: reading.surprise, default=None)

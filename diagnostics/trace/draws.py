@@ -65,17 +65,17 @@ def read_draws(
     if min(lengths) <= warmup:
         raise InputError(f"a warm-up of {warmup} leaves nothing of a chain of {min(lengths)} draws")
 
-    def column(name: str, own: Any) -> list[Array]:
-        if isinstance(own, str):
-            return [part[warmup:] for part in trace.columns[own]]
-        parts = cut_like(own, lengths, name, request_for(model))
+    def column(name: str, given: Any) -> list[Array]:
+        if isinstance(given, str):
+            return [part[warmup:] for part in trace.columns[given]]
+        parts = cut_like(given, lengths, name, request_for(model))
         if parts[0].size != len(parts[0]):
             raise InputError(f"{name} needs a column's name, or one number for each draw")
         return [part.ravel()[warmup:] for part in parts]
 
-    settings = {name: column(name, own) for name, own in beside.hyperparameters.items()}
-    for name, own in settings.items():
-        if not all(np.isfinite(part).all() for part in own):
+    settings = {name: column(name, given) for name, given in beside.hyperparameters.items()}
+    for name, by_chain in settings.items():
+        if not all(np.isfinite(part).all() for part in by_chain):
             raise InputError(f"a draw of {name} is missing or is not a finite number")
     slots = None
     if beside.parameters:
@@ -87,9 +87,9 @@ def read_draws(
         gaps=isinstance(source, Run) and source.gaps,
         independent=independent or isinstance(source, Run),
         slots=slots,
-        variables={own.parameter.key: own.name for own in beside.parameters},
+        variables={named.parameter.key: named.name for named in beside.parameters},
         labels_drawn=not trace.chains,
-        written=[own[warmup:] for own in trace.slots] if model.kind.components else (),
+        written=[chain[warmup:] for chain in trace.slots] if model.kind.components else (),
     )
     if not beside.weights.given:
         return draws
@@ -110,12 +110,12 @@ def _slots(
         return f"draw {warmup + draw + 1} of chain {chain + 1}"
 
     values = {
-        parameter: [own[warmup:] for own in chains]
+        parameter: [chain[warmup:] for chain in chains]
         for parameter, chains in arranged_parameters(model, trace, parameters).items()
     }
     given = None
     if trace.chains:
-        chains, slots = ([own[warmup:] for own in each] for each in (trace.chains, trace.slots))
+        chains, slots = ([chain[warmup:] for chain in each] for each in (trace.chains, trace.slots))
         given = from_zero(model, Slots(chains, slots, values))
     for named in parameters:
         all_slots = not given or slots_due(model) is not None
@@ -128,6 +128,8 @@ def _weighted(draws: Draws, weights: Sequence[Array]) -> Draws:
     if np.ptp(np.concatenate(weights)) == 0:
         return draws
     pairs = zip(draws.chains, weights, strict=True)
-    kept = [(chain[own > 0], own[own > 0]) for chain, own in pairs if own.any()]
+    kept = [
+        (chain[of_chain > 0], of_chain[of_chain > 0]) for chain, of_chain in pairs if of_chain.any()
+    ]
     chains, positive = map(list, zip(*kept, strict=True))
     return replace(draws, chains=chains, settings={}, slots=None, weights=positive)

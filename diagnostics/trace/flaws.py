@@ -58,7 +58,9 @@ Flaw = NeverMoved | ShortWarmup | MinorMode | MissingK | OffK | OffPair
 
 def flaws(errors: Errors, still: tuple[StillChain, ...], tolerance: float) -> tuple[Flaw, ...]:
     """First any that lie in some of the draws, and then those of the whole."""
-    found: list[Flaw | None] = [NeverMoved(tuple(own.chain for own in still)) if still else None]
+    found: list[Flaw | None] = [
+        NeverMoved(tuple(stuck.chain for stuck in still)) if still else None
+    ]
     found.append(_short_warmup(errors) or (None if still else _minor_mode(errors)))
     return (*filter(None, found), *_of_the_whole(errors, tolerance))
 
@@ -82,8 +84,8 @@ def _short_warmup(errors: Errors) -> ShortWarmup | None:
         # Fewer draws have a larger error by chance too.
         if late < _MOST_OF_THE_ERROR * whole and early > _STANDS_OUT * late / np.sqrt(share):
             left.append(ShortWarmup(int(max(t.lengths[:c].sum() for t, c in cuts)), late))
-    best = min((own.error for own in left), default=0.0)
-    return next((own for own in left if _MOST_OF_THE_ERROR * own.error <= best), None)
+    best = min((warmup.error for warmup in left), default=0.0)
+    return next((warmup for warmup in left if _MOST_OF_THE_ERROR * warmup.error <= best), None)
 
 
 def _minor_mode(errors: Errors) -> MinorMode | None:

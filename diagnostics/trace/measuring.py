@@ -83,11 +83,11 @@ class Measurements:
         if self.impossible or evidence.weighted:
             return evidence
         items = self._model.items
-        if own := self.conditioned:
+        if conditioned := self.conditioned:
             evidence = replace(
                 evidence,
-                residuals=own.residuals.suspects(own.errors, items),
-                at_face_value=own.residuals.suspects(own.face_value, items),
+                residuals=conditioned.residuals.suspects(conditioned.errors, items),
+                at_face_value=conditioned.residuals.suspects(conditioned.face_value, items),
             )
         return replace(
             evidence,
@@ -155,7 +155,7 @@ class Measurements:
             compare(
                 random,
                 settled(theirs[random.name]),
-                [own[:, at] for own in self._our_settings],
+                [chain[:, at] for chain in self._our_settings],
                 self._least_time,
             )
             for at, random in enumerate(self._model.kind.randoms)
@@ -172,12 +172,14 @@ class Measurements:
     @property
     def _least_time(self) -> float:
         """Labels may change freely, yet are no quicker than the parameters that they come from."""
-        return max((own.least_time for own in self._parameters), default=1.0)
+        return max((comparison.least_time for comparison in self._parameters), default=1.0)
 
     def _slowest(self, statistics: Statistics, mixing: Mixing) -> Slowest:
-        own = Slowest(statistics.name(mixing.slowest), mixing.slowest_time, mixing.draws_needed)
-        if not self._parameters or self._least_time <= own.time:
-            return own
+        of_labels = Slowest(
+            statistics.name(mixing.slowest), mixing.slowest_time, mixing.draws_needed
+        )
+        if not self._parameters or self._least_time <= of_labels.time:
+            return of_labels
         needed = float(self._averages.draws_to_trust(self._least_time))
         return Slowest("the clusters' parameters", self._least_time, needed)
 

@@ -22,11 +22,11 @@ def namings(
 ) -> Iterator[list[Array]]:
     """Each is the `settings` of the canonical chains. None is given twice."""
     summed, seen = kind.stand_in is kind, list[Array]()
-    low, high = min(own.min() for own in written), max(own.max() for own in written)
+    low, high = min(chain.min() for chain in written), max(chain.max() for chain in written)
     for base in (0, 1):
         if base <= low and high < base + kind.components:
-            named = [own.astype(np.int64) - base for own in written]
-            possible = all((kind.log_weights(own) > -np.inf).all() for own in named)
+            named = [chain.astype(np.int64) - base for chain in written]
+            possible = all((kind.log_weights(chain) > -np.inf).all() for chain in named)
             if possible and (summed or _keep_their_meaning(kind, chains, named)):
                 seen.append(np.concatenate(named))
                 yield list(map(kind.namings_in, named))

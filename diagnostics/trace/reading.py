@@ -88,8 +88,10 @@ class Beside(NamedTuple):
         """`variable=False` says that there are no labels, as does a `source` of None."""
         request = self.request(model, False if source is None else variable, **choices)
         if source is None:
-            source = {own.name: own.array for own in self.parameters}
-            named = self._replace(parameters=[own._replace(array=None) for own in self.parameters])
+            source = {entry.name: entry.array for entry in self.parameters}
+            named = self._replace(
+                parameters=[entry._replace(array=None) for entry in self.parameters]
+            )
             stand_in = named._stand_in(model)
             request = replace(
                 request, arrays=list(filter(None, [stand_in["stand_in"]])), **stand_in
@@ -100,7 +102,7 @@ class Beside(NamedTuple):
         try:
             return read_labels(_unwrapped(source), request)
         except NotLabelsError as error:
-            given = [own.name for own in self.parameters]
+            given = [entry.name for entry in self.parameters]
             if not (error.variables and (options := suggestion(model, [*given, *error.variables]))):
                 raise
             found = listing(f"{name} has {size}" for name, size in error.variables.items())
@@ -110,7 +112,9 @@ class Beside(NamedTuple):
             ) from None
 
     def request(self, model: Model, variable: Any = None, **choices: Any) -> Request:
-        named = {own.parameter.key: own.name for own in self.parameters if own.array is None}
+        named = {
+            entry.parameter.key: entry.name for entry in self.parameters if entry.array is None
+        }
         columns = [name for name in self.hyperparameters.values() if isinstance(name, str)]
         return request_for(
             model,
@@ -126,12 +130,12 @@ class Beside(NamedTuple):
 
     def _stand_in(self, model: Model) -> dict[str, Any]:
         """For the labels, if there are none: the weights, or under equal ones any parameter."""
-        for own in (own for own in self.parameters if own.array is None):
-            if own.parameter.key == WEIGHTS:
-                return {"stand_in": own.name}
+        for named in (entry for entry in self.parameters if entry.array is None):
+            if named.parameter.key == WEIGHTS:
+                return {"stand_in": named.name}
             if has_equal_weights(model.prior):
-                size = np.prod([slots_due(model) or 1, *own.parameter.shape])
-                return {"stand_in": own.name, "stand_in_size": int(size)}
+                size = np.prod([slots_due(model) or 1, *named.parameter.shape])
+                return {"stand_in": named.name, "stand_in_size": int(size)}
         return {"stand_in": None}
 
 
@@ -144,7 +148,7 @@ def arranged_parameters(
 ) -> dict[Parameter, list[Array]]:
     """The weights come first, as they show the number of slots."""
     count, values = slots_due(model), {}
-    for named in sorted(parameters, key=lambda own: len(own.parameter.shape)):
+    for named in sorted(parameters, key=lambda named: len(named.parameter.shape)):
         chains: Sequence[Array] = trace.columns.get(named.name, ())
         if named.array is not None:
             chains = cut_like(named.array, lengths_of(trace), named.name, request_for(model))

@@ -41,8 +41,8 @@ def options_of(run: SavedRun) -> dict[str, Any]:
     options = {field.name: getattr(run, field.name) for field in fields(run)}
     del options["name"], options["seconds"], options["setup_seconds"]
     patterns = [run.trace] if isinstance(run.trace, str) else run.trace
-    if isinstance(patterns, list | tuple) and all(isinstance(own, str) for own in patterns):
-        options["trace"] = [path for own in patterns for path in files_matching(own)]
+    if isinstance(patterns, list | tuple) and all(isinstance(pattern, str) for pattern in patterns):
+        options["trace"] = [path for pattern in patterns for path in files_matching(pattern)]
     return options
 
 

@@ -83,9 +83,9 @@ def _mcse_for_verdict(measurements: Measurements, errors: Errors) -> float:
     """Once our error is small beside the trace's, only more of the trace's draws would help."""
     if rule(measurements.evidence(errors)).rule not in (bound_too_wide, mode_may_be_missed):
         return 1.0
-    own = errors.standard_error[errors.statistics.events].max()
-    could_pass = _ERRORS_IN_BOUND * own < measurements.tolerance
-    return float(own / 2 if could_pass else own)
+    of_trace = errors.standard_error[errors.statistics.events].max()
+    could_pass = _ERRORS_IN_BOUND * of_trace < measurements.tolerance
+    return float(of_trace / 2 if could_pass else of_trace)
 
 
 def _hints(draws: Draws) -> Array:

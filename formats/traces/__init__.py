@@ -79,7 +79,7 @@ def _read(source: Any, request: Request) -> Trace:
 
 def _chains(source: Any, request: Request) -> list[Array]:
     if isinstance(source, Trace):
-        request.beside += [(name, own) for name, each in source.columns.items() for own in each]
+        request.beside += [(name, chain) for name, each in source.columns.items() for chain in each]
         request.slots += source.slots or source.chains
         request.slot_axes.update(source.slot_axes)
         if not request.labelled:
@@ -116,15 +116,15 @@ def _from_files(paths: Sequence[PathLike], request: Request) -> list[Array]:
         request = replace(request, header=False)  # Numbers for the items would be in every file.
     chains = []
     for source in sources:
-        own = replace(request, source=source.name)
+        of_file = replace(request, source=source.name)
         if index is not None:
-            chains.append(from_coda(index, source, own))
+            chains.append(from_coda(index, source, of_file))
         elif (held := containers.load(source)) is None:
-            chains += from_text(source, own)
+            chains += from_text(source, of_file)
         elif isinstance(held, containers.Workbook):
-            raise own.error("workbooks are read only as data: save the trace as CSV")
+            raise of_file.error("workbooks are read only as data: save the trace as CSV")
         else:
-            chains += from_object(held, own)
+            chains += from_object(held, of_file)
     return chains
 
 

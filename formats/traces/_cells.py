@@ -30,9 +30,9 @@ def take(block: Block, columns: Sequence[int] | Array) -> Any:
     wanted, edges = np.asarray(columns), np.cumsum([0, *(run.shape[1] for run in block)])
     runs = np.searchsorted(edges, wanted, "right") - 1
     if runs.min() == runs.max():
-        own = wanted - edges[runs[0]]
-        whole = (np.diff(own) == 1).all()
-        return block[runs[0]][:, slice(own[0], own[-1] + 1) if whole else own]
+        within_run = wanted - edges[runs[0]]
+        whole = (np.diff(within_run) == 1).all()
+        return block[runs[0]][:, slice(within_run[0], within_run[-1] + 1) if whole else within_run]
     return np.column_stack([block[r][:, j - edges[r]] for r, j in zip(runs, wanted, strict=True)])
 
 
@@ -200,7 +200,9 @@ def numbers_in(names: Sequence[str]) -> list[int] | None:
     if len(set(map(len, parts))) > 1:
         return None
     varying = [at for at, column in enumerate(zip(*parts, strict=True)) if len(set(column)) > 1]
-    return [int(own[varying[0]]) for own in parts] if len(varying) == 1 and varying[0] % 2 else None
+    return (
+        [int(part[varying[0]]) for part in parts] if len(varying) == 1 and varying[0] % 2 else None
+    )
 
 
 def _ranks(words: Sequence[str]) -> list[int]:

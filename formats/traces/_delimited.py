@@ -170,7 +170,7 @@ def _from_bare(table: Text, request: Request) -> list[Array]:
             request.notes.append(f"the {what} the draws")
             return into_chains(labels.labels(request), *counters, request)
         if not by_items:
-            _refuse_long([*(own.values.ravel() for own in leading), *labels.values.T], request)
+            _refuse_long([*(cells.values.ravel() for cells in leading), *labels.values.T], request)
             raise request.wrong_count(f"the labels are {len(labels)} by {table.width}")
         if counters and request.layout is None:
             raise request.error(f"the labels are square: say --layout {' or '.join(LAYOUTS[:2])}")
@@ -187,7 +187,7 @@ def _from_bare(table: Text, request: Request) -> list[Array]:
 
 def _refuse_long(columns: list[Array], request: Request) -> None:
     if len(columns) <= _MOST_LONG_COLUMNS:
-        for counts in (np.unique(own, return_counts=True)[1] for own in columns):
+        for counts in (np.unique(column, return_counts=True)[1] for column in columns):
             if len(counts) == request.n and counts.min() == counts.max() > 1:
                 raise request.error(
                     "it looks like a long table with no header: add a first line that names its "
@@ -206,10 +206,10 @@ def _items_in_rows(rest: Cells, leading: list[Cells], skip: bool, request: Reque
 
 def _counters(leading: list[Cells], request: Request) -> tuple[Array | None, list[Counter]] | None:
     """A counter keeps rising, or takes far more values than labels or chain numbers can."""
-    counts = [own for cells in leading if (own := cells.counts()) is not None]
+    counts = [numbers for cells in leading if (numbers := cells.counts()) is not None]
     if len(counts) < len(leading) or len(counts[0]) < 2:
         return None
-    *chain, counter = sorted(counts, key=lambda own: len(distinct_values(own)))
+    *chain, counter = sorted(counts, key=lambda column: len(distinct_values(column)))
     steps = np.diff(distinct_values(counter))
     rising = len(steps) > 2 * request.n or (counter[1:] > counter[:-1]).mean() > 0.8
     if not rising or np.ptp(steps):

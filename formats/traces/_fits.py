@@ -38,25 +38,25 @@ def name_of_path(path: Path) -> str:
 
 
 def chains_of(candidate: Candidate) -> list[Array]:
-    return [own for part in candidate if isinstance(part.chains, list) for own in part.chains]
+    return [chain for part in candidate if isinstance(part.chains, list) for chain in part.chains]
 
 
 def grouped(readings: Sequence[Reading], paths: Iterable[Path]) -> list[Candidate]:
     """Variables whose paths differ in one name, which counts chains. `paths` has every variable."""
     left, found, paths = list(readings), list[Candidate](), list(paths)
-    for depth in range(max((len(own.path) for own in readings), default=0)):
+    for depth in range(max((len(reading.path) for reading in readings), default=0)):
         alike = defaultdict(list)
-        for own in (own for own in left if len(own.path) > depth):
-            numbered = _counts_chains(own.path[depth])
-            alike[own.path[:depth], numbered, own.path[depth + 1 :]].append(own)
+        for reading in (entry for entry in left if len(entry.path) > depth):
+            numbered = _counts_chains(reading.path[depth])
+            alike[reading.path[:depth], numbered, reading.path[depth + 1 :]].append(reading)
         for (above, numbered, _), group in alike.items():
             beside = {path[depth] for path in paths if path[:depth] == above and path[depth:]}
             if len(group) > 1 and (numbered or _fill_a_list(group, depth, beside)):
                 found.append(in_order(group, depth))
-                left = [own for own in left if not any(own is part for part in group)]
+                left = [reading for reading in left if not any(reading is part for part in group)]
             if numbered:
                 _require_all(group, depth, beside)
-    return found + [[own] for own in left]
+    return found + [[reading] for reading in left]
 
 
 def _counts_chains(name: str) -> bool:
@@ -68,7 +68,10 @@ def _counts_chains(name: str) -> bool:
 
 def _fill_a_list(group: Sequence[Reading], depth: int, beside: set[str]) -> bool:
     """Under other names, they must be all that their list holds, and be of one size."""
-    sizes = {tuple(map(len, own.chains)) if isinstance(own.chains, list) else () for own in group}
+    sizes = {
+        tuple(map(len, reading.chains)) if isinstance(reading.chains, list) else ()
+        for reading in group
+    }
     return (
         len(group) == len(beside) and len(sizes) == 1 and not any(map(_NO_CHAIN.fullmatch, beside))
     )
@@ -76,7 +79,7 @@ def _fill_a_list(group: Sequence[Reading], depth: int, beside: set[str]) -> bool
 
 def _require_all(group: Candidate, depth: int, beside: set[str]) -> None:
     """A chain must not go missing in silence because it is not labels."""
-    names = {own.path[depth] for own in group}
+    names = {reading.path[depth] for reading in group}
     stems = {re.sub(r"\d+", "", name) for name in names}
     for name in sorted(beside - names):
         if name != (stem := re.sub(r"\d+", "", name)) and stem in stems:
@@ -87,7 +90,9 @@ def _require_all(group: Candidate, depth: int, beside: set[str]) -> None:
 
 
 def in_order(group: Candidate, depth: int | None = None) -> Candidate:
-    names = [name_of_path(own.path) if depth is None else own.path[depth] for own in group]
+    names = [
+        name_of_path(reading.path) if depth is None else reading.path[depth] for reading in group
+    ]
     numbers = numbers_in(names) or range(len(group))
     return [group[at] for at in np.argsort(numbers, kind="stable")]
 
@@ -97,7 +102,7 @@ def without_copies(candidates: Sequence[Candidate]) -> list[Candidate]:
     beside many, such as the last state or a summary, go too."""
     if len(candidates) < 2:
         return list(candidates)
-    draws = [sum(map(len, chains_of(own))) for own in candidates]
+    draws = [sum(map(len, chains_of(candidate))) for candidate in candidates]
     few = min(_MOST_DRAWS_OF_A_SUMMARY, max(draws) // _TIMES_LONGER)
     best: dict[object, Candidate] = {}
     for at, candidate in enumerate(candidates):
@@ -118,4 +123,4 @@ def _contents(chains: Sequence[Array]) -> tuple[int, int]:
 
 def _orderliness(candidate: Candidate) -> tuple[int, int]:
     chains = chains_of(candidate)
-    return len(chains), sum(int((own[1:] == own[:-1]).sum()) for own in chains)
+    return len(chains), sum(int((chain[1:] == chain[:-1]).sum()) for chain in chains)

@@ -49,7 +49,7 @@ def cut_like(value: Any, lengths: Sequence[int], name: str, request: Request) ->
     """A bare array or a list of them, as chains of these lengths with the draws first."""
     if isinstance(value, list | tuple) and len(value) == len(lengths) and _ragged(value):
         pairs = zip(value, lengths, strict=True)
-        return [cut_like(own, [length], name, request)[0] for own, length in pairs]
+        return [cut_like(chain, [length], name, request)[0] for chain, length in pairs]
     values, (chains, draws) = _numbers(value, name, request), (len(lengths), lengths[0])
     order = [axis for axis in (request.layout or "").split("-by-") if axis]
     readings = []
@@ -76,7 +76,7 @@ def cut_like(value: Any, lengths: Sequence[int], name: str, request: Request) ->
 
 
 def _ragged(parts: Sequence[Any]) -> bool:
-    return len({len(own) if hasattr(own, "__len__") else 0 for own in parts}) > 1
+    return len({len(part) if hasattr(part, "__len__") else 0 for part in parts}) > 1
 
 
 def _draws_first(order: Sequence[str]) -> bool:

@@ -62,7 +62,7 @@ def from_long(
     )
 
     if roles.draws:  # Row names then count the table's rows, and not the draws.
-        cells = {j: own for j, own in cells.items() if j not in roles.rows}
+        cells = {j: of_column for j, of_column in cells.items() if j not in roles.rows}
     table = _aligned(np.array(rows), *roles.ordering(cells, request), request)
     labels = request.no_labels(table.shape[1])
     if of_items:
@@ -107,11 +107,11 @@ def _aligned(rows: Array, chain: Array | None, counters: list[Counter], request:
 
     def agree() -> bool:
         due = [(key, key[rows[0]]) for key in keys]
-        return all((key[own] == first).all() for key, first in due for own in rows[1:])
+        return all((key[row] == first).all() for key, first in due for row in rows[1:])
 
     if not agree():
-        for own in rows:
-            own[:] = own[np.lexsort([key[own] for key in keys])]
+        for draw_rows in rows:
+            draw_rows[:] = draw_rows[np.lexsort([key[draw_rows] for key in keys])]
         if not agree():
             if not any(c.sure for c in counters) and chain is None:
                 return np.sort(rows)  # The only counter was the table's row names.

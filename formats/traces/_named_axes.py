@@ -27,7 +27,9 @@ def from_named_axes(array: Any, request: Request) -> list[Array]:
     names, columns = _headings(array, wide[0], request)
     one = array.isel({wide[0]: 0}, drop=True)
     counters |= {name: array[name] for name in request.columns if name in one.coords}
-    runs = [own.variable.set_dims(one.sizes).values.reshape(-1, 1) for own in counters.values()]
+    runs = [
+        counter.variable.set_dims(one.sizes).values.reshape(-1, 1) for counter in counters.values()
+    ]
     values = array.values.reshape(len(runs[0]), -1)[:, columns]
     return from_table([*counters, *names], blocks_of([*runs, values]), request)
 
@@ -46,8 +48,14 @@ def _counters(array: Any) -> tuple[dict[str, Any], list[Any]]:
 
 def _headings(array: Any, dim: Any, request: Request) -> tuple[list[str], Array | slice]:
     """For an axis of items, or of variables and their elements, and the order to take it in."""
-    lines = [own.values.tolist() for own in array.coords.values() if own.dims == (dim,)]
-    keys = next((own for own in lines if names_the_items(own, request)), array[dim].values.tolist())
+    lines = [
+        coordinate.values.tolist()
+        for coordinate in array.coords.values()
+        if coordinate.dims == (dim,)
+    ]
+    keys = next(
+        (line for line in lines if names_the_items(line, request)), array[dim].values.tolist()
+    )
     of_variables = isinstance(keys[0], str) and (len(keys) != request.n or "[" in keys[0])
     if of_variables and not names_the_items(keys, request):
         return keys, slice(None)
@@ -81,9 +89,11 @@ def _from_unnamed_draws(array: Any, chain_dims: list[Any], request: Request) -> 
         return from_array(array.values, request)
     names, columns = _headings(array, found[0], request)
     values = array.transpose(..., found[0]).values[..., columns]
-    own = replace(request, layout=LAYOUTS[0])
+    by_draws = replace(request, layout=LAYOUTS[0])
     return [
-        c for one in chains_first(values, request) for c in from_table(names, blocks_of([one]), own)
+        c
+        for one in chains_first(values, request)
+        for c in from_table(names, blocks_of([one]), by_draws)
     ]
 
 
@@ -96,10 +106,12 @@ def along_named_axes(name: str, array: Any, weights: Any, request: Request) -> l
     for dim in set(across).intersection(getattr(weights, "dims", ())):
         request.slot_axes[name] = across.index(dim)
     sizes = {dim: array.sizes[dim] for dim in along}
-    runs = [own.variable.set_dims(sizes).values.reshape(-1, 1) for own in counters.values()]
-    own = replace(
+    runs = [counter.variable.set_dims(sizes).values.reshape(-1, 1) for counter in counters.values()]
+    for_order = replace(
         request, labelled=False, columns=["place"], arrays=(), notes=[], beside=[], slots=[]
     )
-    from_table([*counters, "place"], blocks_of([*runs, np.arange(len(runs[0]))[:, None]]), own)
+    from_table(
+        [*counters, "place"], blocks_of([*runs, np.arange(len(runs[0]))[:, None]]), for_order
+    )
     values = array.values.reshape(len(runs[0]), *array.shape[len(along) :]).astype(float)
-    return [values[places.astype(int)] for _, places in own.beside]
+    return [values[places.astype(int)] for _, places in for_order.beside]

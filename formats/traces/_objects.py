@@ -91,9 +91,9 @@ def _is_state(entry: Mapping[Any, Any], request: Request) -> bool:
     """Whether it has one sweep's values, and no chain of them."""
     leaves = dict(leaves_of({"": entry}, replace(request, labelled=True)))
     if not request.labelled:
-        weights = [own for path, own in leaves.items() if path[-1] == request.stand_in]
+        weights = [leaf for path, leaf in leaves.items() if path[-1] == request.stand_in]
         return bool(weights) and np.size(weights[0]) == (request.stand_in_size or len(weights[0]))
-    if not any(is_vector(own, request.n) for own in leaves.values()):
+    if not any(is_vector(leaf, request.n) for leaf in leaves.values()):
         return False
     try:
         _from_variables(entry, _apart(request))
@@ -117,14 +117,14 @@ def _from_variables(variables: Mapping[Any, Any], request: Request) -> list[Arra
     if not request.labelled:
         return _without_labels(leaves, request)
     chains = []
-    for path, found, own in _chosen(by_path, request):
+    for path, found, of_part in _chosen(by_path, request):
         if isinstance(found, InputError):
             raise found
         chains += found
-        request.notes += own.notes
-        request.slots += own.slots
-        request.beside += own.beside
-        missing = {*request.columns, *request.arrays} - dict(own.beside).keys()
+        request.notes += of_part.notes
+        request.slots += of_part.slots
+        request.beside += of_part.beside
+        missing = {*request.columns, *request.arrays} - dict(of_part.beside).keys()
         read_siblings(
             name_of_path((*path[:-1], "")), missing, leaves, list(map(len, found)), request
         )
@@ -143,25 +143,29 @@ def _chosen(leaves: Mapping[Path, Any], request: Request) -> Candidate:
         if not wanted or path[-1] in request.arrays:
             continue
         variable = None if path in asked else request.variable
-        own = _apart(request, variable=variable, layout=request.layout or _LAYOUTS.get(path[-1]))
+        of_leaf = _apart(
+            request, variable=variable, layout=request.layout or _LAYOUTS.get(path[-1])
+        )
         try:
-            readings.append(Reading(path, from_object(value, own), own))
+            readings.append(Reading(path, from_object(value, of_leaf), of_leaf))
         except NotLabelsError as error:
             if path in asked and isinstance(value, Unreadable):
                 why = request.error(f"{name_of_path(path)} {value.problem}")
-                refusals.append(Reading(path, why, own))
+                refusals.append(Reading(path, why, of_leaf))
             elif path in asked:
-                refusals.append(Reading(path, error, own))
+                refusals.append(Reading(path, error, of_leaf))
         except InputError as error:
-            readings.append(Reading(path, error, own))
+            readings.append(Reading(path, error, of_leaf))
     if "*" in (request.variable or "") and asked:
         return in_order(readings + refusals)
     if refusals and not readings:
         return refusals
 
     candidates = without_copies(grouped(readings, leaves))
-    candidates = [own for own in candidates if own[0].path in asked] or candidates
-    by_name = {" and ".join(name_of_path(part.path) for part in own): own for own in candidates}
+    candidates = [parts for parts in candidates if parts[0].path in asked] or candidates
+    by_name = {
+        " and ".join(name_of_path(part.path) for part in parts): parts for parts in candidates
+    }
     if len(by_name) == 1 and (request.variable or len(candidates[0]) == len(leaves)):
         return candidates[0]
     sizes = {name_of_path(path): size_of(value) for path, value in leaves.items()}

@@ -45,9 +45,11 @@ def into_chains(
         groups = list(np.split(order, np.flatnonzero(np.diff(chain[order])) + 1))
     chains = []
     for rows in groups:
-        own = labels[rows]
-        for run in _in_order(own, [c._replace(values=c.values[rows]) for c in counters], request):
-            chains.append(own[run])
+        of_chain = labels[rows]
+        for run in _in_order(
+            of_chain, [c._replace(values=c.values[rows]) for c in counters], request
+        ):
+            chains.append(of_chain[run])
             request.slots += [] if slots is None else [slots[rows][run]]
             request.beside += [(name, values[rows][run]) for name, values in (beside or {}).items()]
     return chains
@@ -98,11 +100,11 @@ def _in_order(
 def time_axis(draws: Array) -> int | None:
     """Of (a, b, n) labels, the axis along which neighbours are clearly more alike, if either is."""
     width = min(draws.shape[1], max(200, _MOST_ROWS // len(draws)))
-    own = draws[: _MOST_ROWS // width, :width, :_MOST_ITEMS]
-    if min(own.shape) < 2:
+    corner = draws[: _MOST_ROWS // width, :width, :_MOST_ITEMS]
+    if min(corner.shape) < 2:
         return None
-    first, second = np.tril_indices(own.shape[2], -1)
-    pairs = own[..., first] == own[..., second]
+    first, second = np.tril_indices(corner.shape[2], -1)
+    pairs = corner[..., first] == corner[..., second]
     down, across = (np.diff(pairs, axis=axis).sum(axis=2).ravel() for axis in (0, 1))
     noise = np.sqrt(down.var() / len(down) + across.var() / len(across))
     gap = across.mean() - down.mean()

@@ -43,8 +43,12 @@ class Roles:
         for j in self.chains:
             if (counts := cells[j].counts()) is None:
                 raise request.error("the chain column has a missing or damaged cell; mend it")
-            own = counts[rows]
-            chain = own if chain is None else chain.astype(np.int64) * (int(own.max()) + 1) + own
+            of_rows = counts[rows]
+            chain = (
+                of_rows
+                if chain is None
+                else chain.astype(np.int64) * (int(of_rows.max()) + 1) + of_rows
+            )
         for j in self.draws + self.rows:
             if j in cells and (counts := cells[j].counts()) is not None:
                 counters.append(Counter(self.names[j], counts[rows], sure=j in self.draws))
@@ -74,9 +78,9 @@ def gather(
     blocks: Iterator[Block], singles: Sequence[int], *groups: tuple[Cells, Sequence[int]]
 ) -> dict[int, Cells]:
     cells = {j: Cells() for j in singles}
-    wanted = [(own, np.array(columns)) for own, columns in groups]
-    wanted += [(own, np.array([j])) for j, own in cells.items()]
+    wanted = [(of_group, np.array(columns)) for of_group, columns in groups]
+    wanted += [(of_column, np.array([j])) for j, of_column in cells.items()]
     for block in blocks:
-        for own, columns in wanted:
-            own.add(take(block, columns))
+        for gathered, columns in wanted:
+            gathered.add(take(block, columns))
     return cells

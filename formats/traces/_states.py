@@ -20,7 +20,7 @@ def stacked_states(states: Sequence[Mapping[Any, Any]]) -> dict[Any, Any]:
 
 def _stacked(values: list[Any]) -> Any:
     """Numbers are padded, as some sweeps have fewer clusters."""
-    if all(isinstance(own, Mapping) for own in values):
+    if all(isinstance(value, Mapping) for value in values):
         return stacked_states(values)
     if hasattr(values[0], "dims"):  # Its names may be the items'.
         return values

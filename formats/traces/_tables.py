@@ -58,7 +58,7 @@ def _labelled(
         ):
             return turned(blocks, error)
         melted = [roles.names[j] for j in roles.rest[:-1]] == ["Var1", "Var2"]  # As R heads them.
-        if may_be_long and (melted or all(len(own.columns) == 1 for own in found.values())):
+        if may_be_long and (melted or all(len(entry.columns) == 1 for entry in found.values())):
             return from_long(roles, gather(blocks, range(len(names))), request, error)
         raise
     labels = Cells(least=np.int16)
@@ -107,7 +107,7 @@ def _turned(
         cells = gather(blocks, row_names, (labels, columns))
         if len(labels) != request.n:
             raise error
-        return by_rows(labels, [own.keys for own in cells.values()], request)
+        return by_rows(labels, [of_column.keys for of_column in cells.values()], request)
 
     return read
 
@@ -116,6 +116,8 @@ def by_rows(labels: Cells, row_names: Sequence[Sequence[str]], request: Request)
     """A row for each item, perhaps with columns that name them."""
     array = labels.labels(request)
     if row_names:
-        keys = next((own for own in row_names if names_the_items(own, request)), row_names[-1])
+        keys = next(
+            (names for names in row_names if names_the_items(names, request)), row_names[-1]
+        )
         array = array[places(keys, request)]
     return from_array(array, replace(request, layout=LAYOUTS[1]))

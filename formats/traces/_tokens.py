@@ -141,8 +141,8 @@ def _byte(text: Array, at: int) -> int:
 
 @inline
 def _ends(text: Array, at: int, mark: int) -> bool:
-    own = _byte(text, at)
-    return (own == mark) | (own == _NEWLINE) | ((own == _TAB) & (mark == _SPACE))
+    byte = _byte(text, at)
+    return (byte == mark) | (byte == _NEWLINE) | ((byte == _TAB) & (mark == _SPACE))
 
 
 @intrinsic

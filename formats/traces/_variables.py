@@ -25,7 +25,9 @@ def leaves_of(
 
 def columns_in(variables: Mapping[Any, Any], request: Request) -> dict[Any, Any]:
     """Its vectors of one length, if it has no more than those or has one for each item."""
-    shapes: dict[Any, Any] = {name: getattr(own, "shape", ()) for name, own in variables.items()}
+    shapes: dict[Any, Any] = {
+        name: getattr(value, "shape", ()) for name, value in variables.items()
+    }
     lengths = Counter(shape for shape in shapes.values() if len(shape) == 1)
     for shape, count in lengths.most_common(1):
         all_of_it = count == len(shapes) and (shape[0] > request.n or not request.labelled)
@@ -40,7 +42,7 @@ def is_called(path: Path, variable: str | None) -> bool:
         return False
     pattern = ".*".join(map(re.escape, variable.replace("/", ".").strip(".").split("*")))
     stretches = (path[start:stop] for stop in range(len(path) + 1) for start in range(stop))
-    return any(re.fullmatch(pattern, name_of_path(own)) for own in stretches)
+    return any(re.fullmatch(pattern, name_of_path(stretch)) for stretch in stretches)
 
 
 def size_of(value: Any) -> str:
@@ -52,7 +54,11 @@ def size_of(value: Any) -> str:
 def has_headings(value: Any) -> bool:
     """Whether it may have variables of its own."""
     first = value[0] if isinstance(value, list) and value else value
-    names = (own for own in getattr(first, "coords", {}).values() if own.dtype.kind in "UO")
+    names = (
+        coordinate
+        for coordinate in getattr(first, "coords", {}).values()
+        if coordinate.dtype.kind in "UO"
+    )
     return (
         isinstance(first, Mapping | list) or hasattr(first, "columns") or any(True for _ in names)
     )
@@ -73,6 +79,6 @@ def read_siblings(
             raise request.error(f"{name} {leaf(name).problem}")
         weights = None if request.stand_in_size else leaf(request.stand_in)
         parts = along_named_axes(name, leaf(name), weights, request)
-        for own in parts or cut_like(leaf(name), lengths, name, request):
-            single = name in request.columns and own.size == len(own)
-            request.beside.append((name, own.ravel() if single else own))
+        for chain in parts or cut_like(leaf(name), lengths, name, request):
+            single = name in request.columns and chain.size == len(chain)
+            request.beside.append((name, chain.ravel() if single else chain))

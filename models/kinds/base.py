@@ -68,7 +68,7 @@ class Kind(ABC):
         """
 
     @abstractmethod
-    def own_scores(self) -> Array:
+    def user_scores(self) -> Array:
         """What a user's function returns, in a model that has no likelihood: for every input if
         it was tabulated, and otherwise for some that are always the same."""
 

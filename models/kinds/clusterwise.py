@@ -63,7 +63,7 @@ class Clusterwise(Kind):
     def packed(self) -> tuple[Layout, Array]:
         return pack(self.blocks)
 
-    def own_scores(self) -> Array:
+    def user_scores(self) -> Array:
         if not self.function:
             return tables_of(self.blocks[0])[0]
         rng, n = np.random.RandomState(0), self.n  # A stream that never changes.

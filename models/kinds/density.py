@@ -112,7 +112,7 @@ class Density(Kind):
         possible[possible] = self.log_weights(draws[possible]) > -np.inf
         return possible
 
-    def own_scores(self) -> Array:
+    def user_scores(self) -> Array:
         if self.listed is not None:
             return self.listed
         rng = np.random.RandomState(0)  # A stream that never changes.
@@ -157,11 +157,11 @@ class Density(Kind):
     def conditionals(self, draws: Array, settings: Array | None = None) -> Iterator[Conditionals]:
         """It has no predictive density, so the fall from the likeliest place stands in."""
         state = self.labelling()
-        for own, out in blocks_of_conditionals(draws):
-            labels = draws[own].astype(np.int64)
+        for span, out in blocks_of_conditionals(draws):
+            labels = draws[span].astype(np.int64)
             if self.components:
                 assert settings is not None
-                names = settings[own].astype(np.int64)
+                names = settings[span].astype(np.int64)
             else:
                 names = np.tile(np.arange(self.n + 1), (len(labels), 1))
             _fill(state, labels, names, out.log_weights, out.gains)
@@ -224,7 +224,7 @@ def _fill(state: Labelling, draws: Array, names: Array, log_weights: Array, gain
             for empty in names[draw, k:]:  # Any of them makes the new cluster.
                 if state.weights[empty] > -np.inf:
                     out[new] = np.logaddexp(out[new], state.weights[empty])
-            for own in out:
-                top = max(top, own)
+            for log_weight_there in out:
+                top = max(top, log_weight_there)
             for place in range(len(out)):
                 gains[draw, item, place] = max(out[place] - top, _LEAST_GAIN)

@@ -21,7 +21,7 @@ from ..settings.lattice import ImproperError, Integral, Integrand, jointly
 from ..settings.randoms import PRIOR, partner_indices
 from ..settings.walk import Walk, marginals_at, private
 from ..spec import fixed
-from ..state import State, Target, make_state, make_target, own_copy, retarget
+from ..state import State, Target, make_state, make_target, private_target, retarget
 from ..statement import Statement
 from ..statistics import Block, Layout, include
 from .base import Conditionals, blocks_of_conditionals
@@ -57,9 +57,9 @@ class Mixture(Clusterwise):
     def conditionals(self, draws: Array, settings: Array | None = None) -> Iterator[Conditionals]:
         """Given the settings too."""
         assert settings is not None
-        target, state = own_copy(self._target), make_state(self._target, draws[0])
-        for own, out in blocks_of_conditionals(draws):
-            _fill_at(target, self.walk, settings[own], state, draws[own], *out[1:])
+        target, state = private_target(self._target), make_state(self._target, draws[0])
+        for span, out in blocks_of_conditionals(draws):
+            _fill_at(target, self.walk, settings[span], state, draws[span], *out[1:])
             yield out
 
     @cached_property
@@ -98,9 +98,9 @@ class Mixture(Clusterwise):
     def _target(self) -> Target:
         """Its constants end in the prior's settings, as the walk's do."""
         weights = self.stand_in.log_v, self.stand_in.log_cohesion
-        target = make_target(self.blocks, *weights, own_scores=not self.statement.terms)
-        own, with_prior = target.layout.constants, self._walk[1].constants
-        constants = np.append(own, with_prior[len(own) :])
+        target = make_target(self.blocks, *weights, user_scores=not self.statement.terms)
+        without_prior, with_prior = target.layout.constants, self._walk[1].constants
+        constants = np.append(without_prior, with_prior[len(without_prior) :])
         return target._replace(layout=target.layout._replace(constants=constants))
 
     def priors(self, nodes: Array) -> Array:
@@ -148,7 +148,7 @@ class Mixture(Clusterwise):
             self._priors = {}  # The next integral has other nodes.
 
     def _why_improper(self, name: str, end: str) -> str:
-        random = next(own for own in self.randoms if own.name == name)
+        random = next(entry for entry in self.randoms if entry.name == name)
         cause = f"the posterior is improper: tied rows let {name} run to {end}"
         if random.owner == PRIOR or random.key not in (*SPREADS, "beta", "psi"):
             return f"{cause}, so bound its law with low= or high="
@@ -190,5 +190,5 @@ def _fill_at(
 ) -> None:
     for draw in range(len(draws)):
         retarget(target, walk, settings[draw], draws[draw].max() + 2, state.spare[0])
-        own = slice(draw, draw + 1)
-        fill_conditionals(target, state, draws[own], log_weights[own], gains[own])
+        span = slice(draw, draw + 1)
+        fill_conditionals(target, state, draws[span], log_weights[span], gains[span])

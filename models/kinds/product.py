@@ -25,8 +25,8 @@ class Product(Clusterwise):
     def conditionals(self, draws: Array, settings: Array | None = None) -> Iterator[Conditionals]:
         """V(k) has taken in any random setting."""
         state = make_state(self._target, draws[0])
-        for own, out in blocks_of_conditionals(draws):
-            fill_conditionals(self._target, state, draws[own], out.log_weights, out.gains)
+        for span, out in blocks_of_conditionals(draws):
+            fill_conditionals(self._target, state, draws[span], out.log_weights, out.gains)
             yield out
 
     def target(self) -> Target:
@@ -34,8 +34,8 @@ class Product(Clusterwise):
 
     @cached_property
     def _target(self) -> Target:
-        own_scores = not self.statement.terms
-        return make_target(self.blocks, self.log_v, self.log_cohesion, own_scores=own_scores)
+        user_scores = not self.statement.terms
+        return make_target(self.blocks, self.log_v, self.log_cohesion, user_scores=user_scores)
 
     def log_f(self, members: Array) -> float:
         layout, rows = self.packed
@@ -50,7 +50,7 @@ class Product(Clusterwise):
         if self.statement.terms:
             return log_f_table(self.blocks, self.log_constant, log_cohesion)
         sizes = subset_sums(np.ones(self.n, np.uint8))
-        scores = subset_scores(self.function) if self.function else self.own_scores()
+        scores = subset_scores(self.function) if self.function else self.user_scores()
         table = scores + log_cohesion[sizes]
         table[0] = -np.inf
         return table

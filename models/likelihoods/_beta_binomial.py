@@ -44,7 +44,7 @@ class BetaBinomial(Likelihood):
         successes, trials = (values[:, :-1], values[:, -1:]) if named else (values, self.trials)
         trials = trials + 0 * successes
         for row, column in np.argwhere(~np.isnan(successes) & ~(successes <= trials)):
-            out_of = "missing" if np.isnan(own := trials[row, column]) else f"only {own:g}"
+            out_of = "missing" if np.isnan(tried := trials[row, column]) else f"only {tried:g}"
             raise InputError(
                 f"row {row + 1} has {successes[row, column]:g} successes, but its trials are "
                 f"{out_of}: mend it, or the trials of {self.name}"
@@ -73,6 +73,6 @@ class BetaBinomial(Likelihood):
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator
     ) -> dict[str, Array]:
-        successes, trials = (totals(own, members)[1] for own in self._split(values))
+        successes, trials = (totals(counts, members)[1] for counts in self._split(values))
         alpha, beta = self._per_column(trials.shape[1], "alpha", "beta")
         return {"p": rng.beta(alpha + successes, beta + trials - successes)}

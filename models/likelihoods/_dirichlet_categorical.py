@@ -56,25 +56,29 @@ class DirichletCategorical(Likelihood):
         by_column = list(zip(values.T, alphas, copies, strict=True))
         if _sparse.pays(len(values), (seen + 1).sum(), 2 * len(seen)):
             listed = []
-            for codes, alpha, own in by_column:
+            for codes, alpha, levels in by_column:
                 items = np.flatnonzero(~np.isnan(codes))
-                listed.append(_sparse.Column(items, codes[items], np.ones(len(items)), own, alpha))
+                listed.append(
+                    _sparse.Column(items, codes[items], np.ones(len(items)), levels, alpha)
+                )
             return _sparse.sparse_block(len(values), listed, self._laws())
         needed = 32.0 * len(values) * (seen + 2).sum()
         require_memory(needed, "counting every level", "leave out columns of many levels")
         columns = []
-        for codes, alpha, own in by_column:
-            counts = (codes[:, None] == np.arange(len(own))).astype(float)
-            columns.append(Levels(counts, alpha + 0 * own, ["alpha"] * len(own), own))
+        for codes, alpha, levels in by_column:
+            counts = (codes[:, None] == np.arange(len(levels))).astype(float)
+            columns.append(Levels(counts, alpha + 0 * levels, ["alpha"] * len(levels), levels))
         return levels_block(columns, self._laws(), tables=True)
 
     def draw_cluster(
         self, size: int, columns: int, rng: np.random.Generator, levels: int = 4
     ) -> Array:
-        own = self if self.levels else replace(self, levels=levels)
+        likelihood = self if self.levels else replace(self, levels=levels)
         draws = [
             rng.choice(count, size, p=rng.dirichlet(np.full(count, alpha)))
-            for alpha, count in zip(*own._per_column(columns, "alpha", "levels"), strict=True)
+            for alpha, count in zip(
+                *likelihood._per_column(columns, "alpha", "levels"), strict=True
+            )
         ]
         return np.column_stack(draws).astype(float)
 
@@ -91,5 +95,7 @@ class DirichletCategorical(Likelihood):
         p = np.zeros((len(members), len(counts), counts.max()))
         for column in np.flatnonzero(counts):
             seen = members @ (values[:, [column]] == np.arange(counts[column]))
-            p[:, column, : counts[column]] = [rng.dirichlet(alphas[column] + own) for own in seen]
+            p[:, column, : counts[column]] = [
+                rng.dirichlet(alphas[column] + times) for times in seen
+            ]
         return {"p": p}

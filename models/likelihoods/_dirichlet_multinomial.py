@@ -61,7 +61,7 @@ class DirichletMultinomial(Likelihood):
         self, values: Array, members: Array, rng: np.random.Generator
     ) -> dict[str, Array]:
         (alpha,) = self._per_column(values.shape[1], "alpha")
-        return {"p": np.array([rng.dirichlet(alpha + own) for own in members @ values])}
+        return {"p": np.array([rng.dirichlet(alpha + counts) for counts in members @ values])}
 
 
 @marginal

@@ -64,7 +64,8 @@ class IndependentNormal(Likelihood):
     def encode(self, values: Array) -> Block:
         (law, power), d = self._spread(), values.shape[1]
         ties = max(
-            np.unique(own[~np.isnan(own)], return_counts=True)[1].max(initial=1) for own in values.T
+            np.unique(column[~np.isnan(column)], return_counts=True)[1].max(initial=1)
+            for column in values.T
         )
         side = -np.sign(power)  # Towards no variance, where tied rows have an unbounded density.
         near, far = side * np.array([40.0, 60.0])
@@ -108,9 +109,9 @@ class IndependentNormal(Likelihood):
 def _log_marginal(stats: Doubles, constants: Doubles, d: int, n: int) -> float:
     total = 0.0
     for j in range(d):
-        own, prior = pointer(stats, 3 * j), pointer(constants, 2 * j)
-        if own[0]:
-            cluster = own[0], own[1] - prior[0], own[2], prior[1] ** 2
+        moments, prior = pointer(stats, 3 * j), pointer(constants, 2 * j)
+        if moments[0]:
+            cluster = moments[0], moments[1] - prior[0], moments[2], prior[1] ** 2
             total += _integral(cluster, constants[2 * d], pointer(constants, 2 * d + 1))
     return total
 

@@ -53,7 +53,9 @@ class IndependentNormalGamma(Likelihood):
         ]
 
     def draw_cluster(self, size: int, columns: int, rng: np.random.Generator) -> Array:
-        return np.hstack([own.draw_cluster(size, 1, rng) for own in self._by_column(columns)])
+        return np.hstack(
+            [likelihood.draw_cluster(size, 1, rng) for likelihood in self._by_column(columns)]
+        )
 
     def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
         return _moments.log_densities(values, parameters["mean"], _moments.variance_in(parameters))
@@ -62,8 +64,10 @@ class IndependentNormalGamma(Likelihood):
         self, values: Array, members: Array, rng: np.random.Generator
     ) -> dict[str, Array]:
         columns = enumerate(self._by_column(values.shape[1]))
-        drawn = [own.draw_parameters(values[:, [j]], members, rng) for j, own in columns]
-        return {key: np.hstack([own[key] for own in drawn]) for key in drawn[0]}
+        drawn = [
+            likelihood.draw_parameters(values[:, [j]], members, rng) for j, likelihood in columns
+        ]
+        return {key: np.hstack([of_column[key] for of_column in drawn]) for key in drawn[0]}
 
 
 @marginal
@@ -97,11 +101,11 @@ def _rough_marginal(stats: Doubles, settings: Doubles, d: int, n: int) -> float:
     """
     total = 0.0
     for j in range(d):
-        m, own = stats[3 * j], pointer(settings, 4 * j)
+        m, prior = stats[3 * j], pointer(settings, 4 * j)
         if m:
-            alpha, beta, gap = own[0], own[1], stats[3 * j + 1] - own[2]
+            alpha, beta, gap = prior[0], prior[1], stats[3 * j + 1] - prior[2]
             shape, rate = alpha + (m - 1) / 2, beta + stats[3 * j + 2] / 2
-            of_gap = own[3] ** 2 + rate / (shape * m)
+            of_gap = prior[3] ** 2 + rate / (shape * m)
             roots = (
                 (shape + 1 / 6) / (alpha + 1 / 6) * (alpha / shape) ** 2 / (math.tau * m * of_gap)
             )

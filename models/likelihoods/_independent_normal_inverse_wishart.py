@@ -46,7 +46,7 @@ class IndependentNormalInverseWishart(Likelihood):
         psi = _wishart.scale_matrix(self.name, self.nu, self.psi, d)
         of_mean, places = self._as_constants(d, "mu", "sigma0")
         head = [typical(self.nu), np.linalg.slogdet(psi / psi[0, 0])[1]]
-        at = {key: 2 + d * d + own for key, own in places.items()}
+        at = {key: 2 + d * d + place for key, place in places.items()}
         at |= {"nu": np.array([0]), "psi": 2 + (d + 1) * np.arange(d)}
         return Block(
             _ROUTINES,
@@ -69,7 +69,7 @@ class IndependentNormalInverseWishart(Likelihood):
         self, values: Array, members: Array, rng: np.random.Generator
     ) -> dict[str, Array]:
         prior = self._prior(values.shape[1])
-        return _wishart.as_parameters([self._draw(values[own > 0], prior, rng) for own in members])
+        return _wishart.as_parameters([self._draw(values[row > 0], prior, rng) for row in members])
 
     def _prior(self, d: int) -> list[Array]:
         psi = _wishart.scale_matrix(self.name, self.nu, self.psi, d)

@@ -38,7 +38,7 @@ def summarise(values: Array, members: Array) -> tuple[Array, Array, Array]:
     return (
         count,
         mean,
-        np.column_stack([np.bincount(clusters, own, len(mean)) for own in squares.T]),
+        np.column_stack([np.bincount(clusters, column, len(mean)) for column in squares.T]),
     )
 
 
@@ -50,8 +50,8 @@ def variance_in(parameters: Mapping[str, Array]) -> Array:
 def log_densities(values: Array, mean: Array, variance: Array) -> Array:
     """(clusters, items), summed over the observed columns."""
     total = np.zeros((len(mean), len(values)))
-    for column, centre, own in zip(values.T, mean.T, (variance + 0 * mean).T, strict=True):
-        logs = (column - centre[:, None]) ** 2 / own[:, None] + np.log(own[:, None])
+    for column, centre, spread in zip(values.T, mean.T, (variance + 0 * mean).T, strict=True):
+        logs = (column - centre[:, None]) ** 2 / spread[:, None] + np.log(spread[:, None])
         total -= np.where(np.isnan(column), 0.0, logs) / 2
     return total
 

@@ -119,8 +119,8 @@ def _log_marginal(stats: Doubles, constants: Doubles, d: int, n: int) -> float:
 def _log_marginal_at(stats: Doubles, settings: Doubles, d: int, n: int) -> float:
     total = 0.0
     for j in range(d):
-        own, m = pointer(settings, 4 * j), stats[3 * j]
-        alpha, beta, gap, tau = own[0], own[1], stats[3 * j + 1] - own[2], own[3]
+        prior, m = pointer(settings, 4 * j), stats[3 * j]
+        alpha, beta, gap, tau = prior[0], prior[1], stats[3 * j + 1] - prior[2], prior[3]
         spread = (stats[3 * j + 2] + gap * gap * tau * m / (tau + m)) / (2 * beta)
         total += log_rising_by(alpha, m / 2) - (alpha + m / 2) * _log1p(spread)
         total -= (m * math.log(math.tau * beta) + _log1p(m / tau)) / 2
@@ -228,11 +228,11 @@ def _draw_parameters(
     stats: Doubles, constants: Doubles, d: int, n: int, rng: np.random.Generator, out: Doubles
 ) -> None:
     for j in range(d):
-        own, prior = pointer(stats, 3 * j), pointer(constants, 4 * j * (n + 1))
-        given = pointer(prior, 4 * int(own[0]))
-        rate = (1 + own[2] + own[1] * own[1] * given[1]) / 2
+        moments, prior = pointer(stats, 3 * j), pointer(constants, 4 * j * (n + 1))
+        given = pointer(prior, 4 * int(moments[0]))
+        rate = (1 + moments[2] + moments[1] * moments[1] * given[1]) / 2
         log_precision = log_gamma_variate(given[2], rng) - math.log(rate)
-        _moments.draw_mean(own, prior[3], log_precision / 2, rng, pointer(out, 3 * j))
+        _moments.draw_mean(moments, prior[3], log_precision / 2, rng, pointer(out, 3 * j))
 
 
 _ROUTINES = Routines(_moments.combine, _log_marginal, _draw_parameters, _moments.log_density)

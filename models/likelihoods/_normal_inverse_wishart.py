@@ -113,9 +113,9 @@ class NormalInverseWishart(Likelihood):
         d = values.shape[1]
         psi, (mu,) = self._scale(d), self._per_column(d, "mu")
         drawn = []
-        for own in (values[row > 0] - mu for row in members):
-            m, mean = len(own), own.sum(axis=0) / max(len(own), 1)
-            scale = psi + (own - mean).T @ (own - mean)
+        for cluster in (values[row > 0] - mu for row in members):
+            m, mean = len(cluster), cluster.sum(axis=0) / max(len(cluster), 1)
+            scale = psi + (cluster - mean).T @ (cluster - mean)
             scale = scale + self.kappa * m / (self.kappa + m) * np.outer(mean, mean)
             root, inverse_root = _wishart.draw_roots(self.nu + m, scale, rng)
             noise = root @ rng.normal(size=d) / np.sqrt(self.kappa + m)

@@ -83,12 +83,14 @@ class Regression(Likelihood):
     ) -> dict[str, Array]:
         mu, tau = self._per_column(values.shape[1], "mu", "tau")
         coefficients, variances = [], []
-        for own in (values[row > 0] for row in members):
-            x = np.vstack([np.column_stack([np.ones(len(own)), own[:, 1:]]), np.diag(tau**0.5)])
-            y = np.append(own[:, 0], mu * tau**0.5)
+        for cluster in (values[row > 0] for row in members):
+            x = np.vstack(
+                [np.column_stack([np.ones(len(cluster)), cluster[:, 1:]]), np.diag(tau**0.5)]
+            )
+            y = np.append(cluster[:, 0], mu * tau**0.5)
             q, r = np.linalg.qr(x)
             rate = self.beta + ((y - q @ (q.T @ y)) ** 2).sum() / 2
-            variances.append(rate / max(rng.gamma(self.alpha + len(own) / 2), 1e-100))
+            variances.append(rate / max(rng.gamma(self.alpha + len(cluster) / 2), 1e-100))
             coefficients.append(np.linalg.solve(r, rng.normal(q.T @ y, variances[-1] ** 0.5)))
         variance = np.array(variances)
         spreads = {"sd": variance**0.5, "variance": variance, "precision": 1 / variance}

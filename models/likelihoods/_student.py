@@ -34,8 +34,8 @@ def add_gains(notes: Doubles, apart: int, first: int, home: int, logs: Any, out:
     terms = noted_or_home(notes, apart, first, TERM, home, TERM_AT_HOME)
     powers = noted(notes, apart, first, POWER)
     powers = where_at(home - first, subtract(splat(1.0), powers), powers)
-    own = pointer(out, first)
-    store(own, 0, add(load(own, 0), subtract(terms, multiply(powers, logs))))
+    target = pointer(out, first)
+    store(target, 0, add(load(target, 0), subtract(terms, multiply(powers, logs))))
     store(pointer(notes, LOGS * apart + first), 0, logs)
 
 

@@ -108,13 +108,13 @@ def _gains(
     """The notes are each cluster's score, and the bits of its key."""
     scores, keys = pointer(notes, n + NOTES_PAD), pointer(notes, 2 * (n + NOTES_PAD))
     for place in range(len(slots)):
-        own = pointer(stats, slots[place] * stride)
+        cluster = pointer(stats, slots[place] * stride)
         if notes[place] != KNOWN:
-            key = _key(own, d)
+            key = _key(cluster, d)
             keys[place] = np.uint64(key).view(np.float64)
-            scores[place], notes[place] = _score(own, constants, d, key, _NOBODY), KNOWN
+            scores[place], notes[place] = _score(cluster, constants, d, key, _NOBODY), KNOWN
         key = np.float64(keys[place]).view(np.uint64)
-        change = _score(own, constants, d, key, int(row[0])) - scores[place]
+        change = _score(cluster, constants, d, key, int(row[0])) - scores[place]
         out[place] += -change if place == home else change
 
 

@@ -34,23 +34,23 @@ class Levels(NamedTuple):
 def levels_block(columns: Sequence[Levels], random: Collection[str], *, tables: bool) -> Block:
     """A count for each level, then one for the whole column. Tables need counts of 0 or 1."""
     n = len(columns[0].counts)
-    columns = [own for own in columns if len(own.weights)]
+    columns = [column for column in columns if len(column.weights)]
     rows = np.hstack(
         [np.empty((n, 0)), *(x for c in columns for x in (c.counts, c.counts.sum(1)[:, None]))]
     )
     weights, copies = (
-        np.hstack([[], *(np.append(part(own) + 0 * own.weights, 0) for own in columns)])
+        np.hstack([[], *(np.append(part(column) + 0 * column.weights, 0) for column in columns)])
         for part in (attrgetter("weights"), attrgetter("copies"))
     )
     width = len(weights)
     if random or not tables:
-        keys = np.array([key for own in columns for key in (*own.keys, "")], str)
+        keys = np.array([key for column in columns for key in (*column.keys, "")], str)
         places = {key: width + np.flatnonzero(keys == key) for key in random}
         return Block(
             _DIRECT, width, rows, np.append(copies, weights), places=places, cost=30.0 * width
         )
     terms = []
-    for alphas in (own.weights * own.copies for own in columns):
+    for alphas in (column.weights * column.copies for column in columns):
         terms += [*(log_rising(alpha, n) for alpha in alphas), -log_rising(alphas.sum(), n)]
     offsets = 2 * width + (n + 1) * np.arange(width)
     return Block(
@@ -63,8 +63,8 @@ def trials_block(
 ) -> Block:
     counts = np.nan_to_num(np.stack([trials - successes, successes]).T)
     columns = [
-        Levels(own, weights, ("beta", "alpha"))
-        for own, weights in zip(counts, np.column_stack([beta, alpha]), strict=True)
+        Levels(of_column, weights, ("beta", "alpha"))
+        for of_column, weights in zip(counts, np.column_stack([beta, alpha]), strict=True)
     ]
     return levels_block(columns, random, tables=bool((counts.sum(axis=2) <= 1).all()))
 

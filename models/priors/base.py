@@ -81,11 +81,13 @@ def leading_log_v(prior: Prior, n: int, most: int) -> Array:
 
 def given_k(prior: Prior, n: int, most: int) -> Array:
     """Three rows for k = 1..most: log V(k), and the integrated setting's first two moments."""
-    ((key, law),), own = laws_of(prior).items(), compiled(prior)
+    ((key, law),), weights = laws_of(prior).items(), compiled(prior)
 
     def log_v(counts: Array, values: Array) -> Array:
         out = np.empty((len(values), len(counts)))
-        _tabulate(own.log_v.address, own.settings, own.keys.index(key), values, n, counts, out)
+        _tabulate(
+            weights.log_v.address, weights.settings, weights.keys.index(key), values, n, counts, out
+        )
         return out
 
     parts = []

@@ -145,8 +145,8 @@ def _of_components(count: float, gamma: float, n: int, k: int) -> float:
 def _listed(settings: Doubles, n: int, k: int) -> float:
     total = -np.inf
     for j in range(int(settings[1])):
-        own = _of_components(settings[2 + 2 * j], settings[0], n, k)
-        total = np.logaddexp(total, settings[3 + 2 * j] + own)
+        log_v = _of_components(settings[2 + 2 * j], settings[0], n, k)
+        total = np.logaddexp(total, settings[3 + 2 * j] + log_v)
     return total
 
 

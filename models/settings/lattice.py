@@ -113,15 +113,15 @@ class _Lattice:
         """The highest first. In wide data each partition has its own, with deep valleys between."""
         starts, peaks = [(self._centre, self._scale)], list[_Peak]()
         for _ in range(_MOST_CLIMBS):
-            self._centre, self._scale = (own.copy() for own in starts.pop(0))
+            self._centre, self._scale = (start.copy() for start in starts.pop(0))
             for axis in list(range(len(self._laws))) * len(self._laws):
                 self._place(axis)
             if not any(peak.holds(self._centre) for peak in peaks):
                 peak = _Peak(self._along(0, [0.0])[0], self._centre, self._scale)
-                peaks = sorted([*peaks, peak], key=lambda own: -own.height)
+                peaks = sorted([*peaks, peak], key=lambda found: -found.height)
                 if peak is peaks[0]:
-                    starts += [(own, self._scale) for own in self._other_summits()]
-            starts = [own for own in starts if not any(peak.holds(own[0]) for peak in peaks)]
+                    starts += [(summit, self._scale) for summit in self._other_summits()]
+            starts = [start for start in starts if not any(peak.holds(start[0]) for peak in peaks)]
             if not starts:
                 break
         return [peak for peak in peaks if peak.height > peaks[0].height - NEGLIGIBLE]
@@ -139,7 +139,9 @@ class _Lattice:
         columns = list(zip(self._laws, t.T, strict=True))
         near = np.where(self._paired, drawn_in(t, t[:, self._partners]), t)
         values = np.column_stack([law.value(near[:, j]) for j, law in enumerate(self._laws)])
-        log_weights = np.sum([law.log_density(own) for law, own in columns], axis=0) + log_volume
+        log_weights = (
+            np.sum([law.log_density(places) for law, places in columns], axis=0) + log_volume
+        )
         logs, mean = self._integrand(values, log_weights)
         self._done += len(t)
         if self._progress:
@@ -194,9 +196,9 @@ class _Lattice:
             offsets, logs = offsets[order], logs[order]
         depth, top = np.sqrt(logs.max() - logs), logs.argmax()
         sides = [
-            np.interp([1, 2], np.maximum.accumulate(depth[own]), offsets[own])
-            for own in (np.s_[top::-1], np.s_[top:])
-            if depth[own].max() >= 2
+            np.interp([1, 2], np.maximum.accumulate(depth[side]), offsets[side])
+            for side in (np.s_[top::-1], np.s_[top:])
+            if depth[side].max() >= 2
         ]
         if sides:  # For a normal peak, these give its mode and 2.8 standard deviations.
             one, four = min(sides, key=np.ptp)
@@ -215,8 +217,8 @@ class _Lattice:
             angle = u / self._stretch
             log_volume = np.log(step * self._scale * np.cosh(angle)).sum(axis=1)
             t = self._centre + self._scale * self._stretch * np.sinh(angle) @ self._axes
-            values, log_weights, masses, own_mean = self._evaluate(t, log_volume)
-            whole.add(np.logaddexp.reduce(masses), own_mean)
+            values, log_weights, masses, part_mean = self._evaluate(t, log_volume)
+            whole.add(np.logaddexp.reduce(masses), part_mean)
             powers = self._moments * np.log(np.abs(values) + 1e-300)
             tilted = masses[:, None] + np.column_stack([0 * masses, powers])
             tops = np.maximum(tops, tilted.max(axis=0))

@@ -101,7 +101,7 @@ class Law:
 
     @property
     def _bounds(self) -> dict[str, float]:
-        return {key: own for key in ("low", "high") if (own := getattr(self, key)) is not None}
+        return {key: bound for key in ("low", "high") if (bound := getattr(self, key)) is not None}
 
     def __str__(self) -> str:
         bounds = (f"{key}={_shown(value)}" for key, value in self._bounds.items())

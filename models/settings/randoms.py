@@ -27,7 +27,9 @@ class Random(NamedTuple):
 
 def find_randoms(laws: Sequence[Mapping[str, Law]], integrated: str | None) -> tuple[Random, ...]:
     """From the prior's laws and then each likelihood's. V(k) takes in the `integrated` key."""
-    found = [(owner, *entry) for owner, own in enumerate(laws, PRIOR) for entry in own.items()]
+    found = [
+        (owner, *entry) for owner, of_owner in enumerate(laws, PRIOR) for entry in of_owner.items()
+    ]
     keys = [key for _, key, _ in found]
     names = [key if keys.count(key) == 1 else f"{key}.{owner + 1}" for owner, key, _ in found]
     vague = {

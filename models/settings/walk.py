@@ -53,13 +53,13 @@ def make_walk(
     randoms: Sequence[Random], prior: CompiledPrior | None, blocks: Sequence[Block], layout: Layout
 ) -> tuple[Walk, Layout]:
     """With a layout whose constants end in the prior's settings, if any of those is random."""
-    places, own = list[tuple[int, int]](), [0, 0, 0]
+    places, of_prior = list[tuple[int, int]](), [0, 0, 0]
     if prior:
-        own = [len(layout.constants), prior.log_v.address, prior.log_cohesion.address]
+        of_prior = [len(layout.constants), prior.log_v.address, prior.log_cohesion.address]
         layout = layout._replace(constants=np.append(layout.constants, prior.settings))
     for index, (_, key, _, owner, *_) in enumerate(randoms):
         if prior and owner == PRIOR:
-            places.append((index, own[0] + prior.keys.index(key)))
+            places.append((index, of_prior[0] + prior.keys.index(key)))
         else:
             places += [
                 (index, layout.blocks[owner, CONSTANTS] + at) for at in blocks[owner].places[key]
@@ -83,7 +83,7 @@ def make_walk(
         directions=np.array([way for way, *_ in ways]),
         ways=np.array([rest for _, *rest in ways], np.int64),
         start=np.zeros(len(randoms)),
-        prior=np.array(own, np.int64),
+        prior=np.array(of_prior, np.int64),
         landmarks=np.empty((0, len(randoms))),
         leap=0,
     )

@@ -54,19 +54,19 @@ def leaf(f: Any, v: Array, most: int, signs: Any, room: Array, by_k: Any, sizes:
     store(b, 0, splat(v[2]))
     magnitude = _count(by_k, 1, v, signs, load(g, n - 1), load(by_k, 0))
     _multiply(power, g, n - 1, square)
-    own = square
+    latest = square
     for k in range(2, most + 1, 2):
         odd, even, dot = splat(v[k + 1]), splat(v[k + 2]), zero
         for m in range(n - k):
-            term = load(own, m)
+            term = load(latest, m)
             dot = multiply_add(term, load(g, n - k - 1 - m), dot)
             store(a, k + m, multiply_add(odd, term, load(a, k + m)))
             store(b, k + m, multiply_add(even, term, load(b, k + m)))
-        magnitude = _count(by_k, k, v, signs, load(own, n - k), magnitude)
+        magnitude = _count(by_k, k, v, signs, load(latest, n - k), magnitude)
         magnitude = _count(by_k, k + 1, v, signs, dot, magnitude)
         if k + 2 <= most:
-            _multiply(own, square, n - k - 1, spare)
-            own, power, spare = spare, spare, power
+            _multiply(latest, square, n - k - 1, spare)
+            latest, power, spare = spare, spare, power
     _multiply(b, g, n - 1, spare)
     for r in range(1, n + 1):
         slope = multiply_add(signs, add(load(a, n - r), load(spare, n - r - 1)), zero)

@@ -140,9 +140,9 @@ def _walk(
         for level in range(depth):
             if not number & ((1 << 3 * (depth - level)) - 1):
                 _descend(*_step(tree, n, level, number))
-        own = sign * _sign(number)
+        signed = sign * _sign(number)
         f = pointer(tree.values, LANES * (tree.starts[depth] + (number & 7) * (n + 1)))
-        leaf(f, v, most, vector(own, -own, -own, own), room, by_k, sizes)
+        leaf(f, v, most, vector(signed, -signed, -signed, signed), room, by_k, sizes)
         for level in range(depth - 1, -1, -1):
             if not (number + 1) & ((1 << 3 * (depth - level)) - 1):
                 _ascend(*_step(tree, n, level, number))
@@ -165,19 +165,19 @@ def _descend(parent: Any, children: Any, count: int, terms: int) -> None:
     for a in range(count):
         for r in range(terms + 3):
             x0 = x1 = x2 = x3 = x4 = x5 = x6 = x7 = zero
-            own = pointer(parent, LANES * (a * terms + r))
+            source = pointer(parent, LANES * (a * terms + r))
             if r < terms:
-                x0 = load(own, 0)
+                x0 = load(source, 0)
             if 1 <= r <= terms:
-                x1 = load(own, apart - 1)
-                x2 = load(own, 2 * apart - 1)
-                x4 = load(own, 4 * apart - 1)
+                x1 = load(source, apart - 1)
+                x2 = load(source, 2 * apart - 1)
+                x4 = load(source, 4 * apart - 1)
             if 2 <= r <= terms + 1:
-                x3 = load(own, 3 * apart - 2)
-                x5 = load(own, 5 * apart - 2)
-                x6 = load(own, 6 * apart - 2)
+                x3 = load(source, 3 * apart - 2)
+                x5 = load(source, 5 * apart - 2)
+                x6 = load(source, 6 * apart - 2)
             if r >= 3:
-                x7 = load(own, 7 * apart - 3)
+                x7 = load(source, 7 * apart - 3)
             x0, x1, x2, x3, x4, x5, x6, x7 = _hadamard_8(x0, x1, x2, x3, x4, x5, x6, x7)
             out = pointer(children, LANES * (a * (terms + 3) + r))
             _store_spaced(out, step, x0, x1, x2, x3)
@@ -190,9 +190,9 @@ def _ascend(parent: Any, children: Any, count: int, terms: int) -> None:
     apart, step = count * terms, count * (terms + 3)
     for a in range(count):
         for r in range(terms + 3):
-            own = pointer(children, LANES * (a * (terms + 3) + r))
-            x0, x1, x2, x3 = _load_spaced(own, step)
-            x4, x5, x6, x7 = _load_spaced(pointer(own, 4 * LANES * step), step)
+            source = pointer(children, LANES * (a * (terms + 3) + r))
+            x0, x1, x2, x3 = _load_spaced(source, step)
+            x4, x5, x6, x7 = _load_spaced(pointer(source, 4 * LANES * step), step)
             x0, x1, x2, x3, x4, x5, x6, x7 = _hadamard_8(x0, x1, x2, x3, x4, x5, x6, x7)
             out = pointer(parent, LANES * (a * terms + r))
             if r < terms:

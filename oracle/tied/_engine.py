@@ -77,7 +77,7 @@ def _scale(log_p: Array, counts: Array, log_v: Array) -> Scaling:
         log_p[tuple(np.s_[1:] if s == t else 0 for s in range(len(counts)))]
         for t in range(len(counts))
     )
-    start = np.array([max((own / np.arange(1, len(own) + 1)).max(), -1e6) for own in pure])
+    start = np.array([max((logs / np.arange(1, len(logs) + 1)).max(), -1e6) for logs in pure])
     scaling = minimise_bound(log_v, counts, moments, start, most_steps=200)
     log_p[...] = tilted(scaling.log_item)
     rest = logsumexp(log_p)
@@ -124,9 +124,9 @@ class Tables:
             label_type(len(self.types))
         )
         labels = np.empty((count, len(self.types)), numbers.dtype)
-        for kind, own in enumerate(counts):
+        for kind, of_type in enumerate(counts):
             labels[:, self.types == kind] = rng.permuted(
-                numbers.repeat(own).reshape(count, -1), axis=1
+                numbers.repeat(of_type).reshape(count, -1), axis=1
             )
         return canonical(labels)
 

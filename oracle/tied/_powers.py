@@ -70,17 +70,20 @@ class Powers:
         whole = self._tables[0].size - 1
         owners, counts = np.arange(len(ks)), np.full(len(ks), whole)
         for k in range(int(ks.max()), 1, -1):
-            if len(own := np.flatnonzero(ks == k)):
+            if len(chosen := np.flatnonzero(ks == k)):
                 small, large = self._parts(k)
                 totals = (
-                    self._tables[k].ravel()[counts[own]]
+                    self._tables[k].ravel()[counts[chosen]]
                     if k in self._tables
-                    else np.full(len(own), self.last(k))
+                    else np.full(len(chosen), self.last(k))
                 )
-                taken = self._take(small, large, counts[own], totals, rng.random(len(own)))
-                owners, ks = np.append(owners, owners[own]), np.append(ks, np.full(len(own), small))
+                taken = self._take(small, large, counts[chosen], totals, rng.random(len(chosen)))
+                owners, ks = (
+                    np.append(owners, owners[chosen]),
+                    np.append(ks, np.full(len(chosen), small)),
+                )
                 counts = np.append(counts, taken)
-                counts[own], ks[own] = counts[own] - taken, large
+                counts[chosen], ks[chosen] = counts[chosen] - taken, large
         return owners, counts
 
     def _take(self, small: int, large: int, counts: Array, totals: Array, uniforms: Array) -> Array:

@@ -24,7 +24,8 @@ def totals(counts: Array, by_type: list[Array] | None = None) -> Array:
 def log_f_table(model: Product, types: Array) -> Array:
     (layout, rows), (_, first, counts) = model.packed, np.unique(types, True, return_counts=True)
     constants = [
-        np.arange(c + 1) * own for c, own in zip(counts, model.log_constant[first], strict=True)
+        np.arange(c + 1) * constant
+        for c, constant in zip(counts, model.log_constant[first], strict=True)
     ]
     table = totals(counts, constants) + model.log_cohesion[totals(counts)]
     stack = np.zeros((len(counts), layout.width))

@@ -288,16 +288,16 @@ def test_starts_on_certain_data_tell_an_idle_kernel_from_a_right_one(cli):
 
 
 def test_a_problems_data_can_be_written_out_and_read_back(cli):
-    names = [own["name"] for own in cli("problem --json").json["problems"]]
+    names = [entry["name"] for entry in cli("problem --json").json["problems"]]
     assert {"dp-normal", "wide", "sticky"} <= set(names)
     Path("d.csv").write_text(cli("problem far-from-zero").out)
     specs = "--prior {prior} --likelihood {likelihood}".format(
         **cli("problem far-from-zero --json").json
     )
-    own, built_in = (
+    written, built_in = (
         cli(f"exact {x} --json").json for x in (f"d.csv {specs}", "problem:far-from-zero")
     )
-    assert own["p_k"] == built_in["p_k"]
+    assert written["p_k"] == built_in["p_k"]
 
 
 @pytest.mark.parametrize("command", ["exact", "compare --draws 50", "check"])
@@ -365,9 +365,9 @@ def test_a_saved_run_with_no_labels_keeps_every_row(cli):
         "--trace own=t.npz --parameter weights=w --parameter own=mean=mu "
         "--parameter own=precision=r --reference-sweeps 20000"
     ).json
-    (own,) = record["samplers"]
+    (saved,) = record["samplers"]
     assert (record["subsample"], record["reference"]["n"]) == (None, 40)
-    assert (own["verdict"] != "fail", own["parameters"].keys()) == (
+    assert (saved["verdict"] != "fail", saved["parameters"].keys()) == (
         True,
         {"weights", "mean", "precision"},
     )

@@ -180,9 +180,11 @@ def test_advice_settles_the_question_or_is_withheld():
 
 def test_sensitivity_covers_the_truth_and_a_slip_beyond_it_is_seen():
     """Each of the five intervals misses about 2 times in 100."""
-    found = {own.setting: own for own in check_trace(POSTERIOR, run_chains(MODEL)).sensitivity}
+    found = {
+        limits.setting: limits for limits in check_trace(POSTERIOR, run_chains(MODEL)).sensitivity
+    }
     assert found.keys() == {"theta", "alpha", "beta", "mu", "tau"}
-    assert all(own.low < own.stated < own.high for own in found.values())
+    assert all(limits.low < limits.stated < limits.high for limits in found.values())
     theta = found["theta"]
     beyond = with_prior(f"dp:theta={theta.stated + 2 * (theta.high - theta.low)}")
     failed = check_trace(POSTERIOR, run_chains(beyond), diagnose=False)

@@ -61,8 +61,8 @@ def test_a_slip_in_a_setting_is_named_and_estimated(name, right, wrong, setting,
     assert abs(best.estimate - value) <= 3.9 * best.standard_error
 
 
-def explained(target, own, draws=20_000):
-    result = check_trace(target, exact_posterior(own).sample(draws), independent=True)
+def explained(target, truth, draws=20_000):
+    result = check_trace(target, exact_posterior(truth).sample(draws), independent=True)
     assert result.verdict == "fail"
     return {found.setting or found.kind: found for found in result.explanations}, result
 
@@ -80,7 +80,7 @@ def test_two_slips_at_once_are_both_named_and_three_get_none():
 def test_a_cap_is_named_and_few_clusters_are_not_a_cap():
     capped = CustomPrior(np.where(SIZES <= 4, MODEL.log_v[1:], -np.inf), MODEL.log_cohesion[1:])
     found, _ = explained(POSTERIOR, with_prior(capped))
-    assert [(kind, own.estimate) for kind, own in found.items()] == [("cap", 4)]
+    assert [(kind, explanation.estimate) for kind, explanation in found.items()] == [("cap", 4)]
     assert "cap" not in explained(POSTERIOR, with_prior("dp:theta=0.05"))[0]
 
 
@@ -94,8 +94,8 @@ def test_a_cap_is_named_and_few_clusters_are_not_a_cap():
     ],
 )
 def test_a_cause_is_found_among_random_settings(specs, setting, stated, truth):
-    target, own = (Model(MODEL.table, *specs.format(value).split()) for value in (stated, truth))
-    found = explained(target, own)[0][setting]
+    target, actual = (Model(MODEL.table, *specs.format(value).split()) for value in (stated, truth))
+    found = explained(target, actual)[0][setting]
     assert abs(found.estimate - truth) < 3.9 * found.standard_error
 
 

@@ -51,7 +51,9 @@ compiled_normal, compiled_chained = njit(normal), njit(chained)
 
 def as_density(z):
     clusters = (np.flatnonzero(z == label) for label in range(z.max() + 1))
-    return sum(normal(own) + math.lgamma(len(own)) for own in clusters) - math.lgamma(111)
+    return sum(normal(cluster) + math.lgamma(len(cluster)) for cluster in clusters) - math.lgamma(
+        111
+    )
 
 
 @pytest.mark.parametrize(
@@ -89,7 +91,7 @@ def test_and_gives_its_answers(tmp_path):
     saved = load_reference(tmp_path / "r.json", Model.from_log_f(110, compiled_normal, "dp"))
     assert check_trace(saved, wrong, diagnose=False).verdict == "fail"
     with pytest.raises(InputError, match="other data"):
-        load_reference(tmp_path / "r.json", Model.from_log_f(110, lambda own: 1.0, "dp"))
+        load_reference(tmp_path / "r.json", Model.from_log_f(110, lambda items: 1.0, "dp"))
 
 
 @cache
@@ -140,7 +142,9 @@ def test_moves_on_a_called_log_f_keep_it_where_some_clusters_are_impossible(samp
 
 
 def test_a_compiled_function_is_tabulated_like_a_plain_one():
-    plain, compiled = (Model.from_log_f(7, own).log_f_table() for own in (normal, compiled_normal))
+    plain, compiled = (
+        Model.from_log_f(7, function).log_f_table() for function in (normal, compiled_normal)
+    )
     assert compiled == pytest.approx(plain)
 
 
@@ -148,7 +152,7 @@ def test_a_compiled_function_is_tabulated_like_a_plain_one():
 def test_hundreds_of_pairs_start_from_singletons():
     """Only items 2j and 2j + 1 may share a cluster, at even odds."""
     model = Model.from_log_f(
-        320, njit(lambda own: 0.0 if own[0] // 2 == own[-1] // 2 else -np.inf), None
+        320, njit(lambda items: 0.0 if items[0] // 2 == items[-1] // 2 else -np.inf), None
     )
     linked = (
         np.random.default_rng(0).random((8, 400, 160, 1))
@@ -229,7 +233,7 @@ def test_a_failing_function_is_reported_with_its_input(n, wrap):
     assert (len(error.value.input), error.value.input[2]) == (n, error.value.input[3])
     with pytest.raises(InputError, match=r"is NaN for the items \[\d+, \d+, \d+\]"):
         run_chains(
-            Model.from_log_f(n, wrap(lambda own: np.nan if len(own) == 3 else 0.0)), draws=50
+            Model.from_log_f(n, wrap(lambda items: np.nan if len(items) == 3 else 0.0)), draws=50
         )
 
 
@@ -291,4 +295,4 @@ def test_from_the_shell(cli):
     ranked = cli(
         "compare --all-rows --json --draws 300 --repeats 1 --reference-sweeps 2000", *model
     )
-    assert [own["name"] for own in ranked.json["samplers"]] == ["gibbs", "split-merge"]
+    assert [entry["name"] for entry in ranked.json["samplers"]] == ["gibbs", "split-merge"]

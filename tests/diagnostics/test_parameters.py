@@ -41,7 +41,7 @@ def reference():
 def chains(fault=None, labels=True, **options):
     rng = np.random.default_rng(0)
     runs = [gibbs(1000, rng, fault, **options) for _ in range(4)]
-    return [{key: own for key, own in run.items() if labels or key != "z"} for run in runs]
+    return [{key: values for key, values in run.items() if labels or key != "z"} for run in runs]
 
 
 @pytest.mark.parametrize("labels", [True, False])
@@ -85,7 +85,8 @@ def test_another_scale_is_named(labels):
 
 def test_a_chain_that_never_moves_does_not_fail_by_the_labels_that_we_draw():
     stuck = [
-        {key: own[:1].repeat(1000, 0) for key, own in run.items()} for run in chains(labels=False)
+        {key: values[:1].repeat(1000, 0) for key, values in run.items()}
+        for run in chains(labels=False)
     ]
     assert check_trace(reference(), stuck, parameters=NAMES).verdict == "inconclusive"
 
@@ -183,7 +184,7 @@ def saved(form, arrays, folder):
             named = {k: (["chain", "draw", *dims[k]], v) for k, v in slots_last.items()}
             return xr.Dataset(named).transpose("draw", ...)
         case "chains":
-            return [{name: own[chain] for name, own in arrays.items()} for chain in range(2)]
+            return [{name: values[chain] for name, values in arrays.items()} for chain in range(2)]
     return path
 
 
@@ -196,7 +197,7 @@ def read(source, named, model=WISHART):
     "form", ["jags", "stan", "long", "coda", "npz", "matlab", "xarray", "chains"]
 )
 def test_every_format_gives_the_same_numbers(form, labels, tmp_path):
-    arrays = {name: own for name, own in written().items() if labels or name != "z"}
+    arrays = {name: values for name, values in written().items() if labels or name != "z"}
     named = {"weights": "w", "mean": "mu", "precision": "Om"}
     found = read(saved(form, arrays, tmp_path), named)
     for parameter, values in found.values.items():

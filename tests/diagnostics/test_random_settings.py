@@ -141,7 +141,7 @@ def test_the_shell_takes_hyperparameters_states_and_functions(cli):
     line = f"starts {specs} --chains 5 --output s.csv --state state.json --sticks --slots 30"
     assert cli(line).status == 0
     states = json.loads(Path("state.json").read_text())["states"]
-    assert [own["labels"] for own in states] == pd.read_csv("s.csv").to_numpy().tolist()
+    assert [state["labels"] for state in states] == pd.read_csv("s.csv").to_numpy().tolist()
     assert np.shape(states[0]["parameters"]["mean"]) == (30, 1)
     Path("own.py").write_text(
         "from exactcheck.models import Model\n"

@@ -85,7 +85,7 @@ def test_a_saved_reference_gives_the_same_check(n, tmp_path):
     reference, path = reference_run(model, mcse=0.03), tmp_path / "reference.json"
     save_reference(reference, path)
     trace = np.vstack([run_chains(model, draws=100, chains=1).labels[0], np.arange(n)])
-    checks = (check_trace(own, trace) for own in (reference, load_reference(path, model)))
+    checks = (check_trace(standard, trace) for standard in (reference, load_reference(path, model)))
     assert len({json.dumps(check.to_dict()) for check in checks}) == 1
 
     with pytest.raises(InputError, match="computed for another prior"):

@@ -77,7 +77,9 @@ class Example:
 
     def long(self):
         keys = self.pick(range(self.n), range(1, self.n + 1), self.items or self.headings())
-        frame = pd.DataFrame({name: own.repeat(self.n) for name, own in self.counters().items()})
+        frame = pd.DataFrame(
+            {name: counter.repeat(self.n) for name, counter in self.counters().items()}
+        )
         frame[self.pick("item", "assessor")] = list(keys) * (len(frame) // self.n)
         return self.deliver(frame.assign(value=self.cells().ravel()))
 

@@ -106,9 +106,11 @@ def test_settings_on_a_ridge_are_drawn_from_their_posterior():
     posterior = exact_posterior(model)
     values = model.kind.draw_settings(posterior.sample(6000), np.random.default_rng(1))
     assert np.corrcoef(np.log(values).T)[0, 1] > 0.9
-    for own, (mean, _) in zip(values.T, posterior.hyperparameters.values(), strict=True):
+    for draws, (mean, _) in zip(values.T, posterior.hyperparameters.values(), strict=True):
         assert (
-            stats.ttest_1samp(own, mean).pvalue > 1e-4 > stats.ttest_1samp(own, 1.1 * mean).pvalue
+            stats.ttest_1samp(draws, mean).pvalue
+            > 1e-4
+            > stats.ttest_1samp(draws, 1.1 * mean).pvalue
         )
 
 

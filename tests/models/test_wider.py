@@ -280,7 +280,7 @@ def test_solving_node_by_node_agrees_with_the_list(monkeypatch):
     assert sent.probability(labels) == pytest.approx(by_node.probability(labels))
     assert by_node.hyperparameters["theta"] == pytest.approx(listed.hyperparameters["theta"])
     truth = naive.Enumeration(5, listed.log_probability)
-    assert min(truth.fit(own.sample(20_000)) for own in (listed, by_node)) > 1e-4
+    assert min(truth.fit(posterior.sample(20_000)) for posterior in (listed, by_node)) > 1e-4
     assert truth.fit(exact_posterior(Model(Y, model.prior, "normal")).sample(20_000)) < 1e-4
     with pytest.raises(InputError, match="finding the mode"):
         by_node.best_by_k()
@@ -289,9 +289,9 @@ def test_solving_node_by_node_agrees_with_the_list(monkeypatch):
 def test_nodes_of_either_engine_count_in_the_rounding_error_by_their_share():
     model = Model(Y, "dp", "normal:sigma~gamma(3,3)")
 
-    def solve(own):
-        summary = _enumeration.solve(own, None).summary
-        if own.statement.terms[0].likelihood.sigma < 1:
+    def solve(likelihood):
+        summary = _enumeration.solve(likelihood, None).summary
+        if likelihood.statement.terms[0].likelihood.sigma < 1:
             return summary
         return replace(summary, engine="fast", rounding_error=1e-9)
 
@@ -385,7 +385,9 @@ def test_peaks_with_deep_valleys_between_are_all_found(within, sigma0):
     rng = np.random.default_rng(0)
     y = rng.normal(size=(2, 100))[[0, 0, 1, 1]] + within * rng.normal(size=(4, 100))
     t, labels = np.arange(-4.5, 1, 0.02), naive.partitions(4)
-    logs = [Model(y, "dp", Normal(np.exp(own), 0, sigma0)).log_joint(labels) for own in t]
+    logs = [
+        Model(y, "dp", Normal(np.exp(log_sigma), 0, sigma0)).log_joint(labels) for log_sigma in t
+    ]
     expected = logsumexp(np.transpose(logs) + stats.norm.logpdf(t, 2, 2), b=0.02)
     found = exact_posterior(Model(y, "dp", Normal("lognormal(2,2)", 0, sigma0))).log_evidence
     assert found == pytest.approx(expected, abs=1e-6)

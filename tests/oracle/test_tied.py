@@ -90,7 +90,7 @@ def test_draws_follow_the_posterior():
     """False-alarm rate 1e-4. The control is another prior's draws."""
     right, wrong = (Model([0, 2, 0, 1, 2, 0, 0], f"dp:theta={t}", "normal") for t in (3, 3.5))
     truth = naive.Enumeration(7, right.log_joint)
-    fits = [truth.fit(exact_posterior(own, "tied").sample(60_000)) for own in (right, wrong)]
+    fits = [truth.fit(exact_posterior(model, "tied").sample(60_000)) for model in (right, wrong)]
     assert fits[0] > 1e-4 > fits[1]
 
 

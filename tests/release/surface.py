@@ -139,8 +139,8 @@ def json_keys():
 
 if __name__ == "__main__":
     promised = {
-        path: {name: entry for name, entry in own.items() if not name.startswith("_")}
-        for path, own in callables().items()
+        path: {name: entry for name, entry in signature.items() if not name.startswith("_")}
+        for path, signature in callables().items()
     }
     parts = {"names": names(), "callables": promised, "flags": flags(), "json_keys": json_keys()}
     lines = (f'"{name}": {json.dumps(part)}' for name, part in parts.items())

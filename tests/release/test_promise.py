@@ -74,7 +74,7 @@ def test_states_are_written_as_version_1_had_them(cli):
 
     def shapes(value):
         if isinstance(value, dict):
-            return {key: shapes(own) for key, own in value.items()}
+            return {key: shapes(entry) for key, entry in value.items()}
         return np.shape(value)
 
     options = "--chains 2 --output s.csv --state s.json"

@@ -206,8 +206,8 @@ def test_notes_and_sparse_rows_change_no_conditional_and_no_draw(spec, shape, mo
         (block,) = model.kind.conditionals(partitions, np.full((2, 1), 0.7))
         chain = make_sampler("split-merge+resplit+exact-block").bind(model)
         draws = chain(partitions[0], 100, np.random.default_rng(0)).labels
-        own_gains = model.kind.blocks[0].routines.gains is not None
-        return own_gains, block.log_weights, model.kind.stand_in.log_joint(partitions), draws
+        has_quick_gains = model.kind.blocks[0].routines.gains is not None
+        return has_quick_gains, block.log_weights, model.kind.stand_in.log_joint(partitions), draws
 
     quick = results()
     monkeypatch.setattr(_student, "MANY_ITEMS", 100)

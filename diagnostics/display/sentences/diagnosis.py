@@ -67,11 +67,11 @@ def explanation(fit: Fit) -> str:
 
 
 def parameter_fault(fault: ParameterFault) -> str:
-    own, (shift, spread) = fault.parameter, fault.departure
+    parameter, (shift, spread) = fault.parameter, fault.departure
     if fault.fits_as:
-        return f"`{fault.variable}` fits as {_a(fault.fits_as.name)}, not as {_a(own.name)}"
+        return f"`{fault.variable}` fits as {_a(fault.fits_as.name)}, not as {_a(parameter.name)}"
     plural = {"weights": "weights", "coefficients": "coefficients", "p": "probabilities"}
-    subject = f"the {plural.get(own.name, own.name + 's')} (`{fault.variable}`)"
+    subject = f"the {plural.get(parameter.name, parameter.name + 's')} (`{fault.variable}`)"
     if abs(shift) > max(abs(spread - 1), _LEAST_SHIFT):
         return f"{subject} are too {'high' if shift > 0 else 'low'} by {abs(shift):.2g} of their sd"
     if abs(spread - 1) > _LEAST_SHIFT:

@@ -41,7 +41,7 @@ def despite(rhat: float | None) -> str:
 
 def _measure(error: Measure) -> str:
     figures = 2 if error.value >= 0.1 else 3
-    value, low, high = (f"{own:.{figures}f}" for own in error)
+    value, low, high = (f"{number:.{figures}f}" for number in error)
     return value if low == high else f"{value} ({low} to {high})"
 
 
@@ -85,24 +85,25 @@ def _chains(indices: Sequence[int]) -> str:
 def _clusters(values: Sequence[int]) -> str:
     runs = np.split(values, np.flatnonzero(np.diff(values) > 1) + 1)
     parts = (
-        f"{own[0]} to {own[-1]}" if len(own) > 2 else " or ".join(map(str, own)) for own in runs
+        f"{run[0]} to {run[-1]}" if len(run) > 2 else " or ".join(map(str, run)) for run in runs
     )
     return f"{' or '.join(parts)} cluster{'s' * (values[-1] > 1)}"
 
 
 def sensitivity(found: Sequence[Sensitivity]) -> list[str]:
     """Those with both limits first."""
-    limited = [own for own in found if own.low is not None or own.high is not None]
+    limited = [limits for limits in found if limits.low is not None or limits.high is not None]
     if not limited:
         return ["No slip in a setting is ruled out."] * bool(found)
-    ranges = map(_range, sorted(limited, key=lambda own: None in (own.low, own.high)))
+    ranges = map(_range, sorted(limited, key=lambda limits: None in (limits.low, limits.high)))
     return [f"A slip would have shown beyond these ranges: {listing(ranges, _MOST_SETTINGS)}."]
 
 
-def _range(own: Sensitivity) -> str:
-    if own.low is None:
-        return f"{own.setting} up to {own.high:.3g}"
-    return f"{own.setting} {own.low:.3g} {'or more' if own.high is None else f'to {own.high:.3g}'}"
+def _range(limits: Sensitivity) -> str:
+    if limits.low is None:
+        return f"{limits.setting} up to {limits.high:.3g}"
+    upper = "or more" if limits.high is None else f"to {limits.high:.3g}"
+    return f"{limits.setting} {limits.low:.3g} {upper}"
 
 
 def next_step(answers: Answers, explained: bool) -> str:

@@ -61,7 +61,7 @@ def reason(evidence: Evidence, ruling: Ruling) -> str:
 
 
 def _state(evidence: Evidence) -> str:
-    checked = [own.name for own in evidence.compared if own.mixed]
+    checked = [comparison.name for comparison in evidence.compared if comparison.mixed]
     if not checked:
         return "no settings or parameters were checked"
     return f"there is no drift in {listing(checked)}"

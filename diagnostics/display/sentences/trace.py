@@ -25,9 +25,8 @@ def reason(evidence: Evidence, ruling: Ruling) -> str:
         case rules.labels_are_off:
             return f"{chains} miss the posterior, as no right sampler would.{_basis(evidence)}"
         case rules.setting_is_off:
-            return (
-                f"The draws of {listing(own.name for own in _off(evidence))} miss their posterior."
-            )
+            names = listing(comparison.name for comparison in _off(evidence))
+            return f"The draws of {names} miss their posterior."
         case rules.off_without_order:
             return (
                 f"Independent draws would fail, since {ruling.subject}. But these show no serial "
@@ -80,7 +79,9 @@ def untrusted(evidence: Evidence) -> str:
 
 def _off(evidence: Evidence) -> list[Comparison]:
     rate = evidence.rates.each_setting
-    return [own for own in evidence.compared if significant(own.suspects, rate)]
+    return [
+        comparison for comparison in evidence.compared if significant(comparison.suspects, rate)
+    ]
 
 
 def _basis(evidence: Evidence) -> str:
@@ -116,9 +117,8 @@ def _pass(evidence: Evidence) -> str:
     text += among_pairs(evidence.sampled_pairs)
     text += ", if these draws are as independent as they look." if evidence.orderless else "."
     if evidence.compared:
-        text += (
-            f" That of {listing(own.name for own in evidence.compared)} is within the tolerance."
-        )
+        names = listing(comparison.name for comparison in evidence.compared)
+        text += f" That of {names} is within the tolerance."
     if not evidence.parameters:
         text += " No cluster's parameters were checked."
     return f"{text}{_basis(evidence)} {sentence(COVERAGE)}"
