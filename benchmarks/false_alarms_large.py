@@ -33,7 +33,7 @@ SETTINGS = (  # What it is, the model, the sampler, chains, draws and runs.
     ("splits and merges alone (slow)", groups(50), "sams:gibbs=0", 4, 20_000, 30),
     ("gibbs in separate modes (stuck)", twins(50), "gibbs", 4, 1000, 30),
     ("splits across modes", twins(50), "sams", 4, 1000, 30),
-    ("random settings", groups(50, "dp:theta~gamma(2,2)", RANDOM), "sams", 2, 3000, 15),
+    ("hyperparameters", groups(50, "dp:theta~gamma(2,2)", RANDOM), "sams", 2, 3000, 15),
     ("gibbs (slow)", groups(272), "gibbs", 4, 2500, 24),
     ("one chain of neal8 (slow)", groups(272, features=4), "neal8", 1, 4000, 18),
     ("splits and merges alone (stuck)", groups(272), "sams:gibbs=0", 4, 10_000, 24),

@@ -62,10 +62,6 @@ def _command(signature: Callable[..., None]) -> None:
         os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")  # Its idle threads would spin.
         warnings.filterwarnings("ignore", "these data test almost")  # The result itself says it.
         # Importing the work only now keeps --help instant.
-        if signature.__name__ in ("compare", "check") and not options.get("starts"):
-            import_module("..core.sidecar", __package__).start(
-                "arviz_stats.base", without="xarray arviz_base"
-            )
         import_module("._terminal", __package__).pass_on_notices()
         return import_module(f"._{signature.__name__}", __package__).run(**options)
 
@@ -163,7 +159,7 @@ def check(
     ] = "auto",
     hyperparameter: Annotated[
         list[str] | None,
-        Option(metavar="KEY=COLUMN", help="Also check the draws of a random setting. Repeatable."),
+        Option(metavar="KEY=COLUMN", help="Also check the draws of a hyperparameter. Repeatable."),
     ] = None,
     parameter: Annotated[
         list[str] | None,

@@ -4,21 +4,19 @@ from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import cache, partial
 
-from ..core import Array, sidecar
-from ..core.compilation import on_first_compilation
+from ..core import Array
 from ..core.errors import InputError
-from ..core.threads import thread_count
 from ..diagnostics import Ranking, Reference, SavedRun, Score, load_reference, rank
 from ..diagnostics.display import summaries
 from ..diagnostics.display.ranking import ranking_of
 from ..diagnostics.display.sentences.shared import GAPS_CLOSED
-from ..diagnostics.reference.running import Terms, growth_to, run_until
+from ..diagnostics.reference.running import RunOptions, growth_to, run_until
 from ..diagnostics.rulings import require_levels
 from ..diagnostics.trace.method import affordable, plan_for_checks
 from ..models import Model
 from ..oracle import ExactPosterior, plan
 from ..oracle.planning import MOST_ITEMS
-from ..samplers import Exact, ExactProposal, Run, Sampler, registry, repeat_runs
+from ..samplers import Exact, ExactProposal, Run, Sampler, repeat_runs
 from ..samplers.running import require_room
 from . import _terminal as terminal
 from ._options import (
@@ -62,8 +60,6 @@ def run(
     all_rows: bool,
     seed: int,
 ) -> None:
-    if thread_count() > 1:
-        on_first_compilation(partial(sidecar.begin, registry.__name__, "compile_usual_moves"))
     others, warmup = saved_runs(saved), live_warmup(saved)
     files = [path for other in others for path in other.trace]
     inputs = [data, *files, oracle.posterior, referring.reference]
@@ -91,7 +87,7 @@ def run(
             )
         standard: ExactPosterior | Reference
         if referring.asked or (all_rows and not reach.solves_all_rows(study.model)):
-            terms = Terms(seed=seed, sweeps=referring.reference_sweeps)
+            terms = RunOptions(seed=seed, sweeps=referring.reference_sweeps)
             hints = _hints(study.model, others)
             mcse = min(target_error / _ERRORS_IN_TARGET, levels.tolerance / FULL_PRECISION)
             standard = _reference(study.model, samplers, referring, terms, mcse, oracle, hints)
@@ -163,7 +159,7 @@ def _reference(
     model: Model,
     samplers: list[Sampler],
     options: ReferenceOptions,
-    terms: Terms,
+    terms: RunOptions,
     mcse: float,
     oracle: OracleOptions,
     hints: list[Array],

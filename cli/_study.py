@@ -13,7 +13,7 @@ from ..diagnostics import problem
 from ..formats.data import as_table
 from ..formats.table import row_numbers
 from ..models import Model, Prior, Table, read_table
-from ..models.model_file import read_model_file
+from ..models.stored.model_file import read_model_file
 from ..models.terms import Term, as_terms, infer_terms, split_names
 from ..oracle.planning import MOST_ITEMS
 from . import _terminal as terminal

@@ -8,21 +8,16 @@ Calling by address keeps a caller apart from its callee: a move is compiled once
 likelihoods, and a likelihood only if it is used.
 """
 
-import hashlib
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache, cached_property, update_wrapper
-from pathlib import Path
+from functools import cached_property, update_wrapper
 from typing import Any, TypeVar, cast
 
 import numba
 from numba import types
 from numba.core import event
-from numba.core.caching import FunctionCache, IndexDataCacheFile
-from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
-from . import LAYERS
+from ._cache import keep_on_disk
 from .errors import InputError
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -31,56 +26,6 @@ DOUBLES = types.CPointer(types.float64)
 # Never "nnan" or "ninf": minus infinity is the logarithm of an impossible cluster. Nor
 # "reassoc", under which fresh and cached code round differently.
 _FASTMATH = {"contract"}
-
-
-@cache
-def _source_digest(layer: str) -> str:
-    """Of every file whose code or constants a kernel in this folder could have taken in."""
-    index = LAYERS.index(layer)
-    digest = hashlib.sha256(_source_digest(LAYERS[index - 1]).encode() if index else b"")
-    for path in sorted((Path(__file__).parents[1] / layer).rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()
-
-
-class _CacheFile(IndexDataCacheFile):
-    """Numba writes the index before the data, and reuses the data's name. So a failed write, or
-    another process, can leave an index that points at other code. The data say what they are."""
-
-    def save(self, key: Any, data: Any) -> None:
-        super().save(key, ((self._version, self._source_stamp, key), data))
-
-    def load(self, key: Any) -> Any:
-        found = super().load(key)
-        return found[1] if found and found[0] == (self._version, self._source_stamp, key) else None
-
-
-class _Cache(FunctionCache):
-    """Numba's own cache watches only the file that defines the function."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        stamp = _source_digest(function.__module__.split(".")[1])
-        self._cache_file = _CacheFile(self._cache_path, self._impl.filename_base, stamp)
-
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        """The digest covers the code. Numba's hash of a closure would differ in every process."""
-        return signature, codegen.magic_tuple()
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """Numba would first import all that it can compile, which takes a third of a second."""
-        rtsys.initialize(context)
-        try:
-            return self._load_overload(signature, context)
-        except Exception:  # It is damaged, or another release wrote it and named classes now gone.
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, *entry: Any) -> None:
-        # A full disk costs the next run its time, not this one its result.
-        with suppress(Exception):
-            super().save_overload(*entry)
 
 
 class _Disabled:
@@ -99,8 +44,7 @@ def _compile(function: Callable[..., Any], *, keep: bool, **options: Any) -> Any
     shared = {"nogil": True, "error_model": "numpy", "fastmath": _FASTMATH}
     compiled = numba.njit(no_cfunc_wrapper=True, **shared, **options)(function)
     if keep and function.__module__.startswith("exactcheck."):
-        with suppress(RuntimeError):  # A read-only install with no writable cache folder.
-            compiled._cache = _Cache(function)
+        keep_on_disk(compiled, function)
     return compiled
 
 

@@ -39,7 +39,7 @@ def check_invariance(
 
     `sampler` is `step(labels, rng) -> labels`, or `chain(start, sweeps, rng)` returning the
     (sweeps, n) labels after each sweep, or a built-in sampler. Starts are int64 labels 0..k−1.
-    Either may return a dict of its `labels` and any settings and parameters, which are tested too.
+    Either may return a dict of its `labels` and any hyperparameters and parameters, to test too.
     A slow sampler gets longer chains, up to `budget` times chains × sweeps in all. With `diagnose`,
     a failing one runs 12,000 to 100,000 more sweeps to look for a model that it fits.
     """

@@ -15,7 +15,7 @@ from .display import sentences
 from .display.results import TraceCheck, warned
 from .display.wording import trace_result
 from .reference.result import Reference
-from .reference.running import Terms
+from .reference.running import RunOptions
 from .rulings import FALSE_ALARM_RATE, TOLERANCE, require_levels
 from .statistics.parts import last_of, settled
 from .trace.answers import answer
@@ -61,7 +61,7 @@ def check_trace(
     the oracle where it reaches. A reference runs on `executor` until the answers are clear and its
     errors are under `reference_mcse`, within `reference_sweeps` or about a minute's work.
 
-    `hyperparameters` maps random settings to their own draws, or to their names in the trace, and
+    `hyperparameters` maps hyperparameters to their own draws, or to their names in the trace, and
     `weights` or `log_weights` are given likewise; `weights=False` says that there are none.
     `independent` vouches for one chain with no serial dependence, which might have been shuffled.
     `parameters` maps "weights" and the keys of `draw_state` to their names, or to arrays by slot
@@ -82,10 +82,12 @@ def check_trace(
         trace, model, beside, warmup, independent, seed, variable=variable, layout=layout
     )
 
-    terms = Terms(seed=seed, sweeps=reference_sweeps, executor=executor, progress=progress)
+    options = RunOptions(seed=seed, sweeps=reference_sweeps, executor=executor, progress=progress)
     levels = {"tolerance": tolerance, "rate": false_alarm_rate}
     with one_thread(model.kind.calls_python):
-        return warned(_judge(target, model, draws, method, terms, reference_mcse, diagnose, levels))
+        return warned(
+            _judge(target, model, draws, method, options, reference_mcse, diagnose, levels)
+        )
 
 
 def _judge(
@@ -93,22 +95,22 @@ def _judge(
     model: Model,
     draws: Draws,
     method: str,
-    terms: Terms,
+    options: RunOptions,
     reference_mcse: float | None,
     diagnose: bool,
     levels: dict[str, float],
 ) -> TraceCheck:
     known = known_answer(target, method)
     posterior = known if isinstance(known, ExactPosterior) else None
-    budget = Budget.of(model.kind, draws.chains, bool(known or terms.sweeps or reference_mcse))
-    statistics = first_statistics(model, draws, known, terms.seed, anchored=bool(budget.step))
+    budget = Budget.of(model.kind, draws.chains, bool(known or options.sweeps or reference_mcse))
+    statistics = first_statistics(model, draws, known, options.seed, anchored=bool(budget.step))
     measurements = Measurements(
-        draws, statistics, posterior, seed=terms.seed, budget=budget, **levels
+        draws, statistics, posterior, seed=options.seed, budget=budget, **levels
     )
     if known is None and budget.reference:
         if (early := rule(measurements.by_itself)).verdict == "fail":
             notice(sentences.trace.early_failure(measurements.by_itself, early))
-        known = reference_for(measurements, terms, reference_mcse)
+        known = reference_for(measurements, options, reference_mcse)
     standard = standard_for(known, draws) if known else measurements.without_standard()
     if isinstance(target, Reference):
         standard = unless_refuted(standard, measurements, target)

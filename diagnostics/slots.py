@@ -10,7 +10,13 @@ from ..core import Array
 from ..core.errors import InputError, listing
 from ..core.labels import canonical
 from ..models import FiniteMixture, Model
-from ..models.parameters import WEIGHTS, Parameter, draw_for_clusters, draw_slots, parameters_of
+from ..models.drawing.parameters import (
+    WEIGHTS,
+    Parameter,
+    draw_for_clusters,
+    draw_slots,
+    parameters_of,
+)
 from ..models.priors.finite import has_equal_weights
 from .statistics.parameters import Slots
 
@@ -44,7 +50,7 @@ def named_parameters(model: Model, sources: Mapping[str, Any]) -> list[Named]:
     known, found = parameters_of(model) if sources else {}, []
     for key, source in sources.items():
         if key not in known:
-            shared = key in ("sd", "variance", "precision") and model.kind.randoms
+            shared = key in ("sd", "variance", "precision") and model.kind.hyperparameters
             fixed = key == WEIGHTS and has_equal_weights(model.prior)
             hint = "; one that all clusters share is a --hyperparameter" * bool(shared)
             hint += "; equal weights are fixed" * fixed
@@ -76,11 +82,11 @@ def suggestion(model: Model, variables: Sequence[str]) -> str | None:
             options.append(f"--parameter {parameter.key}={left.pop(left.index(usual[0]))}")
     if not options:
         return None
-    for random in model.kind.randoms:
-        if random.key in ("sigma", "variance", "precision"):
-            pattern = _USUAL_NAMES[random.key.replace("sigma", "sd")]
+    for hyper in model.kind.hyperparameters:
+        if hyper.key in ("sigma", "variance", "precision"):
+            pattern = _USUAL_NAMES[hyper.key.replace("sigma", "sd")]
             usual = [name for name in left if re.fullmatch(pattern, name, re.I)]
-            options += [f"--hyperparameter {random.name}={name}" for name in usual[:1]]
+            options += [f"--hyperparameter {hyper.name}={name}" for name in usual[:1]]
     return " ".join(options)
 
 
@@ -211,13 +217,13 @@ def from_zero(model: Model, given: Slots) -> Slots:
 def with_labels(
     model: Model,
     values: Mapping[Parameter, Sequence[Array]],
-    settings: Mapping[str, Sequence[Array]],
+    hyperparameters: Mapping[str, Sequence[Array]],
     seed: int,
 ) -> Slots:
     """Drawn from their conditional, given each draw of the weights and parameters."""
     rng, slots = np.random.default_rng([seed, 0x1ABE1]), []
     for chain in range(len(next(iter(values.values())))):
         of_chain = {parameter: each[chain] for parameter, each in values.items()}
-        shared = {name: each[chain] for name, each in settings.items()}
+        shared = {name: each[chain] for name, each in hyperparameters.items()}
         slots.append(draw_slots(model, of_chain, shared, rng))
     return Slots(list(map(canonical, slots)), slots, values)

@@ -43,7 +43,8 @@ def block_model(data, directed=False):
 def test_a_sampler_that_counts_each_tie_twice_fails():
     model = block_model(CLUB)
     right = check_trace(model, run_chains(model, "split-merge", draws=1000), tolerance=0.1)
-    assert (right.accuracy, right.verdict != "fail") == ("accurate", True)
+    assert right.accuracy == "accurate"
+    assert right.verdict != "fail"
     twice = run_chains(block_model(CLUB, directed=True), "split-merge", draws=500)
     wrong = check_trace(right.reference, twice, tolerance=0.1)
     assert (wrong.accuracy, wrong.verdict) == ("inaccurate", "fail")

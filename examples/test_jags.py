@@ -94,4 +94,5 @@ def test_jags_keeps_the_posterior(tmp_path):
 
 def test_a_dirichlet_weight_divided_by_k_is_caught(tmp_path):
     result = check_jags(tmp_path, GAMMA / K)
-    assert (result.returncode, "FAIL" in result.stdout) == (1, True), result.stderr
+    assert result.returncode == 1, result.stderr
+    assert "FAIL" in result.stdout

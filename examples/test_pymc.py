@@ -1,6 +1,7 @@
 """PyMC: its CategoricalGibbsMetropolis from exact starts, and a run of NUTS with no labels."""
 
 import warnings
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -16,6 +17,9 @@ from exactcheck.models import Model
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # PyMC's own notices on import.
+    # On a day's first import ArviZ writes a file, and of two test workers one may lose the race.
+    with suppress(ImportError, FileNotFoundError):
+        import arviz  # noqa: F401
     pm = pytest.importorskip("pymc", reason="needs the pymc extra")
     import pytensor.tensor as pt
 

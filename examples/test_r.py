@@ -13,7 +13,10 @@ HELPER = PACKAGE / "tests/testthat/helper-exactcheck.R"
 TESTS = PACKAGE.parents[1] / "tests"
 HELPERS = {
     "today": (HELPER, TESTS / "r/test-helper.R"),
-    "0.2.0": (TESTS / "release/r/helper-exactcheck.R", TESTS / "release/r/test-helper.R"),
+    **{
+        folder.name: (folder / "helper-exactcheck.R", folder / "test-helper.R")
+        for folder in sorted((TESTS / "release/r").iterdir())
+    },
 }
 """Packages have copied each release's file, so those must keep working too."""
 SCRIPTS = {

@@ -3,9 +3,9 @@
 from ..core.errors import InputError
 from ..formats.data import read_table
 from ..formats.table import Table
-from ._example import example_data
-from ._hidden_state import HiddenState, draw_state
-from ._simulate import Simulation, simulate
+from .drawing.hidden_state import HiddenState, draw_state
+from .drawing.simulate import Simulation, simulate
+from .hyperparameters.laws import Law
 from .likelihoods import (
     BetaBernoulli,
     BetaBinomial,
@@ -21,7 +21,6 @@ from .likelihoods import (
     Regression,
 )
 from .model import Model
-from .model_file import load_model, save_model
 from .priors import (
     CustomPrior,
     DirichletProcess,
@@ -34,7 +33,8 @@ from .priors import (
     UniformK,
     UniformPartitions,
 )
-from .settings.laws import Law
+from .stored.example import example_data
+from .stored.model_file import load_model, save_model
 
 __all__ = [
     "BetaBernoulli",

@@ -11,18 +11,18 @@ from ..core.errors import InputError, listing, require_count
 from ..core.labels import canonical
 from ..formats.data import as_table
 from ..formats.table import Table, row_numbers
-from ._custom import given_scores, partition_scores, subset_scores
-from .function import Function
-from .kinds import Density, Kind, Mixture, Product
+from .compiled.statistics import Block
+from .kinds import Density, Hierarchical, Kind, Product
 from .kinds.density import MOST_NAMINGS
+from .kinds.partitions import MOST_LISTED, all_labels
+from .kinds.subsets import table_fits
 from .likelihoods.called import called_block
 from .likelihoods.lookup import table_block
-from .partitions import MOST_LISTED, all_labels
 from .priors import CustomPrior, Prior, as_prior
 from .statement import Statement
-from .statistics import Block
-from .subsets import table_fits
 from .terms import Likelihoods, Term, as_terms, assign_columns, infer_terms
+from .user_functions.function import Function
+from .user_functions.scores import given_scores, partition_scores, subset_scores
 
 _MOST_COMPONENTS = 10_000
 
@@ -32,7 +32,7 @@ class Model:
 
     `data` is an array of items by columns, a DataFrame, a `Table` or a path. `likelihood` is one
     likelihood or spec for all columns, or a mapping from columns to likelihoods. Without it each
-    column's kind is inferred and continuous columns are standardised. With random settings, the
+    column's kind is inferred and continuous columns are standardised. With hyperparameters, the
     model is a mixture of such products.
     """
 
@@ -156,13 +156,13 @@ class Model:
     def _product(self) -> Product:
         if isinstance(self.kind, Product):
             return self.kind
-        why = "has random settings" if self.kind.randoms else "is given by a log density"
+        why = "has hyperparameters" if self.kind.hyperparameters else "is given by a log density"
         raise InputError(f"this model {why}, so it is not a product of one f for each cluster")
 
     def log_joint(self, labels: ArrayLike) -> Any:
         """log p(S, y) of one partition, or of each in an array whose last axis is the items.
 
-        Random settings are integrated out, which takes a quadrature for each different partition.
+        Hyperparameters are integrated out, which takes a quadrature for each different partition.
         """
         draws = canonical(labels, self.n)
         return self.kind.log_joint(draws.reshape(-1, self.n)).reshape(draws.shape[:-1])[()]
@@ -198,7 +198,7 @@ class Model:
 
 def _kind_of(model: Model, blocks: Sequence[Block]) -> Kind:
     statement = model.statement
-    return (Mixture if statement.with_nodes else Product)(model.table, statement, blocks)
+    return (Hierarchical if statement.with_nodes else Product)(model.table, statement, blocks)
 
 
 def members_of(n: int, items: Any) -> Array:

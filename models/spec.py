@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self, TypeAlias, TypeVar
 import numpy as np
 
 from ..core.errors import InputError, listing, shown
-from .settings.laws import Law, as_law, looks_like_law
+from .hyperparameters.laws import Law, as_law, looks_like_law
 
 S = TypeVar("S", bound="Specified")
 Setting: TypeAlias = Any
@@ -73,7 +73,7 @@ def settings_of(spec: Any) -> dict[str, Any]:
 
 
 def laws_of(spec: Specified) -> dict[str, Law]:
-    """The random settings."""
+    """The hyperparameters."""
     return spec._laws()
 
 
@@ -83,7 +83,7 @@ def column_settings(spec: Specified) -> list[str]:
 
 
 def fixed(spec: S, values: Mapping[str, float]) -> S:
-    """With these values for some of its random settings."""
+    """With these values for some of its hyperparameters."""
     return spec._at(values) if values else spec
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from .hyperparameters.hyperparameter import PRIOR, Hyperparameter, find_hyperparameters
 from .priors.base import Prior, integrated_key
-from .settings.randoms import PRIOR, Random, find_randoms
 from .spec import fixed, laws_of
 from .terms import Term
 
@@ -17,14 +17,14 @@ class Statement:
     terms: tuple[Term, ...]
 
     @cached_property
-    def randoms(self) -> tuple[Random, ...]:
+    def hyperparameters(self) -> tuple[Hyperparameter, ...]:
         laws = [laws_of(self.prior), *(laws_of(term.likelihood) for term in self.terms)]
-        return find_randoms(laws, integrated_key(self.prior))
+        return find_hyperparameters(laws, integrated_key(self.prior))
 
     @property
-    def with_nodes(self) -> list[Random]:
-        """The random settings that V(k) cannot take in."""
-        return [random for random in self.randoms if random.needs_nodes]
+    def with_nodes(self) -> list[Hyperparameter]:
+        """The hyperparameters that V(k) cannot take in."""
+        return [hyper for hyper in self.hyperparameters if hyper.needs_nodes]
 
     def spec(self, owner: int) -> Any:
         """The prior, or the likelihood of this index."""
@@ -42,11 +42,11 @@ class Statement:
         return Statement(self.prior, tuple(terms))
 
     def at(self, values: Mapping[str, float]) -> "Statement":
-        """With these values for some of the random settings, by name."""
+        """With these values for some of the hyperparameters, by name."""
 
         def values_of(owner: int) -> dict[str, float]:
-            given = (r for r in self.randoms if r.owner == owner and r.name in values)
-            return {random.key: values[random.name] for random in given}
+            given = (r for r in self.hyperparameters if r.owner == owner and r.name in values)
+            return {hyper.key: values[hyper.name] for hyper in given}
 
         terms = (
             replace(term, likelihood=fixed(term.likelihood, values_of(index)))

@@ -12,6 +12,7 @@ from ..core import Array
 from ..core.errors import InputError
 from ..formats.numbers import looks_numeric
 from ..formats.table import Table, features, is_text, observed, require_distinct
+from .compiled.statistics import Block
 from .likelihoods import (
     BetaBernoulli,
     DirichletCategorical,
@@ -21,7 +22,6 @@ from .likelihoods import (
     as_likelihood,
 )
 from .spec import column_settings
-from .statistics import Block
 
 _LARGEST_INFERRED_COUNT = 20
 _MOST_INFERRED_CODES = 5

@@ -11,7 +11,7 @@ import numpy as np
 from ..core import Array
 from ..core.errors import InputError
 from ..models import Model
-from ..models.subsets import subset_sums
+from ..models.kinds.subsets import subset_sums
 from ._summary import require_support
 
 MOST_ITEMS = 14

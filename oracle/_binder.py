@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..core import Array
-from ..models.subsets import subset_sums
+from ..models.kinds.subsets import subset_sums
 
 
 def binder_loss(labels: Array, cooccurrence: Array) -> float:

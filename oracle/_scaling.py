@@ -18,7 +18,7 @@ from scipy.special import gammaln
 from ..core import Array
 from ..core.compilation import kernel
 from ..core.threads import for_spans, map_threads, spans
-from ..models.subsets import subset_sums
+from ..models.kinds.subsets import subset_sums
 from ._pairs import ROWS_PER_JOB, PairRoom, add_row, as_rows, finish_pairs, pair_room
 
 _MOST_STEPS = 40

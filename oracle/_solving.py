@@ -8,8 +8,8 @@ import numpy as np
 
 from ..core import Array
 from ..core.progress import Progress
-from ..models.kinds import Kind, Mixture, Product
-from . import _enumeration, _mixture, direct, fast, tied
+from ..models.kinds import Hierarchical, Kind, Product
+from . import _enumeration, _hierarchical, direct, fast, tied
 from ._summary import CancellationError, Solution
 from .planning import MOST_ITEMS, require_mode, require_size
 
@@ -36,10 +36,10 @@ def solve(
 ) -> Solution:
     if model.listed is not None:
         return _enumeration.from_weights(model.n, model.listed)
-    if isinstance(model, Mixture):
-        if model.n <= _mixture.MOST_LISTED:
-            return _mixture.solve_listed(model, progress)
-        return _mixture.solve_by_node(
+    if isinstance(model, Hierarchical):
+        if model.n <= _hierarchical.MOST_LISTED:
+            return _hierarchical.solve_listed(model, progress)
+        return _hierarchical.solve_by_node(
             model, lambda product: solve(product, engine, executor).summary, build_tables, progress
         )
     assert isinstance(model, Product)
@@ -62,7 +62,7 @@ def cluster_probabilities(model: Kind, tables: Any) -> tuple[Any, Array]:
     """The tables, which are made if need be, and the probability that each subset is a cluster."""
     require_size(model.n, "direct", "a cluster's probability")
     clusters = None
-    if not isinstance(tables, _mixture.Nodes):
+    if not isinstance(tables, _hierarchical.Nodes):
         _, tables, clusters = solve(model, "direct")
     if clusters is None:
         nodes = ((share, solve(product, "direct").clusters) for share, product in tables.models())

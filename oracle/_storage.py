@@ -10,13 +10,13 @@ from ..core.files import PathLike, write_files
 from ..core.labels import canonical
 from ..formats.sources import read_bytes, require_format
 from ..models import Model
-from ..models.identity import identity, require_same
+from ..models.stored.identity import identity, require_same
 from ._summary import Moments, Summary
 from .posterior import MOST_ITEMS_IN_JSON, ExactPosterior
 
 FORMAT = "exactcheck-posterior"
 FORMAT_VERSION = 2
-"""Written only for what version 1 cannot hold: a mixture, or co-occurrence by type alone."""
+"""Written only for what version 1 cannot hold: hyperparameters, or co-occurrence by type alone."""
 _MAX_BYTES = 100_000_000
 
 

@@ -14,14 +14,14 @@ class CancellationError(InputError):
 
 
 class Moments(NamedTuple):
-    """Of a random setting's posterior. None where one does not exist."""
+    """Of a hyperparameter's posterior. None where one does not exist."""
 
     mean: float | None
     sd: float | None
 
     @classmethod
     def of(cls, raw: Array, existing: int) -> "Moments":
-        """From the means of the setting and of its square."""
+        """From the means of the hyperparameter and of its square."""
         first, second = raw
         sd = float(np.sqrt(max(second - first**2, 0.0)))
         return cls(float(first) if existing else None, sd if existing > 1 else None)

@@ -8,11 +8,11 @@ from ..core.errors import InputError
 from ..core.memory import require_memory
 from ..core.threads import thread_count
 from ..models import Model
-from ..models.function import Function
-from ..models.kinds import Kind, Mixture, Product
+from ..models.kinds import Hierarchical, Kind, Product
+from ..models.kinds.partitions import MOST_LISTED
 from ..models.likelihoods import Likelihood
-from ..models.partitions import MOST_LISTED
-from . import _mixture, direct, fast, tied
+from ..models.user_functions.function import Function
+from . import _hierarchical, direct, fast, tied
 
 ENGINES = ("auto", "direct", "fast", "tied")
 MOST_ITEMS = {"direct": 26, "fast": 30}
@@ -43,13 +43,15 @@ def require_size(n: int, engine: str, work: str | None = None) -> Plan:
 
 
 def has_mode(model: Kind) -> bool:
-    return model.n <= (_mixture.MOST_LISTED if isinstance(model, Mixture) else MOST_ITEMS["direct"])
+    return model.n <= (
+        _hierarchical.MOST_LISTED if isinstance(model, Hierarchical) else MOST_ITEMS["direct"]
+    )
 
 
 def require_mode(model: Kind) -> None:
     if not has_mode(model):
         raise InputError(
-            f"with random settings, finding the mode takes at most {_mixture.MOST_LISTED} items"
+            f"with hyperpriors, finding the mode takes at most {_hierarchical.MOST_LISTED} items"
         )
 
 
@@ -85,8 +87,8 @@ def _not_tabulated(function: Function) -> str:
 
 def _by_subsets(model: Model, engine: str, tables: bool) -> Plan:
     n = model.n
-    mixture = model.kind if isinstance(model.kind, Mixture) else None
-    listed = model.kind.listed is not None or (mixture and n <= _mixture.MOST_LISTED)
+    hierarchical = model.kind if isinstance(model.kind, Hierarchical) else None
+    listed = model.kind.listed is not None or (hierarchical and n <= _hierarchical.MOST_LISTED)
     if n < fast.LEAST_ITEMS or listed or (engine == "auto" and tables):
         engine = "direct"
     if engine == "auto":
@@ -96,7 +98,11 @@ def _by_subsets(model: Model, engine: str, tables: bool) -> Plan:
     cost = require_size(n, engine, work)
     per_subset = sum(len(term.columns) * _seconds_per_cell(term.likelihood) for term in model.terms)
     seconds = cost.seconds + 2.0**n * per_subset / thread_count()
-    return Plan(engine, _mixture.seconds(mixture, seconds) if mixture else seconds, cost.bytes)
+    return Plan(
+        engine,
+        _hierarchical.seconds(hierarchical, seconds) if hierarchical else seconds,
+        cost.bytes,
+    )
 
 
 def _seconds_per_cell(likelihood: Likelihood) -> float:
@@ -107,7 +113,7 @@ def _seconds_per_cell(likelihood: Likelihood) -> float:
 def _by_types(model: Model) -> Plan:
     product = model.kind
     if not (model.terms and isinstance(product, Product)):
-        raise InputError("the tied engine needs rows of data, and no random setting but θ")
+        raise InputError("the tied engine needs rows of data, and no hyperparameter but θ")
     counts = np.bincount(tied.find_types(product))
     work = f"the tied engine, on {model.n:,} items with {len(counts):,} different rows,"
     cost = Plan("tied", *tied.cost(product, counts)) if len(counts) <= _MOST_TYPES else None

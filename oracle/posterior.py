@@ -17,7 +17,7 @@ from ..core.memory import require_memory
 from ..core.progress import Progress
 from ..models import Model
 from ..models.model import members_of
-from . import _mixture
+from . import _hierarchical
 from ._binder import binder_gains, binder_loss
 from ._solving import best_by_k, build_tables, cluster_probabilities, direct_method, solve
 from ._summary import Moments, Summary, Tables
@@ -60,7 +60,7 @@ class ExactPosterior:
         self.truncation_error = summary.truncation_error
         """A bound on the probability of the values of k that were left out."""
         self.quadrature_error = summary.quadrature_error
-        """How much the last refinement of the nodes of random settings changed any result."""
+        """How much the last refinement of the nodes of hyperparameters changed any result."""
         self._tables: Tables | None = None
         self._clusters: Array | None = None
         self._best: dict[int, Array] | None = None
@@ -80,8 +80,10 @@ class ExactPosterior:
 
     @cached_property
     def hyperparameters(self) -> dict[str, Moments]:
-        """The posterior `mean` and `sd` of each random setting, or None where there is none."""
-        return self._summary.hyperparameters or _mixture.integrated_moments(self.model, self.p_k)
+        """The posterior `mean` and `sd` of each hyperparameter, or None where there is none."""
+        return self._summary.hyperparameters or _hierarchical.integrated_moments(
+            self.model, self.p_k
+        )
 
     def _built(self) -> Any:
         if self._tables is None:
@@ -90,7 +92,7 @@ class ExactPosterior:
 
     def log_probability(self, labels: ArrayLike) -> Any:
         """The log posterior of one partition, or of each in an array of them."""
-        if self._summary.nodes > 1:  # The tables have integrated the settings out already.
+        if self._summary.nodes > 1:  # The tables have integrated the hyperparameters out already.
             draws = canonical(labels, self.n)
             logs = self._built().log_probability(draws.reshape(-1, self.n))
             return np.minimum(logs, 0.0).reshape(draws.shape[:-1])[()]

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..core import Array
 from ..core.compilation import hot, inline
-from ..models.state import State, Target, clear, growth, score
-from ..models.statistics import TOGGLED, UNKNOWN, include, item_gains, mark
+from ..models.compiled.statistics import TOGGLED, UNKNOWN, include, item_gains, mark
+from ..models.kinds.state import State, Target, clear, growth, score
 from ._choices import shuffle, uniform_index
 
 SEQUENTIAL = -1

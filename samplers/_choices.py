@@ -1,4 +1,4 @@
-"""Random choices in compiled code."""
+"""Hyperparameter choices in compiled code."""
 
 import math
 

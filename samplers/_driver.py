@@ -9,9 +9,10 @@ from numba import float64, int64
 from ..core import Array
 from ..core.compilation import Interface, Routine, kernel
 from ..core.labels import label_type
-from ..models.settings.drawing import ROUNDS_FROM_AFAR, update
-from ..models.settings.walk import WALK, Clusters, Walk, first_state
-from ..models.state import (
+from ..models.compiled.statistics import RNG
+from ..models.hyperparameters.drawing import ROUNDS_FROM_AFAR, update
+from ..models.hyperparameters.walk import WALK, Clusters, Walk, first_state
+from ..models.kinds.state import (
     STATE,
     TARGET,
     State,
@@ -21,21 +22,20 @@ from ..models.state import (
     refresh,
     retarget,
 )
-from ..models.statistics import RNG
 from .sampler import Steps
 
 _SWEEPS_PER_REFRESH = 16
 
 move = Interface(int64(TARGET, STATE, int64[::1], RNG))
-"""(target, state, settings, rng): changes the state, and returns the proposals that it accepted."""
+"""(target, state, arguments, rng): changes the state, and counts the accepted proposals."""
 joint_move = Interface(int64(TARGET, WALK, float64[:, ::1], STATE, int64[::1], RNG))
-"""The same with the walk and its state, for a move that changes the random settings too."""
+"""The same with the walk and its state, for a move that changes the hyperparameters too."""
 call_move, _call_joint_move = move.caller(), joint_move.caller()
 
 
 class Move(NamedTuple):
     routine: Routine
-    settings: Sequence[int] | Array = ()
+    arguments: Sequence[int] | Array = ()
     repeats: int = 1
     proposes: int = 0
     """How many Metropolis–Hastings proposals each repeat makes."""
@@ -47,24 +47,24 @@ class Schedule(NamedTuple):
     """A sweep, as compiled code sees it."""
 
     moves: Array
-    """A row for each: its address, its repeats, and where its settings start and stop."""
-    settings: Array
+    """A row for each: its address, its repeats, and where its arguments start and stop."""
+    arguments: Array
     proposals: int
 
     @classmethod
     def of(cls, moves: Sequence[Move]) -> "Schedule":
         moves = [entry for entry in moves if entry.repeats]
-        stops = np.cumsum([len(entry.settings) for entry in moves])
+        stops = np.cumsum([len(entry.arguments) for entry in moves])
         rows = [
-            (entry.routine.address, entry.repeats, stop - len(entry.settings), stop)
+            (entry.routine.address, entry.repeats, stop - len(entry.arguments), stop)
             for entry, stop in zip(moves, stops, strict=True)
         ]
-        settings = np.concatenate([np.array(entry.settings, np.int64) for entry in moves])
-        return cls(np.array(rows, np.int64), settings, sum(m.repeats * m.proposes for m in moves))
+        arguments = np.concatenate([np.array(entry.arguments, np.int64) for entry in moves])
+        return cls(np.array(rows, np.int64), arguments, sum(m.repeats * m.proposes for m in moves))
 
 
 class Sweeper:
-    """With a `walk`, each sweep starts by updating the random settings."""
+    """With a `walk`, each sweep starts by updating the hyperparameters."""
 
     def __init__(self, target: Target, moves: Sequence[Move], walk: Walk | None = None) -> None:
         self._target, self._walk = target, walk
@@ -79,7 +79,7 @@ class Sweeper:
             accepted = _run(self._target, state, self._moves, self._settings, rng, out)
         else:
             target, values = private_target(self._target), first_state(self._walk)
-            accepted = _run_with_settings(
+            accepted = _run_hierarchical(
                 target,
                 self._walk,
                 values,
@@ -98,7 +98,7 @@ def _run(
     target: Target,
     state: State,
     moves: Array,
-    settings: Array,
+    arguments: Array,
     rng: np.random.Generator,
     out: Array,
 ) -> int:
@@ -107,7 +107,7 @@ def _run(
         if sweep % _SWEEPS_PER_REFRESH == 0:
             refresh(target, state)
         for step in range(len(moves)):
-            given = settings[moves[step, 2] : moves[step, 3]]
+            given = arguments[moves[step, 2] : moves[step, 3]]
             for _ in range(moves[step, 1]):
                 accepted += call_move(moves[step, 0], (target, state, given, rng))
         k, renamed = 0, state.indices[0]
@@ -123,14 +123,14 @@ def _run(
 
 
 @kernel
-def _run_with_settings(
+def _run_hierarchical(
     target: Target,
     walk: Walk,
     values: Array,
     state: State,
     moves: Array,
     joint: int,
-    settings: Array,
+    arguments: Array,
     rng: np.random.Generator,
     out: Array,
 ) -> int:
@@ -141,11 +141,11 @@ def _run_with_settings(
         clusters = Clusters(n, state.slots[: state.k[0]], state.stats, state.sizes)
         update(walk, target.layout, clusters, values, 1 if sweep else ROUNDS_FROM_AFAR, rng)
         for step in range(joint):
-            given = settings[moves[step, 2] : moves[step, 3]]
+            given = arguments[moves[step, 2] : moves[step, 3]]
             for _ in range(moves[step, 1]):
                 accepted += _call_joint_move(
                     moves[step, 0], (target, walk, values, state, given, rng)
                 )
         retarget(target, walk, values[1], n, state.spare[0])
-        accepted += _run(target, state, moves[joint:], settings, rng, out[sweep : sweep + 1])
+        accepted += _run(target, state, moves[joint:], arguments, rng, out[sweep : sweep + 1])
     return accepted

@@ -22,7 +22,7 @@ def _ready_to_draw(source: Model | ExactPosterior, model: Model) -> ExactPosteri
 
 
 def _support(model: Model) -> Array:
-    weights = model.kind.stand_in
+    weights = model.kind.proxy
     return np.isfinite([weights.log_v, weights.log_cohesion])
 
 
@@ -90,7 +90,7 @@ class ExactProposal(Sampler):
     def _log_target(self, model: Model, proposal: ExactPosterior) -> Callable[[Array], Array]:
         if self.log_density is not None:
             return self._users_density
-        if model.kind.stand_in is not model.kind:  # One quadrature for all partitions.
+        if model.kind.proxy is not model.kind:  # One quadrature for all partitions.
             return (proposal if proposal.model is model else as_posterior(model)).log_probability
         return model.log_joint
 

@@ -13,8 +13,8 @@ import numpy as np
 from ..core import Array
 from ..core.compilation import hot, inline
 from ..models import Model
-from ..models.state import State, Target, clear
-from ..models.statistics import include
+from ..models.compiled.statistics import include
+from ..models.kinds.state import State, Target, clear
 from ._allocation import SEQUENTIAL
 from ._choices import shuffle, uniform_index
 from ._driver import Move, Sweeper, move
@@ -68,7 +68,7 @@ def _pilot_partitions(model: Model) -> Array:
     They are the states of a pilot chain whose split moves favour more clusters, by a varying
     amount, so that it also shows the splits that the posterior is unsure of.
     """
-    rng, k, target = np.random.default_rng(0), np.arange(model.n + 2), model.kind.stand_in.target()
+    rng, k, target = np.random.default_rng(0), np.arange(model.n + 2), model.kind.proxy.target()
     assert target
     labels, pilots = dispersed_start(model, 1, rng), []
     splits = [Move(split_or_merge, [SEQUENTIAL], _PILOT_PROPOSALS)]
@@ -88,9 +88,9 @@ def _flat_segmentations(segments: Array) -> Array:
 
 
 @move.allocating
-def _item_blocks(target: Target, state: State, settings: Array, rng: np.random.Generator) -> int:
+def _item_blocks(target: Target, state: State, arguments: Array, rng: np.random.Generator) -> int:
     """Redraw every item once, in random blocks."""
-    size = settings[0]
+    size = arguments[0]
     units = make_units(target, size)
     order = units.per_item
     for item in range(len(order)):
@@ -109,12 +109,12 @@ def _item_blocks(target: Target, state: State, settings: Array, rng: np.random.G
 
 
 @move.allocating
-def _group_moves(target: Target, state: State, settings: Array, rng: np.random.Generator) -> int:
-    groups, pieces, cells = settings[0], settings[1], _PILOTS * len(state.labels)
+def _group_moves(target: Target, state: State, arguments: Array, rng: np.random.Generator) -> int:
+    groups, pieces, cells = arguments[0], arguments[1], _PILOTS * len(state.labels)
     cuts = Segmentations(
-        settings[2 : 2 + cells].reshape(_PILOTS, -1),
-        settings[2 + cells : 2 + 2 * cells].reshape(_PILOTS, -1),
-        settings[2 + 2 * cells :].reshape(_PILOTS, -1),
+        arguments[2 : 2 + cells].reshape(_PILOTS, -1),
+        arguments[2 + cells : 2 + 2 * cells].reshape(_PILOTS, -1),
+        arguments[2 + 2 * cells :].reshape(_PILOTS, -1),
     )
     units = make_units(target, pieces)
     for _ in range(groups):

@@ -23,8 +23,8 @@ from ..core.lanes import (
     where_below,
 )
 from ..models import Model
-from ..models.state import State, Target, close_slot, growth, open_slot
-from ..models.statistics import TOGGLED, UNKNOWN, include, item_gains, mark
+from ..models.compiled.statistics import TOGGLED, UNKNOWN, include, item_gains, mark
+from ..models.kinds.state import State, Target, close_slot, growth, open_slot
 from ._driver import Move, move
 from ._on_density import gibbs_on_density
 from .kernel import Kernel
@@ -46,7 +46,7 @@ class Gibbs(Kernel):
 
 
 @move
-def gibbs_sweep(target: Target, state: State, settings: Array, rng: np.random.Generator) -> int:
+def gibbs_sweep(target: Target, state: State, arguments: Array, rng: np.random.Generator) -> int:
     update_items(target, state, 0, 1, len(state.labels), rng)
     return 0
 

@@ -13,8 +13,16 @@ from ..core import Array
 from ..core.compilation import inline, pointer
 from ..core.errors import InputError
 from ..models import Model
-from ..models.state import State, Target, close_slot, copy, growth, open_slot, refresh
-from ..models.statistics import CONSTANTS, ROW, SIZE, STATS, Layout, density, parameter_draw
+from ..models.compiled.statistics import (
+    CONSTANTS,
+    ROW,
+    SIZE,
+    STATS,
+    Layout,
+    density,
+    parameter_draw,
+)
+from ..models.kinds.state import State, Target, close_slot, copy, growth, open_slot, refresh
 from ._choices import pick
 from ._driver import Move, move
 from .kernel import Kernel
@@ -49,9 +57,9 @@ class Neal8(Kernel):
 
 
 @move.allocating
-def _sweep(target: Target, state: State, settings: Array, rng: np.random.Generator) -> int:
+def _sweep(target: Target, state: State, arguments: Array, rng: np.random.Generator) -> int:
     blocks = len(target.layout.blocks)
-    auxiliary, draws, densities = settings[0], settings[1 : 1 + blocks], settings[1 + blocks :]
+    auxiliary, draws, densities = arguments[0], arguments[1 : 1 + blocks], arguments[1 + blocks :]
     layout, sizes, n = target.layout, state.sizes, len(state.labels)
     parameters = np.empty(state.stats.shape)
     offered = np.empty((auxiliary, layout.width))

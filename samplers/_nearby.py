@@ -14,8 +14,8 @@ from ..core import Array
 from ..core.compilation import hot_kernel, inline
 from ..core.threads import map_threads, spans
 from ..models import Model
-from ..models.state import State, Target, close_slot, growth, make_state, open_slot, refresh
-from ..models.statistics import UNKNOWN, include, item_gains, mark
+from ..models.compiled.statistics import UNKNOWN, include, item_gains, mark
+from ..models.kinds.state import State, Target, close_slot, growth, make_state, open_slot, refresh
 from ._choices import pick, uniform_index
 from ._driver import Move, move
 from ._gibbs import update_items
@@ -50,7 +50,7 @@ class Nearby(Kernel):
 
 
 def _neighbours(model: Model, count: int) -> Array:
-    target = model.kind.stand_in.target()
+    target = model.kind.proxy.target()
     assert target
 
     def best(span: tuple[int, int]) -> Array:
@@ -79,8 +79,10 @@ def _pair_gains(target: Target, state: State, first: int, out: Array) -> None:
 
 
 @move
-def _some_among_all(target: Target, state: State, settings: Array, rng: np.random.Generator) -> int:
-    stride, first = settings[0], uniform_index(settings[0], rng)
+def _some_among_all(
+    target: Target, state: State, arguments: Array, rng: np.random.Generator
+) -> int:
+    stride, first = arguments[0], uniform_index(arguments[0], rng)
     update_items(
         target, state, first, stride, (len(state.labels) - first + stride - 1) // stride, rng
     )
@@ -89,13 +91,13 @@ def _some_among_all(target: Target, state: State, settings: Array, rng: np.rando
 
 @move
 def _among_neighbours(
-    target: Target, state: State, settings: Array, rng: np.random.Generator
+    target: Target, state: State, arguments: Array, rng: np.random.Generator
 ) -> int:
     n, offered = len(state.labels), state.indices[0]
-    each = len(settings) // n
+    each = len(arguments) // n
     for item in range(n):
         count, home = 0, -1
-        for neighbour in settings[item * each : (item + 1) * each]:
+        for neighbour in arguments[item * each : (item + 1) * each]:
             offered[count], place = state.labels[neighbour], 0
             while offered[place] != offered[count]:
                 place += 1

@@ -10,8 +10,9 @@ from ..core import Array
 from ..core.compilation import Interface, hot, inline, kernel
 from ..core.errors import InputError
 from ..core.labels import canonical, label_type
+from ..models.compiled.statistics import RNG
 from ..models.kinds import Density
-from ..models.labelling import (
+from ..models.kinds.labelling import (
     LABELLING,
     Labelling,
     adopt,
@@ -20,13 +21,12 @@ from ..models.labelling import (
     make_canonical,
     weigh_places,
 )
-from ..models.statistics import RNG
 from ._choices import pick, uniform_index
 from ._driver import Move, Schedule
 from .sampler import Steps
 
 label_move = Interface(int64(LABELLING, int64[::1], RNG))
-"""(state, settings, rng): changes the state, and returns the proposals that it accepted."""
+"""(state, arguments, rng): changes the state, and returns the proposals that it accepted."""
 _call = label_move.caller()
 
 
@@ -39,15 +39,15 @@ class DensitySweeper:
 
     def run(self, start: Array, sweeps: int, rng: np.random.Generator) -> Steps:
         kind, labels = self._kind, canonical(start, self._kind.n)
-        if kind.stand_in is not kind and np.isin(start, range(kind.components)).all():
+        if kind.proxy is not kind and np.isin(start, range(kind.components)).all():
             labels = np.asarray(start)
         if labels.ndim != 1 or not kind.allows(labels[None]):
             raise InputError("a start must be a partition that the log density allows")
-        if kind.components and kind.stand_in is kind:
+        if kind.components and kind.proxy is kind:
             labels = kind.with_names(labels, rng)
         out = np.empty((sweeps, kind.n), label_type(max(kind.n, kind.components)))
-        moves, settings, proposals = self._schedule
-        accepted = _run(kind.labelling(), labels.astype(np.int64), moves, settings, rng, out)
+        moves, arguments, proposals = self._schedule
+        accepted = _run(kind.labelling(), labels.astype(np.int64), moves, arguments, rng, out)
         return Steps(out, accepted, sweeps * proposals)
 
 
@@ -56,7 +56,7 @@ def _run(
     state: Labelling,
     start: Array,
     moves: Array,
-    settings: Array,
+    arguments: Array,
     rng: np.random.Generator,
     out: Array,
 ) -> int:
@@ -65,7 +65,7 @@ def _run(
     for sweep in range(len(out)):
         for address, repeats, first, last in moves:
             for _ in range(repeats):
-                accepted += _call(address, (state, settings[first:last], rng))
+                accepted += _call(address, (state, arguments[first:last], rng))
         _record(state, out[sweep])
     return accepted
 
@@ -78,7 +78,7 @@ def _record(state: Labelling, out: Array) -> None:
 
 
 @label_move
-def _exchange_two(state: Labelling, settings: Array, rng: np.random.Generator) -> int:
+def _exchange_two(state: Labelling, arguments: Array, rng: np.random.Generator) -> int:
     """Two labels trade places, which leaves the partition as it was."""
     first = uniform_index(state.components, rng)
     second = (first + 1 + uniform_index(state.components - 1, rng)) % state.components
@@ -89,7 +89,7 @@ def _exchange_two(state: Labelling, settings: Array, rng: np.random.Generator) -
 
 
 @label_move.allocating
-def gibbs_on_density(state: Labelling, settings: Array, rng: np.random.Generator) -> int:
+def gibbs_on_density(state: Labelling, arguments: Array, rng: np.random.Generator) -> int:
     logs = np.empty(len(state.weights))
     for item in range(len(state.labels)):
         weigh_places(state, item)
@@ -103,9 +103,9 @@ def gibbs_on_density(state: Labelling, settings: Array, rng: np.random.Generator
 
 
 @label_move
-def split_or_merge_on_density(state: Labelling, settings: Array, rng: np.random.Generator) -> int:
+def split_or_merge_on_density(state: Labelling, arguments: Array, rng: np.random.Generator) -> int:
     """Jain and Neal's move. The second anchor's half takes a random empty label, or gives it up."""
-    n, scans = len(state.labels), settings[0]
+    n, scans = len(state.labels), arguments[0]
     if n < 2:
         return False
     first = uniform_index(n, rng)

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..core import Array
 from ..core.compilation import hot, subroutine
-from ..models.state import State, Target, close_slot, copy, open_slot, score
-from ..models.statistics import combine
+from ..models.compiled.statistics import combine
+from ..models.kinds.state import State, Target, close_slot, copy, open_slot, score
 from ..oracle.direct.convolution import log_convolution_at
 from ._choices import pick
 

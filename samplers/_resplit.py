@@ -13,8 +13,8 @@ import numpy as np
 from ..core import Array
 from ..core.compilation import inline
 from ..models import Model
-from ..models.state import State, Target, refresh, score
-from ..models.statistics import combine
+from ..models.compiled.statistics import combine
+from ..models.kinds.state import State, Target, refresh, score
 from ._allocation import SEQUENTIAL, allocate, gather, score_half
 from ._choices import uniform_index
 from ._driver import Move, move
@@ -42,7 +42,9 @@ class Resplit(Kernel):
 
 
 @move
-def merge_and_split(target: Target, state: State, settings: Array, rng: np.random.Generator) -> int:
+def merge_and_split(
+    target: Target, state: State, arguments: Array, rng: np.random.Generator
+) -> int:
     """Clusters are chosen evenly, and then anchors within them."""
     k, sizes = state.k[0], state.sizes
     if k < 2:

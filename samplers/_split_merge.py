@@ -12,8 +12,8 @@ import numpy as np
 from ..core import Array
 from ..core.compilation import inline
 from ..models import Model
-from ..models.state import State, Target, close_slot, copy, open_slot, score
-from ..models.statistics import combine
+from ..models.compiled.statistics import combine
+from ..models.kinds.state import State, Target, close_slot, copy, open_slot, score
 from ._allocation import SEQUENTIAL, allocate, gather, score_half
 from ._choices import uniform_index
 from ._driver import Move, move
@@ -70,9 +70,9 @@ class Sams(Kernel):
 
 
 @move
-def split_or_merge(target: Target, state: State, settings: Array, rng: np.random.Generator) -> int:
+def split_or_merge(target: Target, state: State, arguments: Array, rng: np.random.Generator) -> int:
     """Make one proposal, and say whether it was accepted."""
-    labels, k, scans, log_v = state.labels, state.k[0], settings[0], target.log_v
+    labels, k, scans, log_v = state.labels, state.k[0], arguments[0], target.log_v
     n = len(labels)
     if n < 2:
         return False

@@ -15,8 +15,8 @@ from ..core.compilation import inline
 from ..core.errors import InputError
 from ..core.threads import spans
 from ..models import Model
-from ..models.state import State, Target, copy, refresh, score_alone
-from ..models.statistics import Layout, log_marginal, pack_index
+from ..models.compiled.statistics import Layout, log_marginal, pack_index
+from ..models.kinds.state import State, Target, copy, refresh, score_alone
 from ._allocation import SEQUENTIAL
 from ._driver import Move, call_move, move
 from ._gibbs import update_items
@@ -62,20 +62,20 @@ class Surrogate(Kernel):
 
 
 @move
-def _stretch(target: Target, state: State, settings: Array, rng: np.random.Generator) -> int:
+def _stretch(target: Target, state: State, arguments: Array, rng: np.random.Generator) -> int:
     """Forwards or backwards at random, which makes it reversible."""
-    start, stop = settings[0], settings[1]
+    start, stop = arguments[0], arguments[1]
     first, step = (start, 1) if rng.random() < 0.5 else (stop - 1, -1)
     update_items(target, state, first, step, stop - start, rng)
     return 1
 
 
 @move.allocating
-def _corrected(target: Target, state: State, settings: Array, rng: np.random.Generator) -> int:
-    """The settings are the rough layout's index, and then each step's address and two settings."""
+def _corrected(target: Target, state: State, arguments: Array, rng: np.random.Generator) -> int:
+    """The arguments are the rough layout's index, then each step's address and two arguments."""
     exact, n, cells = target.layout, len(state.labels), target.layout.blocks.size
     layout = Layout(
-        settings[:cells].reshape(exact.blocks.shape), exact.constants, exact.width, exact.notes
+        arguments[:cells].reshape(exact.blocks.shape), exact.constants, exact.width, exact.notes
     )
     rough = Target(layout, target.rows, target.log_v, target.log_cohesion, np.empty(n))
     score_alone(rough, state.spare[0])
@@ -85,12 +85,12 @@ def _corrected(target: Target, state: State, settings: Array, rng: np.random.Gen
         state.scores[slot] -= excess[slot]
 
     before, changed, accepted = np.empty((3, n + 1), np.int64), np.zeros(n + 1, np.bool_), 0
-    for at in range(cells, len(settings), 3):
+    for at in range(cells, len(arguments), 3):
         k = state.k[0]
         copy(state.labels, before[0])
         copy(state.slots, before[1])
         copy(state.places, before[2])
-        if not call_move(settings[at], (rough, state, settings[at + 1 : at + 3], rng)):
+        if not call_move(arguments[at], (rough, state, arguments[at + 1 : at + 3], rng)):
             continue
         for item in range(n):
             if state.labels[item] != before[0, item]:
@@ -107,7 +107,7 @@ def _corrected(target: Target, state: State, settings: Array, rng: np.random.Gen
         if math.log(1 - rng.random()) <= gain:
             for slot in state.slots[: state.k[0]]:
                 excess[slot] = new_excess[slot]
-            accepted += settings[at + 2] > 0  # Only a stretch has an end.
+            accepted += arguments[at + 2] > 0  # Only a stretch has an end.
         else:
             copy(before[0, :n], state.labels)
             copy(before[1], state.slots)

@@ -2,8 +2,9 @@
 
 Each of those gives a distribution q_m. Its clusters are pinned by their surest items, and every
 other item joins one by its conditional there. Items that join none are seated as by a Dirichlet
-process. A jump draws from a random q_m, and is accepted against the sum of them all. Random
-settings are moved by the difference between those of the two partitions.
+process. A jump draws from a random q_m, and is accepted against the sum of them all. Any
+hyperparameters are moved by the difference between those of the two partitions. Where labels have a
+meaning, every item draws its label and no pins are needed.
 
 So a chain leaves a mode for another just as their masses say, and needs no path between them.
 """
@@ -17,14 +18,13 @@ import numpy as np
 from ..core import Array
 from ..core.compilation import hot, pointer, subroutine
 from ..models import Model
+from ..models.hyperparameters.walk import Clusters, Walk, fill, log_density_here, room_for
 from ..models.kinds import Density
-from ..models.labelling import Labelling, adopt, log_weight_of
-from ..models.settings.walk import Clusters, Walk, fill, log_density_here, room_for
-from ..models.state import State, Target, copy, refresh, score
+from ..models.kinds.labelling import Labelling, adopt, log_weight_of
+from ..models.kinds.state import State, Target, copy, refresh, score
 from ._choices import pick, uniform_index
 from ._driver import Move, joint_move, move
 from ._gibbs import gibbs_sweep
-from ._named_jump import conditionals_by_name, jump_with_names
 from ._on_density import gibbs_on_density, label_move
 from .kernel import Kernel
 from .search import explore
@@ -35,6 +35,8 @@ _LEAST_PROBABILITY, _FACTORS_PER_LOG = 1e-12, 24
 _MOST_CELLS = 1 << 23
 """Partitions times items times clusters."""
 _SECONDS_TO_EXPLORE = 2.0
+_PADDING, _NAMED = -1, -2
+"""In place of a pin. A named column is that of a label, whichever items have it."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class Jump(Kernel):
         return explore(model, [], _SECONDS_TO_EXPLORE, np.random.default_rng(0)).partitions
 
     def _moves(self, model: Model) -> list[Move]:
-        routine = _jump if model.kind.walk is None else _jump_with_settings
+        routine = _jump if model.kind.walk is None else _jump_hierarchical
         library = _flat_library(model, self._partitions(model))
         return [
             Move(routine, library, self.proposals, proposes=1, joint=routine is not _jump),
@@ -61,13 +63,9 @@ class Jump(Kernel):
         ]
 
     def _moves_on_density(self, model: Model) -> list[Move]:
-        draws, kind = self._partitions(model), model.kind
-        if isinstance(kind, Density) and kind.components:
-            routine, library = jump_with_names, conditionals_by_name(kind, draws)
-        else:
-            routine, library = _jump_on_density, _flat_library(model, draws)
+        library = _flat_library(model, self._partitions(model))
         return [
-            Move(routine, library, self.proposals, proposes=1),
+            Move(_jump_on_density, library, self.proposals, proposes=1),
             Move(gibbs_on_density, repeats=self.gibbs),
         ]
 
@@ -87,24 +85,29 @@ class JumpAmong(Jump):
 
 class _Library(NamedTuple):
     pins: Array
-    """(partitions, columns). Column 0 is for items that join no pin, and −1 is padding."""
+    """(partitions, columns). Column 0 is for items that join no pin."""
     p: Array
     """(partitions, items, columns)"""
     places: Array
-    """(partitions, random settings)"""
+    """(partitions, hyperparameters)"""
 
 
 def _flat_library(model: Model, partitions: Array) -> Array:
     """Its shape and then its arrays end to end, with floats as their bits."""
-    cells = model.n * np.maximum.accumulate(partitions.max(axis=1) + 2.0)
+    kind = model.kind
+    cells = model.n * np.maximum.accumulate(partitions.max(axis=1) + 2.0).clip(kind.components)
     partitions = partitions[: max(1, np.sum(cells * np.arange(1, len(cells) + 1) <= _MOST_CELLS))]
-    places, values = model.kind.typical_settings(partitions)
-    entries = [
-        _pinned(labels, model.kind.place_probabilities(labels, given))
-        for labels, given in zip(partitions, values, strict=True)
-    ]
+    if isinstance(kind, Density) and kind.components:
+        places = np.empty((len(partitions), 0))
+        entries = list(map(_named, kind.label_probabilities(partitions)))
+    else:
+        places, values = kind.typical_auxiliaries(partitions)
+        entries = [
+            _pinned(labels, kind.place_probabilities(labels, given))
+            for labels, given in zip(partitions, values, strict=True)
+        ]
     columns = max(p.shape[1] for _, p in entries)
-    pins, p = np.full((len(entries), columns), -1), np.zeros((len(entries), model.n, columns))
+    pins, p = np.full((len(entries), columns), _PADDING), np.zeros((len(entries), model.n, columns))
     for at, (its_pins, its_p) in enumerate(entries):
         pins[at, 1 : len(its_pins) + 1], p[at, :, : its_p.shape[1]] = its_pins, its_p
     arrays = [len(entries), columns], pins, p.view(np.int64), places.view(np.int64)
@@ -123,20 +126,25 @@ def _pinned(labels: Array, p: Array) -> tuple[Array, Array]:
     return pins, columns / columns.sum(axis=1, keepdims=True)
 
 
+def _named(p: Array) -> tuple[Array, Array]:
+    p = p.clip(_LEAST_PROBABILITY)
+    return np.full(p.shape[1], _NAMED), np.pad(p / p.sum(axis=1, keepdims=True), ((0, 0), (1, 0)))
+
+
 @subroutine
-def _unpacked(settings: Array, n: int) -> _Library:
-    count, columns = settings[0], settings[1]
-    of_pins, floats = 2 + count * columns, settings[2 + count * columns :].view(np.float64)
+def _unpacked(arguments: Array, n: int) -> _Library:
+    count, columns = arguments[0], arguments[1]
+    of_pins, floats = 2 + count * columns, arguments[2 + count * columns :].view(np.float64)
     return _Library(
-        settings[2:of_pins].reshape(count, columns),
+        arguments[2:of_pins].reshape(count, columns),
         floats[: count * n * columns].reshape(count, n, columns),
         floats[count * n * columns :].reshape(count, (len(floats) - count * n * columns) // count),
     )
 
 
 @move.allocating
-def _jump(target: Target, state: State, settings: Array, rng: np.random.Generator) -> int:
-    library, labels = _unpacked(settings, len(state.labels)), state.indices[0, : len(state.labels)]
+def _jump(target: Target, state: State, arguments: Array, rng: np.random.Generator) -> int:
+    library, labels = _unpacked(arguments, len(state.labels)), state.indices[0, : len(state.labels)]
     source = uniform_index(len(library.pins), rng)
     k = _propose(library, source, labels, state.indices[1], rng)
     if target.log_v[k] == -np.inf:
@@ -148,32 +156,24 @@ def _jump(target: Target, state: State, settings: Array, rng: np.random.Generato
         gain += score(target, new.stats[slot], new.sizes[slot])
     for slot in state.slots[: state.k[0]]:
         gain -= state.scores[slot]
-
-    log_q, columns = np.empty(len(library.pins)), state.indices[1]
-    gain += _log_sum(library, _now(state), state.labels, columns, log_q)
-    least = math.log(1 - rng.random()) - gain
-    # One term of the sum is enough to reject most proposals.
-    if not least < -_log_q(library, source, new, labels, columns):
-        return False
-    if not least < -_log_sum(library, new, labels, columns, log_q):
+    if not _accepts(library, source, (_now(state), state.labels), (new, labels), gain, rng):
         return False
     _adopt(target, state, labels, k)
     return True
 
 
 @joint_move.allocating
-def _jump_with_settings(
+def _jump_hierarchical(
     target: Target,
     walk: Walk,
     values: Array,
     state: State,
-    settings: Array,
+    arguments: Array,
     rng: np.random.Generator,
 ) -> int:
-    library, labels = _unpacked(settings, len(state.labels)), state.indices[0, : len(state.labels)]
+    library, labels = _unpacked(arguments, len(state.labels)), state.indices[0, : len(state.labels)]
     log_q, columns, old = np.empty(len(library.pins)), state.indices[1], _now(state)
-    gain = _log_sum(library, old, state.labels, columns, log_q)
-    if gain == -np.inf:
+    if _log_sum(library, old, state.labels, columns, log_q) == -np.inf:
         return False
     origin, source = pick(log_q, len(log_q), rng), uniform_index(len(log_q), rng)
     k = _propose(library, source, labels, columns, rng)
@@ -181,8 +181,8 @@ def _jump_with_settings(
     fill(target.layout, target.rows, labels, new)
     for j in range(values.shape[1]):
         moved[0, j] = values[0, j] + library.places[source, j] - library.places[origin, j]
-    gain += _log_joint(target, walk, new, moved) - _log_joint(target, walk, old, values)
-    if not math.log(1 - rng.random()) < gain - _log_sum(library, new, labels, columns, log_q):
+    gain = _log_joint(target, walk, new, moved) - _log_joint(target, walk, old, values)
+    if not _accepts(library, source, (old, state.labels), (new, labels), gain, rng):
         return False
     copy(moved[0], values[0])
     copy(moved[1], values[1])
@@ -191,21 +191,41 @@ def _jump_with_settings(
 
 
 @label_move.allocating
-def _jump_on_density(state: Labelling, settings: Array, rng: np.random.Generator) -> int:
-    n, library = len(state.labels), _unpacked(settings, len(state.labels))
-    labels = np.empty(n, np.int64)
-    columns = np.empty(n + 1, np.int64)
-    log_q = np.empty(len(library.pins))
-    k = _propose(library, uniform_index(len(log_q), rng), labels, columns, rng)
-    no_statistics, log_weight = np.empty((0, 0)), log_weight_of(state, labels)
-    old = Clusters(n, np.flatnonzero(state.sizes), no_statistics, state.sizes)
-    new = Clusters(n, np.arange(k), no_statistics, np.bincount(labels))
-    gain = log_weight - _log_sum(library, new, labels, columns, log_q)
-    gain -= state.log_weight[0] - _log_sum(library, old, state.labels, columns, log_q)
-    if not math.log(1 - rng.random()) < gain:
+def _jump_on_density(state: Labelling, arguments: Array, rng: np.random.Generator) -> int:
+    n, library = len(state.labels), _unpacked(arguments, len(state.labels))
+    labels, source = np.empty(n, np.int64), uniform_index(len(library.pins), rng)
+    if _propose(library, source, labels, np.empty(n, np.int64), rng) > len(state.sizes):
+        return False
+    log_weight, no_statistics, sizes = (
+        log_weight_of(state, labels),
+        np.empty((0, 0)),
+        np.bincount(labels),
+    )
+    old = Clusters(n, np.flatnonzero(state.sizes), no_statistics, state.sizes), state.labels
+    new = Clusters(n, np.flatnonzero(sizes), no_statistics, sizes), labels
+    if not _accepts(library, source, old, new, log_weight - state.log_weight[0], rng):
         return False
     adopt(state, labels, log_weight)
     return True
+
+
+@subroutine
+def _accepts(
+    library: _Library,
+    source: int,
+    old: tuple[Clusters, Array],
+    new: tuple[Clusters, Array],
+    gain: float,
+    rng: np.random.Generator,
+) -> bool:
+    """Metropolis–Hastings, for labels that q_source proposed with this gain in log density."""
+    log_q = np.empty(len(library.pins))
+    columns = np.empty(len(old[1]) + library.pins.shape[1], np.int64)
+    least = math.log(1 - rng.random()) - (gain + _log_sum(library, old[0], old[1], columns, log_q))
+    # One term of the sum is enough to reject most proposals.
+    if not least < -_log_q(library, source, new[0], new[1], columns):
+        return False
+    return least < -_log_sum(library, new[0], new[1], columns, log_q)
 
 
 @subroutine
@@ -216,7 +236,7 @@ def _now(state: State) -> Clusters:
 @hot
 def _log_joint(target: Target, walk: Walk, clusters: Clusters, values: Array) -> float:
     total = log_density_here(walk, target.layout, clusters, values)
-    if not walk.prior[1]:  # A prior with no random setting is no part of the walk.
+    if not walk.prior[1]:  # A prior with no hyperparameter is no part of the walk.
         total += target.log_v[len(clusters.slots)]
         for slot in clusters.slots:
             total += target.log_cohesion[clusters.sizes[slot]]
@@ -230,7 +250,7 @@ def _propose(
     """Labels from one q_m. Returns k."""
     pinned = 0
     for item in library.pins[source]:
-        pinned += item >= 0
+        pinned += item != _PADDING
     k, others = pinned, 0
     for item in range(len(labels)):
         p, left, column = library.p[source, item], rng.random(), pinned
@@ -252,7 +272,9 @@ def _log_q(
     for slot in clusters.slots:
         columns[slot] = 0
     for column, item in enumerate(library.pins[source]):
-        if item >= 0:
+        if item == _NAMED:
+            columns[column - 1] = column
+        elif item != _PADDING:
             if columns[labels[item]]:
                 return -np.inf
             columns[labels[item]] = column

@@ -7,8 +7,6 @@ from typing import Any, TypeAlias
 from ..core.errors import InputError, listing
 from ..models.spec import parse_spec
 from ._exact import Exact, ExactProposal
-from ._gibbs import gibbs_sweep
-from ._split_merge import split_or_merge
 from .kernel import Cycle, Kernel
 from .sampler import Sampler, as_sampler
 
@@ -41,8 +39,3 @@ def make_sampler(sampler: SamplerLike) -> Sampler:
             raise InputError(f"unknown sampler {name!r}: choose from {listing(sampler_names())}")
         kernels.append(parse_spec(spec, _kernels(), "sampler"))
     return kernels[0] if len(kernels) == 1 else Cycle(tuple(kernels))
-
-
-def compile_usual_moves() -> list[int]:
-    """They are the same for every likelihood, so another process can put them in the cache."""
-    return [gibbs_sweep.address, split_or_merge.address]

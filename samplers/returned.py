@@ -1,4 +1,4 @@
-"""What a user's sampler may return beside its labels: its settings, weights and parameters."""
+"""What a user's sampler may return beside its labels: hyperparameters, weights and parameters."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -32,7 +32,7 @@ def split_state(result: Any) -> tuple[Any, dict[str, Any]]:
 
 def by_key(states: Sequence[Mapping[str, Any]]) -> dict[str, Array]:
     if any(state.keys() != states[0].keys() for state in states):
-        raise InputError("a sampler must return the same settings and parameters every time")
+        raise InputError("a sampler must return the same hyperparameters and parameters every time")
     return {key: stacked([state[key] for state in states], key) for key in states[0]}
 
 

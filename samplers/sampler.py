@@ -26,7 +26,7 @@ class StepsAndState(Steps):
     """It unpacks as `Steps` does."""
 
     state: dict[str, Array]
-    """Settings and parameters by key, each with the sweeps first."""
+    """Hyperparameters and parameters by key, each with the sweeps first."""
 
 
 Chain: TypeAlias = Callable[[Array, int, np.random.Generator], Steps]

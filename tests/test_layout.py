@@ -13,14 +13,18 @@ ROOT = Path(__file__).parents[1]
 SOURCES = [path.relative_to(ROOT) for layer in LAYERS for path in (ROOT / layer).rglob("*.py")]
 ROOMS = {
     "models": [
-        "special",
-        "statistics",
-        "memo",
-        "function",
-        "settings",
+        "compiled",
+        "user_functions",
+        "hyperparameters",
         "spec",
         "likelihoods",
         "priors",
+        "terms",
+        "statement",
+        "kinds",
+        "model",
+        "drawing",
+        "stored",
     ],
     "diagnostics": [
         "statistics",
@@ -90,7 +94,7 @@ def test_a_breach_is_seen(line):
         ("diagnostics.statistics.errors", "from ..rulings import Ruling"),
         ("diagnostics.starts.rules", "from ..trace.rules import rule"),
         ("diagnostics.trace.rules", "from .. import check_trace"),
-        ("models.settings.walk", "from ..priors.base import Prior"),
+        ("models.hyperparameters.walk", "from ..priors.base import Prior"),
         ("models.priors.base", "from ..kinds import Product"),
     ],
 )
@@ -117,14 +121,14 @@ def in_order_of_imports(sources):
 def test_no_files_import_each_other_in_a_circle():
     sources = {path: (ROOT / path).read_text(encoding="utf-8") for path in SOURCES}
     assert len(in_order_of_imports(sources)) == len(SOURCES)
-    sources[Path("models/kinds/mixture.py")] += "def late():\n    from ..model import Model"
+    sources[Path("models/kinds/hierarchical.py")] += "def late():\n    from ..model import Model"
     with pytest.raises(graphlib.CycleError):
         in_order_of_imports(sources)
 
 
 def test_few_files_ask_a_model_for_its_kind():
     """The rest ask what it offers."""
-    question = re.compile(r"isinstance\(.*\b(Product|Mixture|Density)\)")
+    question = re.compile(r"isinstance\(.*\b(Product|Hierarchical|Density)\)")
     asking = {
         path.as_posix()
         for path in SOURCES

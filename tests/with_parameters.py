@@ -95,10 +95,10 @@ def exact_states(posterior, draws, seed, stay=0.0, **options):
 
 
 def options_for(model, run):
-    """One key for each parameter, and the settings."""
-    settings = [hyperparameter.name for hyperparameter in model.kind.randoms]
-    keys = run.keys() - {"z", "variance", "precision", *settings}
+    """One key for each parameter, and the hyperparameters."""
+    hyperparameters = [hyper.name for hyper in model.kind.hyperparameters]
+    keys = run.keys() - {"z", "variance", "precision", *hyperparameters}
     return {
         "parameters": {key: key for key in sorted(keys)},
-        "hyperparameters": {key: key for key in settings},
+        "hyperparameters": {key: key for key in hyperparameters},
     }

@@ -1,6 +1,6 @@
 """The value of a slip that brings the pooled residuals nearest to zero.
 
-This method of moments serves where random settings leave no pseudo-likelihood.
+This method of moments serves where hyperparameters leave no pseudo-likelihood.
 """
 
 from typing import NamedTuple
@@ -14,13 +14,13 @@ from .moments import Moments
 from .slips import Slip, Variation
 
 _STEP, _LONGEST_MOVE, _MOST_ROUNDS = 0.3, 1.0, 7
-"""On a slip's line. The step is long, as each model draws its settings anew."""
+"""On a slip's line. The step is long, as each model draws its hyperparameters anew."""
 _SHRINKAGE = 0.02
 """Of the residuals' correlations, some of which are all but 1."""
 _FAR = 1.2
 """The search may start this far out too, as residuals can first grow on the way to the truth."""
 _ARRIVED = 1.5
-"""In standard errors. The draws of the settings alone move an estimate by about one."""
+"""In standard errors. The draws of the hyperparameters alone move an estimate by about one."""
 _ROUNDS_OF_GRACE, _HOPELESS = 1, 0.3
 """After these rounds, a slip is dropped if its slope promises to leave this share of the χ²."""
 

@@ -37,6 +37,10 @@ def _openings_due(model: Kind, draws: Array) -> float:
     if not len(draws):
         return 0.0
     (some,) = thinned([draws], min(_MOST_DRAWS, _MOST_CELLS / model.n))
-    settings = model.draw_settings(some, np.random.default_rng(0)) if model.walk else None
-    alone = Conditioner(model).features(some, settings, count=ALONE + 1).residuals[..., ALONE]
+    hyperparameters = (
+        model.draw_hyperparameters(some, np.random.default_rng(0)) if model.walk else None
+    )
+    alone = (
+        Conditioner(model).features(some, hyperparameters, count=ALONE + 1).residuals[..., ALONE]
+    )
     return float(len(draws) * -np.expm1(alone.clip(max=0).sum(axis=1)).mean())

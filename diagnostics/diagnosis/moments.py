@@ -17,7 +17,7 @@ class Moments:
         self._ends = np.cumsum([len(chain) for chain in chains])[:-1]
 
     def series(self, stated: Variation, *changes: Change) -> Array | None:
-        """(draws, features), or None if there is no such model. Random settings are drawn anew
+        """(draws, features), or None if there is no such model. Hyperparameters are drawn anew
         under it, which is how the arguments of their laws come in."""
         try:
             with np.errstate(all="ignore"):
@@ -25,10 +25,10 @@ class Moments:
                 if conditioner.model.walk is None:
                     found = once_each(conditioner.pooled, self._draws)
                 else:
-                    settings = conditioner.model.draw_settings(
+                    hyperparameters = conditioner.model.draw_hyperparameters(
                         self._draws, np.random.default_rng(0)
                     )
-                    found = conditioner.pooled(self._draws, settings)
+                    found = conditioner.pooled(self._draws, hyperparameters)
         except InputError:
             return None
         return found if (np.abs(found) < 1e100).all() else None

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core import Array
 from ...models import Model
-from ...models.parameters import Parameter, parameters_of
+from ...models.drawing.parameters import Parameter, parameters_of
 from ..statistics.parameters import Departure, Slots, compare_parameters, departure
 
 _SECONDS_PER_SCALE = 1.0

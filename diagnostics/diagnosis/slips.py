@@ -16,9 +16,9 @@ from scipy.special import gammaln
 from ...core import Array
 from ...core.errors import InputError, listing
 from ...models import CustomPrior, DirichletProcess, Law, Prior
+from ...models.hyperparameters.hyperparameter import PRIOR
 from ...models.kinds import Clusterwise
 from ...models.priors.base import leading_log_v
-from ...models.settings.randoms import PRIOR
 from ...models.spec import laws_of, settings_of
 from ...models.statement import Statement
 from ..statistics.features import Conditioner
@@ -75,7 +75,7 @@ class Variation:
 
 def _has_weights(statement: Statement) -> bool:
     """Whether the prior has one V(k) and one cohesion, and not a mixture of them."""
-    return all(random.owner != PRIOR for random in statement.with_nodes)
+    return all(hyper.owner != PRIOR for hyper in statement.with_nodes)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

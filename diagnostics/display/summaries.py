@@ -81,14 +81,14 @@ def hyperparameter_rows(result: object) -> list[dict[str, str]]:
     if isinstance(result, ExactPosterior):
         return [
             {
-                "random setting": name,
+                "hyperparameter": name,
                 "posterior mean": or_dash(moments.mean, ".5g"),
                 "sd": or_dash(moments.sd, ".5g"),
             }
             for name, moments in result.hyperparameters.items()
         ]
     return [
-        {"random setting": name} | {key.replace("_", " "): f"{x:.3g}" for key, x in figures.items()}
+        {"hyperparameter": name} | {key.replace("_", " "): f"{x:.3g}" for key, x in figures.items()}
         for name, figures in getattr(result, "hyperparameters", {}).items()
     ]
 

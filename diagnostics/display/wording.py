@@ -15,7 +15,7 @@ from ..starts import evidence as starts
 from ..starts.observations import Observations
 from ..statistics.errors import Errors
 from ..statistics.features import FEATURES
-from ..statistics.settings import Comparison
+from ..statistics.hyperparameters import Comparison
 from ..statistics.standard import Standard
 from ..trace.answers import Answers, sensitivities
 from ..trace.measuring import Measurements
@@ -68,7 +68,8 @@ def trace_result(
         residuals=residuals,
         item_residuals=by_item,
         hyperparameters={
-            comparison.name: _of_setting(comparison) for comparison in evidence.settings
+            comparison.name: _of_hyperparameter(comparison)
+            for comparison in evidence.hyperparameters
         },
         parameters={
             comparison.name: {"error": comparison.error, "z": comparison.z}
@@ -95,13 +96,13 @@ def trace_result(
     )
 
 
-def _of_setting(setting: Comparison) -> dict[str, float]:
-    median = setting.suspects[0].finding
+def _of_hyperparameter(comparison: Comparison) -> dict[str, float]:
+    median = comparison.suspects[0].finding
     return {
         "median": median.sampled,
         "expected_median": median.exact,
-        "error": setting.error,
-        "z": setting.z,
+        "error": comparison.error,
+        "z": comparison.z,
     }
 
 

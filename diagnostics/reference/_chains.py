@@ -55,7 +55,7 @@ def _run(job: _Job) -> _Stretch:
     for start, stop in calls:
         named = job.chain(labels, stop - start, job.rng).labels
         draws = canonical(named) if model.kind.components else named
-        logs, labels = model.kind.stand_in.log_joint(draws), named[-1]
+        logs, labels = model.kind.proxy.log_joint(draws), named[-1]
         parts.append(job.statistics.tally(draws, logs, min(job.batch, len(draws))))
         early += [
             named[at - start] for at in (job.sweeps // 4, job.sweeps // 2) if start <= at < stop

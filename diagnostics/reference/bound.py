@@ -17,7 +17,7 @@ _MARGIN, _SPREADS = 5.0, 3.0
 def outweighs(partitions: Array, reference: Reference) -> bool:
     """Whether any of these is by itself more probable than all that the reference explored."""
     kind, explored = reference.model.kind, record_of(reference).partitions
-    if kind.components and kind.stand_in is not kind:  # There are too many namings to sum.
+    if kind.components and kind.proxy is not kind:  # There are too many namings to sum.
         return False
     try:
         logs, best = kind.log_joint(explored), kind.log_joint(partitions).max()

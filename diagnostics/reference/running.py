@@ -14,7 +14,7 @@ from ...core.labels import canonical
 from ...core.progress import Meter, Progress, announce, duration, is_long, notice
 from ...core.threads import map_threads, one_thread, thread_count
 from ...models import Model
-from ...models.function import Function
+from ...models.user_functions.function import Function
 from ...samplers.search import LocalMoves, explore, most_unlike_first
 from ..statistics.pairs import Pairs
 from ..statistics.series import Statistics, room_for_k
@@ -37,7 +37,7 @@ _SPARE = 1.1
 
 
 @dataclass(frozen=True, kw_only=True)
-class Terms:
+class RunOptions:
     """On which a reference is run."""
 
     seed: int = 0
@@ -77,8 +77,8 @@ def reference_run(
     """
     require_count("sweeps", sweeps)
     require_count("seed", seed, 0)
-    terms = Terms(seed=seed, sweeps=sweeps, executor=executor, progress=progress)
-    return run_until(lambda reference: growth_to(reference, mcse), model, terms)
+    options = RunOptions(seed=seed, sweeps=sweeps, executor=executor, progress=progress)
+    return run_until(lambda reference: growth_to(reference, mcse), model, options)
 
 
 def growth_to(reference: Reference, mcse: float) -> float:
@@ -92,30 +92,30 @@ def growth_to(reference: Reference, mcse: float) -> float:
 def run_until(
     growth: Callable[[Reference], float],
     model: Model,
-    terms: Terms,
+    options: RunOptions,
     hints: Sequence[Array] = (),
     pairs: Pairs | None = None,
 ) -> Reference:
     """Until `growth` asks for no more. It also searches from `hints`, and follows `pairs`."""
     if function := model.kind.function:
-        terms = replace(terms, seconds=seconds_with(function))
+        options = replace(options, seconds=seconds_with(function))
     with one_thread(model.kind.calls_python):
-        return _run_until(growth, model, terms, hints, pairs)
+        return _run_until(growth, model, options, hints, pairs)
 
 
 def _run_until(
     growth: Callable[[Reference], float],
     model: Model,
-    terms: Terms,
+    options: RunOptions,
     hints: Sequence[Array],
     pairs: Pairs | None,
 ) -> Reference:
-    rng = np.random.default_rng([terms.seed, 0x5EED])  # No stream that a user's own seed gives.
-    start = _start(model, hints, terms, rng)
+    rng = np.random.default_rng([options.seed, 0x5EED])  # No stream that a user's own seed gives.
+    start = _start(model, hints, options, rng)
     of_sweep = _sweep_seconds(start)
-    limit = max(terms.most_sweeps(of_sweep) - start.sweeps, 0) // CHAINS
+    limit = max(options.most_sweeps(of_sweep) - start.sweeps, 0) // CHAINS
 
-    followed = Pairs.anchored(model.kind, canonical(start.typical), terms.seed, beside=pairs)
+    followed = Pairs.anchored(model.kind, canonical(start.typical), options.seed, beside=pairs)
     statistics = Statistics(model, followed, room_for_k(model.n, 2 * int(start.states.max())))
     # A check that at least doubles it each time then looks at most MOST_LOOKS times.
     first = max(_LEAST_SECONDS / of_sweep / CHAINS, limit / 2 ** (MOST_LOOKS - 2))
@@ -125,11 +125,11 @@ def _run_until(
         start.modes,
         statistics,
         rng,
-        terms.executor,
+        options.executor,
     )
     lengths = chains.lengths(first, limit)
 
-    length, done, told = lengths[0], Meter(lengths[-1], terms.progress), False
+    length, done, told = lengths[0], Meter(lengths[-1], options.progress), False
     pace = CHAINS * of_sweep / thread_count()  # Seconds for a sweep of every chain.
     while True:
         if not told and is_long(pace * length):
@@ -162,7 +162,7 @@ def _sweep_seconds(start: _Start) -> float:
     while True:
         began = time.perf_counter()
         draws = chain(labels, sweeps, rng).labels
-        model.kind.stand_in.log_joint(canonical(draws))
+        model.kind.proxy.log_joint(canonical(draws))
         if (taken := time.perf_counter() - began) > _SECONDS_TO_TIME:
             return float(2 ** (round(2 * np.log2(taken / sweeps)) / 2))
         labels, sweeps = draws[-1], 2 * sweeps
@@ -174,12 +174,14 @@ def _announce(next_round: float, at_most: float) -> bool:
     return True
 
 
-def _start(model: Model, hints: Sequence[Array], terms: Terms, rng: np.random.Generator) -> _Start:
+def _start(
+    model: Model, hints: Sequence[Array], options: RunOptions, rng: np.random.Generator
+) -> _Start:
     """Chains in modes that do not matter jump out. The most unlike of the rest go on, so that any
     that could not leave keep the chains from agreeing."""
     clusters = max((labels.max() + 1.0 for labels in hints), default=_GUESSED_K)
     of_sweep = LocalMoves.best(model).seconds(min(clusters, model.kind.possible_k.max(initial=1)))
-    seconds = _SHARE_FOR_SEARCH * min(terms.most_sweeps(of_sweep) * of_sweep, 4 * USUAL_SECONDS)
+    seconds = _SHARE_FOR_SEARCH * min(options.most_sweeps(of_sweep) * of_sweep, 4 * USUAL_SECONDS)
     found = explore(model, hints, seconds, rng)
 
     moves, modes = found.moves, found.partitions

@@ -12,7 +12,7 @@ from ...core.files import PathLike, write_files
 from ...core.labels import canonical
 from ...formats.sources import read_bytes, require_format
 from ...models import Model
-from ...models.identity import identity, require_same
+from ...models.stored.identity import identity, require_same
 from ..statistics.monte_carlo import Estimates
 from ..statistics.pairs import Pairs
 from ..statistics.series import Statistics

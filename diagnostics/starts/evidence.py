@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ..statistics.findings import ImpossibleDraw, Suspect
-from ..statistics.settings import SETTINGS_SHARE, Comparison
+from ..statistics.hyperparameters import HIDDEN_STATE_SHARE, Comparison
 from .long_run import Obstacle
 
 
@@ -38,10 +38,10 @@ class Evidence:
     """How many were followed, if not all."""
     run_elsewhere: bool = False
     compared: tuple[Comparison, ...] = ()
-    """The settings and parameters that the chains returned."""
-    randoms: tuple[str, ...] = ()
-    """The model's random settings."""
+    """The hyperparameters and parameters that the chains returned."""
+    hyperparameters: tuple[str, ...] = ()
+    """The model's hyperparameters."""
 
     @property
     def rate_of_labels(self) -> float:
-        return self.rate * (1 - SETTINGS_SHARE * bool(self.compared))
+        return self.rate * (1 - HIDDEN_STATE_SHARE * bool(self.compared))

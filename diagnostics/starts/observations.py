@@ -15,7 +15,7 @@ from ...core.threads import spans
 from ...oracle import ExactPosterior
 from ..statistics import seeds
 from ..statistics.findings import ImpossibleDraw, impossible_draw, significant
-from ..statistics.settings import SETTINGS_SHARE, Comparison, rate_of_each
+from ..statistics.hyperparameters import HIDDEN_STATE_SHARE, Comparison, rate_of_each
 from ..statistics.standard import Standard
 from ._betting import Bets
 from .evidence import Evidence
@@ -42,7 +42,7 @@ class Observations:
     @property
     def rate(self) -> float:
         """The labels' share."""
-        return self._whole_rate * (1 - SETTINGS_SHARE * bool(self.states))
+        return self._whole_rate * (1 - HIDDEN_STATE_SHARE * bool(self.states))
 
     def compare_states(self) -> None:
         """Once, at the end of the first stage."""
@@ -127,8 +127,8 @@ class Observations:
             tolerance=self.tolerance,
             rate=self._whole_rate,
             compared=self.compared,
-            randoms=tuple(
-                hyperparameter.name for hyperparameter in self.posterior.model.kind.randoms
+            hyperparameters=tuple(
+                hyper.name for hyper in self.posterior.model.kind.hyperparameters
             ),
             chains=len(self.batch.looks),
             sweeps=self.batch.sweeps,

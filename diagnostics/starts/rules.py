@@ -6,7 +6,7 @@ import numpy as np
 
 from ..rulings import Ruling, about, first_ruling
 from ..statistics.findings import Finding, significant
-from ..statistics.settings import plainest_findings, rate_of_each
+from ..statistics.hyperparameters import plainest_findings, rate_of_each
 from .evidence import Evidence
 
 

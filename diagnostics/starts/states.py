@@ -1,4 +1,4 @@
-"""The settings and parameters that short chains return beside their labels.
+"""The hyperparameters and parameters that short chains return beside their labels.
 
 After its last sweep each chain's whole state is an exact draw, independent of the others'.
 """
@@ -13,11 +13,11 @@ from ...core import Array
 from ...core.errors import InputError, listing
 from ...core.labels import canonical
 from ...models import Model
-from ...models.parameters import parameters_of
+from ...models.drawing.parameters import parameters_of
 from ...samplers.returned import by_key
 from ..slots import Named, arranged, from_zero, require_valid, slots_due
+from ..statistics.hyperparameters import Comparison, compare
 from ..statistics.parameters import Slots, compare_parameters
-from ..statistics.settings import Comparison, compare
 
 
 class States:
@@ -43,21 +43,24 @@ class States:
     def comparisons(self) -> tuple[Comparison, ...]:
         model, ends, rng = self._model, by_key(self._ends), np.random.default_rng(0x57A7E)
         slots, known = np.array(self._labels, np.int32), parameters_of(self._model)
-        draws, randoms = (
+        draws, hyperparameters = (
             canonical(slots),
-            {hyperparameter.name: hyperparameter for hyperparameter in model.kind.randoms},
+            {hyper.name: hyper for hyper in model.kind.hyperparameters},
         )
-        for key in ends.keys() - {*known, *randoms}:
-            raise InputError(
-                f"{key!r} is no setting or parameter: choose from {listing([*randoms, *known])}"
-            )
-        ours = model.kind.draw_settings(draws, rng) if ends.keys() & randoms else np.empty(0)
+        for key in ends.keys() - {*known, *hyperparameters}:
+            choices = listing([*hyperparameters, *known])
+            raise InputError(f"{key!r} is no hyperparameter or parameter: choose from {choices}")
+        ours = (
+            model.kind.draw_hyperparameters(draws, rng)
+            if ends.keys() & hyperparameters
+            else np.empty(0)
+        )
         found = [
-            compare(random, [_single(ends[name], name)], [ours[:, at]])
-            for at, (name, random) in enumerate(randoms.items())
+            compare(hyper, [_single(ends[name], name)], [ours[:, at]])
+            for at, (name, hyper) in enumerate(hyperparameters.items())
             if name in ends
         ]
-        named = [Named(known[key], key, 0) for key in ends if key not in randoms]
+        named = [Named(known[key], key, 0) for key in ends if key not in hyperparameters]
         if named:
             values = {
                 source.parameter: arranged(source, [ends[source.name]], slots_due(model))

@@ -1,11 +1,15 @@
 """What ArviZ, knowing nothing of the exact answer, says of the chains."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 
-from ...core import Array, sidecar
+from ...core import Array
 from ...models import Model
 from ...samplers.run import label_free_series
 from .parts import last_of
@@ -60,5 +64,22 @@ def convergence(model: Model, chains: Sequence[Array], with_log: bool = True) ->
 
 
 def _arviz(statistic: str, values: Array) -> float | None:
-    value = float(np.ravel(sidecar.call("arviz_stats.base", f"array_stats.{statistic}", values))[0])
+    value = float(np.ravel(getattr(_array_stats(), statistic)(values))[0])
     return value if np.isfinite(value) else None
+
+
+@cache
+def _array_stats() -> Any:
+    """ArviZ's functions of bare arrays. Finding xarray, it would spend a second importing that.
+
+    Our copy is then forgotten, so that whoever imports ArviZ later gets all of it.
+    """
+    if "xarray" in sys.modules:
+        return import_module("arviz_stats.base").array_stats
+    hidden: dict[str, Any] = {"xarray": None, "arviz_base": None}
+    sys.modules.update(hidden)
+    try:
+        return import_module("arviz_stats.base").array_stats
+    finally:
+        for name in [*hidden, *(name for name in sys.modules if name.startswith("arviz_stats"))]:
+            del sys.modules[name]

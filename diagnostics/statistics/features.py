@@ -57,11 +57,11 @@ class Conditioner(NamedTuple):
     def features(
         self,
         draws: Array,
-        settings: Array | None = None,
+        auxiliaries: Array | None = None,
         count: int = len(FEATURES),
         only: int = _ANY,
     ) -> Features:
-        """The first `count` of them, given each draw's values of any random `settings` too.
+        """The first `count` of them, given each draw's values of any random `auxiliaries` too.
 
         They count all moves, or `only` one kind.
         """
@@ -74,16 +74,16 @@ class Conditioner(NamedTuple):
             totals=np.zeros((len(draws), count)),
         )
         log_sizes, sizes = np.log(np.arange(1.0, n + 2)), np.zeros(n + 1, np.int64)
-        for block in self.model.conditionals(draws, settings):
+        for block in self.model.conditionals(draws, auxiliaries):
             by_place = np.zeros((len(FEATURES) + 1, block.gains.shape[2]))
             _measure(block, draws, float(self.power), only, log_sizes, sizes, by_place, out)
         return out
 
-    def pooled(self, draws: Array, settings: Array | None = None) -> Array:
+    def pooled(self, draws: Array, auxiliaries: Array | None = None) -> Array:
         """(draws, features): the residuals summed over the items."""
 
         def part(span: tuple[int, int]) -> Array:
-            given = None if settings is None else settings[slice(*span)]
+            given = None if auxiliaries is None else auxiliaries[slice(*span)]
             return np.einsum("dif->df", self.features(draws[slice(*span)], given).residuals)
 
         jobs = spans(len(draws), max(1, _ITEMS_PER_JOB // draws.shape[1]))

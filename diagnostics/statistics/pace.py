@@ -37,10 +37,10 @@ class Pace(NamedTuple):
 def pace(
     conditioner: Conditioner,
     chains: Sequence[Array],
-    settings: Sequence[Array] | None,
+    auxiliaries: Sequence[Array] | None,
     ordered: bool,
 ) -> Pace:
-    variances, rates = _due(conditioner, chains, settings)
+    variances, rates = _due(conditioner, chains, auxiliaries)
     due = rates * sum(map(len, chains))
     made = sum(map(moves_made, chains)) if ordered else _fewest_moves(chains[0], due)
     by_item = due / (made + 1)
@@ -50,7 +50,7 @@ def pace(
 
 
 def _due(
-    conditioner: Conditioner, chains: Sequence[Array], settings: Sequence[Array] | None
+    conditioner: Conditioner, chains: Sequence[Array], auxiliaries: Sequence[Array] | None
 ) -> tuple[Array, Array]:
     """The variances, and each item's chance of each kind of move in a Gibbs sweep."""
     n, count = chains[0].shape[1], sum(map(len, chains))
@@ -58,7 +58,9 @@ def _due(
     kept = int(np.clip(min(_MOST_ITEMS / n, affordable), _LEAST_DRAWS, _MOST_DRAWS))
     step = math.ceil(count / kept)
     draws = np.concatenate([chain[::step] for chain in chains])
-    values = None if settings is None else np.concatenate([chain[::step] for chain in settings])
+    values = (
+        None if auxiliaries is None else np.concatenate([chain[::step] for chain in auxiliaries])
+    )
 
     def totals(job: tuple[int, slice]) -> Array:
         move, span = job

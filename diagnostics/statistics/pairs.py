@@ -41,8 +41,8 @@ class Pairs:
         among = mapped[np.array(np.tril_indices(_MAPPED_ITEMS, -1)[::-1])]
         found = [among, *([beside.items.T] if beside else [])]
         if len(partitions):
-            settings = model.typical_settings(partitions).values
-            for labels, given in zip(partitions, settings, strict=True):
+            auxiliaries = model.typical_auxiliaries(partitions).values
+            for labels, given in zip(partitions, auxiliaries, strict=True):
                 found.append(_with_anchors(labels, model.place_probabilities(labels, given)))
         others = np.sort(np.hstack(found), axis=0)
         others = np.unique(others[:, ~np.isin(others, mapped).all(axis=0)], axis=1)

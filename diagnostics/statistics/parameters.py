@@ -11,10 +11,10 @@ import numpy as np
 
 from ...core import Array
 from ...models import Model
-from ...models.parameters import Parameter, draw_for_clusters, seconds_to_draw
+from ...models.drawing.parameters import Parameter, draw_for_clusters, seconds_to_draw
 from .findings import Finding
+from .hyperparameters import Comparison, Gaps, rounded_like
 from .parts import every
-from .settings import Comparison, Gaps, rounded_like
 
 _FEWEST_RIVALS, _MOST_RIVALS = 3, 8
 """Our draws among which each value is ranked. More show a wrong spread sooner."""
@@ -184,7 +184,7 @@ def departure(
     used = given.every(max(1, given.draws // _DRAWS_TO_MEASURE))
     affordable = _SECONDS_TO_MEASURE / (used.draws * seconds_to_draw(model, used.mean_k))
     copies, draws = int(np.clip(affordable, *_RIVALS_TO_MEASURE)), np.concatenate(used.chains)
-    if model.kind.randoms:  # Copies would share their settings, and so vary too little.
+    if model.kind.hyperparameters:  # Copies would share their settings, and so vary too little.
         each = [draw_for_clusters(model, draws, [parameter], 1, rng) for _ in range(copies)]
         rivals = np.concatenate([drawn[parameter.key] for drawn in each])
     else:

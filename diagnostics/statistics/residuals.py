@@ -49,11 +49,11 @@ class Residuals:
         self,
         conditioner: Conditioner,
         chains: Sequence[Array],
-        settings: Sequence[Array] | None = None,
+        auxiliaries: Sequence[Array] | None = None,
     ) -> None:
-        """If the conditionals depend on random `settings`, each draw needs values of them."""
+        """If the conditionals depend on random `auxiliaries`, each draw needs values of them."""
         self.n = n = chains[0].shape[1]
-        self._conditioner, self._chains, self._settings = conditioner, chains, settings
+        self._conditioner, self._chains, self._auxiliaries = conditioner, chains, auxiliaries
         batches = min(BATCHES, max(_LEAST_BATCHES, _MOST_BATCH_SUMS // (_BY_ITEM * n)))
         self._batch = batch_length(chains, batches)
         per_job = self._batch * max(1, _ITEMS_PER_JOB // (n * self._batch))
@@ -75,12 +75,12 @@ class Residuals:
         chain, start, stop = job
         span, skip = slice(max(start - 1, 0), stop), start > 0
         draws = self._chains[chain][span]
-        if self._settings is None:
+        if self._auxiliaries is None:
             draws, index = distinct(draws)
             found = self._conditioner.features(draws)
         else:
             index = np.arange(len(draws))
-            found = self._conditioner.features(draws, self._settings[chain][span])
+            found = self._conditioner.features(draws, self._auxiliaries[chain][span])
         counts = np.bincount(index[skip:], minlength=len(draws)).astype(float)
         return _Part(
             residuals=Tally.of(_as_series(found.residuals)[index].T, self._batch, skip=skip),
@@ -103,7 +103,7 @@ class Residuals:
         variance = np.maximum(averages.variance, self._variance_due).clip(1e-300)
         time, freedom = averages.time.clip(least_time), averages.freedom
         if paced:
-            found = pace(self._conditioner, self._chains, self._settings, ordered)
+            found = pace(self._conditioner, self._chains, self._auxiliaries, ordered)
             time = np.maximum(time, _as_series(found.long_run_variance()) / variance)
         counts = averages.draws >= averages.draws_to_trust(time)
         if not ordered:  # Its floors are those of the slowest chain that could leave these draws.
@@ -118,12 +118,12 @@ class Residuals:
 
     def _variance_of_copies(self) -> Array:
         """The pooled series' long-run variance, with all copies of a partition as one draw."""
-        (chain,), settings = self._chains, None
+        (chain,), auxiliaries = self._chains, None
         draws, index = distinct(chain)
         copies = np.bincount(index)
-        if self._settings is not None:
-            settings = self._settings[0][np.unique(index, return_index=True)[1]]
-        deviations = self._conditioner.pooled(draws, settings) - self.averages.mean[POOLED]
+        if self._auxiliaries is not None:
+            auxiliaries = self._auxiliaries[0][np.unique(index, return_index=True)[1]]
+        deviations = self._conditioner.pooled(draws, auxiliaries) - self.averages.mean[POOLED]
         return copies**2 @ deviations**2 / len(index)
 
     def furthest_by_item(self, z_scores: Array) -> Array:

@@ -46,9 +46,9 @@ class Statistics:
 
     @property
     def log_name(self) -> str:
-        """A run of a model with random settings makes do with its stand-in's log joint."""
+        """A run of a model with hyperparameters makes do with its proxy's log joint."""
         kind = self.model.kind
-        return "log posterior" if kind.stand_in is kind else "log score of the partition"
+        return "log posterior" if kind.proxy is kind else "log score of the partition"
 
     def same_as(self, other: "Statistics") -> bool:
         return len(self) == len(other) and np.array_equal(self.followed.items, other.followed.items)

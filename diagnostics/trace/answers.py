@@ -57,12 +57,16 @@ def _parameter_faults(measurements: Measurements, evidence: Evidence) -> tuple[P
     """The furthest off first."""
     model = measurements.statistics.model
     draws = measurements.draws
-    rate = evidence.rates.each_setting
+    rate = evidence.rates.each_variable
     if not draws.slots:
         return ()
     given = draws.slots.cut(settled)
-    settings = {k: settled(chains) for k, chains in draws.settings.items()}
-    relabel = partial(with_labels, model, settings=settings, seed=0) if draws.labels_drawn else None
+    hyperparameters = {k: settled(chains) for k, chains in draws.hyperparameters.items()}
+    relabel = (
+        partial(with_labels, model, hyperparameters=hyperparameters, seed=0)
+        if draws.labels_drawn
+        else None
+    )
     by_key = {parameter.key: parameter for parameter in given.values}
     faults = tuple(
         parameter_fault(

@@ -19,7 +19,7 @@ _LEAST_DRAWS, _MOST_TIMED = 220, 24
 _LEAST_SWEEPS = 2000
 """Of a reference. A shorter one would seldom be trusted."""
 _SECONDS_TO_SEARCH, _SWEEPS_TO_SEARCH = 20.0, 30_000
-"""For a cause. The ranges of the settings take a tenth of that."""
+"""For a cause. The ranges of the hyperparameters take a tenth of that."""
 
 
 class Budget(NamedTuple):
@@ -79,8 +79,8 @@ def _timed_sweep(kind: Kind, chains: Sequence[Array]) -> float | None:
     longest = max(chains, key=len)
     draws = longest[len(longest) // 2 :][:_MOST_TIMED]
     draws, times = draws[kind.allows(draws)], list[float]()
-    settings = kind.draw_settings(draws, np.random.default_rng(0))
-    for labels, given in zip(draws, settings, strict=True):
+    hyperparameters = kind.draw_hyperparameters(draws, np.random.default_rng(0))
+    for labels, given in zip(draws, hyperparameters, strict=True):
         began = time.perf_counter()
         kind.place_probabilities(labels, given)
         times.append(time.perf_counter() - began)

@@ -16,14 +16,14 @@ class Conditioned:
         self,
         kind: Kind,
         chains: Sequence[Array],
-        settings: Sequence[Array] | None,
+        auxiliaries: Sequence[Array] | None,
         *,
         rate: float,
         ordered: bool,
         least_time: float,
     ) -> None:
         self.chains, self._ordered, self._least_time = chains, ordered, least_time
-        self.residuals = Residuals(Conditioner(kind), chains, settings)
+        self.residuals = Residuals(Conditioner(kind), chains, auxiliaries)
         self.face_value = self.residuals.errors(least_time=least_time)
         self.surprise = float(self.residuals.surprise(self.face_value).max())
         self.fits = self.surprise < -np.log(rate)

@@ -26,8 +26,8 @@ from .reading import Beside, arranged_parameters, lengths_of, request_for
 @dataclass(frozen=True, eq=False)
 class Draws:
     chains: list[Array]
-    settings: dict[str, list[Array]]
-    """Its own draws of random settings, cut like the chains."""
+    hyperparameters: dict[str, list[Array]]
+    """Its own draws of hyperparameters, cut like the chains."""
     warmup: int
     gaps: bool
     """Whether it is our run of a step whose labels had gaps."""
@@ -73,16 +73,16 @@ def read_draws(
             raise InputError(f"{name} needs a column's name, or one number for each draw")
         return [part.ravel()[warmup:] for part in parts]
 
-    settings = {name: column(name, given) for name, given in beside.hyperparameters.items()}
-    for name, by_chain in settings.items():
+    hyperparameters = {name: column(name, given) for name, given in beside.hyperparameters.items()}
+    for name, by_chain in hyperparameters.items():
         if not all(np.isfinite(part).all() for part in by_chain):
             raise InputError(f"a draw of {name} is missing or is not a finite number")
     slots = None
     if beside.parameters:
-        slots = _slots(model, trace, beside.parameters, settings, warmup, seed)
+        slots = _slots(model, trace, beside.parameters, hyperparameters, warmup, seed)
     draws = Draws(
         chains=list(slots.chains) if slots else [chain[warmup:] for chain in trace.chains],
-        settings=settings,
+        hyperparameters=hyperparameters,
         warmup=warmup,
         gaps=isinstance(source, Run) and source.gaps,
         independent=independent or isinstance(source, Run),
@@ -93,8 +93,10 @@ def read_draws(
     )
     if not beside.weights.given:
         return draws
-    if trace.chains and (settings or slots):
-        raise InputError("settings and parameters cannot be checked with weights: leave one out")
+    if trace.chains and (hyperparameters or slots):
+        raise InputError(
+            "hyperparameters and parameters cannot be checked with weights: leave one out"
+        )
     return _weighted(draws, beside.weights.normalised(column("weights", beside.weights.source)))
 
 
@@ -102,7 +104,7 @@ def _slots(
     model: Model,
     trace: Trace,
     parameters: Sequence[Named],
-    settings: Mapping[str, Sequence[Array]],
+    hyperparameters: Mapping[str, Sequence[Array]],
     warmup: int,
     seed: int,
 ) -> Slots:
@@ -120,7 +122,7 @@ def _slots(
     for named in parameters:
         all_slots = not given or slots_due(model) is not None
         require_valid(named, values[named.parameter], given and given.slots, all_slots, place)
-    return given or with_labels(model, values, settings, seed)
+    return given or with_labels(model, values, hyperparameters, seed)
 
 
 def _weighted(draws: Draws, weights: Sequence[Array]) -> Draws:
@@ -132,4 +134,4 @@ def _weighted(draws: Draws, weights: Sequence[Array]) -> Draws:
         (chain[of_chain > 0], of_chain[of_chain > 0]) for chain, of_chain in pairs if of_chain.any()
     ]
     chains, positive = map(list, zip(*kept, strict=True))
-    return replace(draws, chains=chains, settings={}, slots=None, weights=positive)
+    return replace(draws, chains=chains, hyperparameters={}, slots=None, weights=positive)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..statistics.findings import ImpossibleDraw, Suspect
-from ..statistics.settings import SETTINGS_SHARE, Comparison, rate_of_each
+from ..statistics.hyperparameters import HIDDEN_STATE_SHARE, Comparison, rate_of_each
 
 _RESIDUALS_SHARE = 0.6
 """Of the labels' share of the false-alarm rate. Most faults show in the residuals first."""
@@ -16,17 +16,17 @@ class Rates(NamedTuple):
     whole: float
     residuals: float
     means: float
-    each_setting: float
+    each_variable: float
 
     @classmethod
-    def of(cls, rate: float, settings: int = 0, looks: int = 1) -> "Rates":
+    def of(cls, rate: float, variables: int = 0, looks: int = 1) -> "Rates":
         """The means are tested at each of the `looks` at a growing reference."""
-        of_labels = rate * (1 - SETTINGS_SHARE) if settings else rate
+        of_labels = rate * (1 - HIDDEN_STATE_SHARE) if variables else rate
         return cls(
             whole=rate,
             residuals=of_labels * _RESIDUALS_SHARE,
             means=of_labels * (1 - _RESIDUALS_SHARE) / looks,
-            each_setting=rate_of_each(rate, settings),
+            each_variable=rate_of_each(rate, variables),
         )
 
 
@@ -61,7 +61,7 @@ class Evidence:
     residuals: tuple[Suspect, ...] = ()
     at_face_value: tuple[Suspect, ...] = ()
     """The residuals, before the pace of the moves or the lack of an order is allowed for."""
-    settings: tuple[Comparison, ...] = ()
+    hyperparameters: tuple[Comparison, ...] = ()
     parameters: tuple[Comparison, ...] = ()
 
     exact: bool = True
@@ -86,7 +86,7 @@ class Evidence:
 
     @property
     def compared(self) -> tuple[Comparison, ...]:
-        return self.settings + self.parameters
+        return self.hyperparameters + self.parameters
 
     @property
     def mixed(self) -> bool:

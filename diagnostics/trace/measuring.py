@@ -15,13 +15,13 @@ from ...oracle import ExactPosterior
 from ..statistics import seeds
 from ..statistics.errors import Errors
 from ..statistics.findings import impossible_draw
+from ..statistics.hyperparameters import Comparison, compare
 from ..statistics.mixing import Mixing
 from ..statistics.order import looks_independent
 from ..statistics.parameters import compare_parameters
 from ..statistics.parts import every, last_of, settled
 from ..statistics.run_error import RunError, run_error
 from ..statistics.series import Statistics
-from ..statistics.settings import Comparison, compare
 from ..statistics.standard import Standard
 from .budget import Budget
 from .conditioned import Conditioned, best_of
@@ -57,7 +57,7 @@ class Measurements:
         self.budget = budget
         self.draws, self.statistics, self.tolerance = draws, statistics, tolerance
         self._model, self._chains, self._seed = statistics.model, draws.chains, seed
-        log_of = posterior.log_probability if posterior else self._model.kind.stand_in.log_joint
+        log_of = posterior.log_probability if posterior else self._model.kind.proxy.log_joint
         self._logs = list(map_threads(partial(_held, log_of, budget.log_step), self._chains))
         self._averages = statistics.averages(self._chains, self._logs, self.draws.weights)
         self._latest = statistics, self._averages
@@ -66,7 +66,7 @@ class Measurements:
             for index, (chain, logs) in enumerate(zip(self._chains, self._logs, strict=True))
         )
         self.impossible = next(filter(None, found), None)
-        self._rates = partial(Rates.of, rate, len(draws.settings) + len(draws.variables))
+        self._rates = partial(Rates.of, rate, len(draws.hyperparameters) + len(draws.variables))
 
     @cached_property
     def by_itself(self) -> Evidence:
@@ -93,7 +93,7 @@ class Measurements:
             evidence,
             in_step=seeds.in_step(self._openings),
             orderless=self._orderless,
-            settings=self._comparisons(),
+            hyperparameters=self._comparisons(),
             parameters=self._parameters,
         )
 
@@ -144,22 +144,24 @@ class Measurements:
         return run_error(errors, self._rates().whole, self._chains, self.draws.weights)
 
     @cached_property
-    def _our_settings(self) -> list[Array]:
-        """Our own draws of the random settings, given each of the trace's partitions."""
+    def _our_hyperparameters(self) -> list[Array]:
+        """Our own draws of the hyperparameters, given each of the trace's partitions."""
         rng = np.random.default_rng([self._seed, 0xD1CE])
-        return [self._model.kind.draw_settings(chain, rng) for chain in settled(self._chains)]
+        return [
+            self._model.kind.draw_hyperparameters(chain, rng) for chain in settled(self._chains)
+        ]
 
     def _comparisons(self) -> tuple[Comparison, ...]:
-        theirs = self.draws.settings
+        theirs = self.draws.hyperparameters
         return tuple(
             compare(
-                random,
-                settled(theirs[random.name]),
-                [chain[:, at] for chain in self._our_settings],
+                hyper,
+                settled(theirs[hyper.name]),
+                [chain[:, at] for chain in self._our_hyperparameters],
                 self._least_time,
             )
-            for at, random in enumerate(self._model.kind.randoms)
-            if random.name in theirs
+            for at, hyper in enumerate(self._model.kind.hyperparameters)
+            if hyper.name in theirs
         )
 
     @cached_property
@@ -212,9 +214,9 @@ class Measurements:
         if isinstance(kind, Density) and kind.components:
             yield from namings(kind, chains, self._used(self.draws.written or self._chains), rng)
         elif kind.walk and self.budget.step > 1:
-            yield [kind.draw_settings(chain, rng) for chain in chains]
+            yield [kind.draw_hyperparameters(chain, rng) for chain in chains]
         else:
-            yield self._our_settings if kind.walk else None
+            yield self._our_hyperparameters if kind.walk else None
 
     def paths(self, step: int = 1, most: int | None = None) -> list[Array]:
         """k and the log joint, as (2, draws) for each chain."""

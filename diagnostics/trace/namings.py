@@ -20,8 +20,8 @@ _DECISIVE = 10.0
 def namings(
     kind: Density, chains: Sequence[Array], written: Sequence[Array], rng: np.random.Generator
 ) -> Iterator[list[Array]]:
-    """Each is the `settings` of the canonical chains. None is given twice."""
-    summed, seen = kind.stand_in is kind, list[Array]()
+    """Each is the `auxiliaries` of the canonical chains. None is given twice."""
+    summed, seen = kind.proxy is kind, list[Array]()
     low, high = min(chain.min() for chain in written), max(chain.max() for chain in written)
     for base in (0, 1):
         if base <= low and high < base + kind.components:
@@ -31,7 +31,7 @@ def namings(
                 seen.append(np.concatenate(named))
                 yield list(map(kind.namings_in, named))
     if summed:
-        drawn = [kind.draw_settings(chain, rng) for chain in chains]
+        drawn = [kind.draw_namings(chain, rng) for chain in chains]
         ours = np.take_along_axis(np.concatenate(drawn), np.concatenate(chains).astype(int), axis=1)
         if not any(np.array_equal(ours, theirs) for theirs in seen):
             yield drawn

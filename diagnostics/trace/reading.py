@@ -10,7 +10,7 @@ from ...core import Array
 from ...core.errors import InputError, listing
 from ...formats.traces import NotLabelsError, Request, Trace, cut_like, read_labels
 from ...models import Model
-from ...models.parameters import WEIGHTS, Parameter
+from ...models.drawing.parameters import WEIGHTS, Parameter
 from ...models.priors.finite import has_equal_weights
 from ...samplers import Run
 from ..slots import (
@@ -81,7 +81,7 @@ class Beside(NamedTuple):
         parameters: Mapping[str, Any] | None,
         weights: Weights,
     ) -> "Beside":
-        require_random(model, list(hyperparameters or {}))
+        require_hyperparameters(model, list(hyperparameters or {}))
         return cls(hyperparameters or {}, named_parameters(model, parameters or {}), weights)
 
     def read(self, source: Any, model: Model, variable: Any = None, **choices: Any) -> Trace:
@@ -92,11 +92,9 @@ class Beside(NamedTuple):
             named = self._replace(
                 parameters=[entry._replace(array=None) for entry in self.parameters]
             )
-            stand_in = named._stand_in(model)
-            request = replace(
-                request, arrays=list(filter(None, [stand_in["stand_in"]])), **stand_in
-            )
-        if not (request.labelled or request.stand_in):
+            lead = named._lead(model)
+            request = replace(request, arrays=list(filter(None, [lead["lead"]])), **lead)
+        if not (request.labelled or request.lead):
             key = "KEY" if has_equal_weights(model.prior) else WEIGHTS
             raise InputError(f"with no labels, the trace needs --parameter {key}=VARIABLE")
         try:
@@ -124,19 +122,19 @@ class Beside(NamedTuple):
             arrays=list(named.values()),
             keep_slots=bool(self.parameters or model.kind.components),
             unweighted=self.weights.declared,
-            **self._stand_in(model),
+            **self._lead(model),
             **choices,
         )
 
-    def _stand_in(self, model: Model) -> dict[str, Any]:
+    def _lead(self, model: Model) -> dict[str, Any]:
         """For the labels, if there are none: the weights, or under equal ones any parameter."""
         for named in (entry for entry in self.parameters if entry.array is None):
             if named.parameter.key == WEIGHTS:
-                return {"stand_in": named.name}
+                return {"lead": named.name}
             if has_equal_weights(model.prior):
                 size = np.prod([slots_due(model) or 1, *named.parameter.shape])
-                return {"stand_in": named.name, "stand_in_size": int(size)}
-        return {"stand_in": None}
+                return {"lead": named.name, "lead_size": int(size)}
+        return {"lead": None}
 
 
 def lengths_of(trace: Trace) -> list[int]:
@@ -158,9 +156,9 @@ def arranged_parameters(
     return values
 
 
-def require_random(model: Model, names: Sequence[str]) -> None:
-    known = [random.name for random in model.kind.randoms]
+def require_hyperparameters(model: Model, names: Sequence[str]) -> None:
+    known = [hyper.name for hyper in model.kind.hyperparameters]
     for name in names:
         if name not in known:
             have = f"those of this model are {listing(known)}" if known else "write key~law(a,b)"
-            raise InputError(f"{name!r} is not a random setting: {have}")
+            raise InputError(f"{name!r} is not a hyperparameter: {have}")

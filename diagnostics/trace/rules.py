@@ -4,7 +4,7 @@ import numpy as np
 
 from ..rulings import Ruling, first_ruling
 from ..statistics.findings import Finding, significant
-from ..statistics.settings import plainest_findings
+from ..statistics.hyperparameters import plainest_findings
 from .advice import draws_for_verdict, draws_to_narrow
 from .evidence import Evidence
 
@@ -36,11 +36,11 @@ def labels_are_off(evidence: Evidence) -> Ruling | None:
         return None
     if of_means:
         of_residuals = () if evidence.exact else of_residuals[:_RESIDUALS_BESIDE_MEANS]
-    return Ruling("fail", _of_settings(evidence) + of_residuals + of_means)
+    return Ruling("fail", _of_state(evidence) + of_residuals + of_means)
 
 
-def setting_is_off(evidence: Evidence) -> Ruling | None:
-    findings = _of_settings(evidence)
+def state_is_off(evidence: Evidence) -> Ruling | None:
+    findings = _of_state(evidence)
     return Ruling("fail", findings) if findings and not evidence.orderless else None
 
 
@@ -49,7 +49,7 @@ def off_without_order(evidence: Evidence) -> Ruling | None:
     findings = (
         significant(evidence.at_face_value, evidence.rates.residuals)
         + significant(evidence.means, evidence.rates.whole)
-        + _of_settings(evidence)
+        + _of_state(evidence)
     )
     return Ruling("inconclusive", subject=findings[0]) if findings and evidence.orderless else None
 
@@ -85,14 +85,14 @@ def bound_too_wide(evidence: Evidence) -> Ruling | None:
     return Ruling("inconclusive", more_draws=draws_for_verdict(evidence))
 
 
-def setting_in_doubt(evidence: Evidence) -> Ruling | None:
-    """The last three doubts about the labels, for the draws of each setting and parameter."""
-    for setting in evidence.compared:
-        if not setting.mixed:
-            return Ruling("inconclusive", subject=setting)
-        if setting.bound >= evidence.tolerance:
-            more = draws_to_narrow(setting.draws, setting.bound, evidence.tolerance)
-            return Ruling("inconclusive", more_draws=more, subject=setting)
+def state_in_doubt(evidence: Evidence) -> Ruling | None:
+    """The last three doubts about the labels, for each hyperparameter and parameter."""
+    for comparison in evidence.compared:
+        if not comparison.mixed:
+            return Ruling("inconclusive", subject=comparison)
+        if comparison.bound >= evidence.tolerance:
+            more = draws_to_narrow(comparison.draws, comparison.bound, evidence.tolerance)
+            return Ruling("inconclusive", more_draws=more, subject=comparison)
     return None
 
 
@@ -105,14 +105,14 @@ RULES = (
     weighted_draws,
     chains_in_step,
     labels_are_off,
-    setting_is_off,
+    state_is_off,
     off_without_order,
     stuck_chain,
     chains_not_mixed,
     reference_not_trusted,
     mode_may_be_missed,
     bound_too_wide,
-    setting_in_doubt,
+    state_in_doubt,
     within_tolerance,
 )
 
@@ -121,5 +121,5 @@ def rule(evidence: Evidence) -> Ruling:
     return first_ruling(RULES, evidence)
 
 
-def _of_settings(evidence: Evidence) -> tuple[Finding, ...]:
-    return plainest_findings(evidence.compared, evidence.rates.each_setting)
+def _of_state(evidence: Evidence) -> tuple[Finding, ...]:
+    return plainest_findings(evidence.compared, evidence.rates.each_variable)

@@ -9,7 +9,7 @@ from ...models import Model
 from ...oracle import ExactPosterior
 from ..reference.bound import outweighs
 from ..reference.result import Reference, standard_of_run
-from ..reference.running import Terms, growth_to, run_until
+from ..reference.running import RunOptions, growth_to, run_until
 from ..statistics.errors import Errors
 from ..statistics.pairs import Pairs
 from ..statistics.series import Statistics, room_for_k
@@ -55,7 +55,7 @@ def unless_refuted(
     return standard
 
 
-def reference_for(measurements: Measurements, terms: Terms, mcse: float | None) -> Reference:
+def reference_for(measurements: Measurements, options: RunOptions, mcse: float | None) -> Reference:
     """Its search also starts from the user's draws, which may know of modes that it would miss."""
 
     def growth(reference: Reference) -> float:
@@ -69,7 +69,7 @@ def reference_for(measurements: Measurements, terms: Terms, mcse: float | None) 
     statistics = measurements.statistics
     found = _hints(measurements.draws)
     hints = [] if measurements.impossible else list(found[statistics.model.kind.allows(found)])
-    return run_until(growth, statistics.model, terms, hints, statistics.followed)
+    return run_until(growth, statistics.model, options, hints, statistics.followed)
 
 
 def _growth_for_accuracy(measurements: Measurements, errors: Errors) -> float:

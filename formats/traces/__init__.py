@@ -46,7 +46,7 @@ def read_labels(source: Any, request: Request) -> Trace:
     try:
         return _read(source, replace(request, notes=[], beside=[], slots=[]))
     except NotLabelsError:
-        if request.variable or not (request.labelled and request.stand_in):
+        if request.variable or not (request.labelled and request.lead):
             raise
     return _read(source, replace(request, labelled=False, notes=[], beside=[], slots=[]))
 
@@ -83,7 +83,7 @@ def _chains(source: Any, request: Request) -> list[Array]:
         request.slots += source.slots or source.chains
         request.slot_axes.update(source.slot_axes)
         if not request.labelled:
-            lengths = map(len, source.chains or source.columns.get(request.stand_in or "", ()))
+            lengths = map(len, source.chains or source.columns.get(request.lead or "", ()))
             return list(map(request.no_labels, lengths))
         if source.columns and not source.chains:
             raise request.wrong_count("there are no labels")
@@ -145,13 +145,13 @@ def read_short_chains(
     """The starts, and chains of one length for them: one each, or all stacked in one."""
     request = replace(request, every_draw_counts=True)
     for_starts = replace(
-        request, variable=None, layout=LAYOUTS[0], columns=(), arrays=(), stand_in=None
+        request, variable=None, layout=LAYOUTS[0], columns=(), arrays=(), lead=None
     )
     first = np.concatenate(read_labels(starts, for_starts).chains)
     names = list(map(str, paths))
     if numbers := numbers_in(names):  # A shell gives them in the order 1, 10, 100.
         names = [name for _, name in sorted(zip(numbers, names, strict=True))]
-    trace = read_labels(names, replace(request, chains=len(first), stand_in=None))
+    trace = read_labels(names, replace(request, chains=len(first), lead=None))
     lengths = set(map(len, trace.chains))
     if len(trace.chains) > 1 and (len(trace.chains) != len(first) or len(lengths) > 1):
         raise InputError(

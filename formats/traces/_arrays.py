@@ -56,7 +56,7 @@ def chains_first(draws: Array, request: Request) -> Array:
         return draws[None]
     a, b, _ = draws.shape
     if request.layout:
-        swap = request.layout.find("chains") > request.layout.find("draws")
+        swap = request.draws_before_chains
     elif request.chains in (a, b):
         swap = a != request.chains
     elif (axis := time_axis(draws)) is not None:

@@ -51,36 +51,37 @@ def cut_like(value: Any, lengths: Sequence[int], name: str, request: Request) ->
         pairs = zip(value, lengths, strict=True)
         return [cut_like(chain, [length], name, request)[0] for chain, length in pairs]
     values, (chains, draws) = _numbers(value, name, request), (len(lengths), lengths[0])
-    order = [axis for axis in (request.layout or "").split("-by-") if axis]
+    ends = (request.layout.startswith("items"),) if request.layout else (False, True)
     readings = []
-    for last in (False, True) if not order else (order[0] == "items",):
-        shape, at = (values.shape[-2:], [-2, -1]) if last else (values.shape[:2], [0, 1])
-        swapped = shape == (draws, chains) and (draws != chains or _draws_first(order))
-        if len(set(lengths)) == 1 and (swapped or shape == (chains, draws)):
-            moved = np.moveaxis(values, at[::-1] if swapped else at, [0, 1])
-            readings.append(moved.reshape(-1, *moved.shape[2:]))
-        elif values.ndim and values.shape[-last] == sum(lengths):
-            readings.append(np.moveaxis(values, -last, 0))
+    for last in ends:
+        two, one = (_to_front(values, count, last) for count in (2, 1))
+        if two.shape[:2] == (draws, chains) and (draws != chains or request.draws_before_chains):
+            two = two.swapaxes(0, 1)
+        if len(set(lengths)) == 1 and two.shape[:2] == (chains, draws):
+            readings.append(two.reshape(-1, *two.shape[2:]))
+        elif one.shape[:1] == (sum(lengths),):
+            readings.append(one)
     if not readings:
         raise request.error(
             f"{name} has {' by '.join(map(str, values.shape)) or 1} number(s), which does not fit "
             f"{chains} chain(s) of {draws:,} draws"
         )
-    if readings[1:] and not np.array_equal(
-        readings[0].ravel(), readings[1].ravel(), equal_nan=True
-    ):
+    if not np.array_equal(readings[0].ravel(), readings[-1].ravel(), equal_nan=True):
         raise request.error(
             f"the draws of {name} could be along its first axes or its last: give the --layout"
         )
     return np.split(readings[0], np.cumsum(lengths)[:-1])
 
 
+def _to_front(values: Array, count: int, last: bool) -> Array:
+    """Chains and draws are the first `count` axes of an array, or its `last`."""
+    if not last or values.ndim < count:
+        return values
+    return np.moveaxis(values, range(-count, 0), range(count))
+
+
 def _ragged(parts: Sequence[Any]) -> bool:
     return len({len(part) if hasattr(part, "__len__") else 0 for part in parts}) > 1
-
-
-def _draws_first(order: Sequence[str]) -> bool:
-    return "chains" in order and order.index("draws") < order.index("chains")
 
 
 def _numbers(value: Any, name: str, request: Request) -> Array:
@@ -90,12 +91,12 @@ def _numbers(value: Any, name: str, request: Request) -> Array:
         raise request.error(f"{name} must be an array of numbers, of one shape") from None
 
 
-def lengths_by_stand_in(value: Any, name: str, request: Request) -> list[int]:
+def lengths_by_lead(value: Any, name: str, request: Request) -> list[int]:
     """Of the chains, with no labels to show them."""
     if isinstance(value, list | tuple) and _ragged(value):
         return list(map(len, value))
     values = _numbers(value, name, request)
-    size = request.stand_in_size
+    size = request.lead_size
     shape = _beside_size(values.shape, size) if size else _beside_weights(values)
     if len(shape) not in (1, 2):
         raise request.error(

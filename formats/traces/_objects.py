@@ -13,7 +13,7 @@ from ._arrays import from_array
 from ._cells import blocks_of
 from ._fits import Candidate, Path, Reading, grouped, in_order, name_of_path, without_copies
 from ._headings import WEIGHT, names_the_items
-from ._indexed import lengths_by_stand_in
+from ._indexed import lengths_by_lead
 from ._named_axes import along_named_axes, from_named_axes
 from ._request import LAYOUTS, NotLabelsError, Request
 from ._roles import require_unweighted
@@ -91,8 +91,8 @@ def _is_state(entry: Mapping[Any, Any], request: Request) -> bool:
     """Whether it has one sweep's values, and no chain of them."""
     leaves = dict(leaves_of({"": entry}, replace(request, labelled=True)))
     if not request.labelled:
-        weights = [leaf for path, leaf in leaves.items() if path[-1] == request.stand_in]
-        return bool(weights) and np.size(weights[0]) == (request.stand_in_size or len(weights[0]))
+        weights = [leaf for path, leaf in leaves.items() if path[-1] == request.lead]
+        return bool(weights) and np.size(weights[0]) == (request.lead_size or len(weights[0]))
     if not any(is_vector(leaf, request.n) for leaf in leaves.values()):
         return False
     try:
@@ -174,9 +174,9 @@ def _chosen(leaves: Mapping[Path, Any], request: Request) -> Candidate:
 
 
 def _without_labels(leaves: Mapping[str, Any], request: Request) -> list[Array]:
-    """There is a set of chains for each variable that is called like their stand-in."""
-    assert request.stand_in
-    name, chains = request.stand_in, list[Array]()
+    """There is a set of chains for each variable that is called like the lead variable."""
+    assert request.lead
+    name, chains = request.lead, list[Array]()
     found = [key for key in leaves if key == name or key.endswith(f".{name}")]
     if not found and (tables := list(filter(has_headings, leaves.values()))):
         return [chain for table in tables for chain in from_object(table, request)]
@@ -184,7 +184,7 @@ def _without_labels(leaves: Mapping[str, Any], request: Request) -> list[Array]:
         raise request.error(f"no variable {name!r}; it has {listing(leaves)}")
     for key in found:
         named = along_named_axes(name, leaves[key], None, request)
-        lengths = list(map(len, named)) or lengths_by_stand_in(leaves[key], name, request)
+        lengths = list(map(len, named)) or lengths_by_lead(leaves[key], name, request)
         read_siblings(
             key[: -len(name)], {*request.columns, *request.arrays}, leaves, lengths, request
         )

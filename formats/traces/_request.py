@@ -44,9 +44,9 @@ class Request:
     """Others, of any shape."""
     keep_slots: bool = False
     """Whether to keep the labels as written too, as they index those or have a meaning."""
-    stand_in: str | None = None
-    """The one of those that shows the draws if there are no labels: the slots' weights."""
-    stand_in_size: int | None = None
+    lead: str | None = None
+    """The variable whose shape shows the chains if there are no labels: the slots' weights."""
+    lead_size: int | None = None
     """Where the weights are fixed it is another, with this many numbers in each draw."""
     labelled: bool = True
     unweighted: bool = False
@@ -69,6 +69,10 @@ class Request:
     @property
     def n(self) -> int:
         return len(self.items)
+
+    @property
+    def draws_before_chains(self) -> bool:
+        return bool(self.layout and self.layout.find("chains") > self.layout.find("draws"))
 
     def no_labels(self, draws: int) -> Array:
         """What stands in for them, while the draws are put in order."""

@@ -77,7 +77,7 @@ def read_siblings(
     for name in sorted(name for name in names if leaf(name) is not None):
         if isinstance(leaf(name), Unreadable):
             raise request.error(f"{name} {leaf(name).problem}")
-        weights = None if request.stand_in_size else leaf(request.stand_in)
+        weights = None if request.lead_size else leaf(request.lead)
         parts = along_named_axes(name, leaf(name), weights, request)
         for chain in parts or cut_like(leaf(name), lengths, name, request):
             single = name in request.columns and chain.size == len(chain)

@@ -3,5 +3,5 @@
 from .base import Kind as Kind
 from .clusterwise import Clusterwise as Clusterwise
 from .density import Density as Density
-from .mixture import Mixture as Mixture
+from .hierarchical import Hierarchical as Hierarchical
 from .product import Product as Product

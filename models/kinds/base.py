@@ -10,12 +10,12 @@ import numpy as np
 from ...core import Array
 from ...core.lanes import LANES
 from ...core.threads import spans
-from ..function import Function
-from ..settings.drawing import Drawn
-from ..settings.randoms import Random
-from ..settings.walk import Walk
-from ..state import Target
-from ..statistics import Block
+from ..compiled.statistics import Block
+from ..hyperparameters.drawing import Drawn
+from ..hyperparameters.hyperparameter import Hyperparameter
+from ..hyperparameters.walk import Walk
+from ..user_functions.function import Function
+from .state import Target
 
 _NANOSECONDS_PER_ITEM, _NANOSECONDS_PER_PLACE = 80.0, 4.0
 _CELLS_PER_BLOCK = 1 << 16
@@ -44,7 +44,7 @@ class Kind(ABC):
     """log V(k), indexed by k = 0..n."""
     log_cohesion: Array
     """log c(m), indexed by m = 0..n."""
-    randoms: tuple[Random, ...] = ()
+    hyperparameters: tuple[Hyperparameter, ...] = ()
     blocks: Sequence[Block] = ()
     """The statistics that score its clusters, if it has any."""
     effort = 1.0
@@ -61,10 +61,13 @@ class Kind(ABC):
         """log p(S, y) for each row of canonical labels."""
 
     @abstractmethod
-    def conditionals(self, draws: Array, settings: Array | None = None) -> Iterator[Conditionals]:
+    def conditionals(
+        self, draws: Array, auxiliaries: Array | None = None
+    ) -> Iterator[Conditionals]:
         """A block at a time, each overwriting the last. The draws have positive probability.
 
-        `settings` has each draw's values of the random settings, from `draw_settings`.
+        `auxiliaries` has what else each draw is conditioned on: its hyperparameters, or where
+        labels have a meaning, a naming of its clusters.
         """
 
     @abstractmethod
@@ -73,8 +76,9 @@ class Kind(ABC):
         it was tabulated, and otherwise for some that are always the same."""
 
     @property
-    def stand_in(self) -> "Kind":
-        """One that rules out the same partitions, and has a quick `log_joint` and a V(k)."""
+    def proxy(self) -> "Kind":
+        """Itself, unless its `log_joint` is costly. Then it is a product model that rules out the
+        same partitions, and serves for a V(k) and for a quick score of a draw."""
         return self
 
     @property
@@ -83,23 +87,23 @@ class Kind(ABC):
 
     def allows(self, draws: Array) -> Array:
         """Whether a chain can start from each of some canonical draws."""
-        return self.stand_in.log_joint(draws) > -np.inf
+        return self.proxy.log_joint(draws) > -np.inf
 
     def with_names(self, labels: Array, rng: np.random.Generator) -> Array:
         """Canonical labels, renamed by a draw from their conditional if labels have a meaning."""
         return labels
 
-    def draw_settings(self, draws: Array, rng: np.random.Generator) -> Array:
-        """(draws, random settings), from their conditional given each of some canonical draws."""
+    def draw_hyperparameters(self, draws: Array, rng: np.random.Generator) -> Array:
+        """(draws, hyperparameters), from their conditional given each of some canonical draws."""
         return np.empty((len(draws), 0))
 
-    def typical_settings(self, draws: Array) -> Drawn:
-        """Of those that the conditionals depend on, for each of some canonical draws."""
+    def typical_auxiliaries(self, draws: Array) -> Drawn:
+        """Values to condition on, for each of some canonical draws."""
         return Drawn(*np.empty((2, len(draws), 0)))
 
-    def place_probabilities(self, labels: Array, settings: Array) -> Array:
+    def place_probabilities(self, labels: Array, auxiliaries: Array) -> Array:
         """(items, places): the conditionals of one canonical partition."""
-        (block,) = self.conditionals(labels[None], settings[None])
+        (block,) = self.conditionals(labels[None], auxiliaries[None])
         weights = np.exp(block.log_weights[0] - block.log_weights[0].max(axis=1, keepdims=True))
         return weights / weights.sum(axis=1, keepdims=True)
 
@@ -119,12 +123,12 @@ class Kind(ABC):
 
     @property
     def walk(self) -> Walk | None:
-        """How the moves update the settings that the target depends on, if there are any."""
+        """How the moves update the hyperparameters that the target depends on, if there are any."""
         return None
 
     @property
     def possible_k(self) -> Array:
-        return np.flatnonzero(np.isfinite(self.stand_in.log_v))
+        return np.flatnonzero(np.isfinite(self.proxy.log_v))
 
 
 def blocks_of_conditionals(draws: Array) -> Iterator[tuple[slice, Conditionals]]:

@@ -11,20 +11,20 @@ from ...core import Array
 from ...core.errors import InputError
 from ...core.labels import canonical, distinct
 from ...formats.table import Table
-from .._custom import require_logs
+from ..compiled.statistics import Block, Layout, pack
+from ..hyperparameters.drawing import draw_given, leaping_walk, settled_walk
+from ..hyperparameters.hyperparameter import PRIOR, Hyperparameter
+from ..hyperparameters.walk import Walk, make_walk
 from ..likelihoods.called import CalledBlock
 from ..likelihoods.lookup import tables_of
 from ..priors.base import compiled
-from ..settings.drawing import draw_given, leaping_walk, settled_walk
-from ..settings.randoms import PRIOR, Random
-from ..settings.walk import Walk, make_walk
 from ..statement import Statement
-from ..statistics import Block, Layout, pack
-from ..suggestions import by_scale, by_view
+from ..user_functions.scores import require_logs
+from ._suggestions import by_scale, by_view
 from .base import Kind
 
 _PARTITIONS_FOR_PEAKS, _MOST_K_FOR_PEAKS = 4, 128
-"""The peaks of the settings' conditional are sought under a few partitions, from coarse to fine."""
+"""The hyperparameters' peaks are sought under a few partitions, from coarse to fine."""
 _LARGE_PROBES = 20
 K = TypeVar("K", bound="Clusterwise")
 
@@ -36,7 +36,7 @@ class Clusterwise(Kind):
     def __init__(self, table: Table, statement: Statement, blocks: Sequence[Block]) -> None:
         """`blocks` has one for each term, or with no terms one of a user's own scores."""
         self.n, self.table, self.statement, self.blocks = table.n, table, statement, blocks
-        self.randoms, self._cuts = statement.randoms, list[Array]()
+        self.hyperparameters, self._cuts = statement.hyperparameters, list[Array]()
         self.effort = max((term.likelihood.effort for term in statement.terms), default=1.0)
         if isinstance(blocks[0], CalledBlock):
             self.function = blocks[0].function
@@ -77,16 +77,16 @@ class Clusterwise(Kind):
         call = self.function.seconds(self.n / clusters + 1) if self.function else 0.0
         return super().sweep_seconds(clusters, rough=rough) + self.n * clusters * call
 
-    def draw_settings(self, draws: Array, rng: np.random.Generator) -> Array:
-        if not self.randoms:
-            return super().draw_settings(draws, rng)
+    def draw_hyperparameters(self, draws: Array, rng: np.random.Generator) -> Array:
+        if not self.hyperparameters:
+            return super().draw_hyperparameters(draws, rng)
         return draw_given(*self._walk, self.packed[1], draws, rng).values
 
     @cached_property
     def _walk(self) -> tuple[Walk, Layout]:
-        walk, layout = self._walk_over(self.randoms)
+        walk, layout = self._walk_over(self.hyperparameters)
         walk = settled_walk(walk, layout, self.packed[1])
-        if any(random.owner != PRIOR for random in self.randoms):
+        if any(hyper.owner != PRIOR for hyper in self.hyperparameters):
             coarse = [labels for labels in self._by_scale if labels.max() < _MOST_K_FOR_PEAKS]
             some = [*coarse[: -1 : math.ceil(len(coarse) / _PARTITIONS_FOR_PEAKS)], coarse[-1]]
             walk = leaping_walk(walk, layout, self.packed[1], some)
@@ -105,10 +105,10 @@ class Clusterwise(Kind):
         found = distinct(np.array([*self._by_scale, *by_view(self.table, self.statement.terms)]))[0]
         return list(found[self.allows(found)])
 
-    def _walk_over(self, randoms: Sequence[Random]) -> tuple[Walk, Layout]:
-        in_prior = any(random.owner == PRIOR for random in randoms)
+    def _walk_over(self, hyperparameters: Sequence[Hyperparameter]) -> tuple[Walk, Layout]:
+        in_prior = any(hyper.owner == PRIOR for hyper in hyperparameters)
         prior = compiled(self.statement.prior) if in_prior else None
-        return make_walk(randoms, prior, self.blocks, self.packed[0])
+        return make_walk(hyperparameters, prior, self.blocks, self.packed[0])
 
     def restated(self, statement: Statement) -> Self:
         """The same data under another statement of the same kind."""

@@ -1,7 +1,7 @@
 """Any distribution over partitions, by a user's log density of the labels.
 
 For a few items it is the list of all partitions' log weights. Otherwise the function is called when
-a value is needed. If its labels have a meaning, a draw's `settings` are a naming of its clusters.
+a value is needed. If its labels have a meaning, a draw's `auxiliaries` name its clusters.
 """
 
 import math
@@ -9,14 +9,21 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
+from scipy.special import softmax
 
 from ...core import Array
 from ...core.compilation import hot_kernel
 from ...core.errors import InputError
 from ...core.labels import canonical
 from ...formats.table import Table, row_numbers
-from ..function import Function
-from ..labelling import (
+from ..compiled.statistics import Block
+from ..hyperparameters.drawing import Drawn
+from ..likelihoods.lookup import LOOKUP
+from ..priors import FiniteMixture
+from ..statement import Statement
+from ..user_functions.function import Function
+from .base import Conditionals, Kind, blocks_of_conditionals
+from .labelling import (
     Labelling,
     adopt,
     choose_naming,
@@ -27,15 +34,9 @@ from ..labelling import (
     sum_over_namings,
     weigh_places,
 )
-from ..likelihoods.lookup import LOOKUP
-from ..partitions import all_labels, index_of
-from ..priors import FiniteMixture
-from ..settings.drawing import Drawn
-from ..state import copy
-from ..statement import Statement
-from ..statistics import Block
-from .base import Conditionals, Kind, blocks_of_conditionals
+from .partitions import all_labels, index_of
 from .product import Product
+from .state import copy
 
 _LEAST_GAIN = -40.0
 """An impossible place needs a finite gain, which its weight of zero then cancels."""
@@ -45,7 +46,7 @@ _PROBES = 40
 
 
 def namings_summed(components: int) -> int:
-    """Calls of the function for the `stand_in`'s log joint of one draw, at the most."""
+    """Calls of the function for the `proxy`'s log joint of one draw, at the most."""
     return math.factorial(components) if components <= _MOST_COMPONENTS_SUMMED else 0
 
 
@@ -97,7 +98,7 @@ class Density(Kind):
         return logs, names
 
     @cached_property
-    def stand_in(self) -> Kind:
+    def proxy(self) -> Kind:
         """With too many namings to sum, the partitions get the score of a mixture's prior alone."""
         if namings_summed(self.components):
             return self
@@ -106,7 +107,7 @@ class Density(Kind):
         return Product(Table({}, row_numbers(self.n)), statement, [nothing])
 
     def allows(self, draws: Array) -> Array:
-        if self.stand_in is self:
+        if self.proxy is self:
             return super().allows(draws)
         possible = draws.max(axis=1) < self.components
         possible[possible] = self.log_weights(draws[possible]) > -np.inf
@@ -128,15 +129,14 @@ class Density(Kind):
             return labels
         return self._over_namings(labels[None], rng.random(1))[1][0, labels]
 
-    def draw_settings(self, draws: Array, rng: np.random.Generator) -> Array:
-        if not self.components:
-            return super().draw_settings(draws, rng)
+    def draw_namings(self, draws: Array, rng: np.random.Generator) -> Array:
+        """From their conditional, given each of some canonical draws."""
         return self._over_namings(draws, rng.random(len(draws)))[1]
 
-    def typical_settings(self, draws: Array) -> Drawn:
+    def typical_auxiliaries(self, draws: Array) -> Drawn:
         """A naming that no exchange of two labels improves."""
         if not self.components:
-            return super().typical_settings(draws)
+            return super().typical_auxiliaries(draws)
         best = np.array(draws, np.int64, order="C")
         while self.improve(best).max() > 0:
             pass
@@ -149,23 +149,31 @@ class Density(Kind):
         return gains
 
     def namings_in(self, draws: Array) -> Array:
-        """The `settings` that turn their canonical forms back into these named draws."""
+        """The `auxiliaries` that turn their canonical forms back into these named draws."""
         ranks = np.full((len(draws), self.components), self.components)
         np.put_along_axis(ranks, draws.astype(int), canonical(draws), axis=1)
         return np.argsort(ranks, axis=1, kind="stable")
 
-    def conditionals(self, draws: Array, settings: Array | None = None) -> Iterator[Conditionals]:
+    def conditionals(
+        self, draws: Array, auxiliaries: Array | None = None
+    ) -> Iterator[Conditionals]:
         """It has no predictive density, so the fall from the likeliest place stands in."""
         state = self.labelling()
         for span, out in blocks_of_conditionals(draws):
             labels = draws[span].astype(np.int64)
             if self.components:
-                assert settings is not None
-                names = settings[span].astype(np.int64)
+                assert auxiliaries is not None
+                names = auxiliaries[span].astype(np.int64)
             else:
                 names = np.tile(np.arange(self.n + 1), (len(labels), 1))
             _fill(state, labels, names, out.log_weights, out.gains)
             yield out
+
+    def label_probabilities(self, draws: Array) -> Array:
+        """(draws, items, components): the conditionals of labels as they are named."""
+        logs = np.empty((len(draws), self.n, self.components))
+        _weigh_labels(self.labelling(), draws.astype(np.int64), logs)
+        return softmax(logs, axis=2)
 
     def sweep_seconds(self, clusters: float, *, rough: bool = False) -> float:
         if not self.function:
@@ -179,6 +187,15 @@ class Density(Kind):
 def _weigh(state: Labelling, draws: Array, out: Array) -> None:
     for draw in range(len(draws)):
         out[draw] = log_weight_of(state, draws[draw])
+
+
+@hot_kernel
+def _weigh_labels(state: Labelling, draws: Array, out: Array) -> None:
+    for draw in range(len(draws)):
+        adopt(state, draws[draw], log_weight_of(state, draws[draw]))
+        for item in range(draws.shape[1]):
+            weigh_places(state, item)
+            copy(state.weights, out[draw, item])
 
 
 @hot_kernel

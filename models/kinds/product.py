@@ -8,12 +8,12 @@ import numpy as np
 from ...core import Array
 from ...core.compilation import hot_kernel
 from ...core.labels import label_type
-from .._custom import subset_scores
-from ..state import State, Target, growth, make_state, make_target, refresh
-from ..statistics import UNKNOWN, add_log_products, item_gains, mark
-from ..subsets import log_f_table, require_table, subset_sums
+from ..compiled.statistics import UNKNOWN, add_log_products, item_gains, mark
+from ..user_functions.scores import subset_scores
 from .base import Conditionals, blocks_of_conditionals
 from .clusterwise import Clusterwise
+from .state import State, Target, growth, make_state, make_target, refresh
+from .subsets import log_f_table, require_table, subset_sums
 
 
 class Product(Clusterwise):
@@ -22,8 +22,10 @@ class Product(Clusterwise):
         add_log_products(*self.packed, self.n, self.log_cohesion, draws, scores)
         return scores
 
-    def conditionals(self, draws: Array, settings: Array | None = None) -> Iterator[Conditionals]:
-        """V(k) has taken in any random setting."""
+    def conditionals(
+        self, draws: Array, auxiliaries: Array | None = None
+    ) -> Iterator[Conditionals]:
+        """V(k) has taken in any hyperparameter."""
         state = make_state(self._target, draws[0])
         for span, out in blocks_of_conditionals(draws):
             fill_conditionals(self._target, state, draws[span], out.log_weights, out.gains)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core import Array
+from ..compiled.statistics import Block
 from ..spec import Setting
-from ..statistics import Block
 from .base import Likelihood, log_of, totals
 from .lookup import trials_block
 

@@ -8,8 +8,8 @@ from scipy.special import gammaln
 
 from ...core import Array
 from ...core.errors import InputError, require_count
+from ..compiled.statistics import Block
 from ..spec import Setting
-from ..statistics import Block
 from .base import Likelihood, log_of, totals
 from .lookup import trials_block
 

@@ -8,8 +8,8 @@ import numpy as np
 from ...core import Array
 from ...core.errors import InputError, require_count
 from ...core.memory import require_memory
+from ..compiled.statistics import Block
 from ..spec import Setting
-from ..statistics import Block
 from . import _sparse
 from .base import Likelihood, log_of
 from .lookup import Levels, levels_block

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import gammaln
 
 from ...core import Array
+from ..compiled.statistics import Block, Doubles, Routines, marginal, parameter_draw
 from ..spec import Setting
-from ..statistics import Block, Doubles, Routines, marginal, parameter_draw
 from . import _sparse, _sums
 from ._variates import draw_log_dirichlet
 from .base import Likelihood, log_of

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.special import gammaln
 
 from ...core import Array
+from ..compiled.special import log_rising_by
+from ..compiled.statistics import Block, Doubles, Routines, marginal, parameter_draw
 from ..spec import Setting
-from ..special import log_rising_by
-from ..statistics import Block, Doubles, Routines, marginal, parameter_draw
 from . import _sums
 from ._variates import log_gamma_variate
 from .base import Likelihood, interleave, log_of, totals

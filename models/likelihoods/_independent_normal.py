@@ -13,11 +13,11 @@ import numpy as np
 from ...core import Array
 from ...core.compilation import hot, inline, pointer
 from ...core.errors import InputError
-from ..settings.laws import Law, as_law
-from ..settings.lines import LINE_LENGTH, WIDTH, place_of, value_and_log_density
-from ..settings.quadrature import draw_given
+from ..compiled.statistics import Block, Doubles, Routines, marginal
+from ..hyperparameters.laws import Law, as_law
+from ..hyperparameters.lines import LINE_LENGTH, WIDTH, place_of, value_and_log_density
+from ..hyperparameters.quadrature import draw_given
 from ..spec import Setting, settings_of
-from ..statistics import Block, Doubles, Routines, marginal
 from . import _moments
 from ._moments import log_given_variance
 from ._rough_spread import rough_deviations, rough_table

@@ -11,10 +11,10 @@ import numpy as np
 
 from ...core import Array
 from ...core.compilation import hot, pointer
-from ..settings.laws import Law
+from ..compiled.special import stirling_rest
+from ..compiled.statistics import Block, Doubles, Routines, marginal
+from ..hyperparameters.laws import Law
 from ..spec import Setting
-from ..special import stirling_rest
-from ..statistics import Block, Doubles, Routines, marginal
 from . import _moments
 from ._free_mean import log_integral
 from ._independent_normal import IndependentNormal

@@ -12,11 +12,11 @@ import numpy as np
 
 from ...core import Array
 from ...core.compilation import hot, inline, pointer
-from ..settings.laws import Law
-from ..settings.quadrature import draw_given
+from ..compiled.special import log_gamma_peak, log_rising_by
+from ..compiled.statistics import Block, Doubles, Routines, marginal
+from ..hyperparameters.laws import Law
+from ..hyperparameters.quadrature import draw_given
 from ..spec import Setting, typical
-from ..special import log_gamma_peak, log_rising_by
-from ..statistics import Block, Doubles, Routines, marginal
 from . import _scatter, _wishart
 from ._free_mean import log_integral
 from ._matrices import diagonalise, factor

@@ -3,7 +3,7 @@
 import math
 
 from ...core.compilation import hot, inline
-from ..statistics import Doubles
+from ..compiled.statistics import Doubles
 
 _MOST_SWEEPS = 30
 _NEGLIGIBLE = 1e-26

@@ -14,7 +14,7 @@ from scipy.special import betaln, gammaln
 from ...core import Array
 from ...core.compilation import hot
 from ...core.errors import InputError
-from ..statistics import Doubles, combiner, density
+from ..compiled.statistics import Doubles, combiner, density
 from .base import interleave, totals
 
 

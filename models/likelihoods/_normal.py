@@ -11,8 +11,8 @@ import numpy as np
 from ...core import Array
 from ...core.compilation import pointer
 from ...core.errors import InputError
+from ..compiled.statistics import Block, Doubles, Routines, marginal, parameter_draw
 from ..spec import Setting, settings_of
-from ..statistics import Block, Doubles, Routines, marginal, parameter_draw
 from . import _moments
 from ._moments import log_given_variance
 from .base import Likelihood

@@ -23,9 +23,8 @@ from ...core.lanes import (
     splat,
     subtract,
 )
-from ..spec import Setting
-from ..special import log_rising_by
-from ..statistics import (
+from ..compiled.special import log_rising_by
+from ..compiled.statistics import (
     KNOWN,
     NOTES_PAD,
     Block,
@@ -35,6 +34,7 @@ from ..statistics import (
     parameter_draw,
     predictive,
 )
+from ..spec import Setting
 from . import _moments, _student
 from ._student import noted, noted_or_home
 from ._variates import log_gamma_variate

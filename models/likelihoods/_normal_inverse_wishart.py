@@ -21,9 +21,8 @@ from ...core.lanes import (
     splat,
     subtract,
 )
-from ..spec import Setting, typical
-from ..special import log_rising_by
-from ..statistics import (
+from ..compiled.special import log_rising_by
+from ..compiled.statistics import (
     KNOWN,
     NOTES_PAD,
     Block,
@@ -34,6 +33,7 @@ from ..statistics import (
     parameter_draw,
     predictive,
 )
+from ..spec import Setting, typical
 from . import _moments, _scatter, _student, _wishart
 from ._scatter import factor_scale
 from ._student import noted, noted_or_home
@@ -72,7 +72,7 @@ class NormalInverseWishart(Likelihood):
         rows = _scatter.rows(values - mu * ("mu" not in self._laws()), self.name)
         psi = self._scale(d)
         if self._laws():
-            return self._with_random_settings(rows, psi)
+            return self._with_hyperparameters(rows, psi)
         m = np.arange(n + 1)
         terms = (
             _moments.log_half_rising((self.nu - np.arange(d)[:, None]) / 2, m).sum(axis=0)
@@ -88,7 +88,7 @@ class NormalInverseWishart(Likelihood):
         quick, notes = _ROUTINES._replace(gains=_gains), _CENTRES + d + d * (d + 1) // 2
         return block._replace(routines=quick, notes=notes, cost=5.0 + 2.5 * d * d)
 
-    def _with_random_settings(self, rows: Array, psi: Array) -> Block:
+    def _with_hyperparameters(self, rows: Array, psi: Array) -> Block:
         """After Ψ come what is left to subtract of μ, and log det(Ψ/Ψ₁₁)."""
         d, first = len(psi), [typical(self.kappa), typical(self.nu)]
         constants = np.hstack([first, psi.ravel(), 0.0, np.linalg.slogdet(psi / psi[0, 0])[1]])

@@ -14,9 +14,9 @@ import numpy as np
 from ...core import Array
 from ...core.compilation import hot, pointer
 from ...core.errors import InputError
+from ..compiled.special import log_rising_by
+from ..compiled.statistics import Block, Doubles, Routines, density, marginal, parameter_draw
 from ..spec import Setting
-from ..special import log_rising_by
-from ..statistics import Block, Doubles, Routines, density, marginal, parameter_draw
 from . import _moments, _scatter
 from ._scatter import factor_scale
 from ._variates import log_gamma_variate

@@ -12,8 +12,8 @@ import numpy as np
 
 from ...core import Array
 from ...core.compilation import inline
-from ..settings.laws import Law
-from ..statistics import Doubles
+from ..compiled.statistics import Doubles
+from ..hyperparameters.laws import Law
 
 _FREEDOMS = np.array([1, 2, 3, 4, 9, 16, 25, 36, 49, 64])
 _LOWEST, _STEP, _POINTS = -22.0, 0.5, 64

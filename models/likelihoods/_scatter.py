@@ -10,7 +10,7 @@ import numpy as np
 from ...core import Array
 from ...core.compilation import hot
 from ...core.memory import require_memory
-from ..statistics import Doubles, combiner
+from ..compiled.statistics import Doubles, combiner
 
 
 def rows(values: Array, name: str, more_scratch: int = 0) -> Array:

@@ -14,8 +14,8 @@ import numpy as np
 from ...core import Array
 from ...core.compilation import pointer
 from ...core.lanes import LANES, add, load, log, store
-from ..special import log_rising_by
-from ..statistics import (
+from ..compiled.special import log_rising_by
+from ..compiled.statistics import (
     NOTES_PAD,
     Block,
     Doubles,

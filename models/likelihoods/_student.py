@@ -8,7 +8,7 @@ from typing import Any
 
 from ...core.compilation import inline, pointer
 from ...core.lanes import add, load, multiply, splat, store, subtract, where_at
-from ..statistics import Doubles
+from ..compiled.statistics import Doubles
 
 MANY_ITEMS = 32
 """With fewer, clusters change too often for notes on them to pay."""

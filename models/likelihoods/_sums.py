@@ -1,6 +1,6 @@
 """Routines for statistics that are plain sums, `d` of them, with log densities linear in them."""
 
-from ..statistics import Doubles, combiner, density
+from ..compiled.statistics import Doubles, combiner, density
 
 
 @combiner

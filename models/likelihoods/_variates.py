@@ -1,11 +1,11 @@
-"""Random parameters in compiled code, as logarithms because they can underflow."""
+"""Hyperparameter parameters in compiled code, as logarithms because they can underflow."""
 
 import math
 
 import numpy as np
 
 from ...core.compilation import hot
-from ..statistics import Doubles
+from ..compiled.statistics import Doubles
 
 
 @hot

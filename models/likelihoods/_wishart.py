@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core import Array
 from ...core.errors import InputError
-from ..settings.laws import Law
+from ..hyperparameters.laws import Law
 from ..spec import Setting, typical
 
 NEEDS = (("mean",), ("covariance", "precision"))

@@ -8,11 +8,11 @@ import numpy as np
 
 from ...core import Array
 from ...core.errors import InputError
-from ..settings.laws import Law
-from ..settings.lines import FURTHEST
-from ..settings.quadrature import separately
+from ..compiled.statistics import Block
+from ..hyperparameters.laws import Law
+from ..hyperparameters.lines import FURTHEST
+from ..hyperparameters.quadrature import separately
 from ..spec import Specified, typical
-from ..statistics import Block
 
 
 class Likelihood(Specified, ABC):
@@ -49,7 +49,7 @@ class Likelihood(Specified, ABC):
 
     @property
     def shared_in_density(self) -> list[str]:
-        """The random settings that `log_densities` needs too, as (clusters, 1)."""
+        """The hyperparameters that `log_densities` needs too, as (clusters, 1)."""
         return []
 
     def arranged(self, columns: tuple[str, ...]) -> tuple[str, ...]:

@@ -12,9 +12,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ...core import Array
 from ...core.compilation import hot, inline, pointer, subroutine
-from ..function import MEMO, Function, evaluate
-from ..memo import mixed, recall, remember
-from ..statistics import (
+from ..compiled.statistics import (
     KNOWN,
     NOTES_PAD,
     Block,
@@ -24,6 +22,8 @@ from ..statistics import (
     marginal,
     predictive,
 )
+from ..user_functions.function import MEMO, Function, evaluate
+from ..user_functions.memo import mixed, recall, remember
 from . import _sums
 
 _BITS = 52

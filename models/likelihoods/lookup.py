@@ -13,8 +13,8 @@ import numpy as np
 
 from ...core import Array
 from ...core.compilation import pointer
-from ..special import log_rising, log_rising_by
-from ..statistics import Block, Doubles, Routines, marginal, parameter_draw
+from ..compiled.special import log_rising, log_rising_by
+from ..compiled.statistics import Block, Doubles, Routines, marginal, parameter_draw
 from . import _sums
 from ._variates import draw_log_dirichlet
 

@@ -12,8 +12,8 @@ from ...core import Array
 from ...core.compilation import kernel, pointer
 from ...core.errors import InputError
 from ...core.threads import spans
-from ..settings.quadrature import separately
-from ..settings.weights import CompiledPrior, call_weight
+from ..hyperparameters.quadrature import separately
+from ..hyperparameters.weights import CompiledPrior, call_weight
 from ..spec import Specified, laws_of
 
 _COUNTS_PER_PASS = 256
@@ -61,7 +61,7 @@ def compiled(prior: Prior) -> CompiledPrior:
 
 
 def integrated_key(prior: Prior) -> str | None:
-    """The random setting that V(k) takes in, if there is one."""
+    """The hyperparameter that V(k) takes in, if there is one."""
     key = prior._of_v_alone if isinstance(prior, RealPrior) else None
     return key if key in laws_of(prior) else None
 

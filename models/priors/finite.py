@@ -15,10 +15,10 @@ from scipy.special import betaln, gammaln, xlogy
 from ...core import Array
 from ...core.compilation import hot
 from ...core.errors import InputError, require_count
-from ..settings.weights import CompiledPrior, weight
+from ..compiled.special import log_rising, log_rising_by
+from ..compiled.statistics import Doubles
+from ..hyperparameters.weights import CompiledPrior, weight
 from ..spec import Setting, typical
-from ..special import log_rising, log_rising_by
-from ..statistics import Doubles
 from .base import Prior, RealPrior
 
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from ...core import Array
 from ...core.errors import InputError
-from ..settings.laws import Law
-from ..settings.weights import CompiledPrior, weight
+from ..compiled.special import log_rising, log_rising_by
+from ..compiled.statistics import Doubles
+from ..hyperparameters.laws import Law
+from ..hyperparameters.weights import CompiledPrior, weight
 from ..spec import Setting, typical
-from ..special import log_rising, log_rising_by
-from ..statistics import Doubles
 from .base import RealPrior
 
 

@@ -21,7 +21,7 @@ from ...core.compilation import kernel
 from ...core.progress import Meter, Progress
 from ...core.threads import thread_count
 from ...models.kinds import Product
-from ...models.subsets import popcount
+from ...models.kinds.subsets import popcount
 from .._pairs import pair_sums
 from .._scaling import Scaling, balance
 from .._summary import Solution, Summary, require_support

@@ -33,7 +33,7 @@ from ...core.lanes import (
     vector,
 )
 from ...core.threads import map_threads
-from ...models.subsets import subset_sums
+from ...models.kinds.subsets import subset_sums
 
 _MOST_LOW_BITS = 10
 _TERMS_PER_JOB = 2e7

@@ -26,7 +26,7 @@ from ...core.lanes import (
     subtract,
     vector,
 )
-from ...models.subsets import popcount
+from ...models.kinds.subsets import popcount
 from .._pairs import ROW_BITS, add_row, finish_pairs
 from ._leaf import leaf, make_room
 

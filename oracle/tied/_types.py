@@ -4,8 +4,8 @@ import numpy as np
 
 from ...core import Array
 from ...core.compilation import kernel
+from ...models.compiled.statistics import Layout, include, log_marginal
 from ...models.kinds import Product
-from ...models.statistics import Layout, include, log_marginal
 
 
 def find_types(model: Product) -> Array:

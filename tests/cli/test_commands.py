@@ -49,7 +49,9 @@ def test_sample_then_check_gives_each_status(cli):
     assert (passed.status, passed.json["verdict"]) == (0, "pass")
     assert set(passed.json) >= CHECK_KEYS | {"schema_version", "exact", "seed", "model", "version"}
     failed = cli("check problem:dp-normal t.csv --prior dp:theta=0.8 --report r.html")
-    assert (failed.status, "FAIL" in failed.out, "θ acts" in failed.out) == (1, True, True)
+    assert failed.status == 1
+    assert "FAIL" in failed.out
+    assert "θ acts" in failed.out
     assert re.search("The sampler +FAIL.*\n +The draws fit θ", failed.out)
     page = Path("r.html").read_text()
     assert page.index("This run: inaccurate") < page.index("The sampler: fail")
@@ -80,7 +82,8 @@ def test_compare_subsamples_openly_and_others_refuse(cli):
     assert again["samplers"][1]["p_k"] == result["samplers"][1]["p_k"]
     for line in ("exact big.csv", "check big.csv big.csv --method exact"):
         refused = cli(line)
-        assert (refused.status, "--subsample" in refused.err) == (2, True)
+        assert refused.status == 2
+        assert "--subsample" in refused.err
 
 
 def test_a_users_sampler_joins_the_ranking_and_a_crash_is_no_verdict(cli):
@@ -161,8 +164,11 @@ def test_names_stay_text_everywhere(cli):
     for command in ("exact", "compare --draws 100"):
         outcome = cli(f"{command} d.csv --plot p.png --report r.html")
         page = Path("r.html").read_text()
-        assert (outcome.status, "\x1b" in outcome.out) == (0, False)
-        assert ("<script>" in page, "<b>" in page, "&lt;b&gt;" in page) == (False, False, True)
+        assert outcome.status == 0
+        assert "\x1b" not in outcome.out
+        assert "<script>" not in page
+        assert "<b>" not in page
+        assert "&lt;b&gt;" in page
         assert not re.search(r"(src|href)=\"(?!data:)", page)
     assert "[bold]a[/bold]" in cli("exact d.csv").out
 
@@ -268,7 +274,8 @@ def test_a_step_that_needs_gapless_labels_is_given_them(cli):
     outcome = cli(
         "compare problem:dp-normal --sampler mine.py:step --repeats 1 --tolerance 0.2 --json"
     )
-    assert (outcome.json["samplers"][0]["verdict"], "renumbered" in outcome.err) == ("pass", True)
+    assert outcome.json["samplers"][0]["verdict"] == "pass"
+    assert "renumbered" in outcome.err
 
 
 def test_starts_on_certain_data_tell_an_idle_kernel_from_a_right_one(cli):
@@ -284,7 +291,9 @@ def test_starts_on_certain_data_tell_an_idle_kernel_from_a_right_one(cli):
     idle, right = (
         cli(f"check d.csv {name}.npy {options} --starts s.csv") for name in ("idle", "right")
     )
-    assert (idle.status, right.status, "WARNING: these data test" in right.out) == (3, 0, True)
+    assert idle.status == 3
+    assert right.status == 0
+    assert "WARNING: these data test" in right.out
 
 
 def test_a_problems_data_can_be_written_out_and_read_back(cli):
@@ -334,11 +343,9 @@ def test_saved_runs_are_ranked_beside_live_ones(cli):
     assert (good["seconds"], good["seconds_to_target"], good["running_seconds"]) == (None,) * 3
     assert (good["accuracies"], good["draws"]) == (["accurate"] * 2, 12_000)
     assert (bad["verdict"], bad["rank"], bad["draws"], bad["seconds"]) == ("fail", 3, 3000, 2)
-    assert (gibbs["saved"], bad["saved"], "bad" in Path("r.html").read_text()) == (
-        False,
-        True,
-        True,
-    )
+    assert not gibbs["saved"]
+    assert bad["saved"]
+    assert "bad" in Path("r.html").read_text()
     assert re.search(r"good .* - +-\nbad .* 2 +-\n", cli(line).out)
 
     saved = [SavedRun("good", "right[01].txt"), SavedRun("good", ["right2.txt", "right3.txt"])]
@@ -352,7 +359,8 @@ def test_saved_runs_are_ranked_beside_live_ones(cli):
         "--trace gibbs=right0.txt --sampler gibbs": "another name",
     }.items():
         refused = cli(f"{line} {more}")
-        assert (refused.status, words in " ".join(refused.err.split())) == (2, True), refused.err
+        assert refused.status == 2, refused.err
+        assert words in " ".join(refused.err.split())
 
 
 def test_a_saved_run_with_no_labels_keeps_every_row(cli):
@@ -367,7 +375,5 @@ def test_a_saved_run_with_no_labels_keeps_every_row(cli):
     ).json
     (saved,) = record["samplers"]
     assert (record["subsample"], record["reference"]["n"]) == (None, 40)
-    assert (saved["verdict"] != "fail", saved["parameters"].keys()) == (
-        True,
-        {"weights", "mean", "precision"},
-    )
+    assert saved["verdict"] != "fail"
+    assert saved["parameters"].keys() == {"weights", "mean", "precision"}

@@ -44,7 +44,8 @@ def test_case(cli, cases, monkeypatch, name):
     expect = case["expect"]
     if "closed_pipe" in expect:
         done = into_closed_pipe(case["args"])
-        assert (done.returncode, b"Traceback" in done.stderr) == (141, False)
+        assert done.returncode == 141
+        assert b"Traceback" not in done.stderr
         return
     before = {file: Path(file).read_bytes() for file in expect.get("unchanged", [])}
     outcome = cli("", *case["args"])
@@ -54,7 +55,8 @@ def test_case(cli, cases, monkeypatch, name):
         return any(word.lower() in outcome.err.lower() for word in expect.get(key, []))
 
     if "refused_naming" in expect or outcome.status == 2:
-        assert (outcome.status, says("refused_naming") or says("or_refused_naming")) == (2, True)
+        assert outcome.status == 2
+        assert says("refused_naming") or says("or_refused_naming")
     elif "same_as" in expect:
         twin = cli("", *expect["same_as"])
         assert outcome.status == twin.status

@@ -7,13 +7,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from marks import slow_for
 from numba import njit
 
 from exactcheck.core import LAYERS, lanes
 from exactcheck.core.lanes import load_four
 from exactcheck.diagnostics import problem
+from exactcheck.models.kinds.subsets import popcount
 from exactcheck.models.likelihoods._sums import add
-from exactcheck.models.subsets import popcount
 from exactcheck.samplers import Gibbs
 
 ROOT = Path(__file__).parents[2]
@@ -32,9 +33,24 @@ def test_python_may_call_what_is_meant_for_compiled_code():
         load_four(np.zeros(16), 0)
 
 
-def test_editing_a_subroutine_renews_its_callers_in_other_files(tmp_path):
+LATER_NUMBAS = {
+    "today's": ("", 1),
+    "no cache classes": ("del caching.FunctionCache, caching.IndexDataCacheFile, caching.Cache", 1),
+    "no saving": ("del CompileResult._reduce", 0),
+    "another way to load": ("CompileResult._rebuild = classmethod(lambda cls, only: None)", 0),
+    "another place for the cache": (
+        "Dispatcher._cache = property(lambda self: caching.NullCache(), lambda self, new: None)",
+        0,
+    ),
+}
+"""What each has changed, and whether a second run can still load from the cache."""
+
+
+@pytest.mark.parametrize("numba", slow_for(LATER_NUMBAS, "no ", "place"))
+def test_editing_a_subroutine_renews_its_callers_in_other_files(tmp_path, numba):
+    change, hits = LATER_NUMBAS[numba]
     package = tmp_path / "exactcheck"
-    shutil.copytree(ROOT / "core", package / "core")
+    shutil.copytree(ROOT / "core", package / "core", ignore=shutil.ignore_patterns("__pycache__"))
     (package / "__init__.py").touch()
     last = package / LAYERS[-1]
     last.mkdir()
@@ -43,6 +59,9 @@ def test_editing_a_subroutine_renews_its_callers_in_other_files(tmp_path):
         "@kernel\ndef outer():\n    return inner()\n"
     )
     code = (
+        "from numba.core import caching\n"
+        "from numba.core.compiler import CompileResult\n"
+        f"from numba.core.dispatcher import Dispatcher\n{change}\n"
         f"from exactcheck.{LAYERS[-1]}.outer import outer\n"
         "print(outer(), sum(outer.stats.cache_hits.values()))"
     )
@@ -51,8 +70,8 @@ def test_editing_a_subroutine_renews_its_callers_in_other_files(tmp_path):
         (package / "core/inner.py").write_text(
             f"from .compilation import hot\n@hot\ndef inner():\n    return {value}\n"
         )
-        results.append(python(code, cwd=tmp_path, env=environment).split())
-    assert results == [[b"1", b"0"], [b"1", b"1"], [b"2", b"0"]]
+        results.append(list(map(int, python(code, cwd=tmp_path, env=environment).split())))
+    assert results == [[1, 0], [1, hits], [2, 0]]
 
 
 def test_no_address_leaves_the_process():
@@ -91,9 +110,8 @@ def test_the_vector_logarithm_is_numpys():
 
 @pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's limits")
 def test_a_write_that_fails_leaves_no_stale_code_in_use(tmp_path):
-    """With room for the index and not for the data, the index would point at the old data."""
     package = tmp_path / "exactcheck"
-    shutil.copytree(ROOT / "core", package / "core")
+    shutil.copytree(ROOT / "core", package / "core", ignore=shutil.ignore_patterns("__pycache__"))
     (package / "__init__.py").touch()
     code = "from exactcheck.core.answer import answer; print(answer())"
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096)); "
@@ -110,5 +128,6 @@ def test_without_the_compiler_it_says_so():
     command = [sys.executable, "-m", "exactcheck.cli", "compare", "problem:easy"]
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
-    assert (done.returncode, "Traceback" in done.stderr) == (2, False)
+    assert done.returncode == 2
+    assert "Traceback" not in done.stderr
     assert "does not work with NUMBA_DISABLE_JIT" in done.stderr

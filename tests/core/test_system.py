@@ -6,7 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from exactcheck.core import memory, sidecar
+from exactcheck.core import memory
 from exactcheck.core.errors import InputError
 from exactcheck.core.files import write_files
 from exactcheck.diagnostics import Trace, check_trace
@@ -90,24 +90,6 @@ def test_free_memory_respects_a_container(tmp_path, monkeypatch, line, files):
     monkeypatch.setattr(memory, "_GROUPS", tmp_path)
     monkeypatch.setattr(memory, "_MEMBERSHIP", tmp_path / "cgroup")
     assert memory.free_memory() == 4907
-
-
-def test_a_sidecar_answers_until_it_dies(monkeypatch):
-    monkeypatch.delitem(sys.modules, "colorsys", raising=False)
-    sidecar.start("colorsys")
-    assert sidecar.call("colorsys", "rgb_to_hsv", 1, 0, 0) == (0, 1, 1)
-    assert "colorsys" not in sys.modules
-    sidecar._running["colorsys"].kill()
-    assert sidecar.call("colorsys", "rgb_to_hsv", 1, 0, 0) == (0, 1, 1)
-
-
-def test_a_sidecar_works_ahead_without_being_awaited(monkeypatch, tmp_path):
-    (tmp_path / "ahead.py").write_text("def work():\n    open(__file__ + '.done', 'w').close()\n")
-    monkeypatch.syspath_prepend(tmp_path)
-    sidecar.begin("ahead", "work")
-    assert sidecar._running["ahead"].stdout.read(1)
-    sidecar._stop("ahead")
-    assert (tmp_path / "ahead.py.done").exists()
 
 
 def test_a_long_trace_is_checked_in_bounded_memory_or_refused_at_once(tmp_path, monkeypatch):

@@ -11,8 +11,6 @@ from uses import MODEL, TWO_MODES, gibbs_on, lazy, posterior_of, with_prior
 
 from exactcheck.diagnostics import assert_accurate, check_trace, reference_run, write_report
 from exactcheck.diagnostics.display.run_plots import misjudged_items
-from exactcheck.diagnostics.statistics.run_error import Measure
-from exactcheck.diagnostics.trace.accuracy import accuracy
 from exactcheck.models import InputError, Model
 from exactcheck.samplers import run_chains
 
@@ -59,26 +57,15 @@ def test_a_reference_runs_until_it_is_clear(theta, word):
     draws = posterior_of(with_prior(f"dp:theta={theta}")).sample(4000)
     result = check_trace(MODEL, draws, method="local", diagnose=False)
     low, high = result.run_error_interval
-    assert (result.accuracy, low < true_error(POSTERIOR, draws) < high) == (word, True)
+    assert result.accuracy == word
+    assert low < true_error(POSTERIOR, draws) < high
 
 
 def test_only_a_reference_that_falls_short_leaves_it_unknown():
     short = reference_run(MODEL, mcse=0, sweeps=2000)
     result = check_trace(short, DRAWS, tolerance=0.005 + check_trace(short, DRAWS).run_error)
-    assert (result.accuracy, "reference" in result.next_step) == ("unknown", True)
-
-
-@pytest.mark.parametrize(
-    ("error", "word"),
-    [
-        ((0.04, 0.0, 0.062), "accurate"),
-        ((0.04, 0.0, 0.063), "unknown"),
-        ((0.06, 0.038, 1.0), "inaccurate"),
-        ((0.06, 0.037, 1.0), "unknown"),
-    ],
-)
-def test_a_quarter_of_the_tolerance_is_the_grace(error, word):
-    assert accuracy(Measure(*error), 0.05) == word
+    assert result.accuracy == "unknown"
+    assert "reference" in result.next_step
 
 
 def flawed(name):

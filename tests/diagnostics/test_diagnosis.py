@@ -102,9 +102,11 @@ def test_a_cause_is_found_among_random_settings(specs, setting, stated, truth):
 def test_short_chains_get_the_estimate_or_at_least_the_direction():
     wrong = gibbs_on(with_prior("dp:theta=0.8"))
     best = check_short_chains(MODEL, *short_chains(wrong, MODEL, 0, sweeps=10)).explanations[0]
-    assert (best.setting, abs(best.estimate - 0.5) < 3.9 * best.standard_error) == ("theta", True)
+    assert best.setting == "theta"
+    assert abs(best.estimate - 0.5) < 3.9 * best.standard_error
     result = check_short_chains(MODEL, *short_chains(lazy(wrong, 20), MODEL, 0))
-    assert (result.explanations, "θ being smaller" in result.diagnosis()[0]) == ((), True)
+    assert result.explanations == ()
+    assert "θ being smaller" in result.diagnosis()[0]
 
 
 @pytest.mark.parametrize(

@@ -33,7 +33,9 @@ def test_a_real_fault_is_found_and_explained_at_full_size():
     assert abs(best.estimate - np.sqrt(2 * np.pi)) < 3.3 * best.standard_error
     assert "not an exact answer" in result.reason
     record = json.loads(json.dumps(result.to_dict(), allow_nan=False))
-    assert (record["mode"], record["exact"], record["reference"]["mixed"]) == ("local", None, True)
+    assert record["mode"] == "local"
+    assert record["exact"] is None
+    assert record["reference"]["mixed"]
     assert check_trace(result.reference, HERE / "galaxies-mended.npz").verdict != "fail"
 
 
@@ -126,4 +128,5 @@ def test_items_that_all_but_never_move_do_not_spoil_an_explanation():
     model = groups(300, features=4)
     run = run_chains(with_prior("dp:theta=3", model), "sams", draws=1500)
     best = check_trace(model, run).explanations[0]
-    assert (best.setting, abs(best.estimate - 3) < 3.9 * best.standard_error) == ("theta", True)
+    assert best.setting == "theta"
+    assert abs(best.estimate - 3) < 3.9 * best.standard_error

@@ -100,10 +100,12 @@ def test_each_likelihood_gives_labels_and_is_checked(likelihood, monkeypatch):
     run = exact_states(posterior, 1500, seed=0)
     options = options_for(posterior.model, run) | {"independent": True, "diagnose": False}
     result = check_trace(posterior, run, variable=False, **options)
-    assert (result.verdict != "fail", result.run_error < 0.06) == (True, True), result
+    assert result.verdict != "fail", result
+    assert result.run_error < 0.06
     key = next(key for key in options["parameters"] if key != "weights")
     wrong = check_trace(posterior, run | {key: np.roll(run[key], 1, axis=0)}, **options)
-    assert (wrong.verdict, key in str(wrong.findings[0])) == ("fail", True)
+    assert wrong.verdict == "fail"
+    assert key in str(wrong.findings[0])
 
 
 @pytest.mark.parametrize(
@@ -298,7 +300,8 @@ def test_from_exact_starts_in_files(cli):
     pd.DataFrame({"y": FEW}).to_csv("y.csv", index=False)
     specs = f"--prior {SMALL.prior} --likelihood {SMALL.terms[0].likelihood} --tolerance 0.9"
     line = f"check y.csv t.npz --starts s.csv {specs} --parameter mean="
-    assert (cli(line + "mu").status != 1, cli(line + "wide").status) == (True, 1)
+    assert cli(line + "mu").status != 1
+    assert cli(line + "wide").status == 1
     halved = {"precision": arrays["r"] / 2}
     assert check_short_chains(SMALL, starts, arrays["z"], parameters=halved).verdict == "fail"
 

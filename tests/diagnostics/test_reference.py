@@ -34,7 +34,8 @@ QUICK = [
 @pytest.mark.parametrize("name", QUICK)
 def test_it_is_right_on_hard_posteriors(name):
     word, _, z, reference = gallery.outcome(name, 0, mcse=0.015)
-    assert (word, reference.largest_mcse <= 0.015) == ("right", True), z
+    assert word == "right", z
+    assert reference.largest_mcse <= 0.015
 
 
 def test_with_gibbs_alone_it_knows_that_it_has_not_mixed(monkeypatch):
@@ -56,7 +57,9 @@ def test_the_gallery_can_tell_a_wrong_reference(monkeypatch):
 
 def test_its_errors_keep_falling_and_it_keeps_to_its_limit():
     word, error, _, reference = gallery.outcome(CROSSED, 0, mcse=0, sweeps=400_000)
-    assert (word, reference.largest_mcse < 0.001, error < 0.004) == ("right", True, True)
+    assert word == "right"
+    assert reference.largest_mcse < 0.001
+    assert error < 0.004
     assert 380_000 < reference.sweeps <= 400_000
 
 
@@ -113,7 +116,8 @@ def test_one_partition_refutes_a_reference_that_missed_its_mode(monkeypatch):
         monkeypatch.setattr(module, "with_jumps", lambda sampler, modes: sampler)
     lost = reference_run(model, mcse=0.05)
     result = check_trace(lost, trace)
-    assert (lost.mixed, result.verdict) == (True, "inconclusive")
+    assert lost.mixed
+    assert result.verdict == "inconclusive"
     assert "found a better mode than the reference" in result.reason
 
 
@@ -163,5 +167,6 @@ def test_the_commands_limit_save_and_reuse_it(cli):
         ("--reference-sweeps 0", "at least 1"),
     ]:
         result = cli(f"{line} {options}")
-        assert (result.status, message in result.err) == (2, True)
+        assert result.status == 2
+        assert message in result.err
     assert not Path("s.json").exists()

@@ -12,11 +12,11 @@ from exactcheck.diagnostics.starts import evidence as of_starts
 from exactcheck.diagnostics.starts import rules as starts
 from exactcheck.diagnostics.starts.long_run import ClosedSets
 from exactcheck.diagnostics.statistics.findings import Finding, ImpossibleDraw, Suspect
-from exactcheck.diagnostics.statistics.settings import Comparison
+from exactcheck.diagnostics.statistics.hyperparameters import Comparison
 from exactcheck.diagnostics.trace import rules as trace
 from exactcheck.diagnostics.trace.evidence import Evidence, Rates, Slowest, StillChain
 
-RATES = Rates.of(0.001, settings=1)
+RATES = Rates.of(0.001, variables=1)
 IMPOSSIBLE = ImpossibleDraw(0, 3, np.arange(4))
 
 
@@ -24,7 +24,7 @@ def off(p_value, name="p(k = 2)"):
     return Suspect(Finding(name, 0.5, 0.6), -np.log(p_value))
 
 
-SETTING = Comparison(
+THETA = Comparison(
     name="theta",
     draws=10_000,
     moves=True,
@@ -48,12 +48,12 @@ FINE = {
 }
 
 
-def setting(**changes):
-    return {"settings": (replace(SETTING, **changes),)}
+def theta(**changes):
+    return {"hyperparameters": (replace(THETA, **changes),)}
 
 
 def state(**changes):
-    return {"compared": (replace(SETTING, **changes),)}
+    return {"compared": (replace(THETA, **changes),)}
 
 
 def means(p_value, despite_modes=1.0):
@@ -76,22 +76,22 @@ CASES = [
     (trace.labels_are_off, "fail", {"residuals": (off(4.1e-4),)}, {"residuals": (off(4.3e-4),)}),
     (trace.labels_are_off, "fail", means(1e-9, 2.7e-4), means(1e-9, 2.9e-4)),
     (
-        trace.setting_is_off,
+        trace.state_is_off,
         "fail",
-        setting(suspects=(off(2.9e-4), off(1))),
-        setting(suspects=(off(3.1e-4), off(1))),
+        theta(suspects=(off(2.9e-4), off(1))),
+        theta(suspects=(off(3.1e-4), off(1))),
     ),
     (
-        trace.setting_is_off,
+        trace.state_is_off,
         "fail",
-        setting(suspects=(off(1), off(2.9e-4))),
-        setting(suspects=(off(1), off(3.1e-4))),
+        theta(suspects=(off(1), off(2.9e-4))),
+        theta(suspects=(off(1), off(3.1e-4))),
     ),
     (trace.off_without_order, "inconclusive", orderless(means(1e-9, 1e-9)), means(1e-9, 1e-9)),
     (
         trace.off_without_order,
         "inconclusive",
-        orderless(setting(suspects=(off(1e-9), off(1)))),
+        orderless(theta(suspects=(off(1e-9), off(1)))),
         orderless({}),
     ),
     (
@@ -106,10 +106,10 @@ CASES = [
     (trace.reference_not_trusted, "inconclusive", {"trusted": False}, {"exact": False}),
     (trace.mode_may_be_missed, "inconclusive", means(9e-4), means(1.1e-3)),
     (trace.bound_too_wide, "inconclusive", {"bound": 0.05}, {"bound": 0.049}),
-    (trace.setting_in_doubt, "inconclusive", setting(moves=False), setting()),
-    (trace.setting_in_doubt, "inconclusive", setting(draws=399), setting(draws=400)),
-    (trace.setting_in_doubt, "inconclusive", setting(bound=0.05), setting(bound=0.049)),
-    (trace.within_tolerance, "pass", setting(), {"bound": 0.05}),
+    (trace.state_in_doubt, "inconclusive", theta(moves=False), theta()),
+    (trace.state_in_doubt, "inconclusive", theta(draws=399), theta(draws=400)),
+    (trace.state_in_doubt, "inconclusive", theta(bound=0.05), theta(bound=0.049)),
+    (trace.within_tolerance, "pass", theta(), {"bound": 0.05}),
     (starts.impossible_draw, "fail", {"impossible": IMPOSSIBLE}, {}),
     (starts.shared_seeds, "inconclusive", {"shared_seeds": True, "log_e_value": 9.0}, {}),
     (starts.drift, "fail", {"log_e_value": 7.0, "drifts": (off(0.1),)}, {"log_e_value": 6.9}),
@@ -153,8 +153,8 @@ def test_every_rule_is_tested_and_has_its_row_in_the_methods():
     assert rows == [(rule.__name__, verdicts[rule]) for rule in rules]
 
 
-@pytest.mark.parametrize(("settings", "looks"), [(0, 1), (0, 10), (3, 10)])
-def test_the_shares_add_up_to_the_false_alarm_rate(settings, looks):
-    rates = Rates.of(0.01, settings, looks)
-    spent = rates.residuals + looks * rates.means + settings * rates.each_setting
+@pytest.mark.parametrize(("variables", "looks"), [(0, 1), (0, 10), (3, 10)])
+def test_the_shares_add_up_to_the_false_alarm_rate(variables, looks):
+    rates = Rates.of(0.01, variables, looks)
+    spent = rates.residuals + looks * rates.means + variables * rates.each_variable
     assert spent == pytest.approx(0.01)

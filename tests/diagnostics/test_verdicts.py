@@ -127,7 +127,8 @@ def test_chains_that_show_too_little_are_inconclusive():
         (draws[draws[:, 0] == draws[:, 1]], "may have missed"),
     ]:
         result = check_trace(POSTERIOR, trace, independent=True)
-        assert (result.verdict, words in result.reason) == ("inconclusive", True), result
+        assert result.verdict == "inconclusive", result
+        assert words in result.reason
 
 
 def test_sitting_on_a_near_certain_partition_is_right():
@@ -148,7 +149,8 @@ def test_an_unlikely_first_draw_is_not_a_failure():
 def test_an_impossible_draw_fails_at_once():
     finite = problem("finite-binary").model
     result = check_trace(finite, [[0] * 8, [0, 1, 2, 3] * 2])
-    assert (result.verdict, "Draw 2 of chain 1" in result.reason) == ("fail", True)
+    assert result.verdict == "fail"
+    assert "Draw 2 of chain 1" in result.reason
     assert check_trace(finite, [[0, 1, 2, 3] * 2, [0] * 8], warmup=1).verdict == "inconclusive"
     result = check_invariance(lambda labels, rng: np.arange(8), finite)
     assert (result.verdict, result.chains) == ("fail", 5)
@@ -161,7 +163,8 @@ def test_a_failure_explains_itself_and_stops_early():
         check_invariance(gibbs_on(with_prior(f"dp:theta={theta}")), MODEL, diagnose=False)
         for theta in (3.2, 1.68)
     )
-    assert (far.draws < 2000, near.verdict) == (True, "fail")
+    assert far.draws < 2000
+    assert near.verdict == "fail"
 
 
 def test_a_kernel_that_does_nothing_never_passes():
@@ -252,7 +255,8 @@ def test_the_draws_that_an_inconclusive_check_asks_for_settle_it():
 
 def test_the_budget_bounds_the_work():
     result = check_invariance(lazy(gibbs_on(MODEL), 50), MODEL, chains=2000, budget=4)
-    assert (result.verdict, result.draws <= 4 * 2000 * 10) == ("inconclusive", True)
+    assert result.verdict == "inconclusive"
+    assert result.draws <= 4 * 2000 * 10
     assert result.error_bound > result.tolerance
 
 
@@ -267,7 +271,8 @@ def test_closed_sets_are_found_where_every_statistic_moves():
         return draws[parity(draws) == parity(start)][:sweeps]
 
     result = check_invariance(chain, POSTERIOR, chains=1500)
-    assert (result.verdict, "two sets of partitions" in result.reason) == ("inconclusive", True)
+    assert result.verdict == "inconclusive"
+    assert "two sets of partitions" in result.reason
 
 
 def test_shared_seeds_excuse_neither_a_constant_nor_the_all_but_impossible():

@@ -1,4 +1,4 @@
-"""Random traces in random layouts come back equal, or are refused. Few are refused."""
+"""Hyperparameter traces in random layouts come back equal, or are refused. Few are refused."""
 
 import bz2
 import gzip

@@ -10,7 +10,7 @@ from scipy import stats
 
 from exactcheck.diagnostics import check_invariance
 from exactcheck.models import InputError, Model, draw_state, simulate
-from exactcheck.models.settings import peaks
+from exactcheck.models.hyperparameters import peaks
 from exactcheck.oracle import exact_posterior
 
 
@@ -104,7 +104,7 @@ def test_settings_on_a_ridge_are_drawn_from_their_posterior():
     y = np.random.default_rng(0).normal(size=(4, 12))
     model = Model(y, "dp", "normal-gamma:alpha~gamma(1,0.05),beta~gamma(1,0.05)")
     posterior = exact_posterior(model)
-    values = model.kind.draw_settings(posterior.sample(6000), np.random.default_rng(1))
+    values = model.kind.draw_hyperparameters(posterior.sample(6000), np.random.default_rng(1))
     assert np.corrcoef(np.log(values).T)[0, 1] > 0.9
     for draws, (mean, _) in zip(values.T, posterior.hyperparameters.values(), strict=True):
         assert (
@@ -118,7 +118,7 @@ def test_a_vague_setting_returns_from_far_out_in_its_tail():
     """Given one cluster, log θ is about −1,000. Given two, the draw must have forgotten that."""
     model = Model([0.0, 1, 2], "dp:theta~gamma(0.001,0.001)", "normal")
     draws = np.tile([[0, 0, 0], [0, 0, 1]], (3000, 1))
-    logs = np.log(model.kind.draw_settings(draws, np.random.default_rng(0))[:, 0])
+    logs = np.log(model.kind.draw_hyperparameters(draws, np.random.default_rng(0))[:, 0])
     t = np.linspace(-30, 12, 5000)
     density = np.exp(1.001 * t - 0.001 * np.exp(t)) / (1 + np.exp(t)) / (2 + np.exp(t))
     cdf = np.cumsum(density) / density.sum()

@@ -15,7 +15,7 @@ from exactcheck.models import (
     save_model,
     simulate,
 )
-from exactcheck.models._simulate import draw_partition
+from exactcheck.models.drawing.simulate import draw_partition
 from exactcheck.models.priors import as_prior
 from exactcheck.oracle import exact_posterior
 

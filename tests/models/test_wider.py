@@ -1,4 +1,4 @@
-"""Random settings and the likelihoods without a closed form, against SciPy's own quadrature."""
+"""Hyperparameters and the likelihoods without a closed form, against SciPy's own quadrature."""
 
 import itertools
 import pickle
@@ -23,10 +23,10 @@ from exactcheck.models import (
     save_model,
     simulate,
 )
-from exactcheck.models.settings.laws import as_law
+from exactcheck.models.hyperparameters.laws import as_law
 from exactcheck.oracle import (
     _enumeration,
-    _mixture,
+    _hierarchical,
     exact_posterior,
     load_posterior,
     save_posterior,
@@ -271,7 +271,7 @@ def test_solving_node_by_node_agrees_with_the_list(monkeypatch):
     """The draws' tests have a false-alarm rate of 1e-4; the control is another model's draws."""
     model = Model(Y, "pitman-yor:theta~gamma(2,2),discount=0.2", "normal:sigma~gamma(3,3)")
     listed = exact_posterior(model)
-    monkeypatch.setattr(_mixture, "MOST_LISTED", 0)
+    monkeypatch.setattr(_hierarchical, "MOST_LISTED", 0)
     by_node, labels = exact_posterior(model), naive.partitions(5)
     assert by_node.cooccurrence == pytest.approx(listed.cooccurrence, abs=1e-7)
     assert by_node.probability(labels) == pytest.approx(listed.probability(labels), abs=1e-7)
@@ -295,7 +295,7 @@ def test_nodes_of_either_engine_count_in_the_rounding_error_by_their_share():
             return summary
         return replace(summary, engine="fast", rounding_error=1e-9)
 
-    summary, nodes, _ = _mixture.solve_by_node(model.kind, solve, None, None)
+    summary, nodes, _ = _hierarchical.solve_by_node(model.kind, solve, None, None)
     share = nodes.integral.shares[nodes.integral.values[:, 0] >= 1].sum()
     assert 0.05 < share < 0.95
     assert summary.engine == "fast"

@@ -34,7 +34,8 @@ def test_reference_cases(name):
     found = exact_posterior(Model(CASES / f"{name}.csv", case["prior"], case["likelihood"]))
     pairs = np.array(case["cooccurrence_by_type"])[np.ix_(*[case["type_of_item"]] * 2)]
     np.fill_diagonal(pairs, 1)
-    assert (found.engine, found.truncation_error < 1e-12) == ("tied", True)
+    assert found.engine == "tied"
+    assert found.truncation_error < 1e-12
     assert found.log_evidence == pytest.approx(case["log_evidence"], abs=1e-9)
     assert found.p_k[: len(case["p_k"])] == pytest.approx(case["p_k"], abs=1e-9)
     assert np.abs(found.cooccurrence - pairs).max() < 1e-9
@@ -101,7 +102,7 @@ def test_auto_takes_the_cheapest_and_refuses_at_once():
     for engine, message in (("auto", "600 items are too many"), ("tied", "6 different rows")):
         with pytest.raises(InputError, match=message):
             plan(large, engine)
-    with pytest.raises(InputError, match="no random setting but θ"):
+    with pytest.raises(InputError, match="no hyperparameter but θ"):
         plan(Model(np.arange(9) % 3, "dp", "normal:sigma~gamma(9,9)"), "tied")
 
 

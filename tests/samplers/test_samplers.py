@@ -207,13 +207,14 @@ def test_notes_and_sparse_rows_change_no_conditional_and_no_draw(spec, shape, mo
         chain = make_sampler("split-merge+resplit+exact-block").bind(model)
         draws = chain(partitions[0], 100, np.random.default_rng(0)).labels
         has_quick_gains = model.kind.blocks[0].routines.gains is not None
-        return has_quick_gains, block.log_weights, model.kind.stand_in.log_joint(partitions), draws
+        return has_quick_gains, block.log_weights, model.kind.proxy.log_joint(partitions), draws
 
     quick = results()
     monkeypatch.setattr(_student, "MANY_ITEMS", 100)
     monkeypatch.setattr(_sparse, "_MOST_DENSE_ITEMS", 100)
     plain = results()
-    assert (quick[0], plain[0]) == (True, False)
+    assert quick[0]
+    assert not plain[0]
     for ours, twin in zip(quick[1:], plain[1:], strict=True):
         np.testing.assert_allclose(ours, twin, rtol=1e-7, atol=1e-7)
 
@@ -231,7 +232,8 @@ def test_resplitting_alone_keeps_the_posterior_and_moves(prior):
     """It keeps k, so the test cannot pass it. The control's move is for another model."""
     model, move = with_prior(prior), Resplit(proposals=5, gibbs=0)
     result = check_invariance(move, model, **OPTIONS | {"chains": 20_000, "sweeps": 4})
-    assert (result.verdict, "stuck" in result.reason) == ("inconclusive", True)
+    assert result.verdict == "inconclusive"
+    assert "stuck" in result.reason
     assert run_chains(model, move, draws=500).acceptance_rate > 0.1
     chain = move.bind(with_prior("pitman-yor:theta=1,discount=0.4"))
     control = check_invariance(

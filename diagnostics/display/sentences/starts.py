@@ -68,7 +68,9 @@ def _state(evidence: Evidence) -> str:
 
 
 def _hidden(evidence: Evidence) -> str:
-    unseen = [name for name in evidence.randoms if all(c.name != name for c in evidence.compared)]
+    unseen = [
+        name for name in evidence.hyperparameters if all(c.name != name for c in evidence.compared)
+    ]
     if not unseen or not (evidence.unfaded or evidence.memory > _MEMORY_WORTH_TELLING):
         return ""
     return f"; but first return {listing(unseen)} beside the labels, as it may never be updated"

@@ -5,7 +5,7 @@ import math
 from ....core.errors import listing
 from ...rulings import Ruling
 from ...statistics.findings import significant
-from ...statistics.settings import Comparison
+from ...statistics.hyperparameters import Comparison
 from ...trace import rules
 from ...trace.evidence import Evidence
 from .shared import COVERAGE, LENGTHEN, OWN_SEEDS, among_pairs, impossible, sentence
@@ -24,7 +24,7 @@ def reason(evidence: Evidence, ruling: Ruling) -> str:
             return f"The chains move in step, as if they share a seed. {sentence(OWN_SEEDS)}"
         case rules.labels_are_off:
             return f"{chains} miss the posterior, as no right sampler would.{_basis(evidence)}"
-        case rules.setting_is_off:
+        case rules.state_is_off:
             names = listing(comparison.name for comparison in _off(evidence))
             return f"The draws of {names} miss their posterior."
         case rules.off_without_order:
@@ -56,8 +56,8 @@ def reason(evidence: Evidence, ruling: Ruling) -> str:
                 f"{_NO_FAULT}, but an error of {evidence.bound:.3f} in the long run cannot be "
                 f"ruled out.{_to_settle(evidence, ruling)}"
             )
-        case rules.setting_in_doubt:
-            return _doubt_of_setting(ruling.subject) + _to_settle(evidence, ruling)
+        case rules.state_in_doubt:
+            return _doubt_of_variable(ruling.subject) + _to_settle(evidence, ruling)
         case rules.within_tolerance:
             return _pass(evidence)
     raise LookupError(f"no sentence for {ruling.rule}")
@@ -78,7 +78,7 @@ def untrusted(evidence: Evidence) -> str:
 
 
 def _off(evidence: Evidence) -> list[Comparison]:
-    rate = evidence.rates.each_setting
+    rate = evidence.rates.each_variable
     return [
         comparison for comparison in evidence.compared if significant(comparison.suspects, rate)
     ]
@@ -104,12 +104,14 @@ def in_longer_chains(evidence: Evidence, more: int) -> str:
     return f", as chains of {math.ceil((evidence.draws + more) / evidence.chains):,}"
 
 
-def _doubt_of_setting(setting: Comparison) -> str:
-    if not setting.moves:
-        return f"The value of {setting.name} never moves. Check its update and its column."
-    if not setting.mixed:
-        return f"The draws of {setting.name} have not mixed."
-    return f"An error of {setting.bound:.3f} in the law of {setting.name} cannot be ruled out."
+def _doubt_of_variable(comparison: Comparison) -> str:
+    if not comparison.moves:
+        return f"The value of {comparison.name} never moves. Check its update and its column."
+    if not comparison.mixed:
+        return f"The draws of {comparison.name} have not mixed."
+    return (
+        f"An error of {comparison.bound:.3f} in the law of {comparison.name} cannot be ruled out."
+    )
 
 
 def _pass(evidence: Evidence) -> str:

@@ -1,0 +1,1 @@
+"""The compiled interface to a cluster's statistics, and special functions."""

@@ -1,0 +1,138 @@
+"""The rest of a sampler's state, drawn from its conditional law given the partition."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...core import Array
+from ...core.errors import InputError, require_count
+from ...core.labels import canonical
+from ...core.memory import require_memory
+from ..model import Model
+from ..priors import Prior
+from ..priors.finite import DirichletWeights, components_given, has_equal_weights
+from ..priors.stick_breaking import StickBreaking, process_of
+
+_MOST_SLOTS, _MOST_ORDERS = 100_000, 1000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class HiddenState:
+    labels: Array
+    """Each item's slot, from 0. Slots index `weights` and `parameters`, and some may be empty."""
+    weights: Array | None
+    """None under a prior that has none. With `sticks` they are in the order of the sticks."""
+    parameters: dict[str, Array]
+    """Such as "mean", as (slots, columns). With several likelihoods, "mean.2" is the second's."""
+    hyperparameters: dict[str, float]
+    """The hyperparameters."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "labels": self.labels.tolist(),
+            "weights": None if self.weights is None else self.weights.tolist(),
+            "parameters": {key: value.tolist() for key, value in self.parameters.items()},
+            "hyperparameters": self.hyperparameters,
+        }
+
+
+def draw_state(
+    model: Model,
+    labels: ArrayLike,
+    rng: np.random.Generator | int = 0,
+    *,
+    slots: int | None = None,
+    sticks: bool = False,
+) -> HiddenState:
+    """Draw hyperparameters, weights and cluster parameters given a partition.
+
+    A finite mixture's clusters get components at random, and the empty ones get parameters from
+    the prior. Otherwise the clusters are the first slots, and `slots` adds empty ones. With
+    `sticks`, the slots are a stick-breaking sampler's; if it is cut at `slots`, the last stick
+    takes the weight that is left.
+    """
+    partition, rng = canonical(labels, model.n), np.random.default_rng(rng)
+    if partition.ndim != 1 or model.kind.proxy.log_joint(partition[None]) == -np.inf:
+        raise InputError("the labels must be one partition that the model allows")
+    sizes = np.bincount(partition)
+    require_count("slots", len(sizes) if slots is None else slots, len(sizes), _MOST_SLOTS)
+    names = [hyper.name for hyper in model.kind.hyperparameters]
+    (settings,) = model.kind.draw_hyperparameters(partition[None], rng).tolist()
+    values = dict(zip(names, settings, strict=True))
+    fixed = model.statement.at(values)
+    places, weights = _arrange(fixed.prior, sizes, slots, sticks, rng)
+    count = (slots or len(sizes)) if weights is None else len(weights)
+    require_memory(24.0 * count * model.n, f"drawing {count:,} slots", "ask for fewer")
+    members = (places[partition] == np.arange(count)[:, None]).astype(float)
+    parameters: dict[str, Array] = {}
+    for index, term in enumerate(fixed.terms):
+        drawn = term.likelihood.draw_parameters(term.values(model.table), members, rng)
+        suffix = fixed.suffix(index)
+        parameters |= {key + suffix: value for key, value in drawn.items()}
+    return HiddenState(
+        labels=model.kind.with_names(places[partition], rng),
+        weights=weights,
+        parameters=parameters,
+        hyperparameters=values,
+    )
+
+
+def _arrange(
+    prior: Prior, sizes: Array, slots: int | None, sticks: bool, rng: np.random.Generator
+) -> tuple[Array, Array | None]:
+    """Each cluster's slot, and the slots' weights."""
+    k = len(sizes)
+    if isinstance(prior, StickBreaking):
+        theta, discount = process_of(prior)
+        return (_sticks if sticks else _atoms)(theta, discount, sizes, slots, rng)
+    if sticks:
+        raise InputError(f"only dp and pitman-yor have sticks, and the prior is {prior.name}")
+    if not isinstance(prior, DirichletWeights):
+        return np.arange(k), None
+    counts, logs = components_given(prior, int(sizes.sum()), k)
+    count = int(counts[np.argmax(logs + rng.gumbel(size=len(logs)))])
+    if slots not in (None, count) or count > _MOST_SLOTS:
+        raise InputError(
+            f"the slots are this mixture's {count:,} components, up to {_MOST_SLOTS:,}: drop slots"
+        )
+    places = rng.choice(count, k, replace=False)
+    if has_equal_weights(prior):
+        return places, np.full(count, 1 / count)
+    return places, rng.dirichlet(prior.gamma + np.bincount(places, sizes, count))
+
+
+def _atoms(
+    theta: float, discount: float, sizes: Array, slots: int | None, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Pitman (1996): the clusters' weights are Dirichlet, and the rest is broken as before."""
+    k = len(sizes)
+    *weights, rest = rng.dirichlet([*(sizes - discount), theta + k * discount])
+    for atom in range(k, slots or k):
+        weights.append(rest * rng.beta(1 - discount, theta + (atom + 1) * discount))
+        rest -= weights[-1]
+    return np.arange(k), np.array(weights)
+
+
+def _sticks(
+    theta: float, discount: float, sizes: Array, slots: int | None, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """The sticks are the atoms in size-biased order. Orders that do not fit are drawn again."""
+    k = len(sizes)
+    for _ in range(_MOST_ORDERS if slots else 1):
+        waiting = rng.dirichlet([*(sizes - discount), theta + k * discount])
+        places, weights, atoms = np.full(k, -1), list[float](), k
+        while len(weights) < (slots or _MOST_SLOTS) and (slots or places.min() < 0):
+            chosen = rng.choice(k + 1, p=waiting / waiting.sum()) if places.min() < 0 else k
+            if chosen < k:
+                places[chosen], share = len(weights), 1.0
+            else:
+                atoms += 1
+                share = rng.beta(1 - discount, theta + atoms * discount)
+            weights.append(waiting[chosen] * share)
+            waiting[chosen] -= weights[-1]
+        if places.min() >= 0:
+            weights[-1] += waiting[k] if slots else 0.0
+            return places, np.array(weights)
+    raise InputError(f"{k} clusters seldom fit in {slots or _MOST_SLOTS:,} sticks under this prior")

@@ -1,0 +1,1 @@
+"""Hyperparameters: their laws, integrals over them, and draws of them given a partition."""

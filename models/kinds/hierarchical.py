@@ -1,0 +1,196 @@
+"""A model with hyperparameters, as a mixture of products over the values of those.
+
+A node has a value for each hyperparameter that V(k) cannot take in.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ...core import Array
+from ...core.compilation import kernel
+from ...core.errors import InputError, listing
+from ...core.labels import once_each
+from ...core.progress import Progress
+from ...formats.table import Table
+from ..compiled.statistics import Block, Layout, include
+from ..hyperparameters.drawing import Drawn, draw_given
+from ..hyperparameters.hyperparameter import PRIOR, partner_indices
+from ..hyperparameters.lattice import ImproperError, Integral, Integrand, jointly
+from ..hyperparameters.walk import Walk, marginals_at, private
+from ..likelihoods.rounding import SPREADS, least_spread
+from ..priors.base import given_k, integrated_key
+from ..spec import fixed
+from ..statement import Statement
+from .base import Conditionals, blocks_of_conditionals
+from .clusterwise import Clusterwise
+from .product import Product, fill_conditionals
+from .state import State, Target, make_state, make_target, private_target, retarget
+
+MOST_WITH_NODES = 3
+_EFFORT_OF_HYPERPARAMETERS = 3.0
+_DRAWS_FOR_TYPICAL = 9
+_MARGINALS_PER_HYPERPARAMETER, _MARGINALS_PER_LANDMARK = 15, 500
+
+
+class Hierarchical(Clusterwise):
+    _ADDRESSED = (*Clusterwise._ADDRESSED, "_node_walk")
+
+    def __init__(self, table: Table, statement: Statement, blocks: Sequence[Block]) -> None:
+        super().__init__(table, statement, blocks)
+        self.effort += _EFFORT_OF_HYPERPARAMETERS
+        self._laws = {hyper.name: hyper.law for hyper in statement.with_nodes}
+        if len(self._laws) > MOST_WITH_NODES:
+            raise InputError(
+                f"at most {MOST_WITH_NODES} settings may be random besides θ, and here there are "
+                f"{listing(self._laws)}: give some of them fixed values"
+            )
+        first = statement.with_nodes[0]
+        self._key_in_prior = first.key if first.owner == PRIOR else None
+        self._priors: dict[float, Array] = {}
+
+    def log_joint(self, draws: Array) -> Array:
+        """By a quadrature for each different draw."""
+        return once_each(lambda rows: np.array(list(map(self._integrated, rows))), draws)
+
+    def conditionals(
+        self, draws: Array, auxiliaries: Array | None = None
+    ) -> Iterator[Conditionals]:
+        """Given the hyperparameters too."""
+        assert auxiliaries is not None
+        target, state = private_target(self._target), make_state(self._target, draws[0])
+        for span, out in blocks_of_conditionals(draws):
+            _fill_at(target, self.walk, auxiliaries[span], state, draws[span], *out[1:])
+            yield out
+
+    @cached_property
+    def proxy(self) -> Product:
+        """The product at the laws' modes."""
+        return self.at([law.typical for law in self._laws.values()])
+
+    def at(self, node: Sequence[float] | Array) -> Product:
+        return self._as(Product, self.statement.at(dict(zip(self._laws, node, strict=True))))
+
+    def typical_auxiliaries(self, draws: Array) -> Drawn:
+        """The most central of a few draws, as a mean could fall between two peaks."""
+        repeated, rng = np.repeat(draws, _DRAWS_FOR_TYPICAL, axis=0), np.random.default_rng(0)
+        drawn = draw_given(*self._walk, self.packed[1], repeated, rng)
+        places = drawn.places.reshape(len(draws), _DRAWS_FOR_TYPICAL, -1)
+        gaps = np.abs(places - np.median(places, axis=1, keepdims=True))
+        central = (gaps / (gaps.mean(axis=1, keepdims=True) + 1e-300)).sum(axis=2).argmin(axis=1)
+        chosen = _DRAWS_FOR_TYPICAL * np.arange(len(draws)) + central
+        return Drawn(drawn.places[chosen], drawn.values[chosen])
+
+    def sweep_seconds(self, clusters: float, *, rough: bool = False) -> float:
+        """New hyperparameters change every item's marginal, and take dozens for each cluster."""
+        marginals = self.n + _MARGINALS_PER_HYPERPARAMETER * len(self.hyperparameters) * clusters
+        marginals += _MARGINALS_PER_LANDMARK * len(self.walk.landmarks) * clusters
+        of_hyperparameters = 1e-9 * marginals * sum(block.gain_cost(False) for block in self.blocks)
+        return super().sweep_seconds(clusters, rough=rough) + of_hyperparameters
+
+    def target(self) -> Target:
+        return self._target
+
+    @property
+    def walk(self) -> Walk:
+        return self._walk[0]
+
+    @cached_property
+    def _target(self) -> Target:
+        """Its constants end in the prior's settings, as the walk's do."""
+        weights = self.proxy.log_v, self.proxy.log_cohesion
+        target = make_target(self.blocks, *weights, user_scores=not self.statement.terms)
+        without_prior, with_prior = target.layout.constants, self._walk[1].constants
+        constants = np.append(without_prior, with_prior[len(without_prior) :])
+        return target._replace(layout=target.layout._replace(constants=constants))
+
+    def priors(self, nodes: Array) -> Array:
+        """(4, n, nodes): the log cohesion, and what `given_k` gives."""
+        levels, which = np.unique(nodes[:, 0] * bool(self._key_in_prior), return_inverse=True)
+        return np.stack([self._prior_at(level) for level in levels.tolist()], axis=-1)[..., which]
+
+    def _prior_at(self, value: float) -> Array:
+        if value not in self._priors:
+            key, n = self._key_in_prior, self.n
+            prior = fixed(self.statement.prior, {key: value} if key else {})
+            if integrated_key(prior):
+                by_k = given_k(prior, n, n)
+            else:
+                by_k = np.vstack([prior.log_v(n), np.zeros((2, n))])
+            self._priors[value] = np.vstack([prior.log_cohesion(n), by_k])
+        return self._priors[value]
+
+    def statistics(self, members: Array) -> Array:
+        """For each row of a (clusters, items) array of booleans."""
+        layout, rows = self.packed
+        stats = np.zeros((len(members), layout.width))
+        _gather(layout, rows, np.ascontiguousarray(members), stats)
+        return stats
+
+    def log_weights(self, members: Array, stats: Array, nodes: Array) -> Array:
+        """log f of each cluster and then log V(k) for k = 1..n, with a column for each node."""
+        (walk, layout), (log_cohesion, log_v, *_) = self._node_walk, self.priors(nodes)
+        log_f = log_cohesion[members.sum(axis=1) - 1] + (members @ self.log_constant)[:, None]
+        log_f, nodes = np.ascontiguousarray(log_f), np.ascontiguousarray(nodes)
+        marginals_at(walk, private(layout), self.n, stats.copy(), nodes, log_f)
+        return np.vstack([log_f, log_v])
+
+    @cached_property
+    def _node_walk(self) -> tuple[Walk, Layout]:
+        return self._walk_over(self.statement.with_nodes)
+
+    def integrate(self, integrand: Integrand, progress: Progress | None = None) -> Integral:
+        try:
+            partners = partner_indices(self.statement.with_nodes)
+            return jointly(self._laws, partners, integrand, progress)
+        except ImproperError as error:
+            raise InputError(self._why_improper(*error.args)) from None
+        finally:
+            self._priors = {}  # The next integral has other nodes.
+
+    def _why_improper(self, name: str, end: str) -> str:
+        hyper = next(entry for entry in self.hyperparameters if entry.name == name)
+        cause = f"the posterior is improper: tied rows let {name} run to {end}"
+        if hyper.owner == PRIOR or hyper.key not in (*SPREADS, "beta", "psi"):
+            return f"{cause}, so bound its law with low= or high="
+        term = self.statement.terms[hyper.owner]
+        return f"{cause}. {least_spread(term.likelihood, hyper.key, term.values(self.table))}"
+
+    def _integrated(self, labels: Array) -> float:
+        k = int(labels.max()) + 1
+        members = labels == np.arange(k)[:, None]
+        stats = self.statistics(members)
+
+        def integrand(nodes: Array, _: Array) -> tuple[Array, Array]:
+            logs = self.log_weights(members, stats, nodes)
+            return logs[:k].sum(axis=0) + logs[2 * k - 1], np.zeros(0)
+
+        typical = np.array([[law.typical for law in self._laws.values()]])
+        if integrand(typical, typical)[0][0] == -np.inf:
+            return -np.inf
+        return self.integrate(integrand).log_value
+
+
+@kernel
+def _gather(layout: Layout, rows: Array, members: Array, stats: Array) -> None:
+    for cluster in range(len(members)):
+        for item in range(len(rows)):
+            if members[cluster, item]:
+                include(layout, stats[cluster], rows[item], 1.0)
+
+
+@kernel
+def _fill_at(
+    target: Target,
+    walk: Walk,
+    auxiliaries: Array,
+    state: State,
+    draws: Array,
+    log_weights: Array,
+    gains: Array,
+) -> None:
+    for draw in range(len(draws)):
+        retarget(target, walk, auxiliaries[draw], draws[draw].max() + 2, state.spare[0])
+        span = slice(draw, draw + 1)
+        fill_conditionals(target, state, draws[span], log_weights[span], gains[span])

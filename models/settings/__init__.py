@@ -1,1 +1,0 @@
-"""Random settings: their laws, integrals over them, and draws of them given a partition."""

@@ -1,0 +1,1 @@
+"""What is kept on disk: model files, the digest that identifies a model, and example data."""

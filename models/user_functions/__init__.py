@@ -1,0 +1,1 @@
+"""A user's score of a cluster or of the labels, as Python and compiled code call it."""
