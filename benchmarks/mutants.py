@@ -137,7 +137,7 @@ def survivors(chosen: list[Mutant | None], paths: list[str]) -> Iterator[Mutant 
 def main(seed: str = "0", count: str = "150", *tests: str) -> None:
     os.chdir(ROOT)
     paths, every = list(tests or ["tests/estimators"]), list(mutants())
-    for shared in ("exactcheck.samplers", "scipy.stats", "hypothesis"):
+    for shared in ("exactcheck.samplers", "scipy.stats"):
         import_module(shared)
     if not list(survivors([None], paths)):
         sys.exit("the tests fail without any mutant")

@@ -10,6 +10,7 @@ from ..core.threads import one_thread
 from ..models import Model
 from ..oracle import ExactPosterior
 from ..oracle.posterior import model_of
+from .diagnosis.caps import cap_at
 from .diagnosis.search import Diagnosis, explain
 from .display import sentences
 from .display.results import TraceCheck, warned
@@ -18,13 +19,13 @@ from .reference.result import Reference
 from .reference.running import RunOptions
 from .rulings import FALSE_ALARM_RATE, TOLERANCE, require_levels
 from .statistics.parts import last_of, settled
-from .trace.answers import answer
+from .trace.answers import Answers, answer
 from .trace.budget import Budget
 from .trace.draws import Draws, read_draws
 from .trace.measuring import Measurements
 from .trace.method import known_answer, require_method
 from .trace.reading import Beside
-from .trace.rules import labels_are_off, rule
+from .trace.rules import labels_are_off, rule, state_is_off
 from .trace.standards import first_statistics, reference_for, standard_for, unless_refuted
 from .trace.weights import Weights
 
@@ -118,11 +119,20 @@ def _judge(
 
     answers = answer(measurements, errors)
 
-    wanted = diagnose and budget.diagnosis and answers.ruling.rule is labels_are_off
-    diagnosis = explain(model, last_of(settled(draws.chains))) if wanted else Diagnosis()
+    diagnosis = _diagnosis(measurements, answers) if diagnose and budget.diagnosis else Diagnosis()
 
     reference = known if isinstance(known, Reference) else None
     return trace_result(measurements, errors, answers, diagnosis, reference)
+
+
+def _diagnosis(measurements: Measurements, answers: Answers) -> Diagnosis:
+    """A slip is sought in the partitions, and so only if they are off."""
+    model, applied = measurements.statistics.model, answers.ruling.rule
+    if answers.cut and answers.cut.only_fault:
+        return Diagnosis((cap_at(answers.cut.sticks, model.n),))
+    if applied is labels_are_off or (applied is state_is_off and measurements.views.labels_are_off):
+        return explain(model, last_of(settled(measurements.draws.chains)))
+    return Diagnosis()
 
 
 def assert_accurate(

@@ -1,7 +1,7 @@
 """A trace's draws of the clusters' parameters: their axes and checks, and labels from them."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,9 +14,9 @@ from ..models.drawing.parameters import (
     WEIGHTS,
     Parameter,
     draw_for_clusters,
-    draw_slots,
     parameters_of,
 )
+from ..models.drawing.uncollapsed import SlotState, draw_slots, live_slots, sizes_of
 from ..models.priors.finite import has_equal_weights
 from .statistics.parameters import Slots
 
@@ -96,6 +96,9 @@ def arranged(named: Named, chains: Sequence[Array], slots: int | None) -> list[A
     if any(chain.shape[1:] != shape for chain in chains):
         raise InputError(f"{named.name} has another shape in some chains than in the first")
 
+    if named.parameter.key == WEIGHTS and slots == 2 and np.prod(shape) == 1:  # As in `log_mix`.
+        return [np.column_stack([chain.ravel(), 1 - chain.ravel()]) for chain in chains]
+
     def fits(axis: int) -> bool:
         others = [size for at, size in enumerate(shape) if at != axis and size > 1]
         return others == [size for size in wanted if size > 1] and slots in (None, shape[axis])
@@ -149,32 +152,50 @@ def _faults(parameter: Parameter, values: Array) -> Iterator[tuple[Any, str]]:
 
 
 def require_valid(
-    named: Named,
-    chains: Sequence[Array],
+    model: Model,
+    named: Sequence[Named],
+    values: Mapping[Parameter, Sequence[Array]],
     slots: Sequence[Array] | None,
-    whole: bool,
     place: Callable[[int, int], str],
 ) -> None:
-    """With labels, only occupied `slots` count. Weights that are not `whole` may leave some out.
+    """Only the occupied `slots` count, or with no labels, those that could hold an item.
 
     `place` words where a fault is, from its chain and its draw.
     """
-    for index, values in enumerate(chains):
-        counts = np.ones(values.shape[:2], bool)
-        if slots is not None:
-            counts[:] = False
-            np.put_along_axis(counts, slots[index].astype(int), True, axis=1)
-        for bad, problem in _faults(named.parameter, values):
-            for draw, slot in np.argwhere(bad & counts)[:1]:
-                raise InputError(
-                    f"{named.name} {problem} in slot {slot + 1} of {place(index, draw)}"
-                )
-        if named.parameter.key == WEIGHTS:
-            excess = np.nansum(values, axis=1) - 1
-            for draw in np.flatnonzero((np.abs(excess) if whole else excess) > _ROUNDING)[:1]:
-                raise InputError(
-                    f"{named.name} sums to {1 + excess[draw]:.4g}, not 1, in {place(index, draw)}"
-                )
+    whole = slots is None or slots_due(model) is not None  # Or the weights may leave some out.
+    for index, of_chain in enumerate(_by_chain(values)):
+        count = next(iter(of_chain.values())).shape[1]
+        counts = live_slots(of_chain) if slots is None else sizes_of(slots[index], count) > 0
+        for parameter, name, *_ in named:
+            for bad, problem in _faults(parameter, of_chain[parameter]):
+                for draw, slot in np.argwhere(bad & counts)[:1]:
+                    raise InputError(f"{name} {problem} in slot {slot + 1} of {place(index, draw)}")
+            if parameter.key == WEIGHTS:
+                excess = np.nansum(of_chain[parameter], axis=1) - 1
+                for draw in np.flatnonzero((np.abs(excess) if whole else excess) > _ROUNDING)[:1]:
+                    total = f"{1 + excess[draw]:.4g}"
+                    raise InputError(f"{name} sums to {total}, not 1, in {place(index, draw)}")
+        for draw in np.flatnonzero(~counts.any(axis=1))[:1]:
+            raise InputError(f"every slot has a weight or a precision of 0 in {place(index, draw)}")
+
+
+def shows_every_parameter(model: Model, keys: Collection[str]) -> bool:
+    known = parameters_of(model).values() if model.terms else ()
+    return all(any(key in keys for key in parameter.scales) for parameter in known)
+
+
+def shows_empty_slots(given: Slots) -> bool:
+    """Whether they hold values as good as the clusters'."""
+    return not any(
+        (bad & live_slots(of_chain)).any()
+        for of_chain in _by_chain(given.values)
+        for parameter, values in of_chain.items()
+        for bad, _ in _faults(parameter, values)
+    )
+
+
+def _by_chain(values: Mapping[Parameter, Sequence[Array]]) -> Iterator[dict[Parameter, Array]]:
+    return (dict(zip(values, chain, strict=True)) for chain in zip(*values.values(), strict=True))
 
 
 def from_zero(model: Model, given: Slots) -> Slots:
@@ -222,8 +243,7 @@ def with_labels(
 ) -> Slots:
     """Drawn from their conditional, given each draw of the weights and parameters."""
     rng, slots = np.random.default_rng([seed, 0x1ABE1]), []
-    for chain in range(len(next(iter(values.values())))):
-        of_chain = {parameter: each[chain] for parameter, each in values.items()}
-        shared = {name: each[chain] for name, each in hyperparameters.items()}
-        slots.append(draw_slots(model, of_chain, shared, rng))
+    for index, of_chain in enumerate(_by_chain(values)):
+        shared = {name: chains[index] for name, chains in hyperparameters.items()}
+        slots.append(draw_slots(model, SlotState.of(model, None, of_chain, shared), rng))
     return Slots(list(map(canonical, slots)), slots, values)

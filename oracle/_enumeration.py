@@ -7,8 +7,8 @@ import numpy as np
 
 from ..core import Array
 from ..core.progress import Progress
+from ..models.compiled.partitions import all_labels, all_masks, index_of
 from ..models.kinds import Product
-from ..models.kinds.partitions import all_labels, all_masks, index_of
 from ._summary import Solution, Summary, Tables, require_support
 
 MOST_ITEMS = 9

@@ -13,9 +13,9 @@ from ..core.labels import distinct, label_type
 from ..core.progress import Progress
 from ..core.threads import map_threads, spans, thread_count
 from ..models import Model
+from ..models.compiled.partitions import all_labels, masks_of
 from ..models.hyperparameters.lattice import USUAL_NODES, Integral, RunningMean
 from ..models.kinds import Hierarchical, Product
-from ..models.kinds.partitions import all_labels, masks_of
 from ..models.priors.base import given_k
 from . import _enumeration
 from ._summary import Moments, Solution, Summary, Tables

@@ -8,8 +8,8 @@ from ..core.errors import InputError
 from ..core.memory import require_memory
 from ..core.threads import thread_count
 from ..models import Model
+from ..models.compiled.partitions import MOST_LISTED
 from ..models.kinds import Hierarchical, Kind, Product
-from ..models.kinds.partitions import MOST_LISTED
 from ..models.likelihoods import Likelihood
 from ..models.user_functions.function import Function
 from . import _hierarchical, direct, fast, tied

@@ -26,9 +26,11 @@ def cap(model: Kind, chains: Sequence[Array]) -> Fit | None:
     pace = min(1.0, rises / due_below) if due_below else _SLOWEST_PACE
     if pace * _openings_due(model, draws[k == most]) < _LEAST_MISSING:
         return None
-    slip = Slip(
-        kind="cap", name="k", stated=model.n, apply=lambda variation, _: variation, whole=True
-    )
+    return cap_at(most, model.n)
+
+
+def cap_at(most: int, n: int) -> Fit:
+    slip = Slip(kind="cap", name="k", stated=n, apply=lambda variation, _: variation, whole=True)
     return Fit(slip, most, 0.0)
 
 

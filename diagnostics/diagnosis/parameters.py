@@ -8,7 +8,8 @@ import numpy as np
 from ...core import Array
 from ...models import Model
 from ...models.drawing.parameters import Parameter, parameters_of
-from ..statistics.parameters import Departure, Slots, compare_parameters, departure
+from ..statistics.departures import Departure, Scores, departures
+from ..statistics.parameters import Slots, compare_parameters
 
 _SECONDS_PER_SCALE = 1.0
 _Z_OF_FIT = 3.5
@@ -17,7 +18,7 @@ _Z_OF_FIT = 3.5
 class ParameterFault(NamedTuple):
     parameter: Parameter
     variable: str
-    departure: Departure
+    departures: list[Departure]
     fits_as: Parameter | None
     """The same on another scale."""
 
@@ -27,6 +28,7 @@ def parameter_fault(
     given: Slots,
     parameter: Parameter,
     variable: str,
+    scores: Scores,
     relabel: Callable[[Mapping[Parameter, Sequence[Array]]], Slots] | None,
 ) -> ParameterFault:
     """Labels that we drew on the wrong scale are wrong too, and `relabel` draws them again."""
@@ -41,4 +43,4 @@ def parameter_fault(
 
     others = (known[key] for key in parameter.scales if key != parameter.key)
     fitting = next(filter(fits_as, others), None)
-    return ParameterFault(parameter, variable, departure(model, given, parameter, rng), fitting)
+    return ParameterFault(parameter, variable, departures(scores), fitting)

@@ -4,22 +4,21 @@ Had the sampler's own value been another, its residuals would have mean zero und
 interval holds the values under which no pooled residual is far from zero, by the test's own errors.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
+from scipy.special import ndtri
 
 from ...core import Array
 from ...models.kinds import Clusterwise, Kind
-from ..statistics.parts import thinned
-from .moments import Moments
-from .slips import Slip, Variation
+from ..statistics.monte_carlo import Averages
+from .slips import Change, Slip, Variation
 
-_Z = 3.0
-"""For each of six residuals, so that an interval covers about 98 times in 100."""
+_RATE = 0.016
+"""At which an interval misses. For six residuals, that puts each limit at 3 standard errors."""
 _STEPS = (0.25, 0.7, 1.5)
 """On a slip's line. A limit is interpolated within the first step that passes it."""
-_SECONDS_PER_PASS, _LEAST_DRAWS, _MOST_DRAWS = 0.05, 50, 4000
 
 
 @dataclass(frozen=True)
@@ -33,16 +32,21 @@ class Sensitivity:
     high: float | None
 
 
+class Series(Protocol):
+    """Of a few draws, with mean zero under the model that the sampler really has."""
+
+    def series(self, stated: Variation, *changes: Change) -> Array | None: ...
+
+    def averages(self, series: Array) -> Averages: ...
+
+
 def sensitivity(
-    model: Kind, chains: Sequence[Array], mean: Array, standard_error: Array
+    model: Kind, most_k: int, moments: Series, mean: Array, standard_error: Array
 ) -> tuple[Sensitivity, ...]:
-    """From the pooled residuals, whose error is infinite where they do not count."""
+    """From the series' means over all the draws, whose error is infinite if they do not count."""
     if not isinstance(model, Clusterwise):
         return ()
-    most_k = max(int(chain.max()) for chain in chains) + 1
-    stated = Variation.of(model, most_k)
-    affordable = _SECONDS_PER_PASS / model.sweep_seconds(most_k)
-    moments = Moments(thinned(chains, np.clip(affordable, _LEAST_DRAWS, _MOST_DRAWS)))
+    stated, z = Variation.of(model, most_k), -ndtri(_RATE / 2 / len(mean))
     at_stated = moments.series(stated) if np.isfinite(standard_error).any() else None
 
     def limit(slip: Slip, side: int) -> float | None:
@@ -52,8 +56,8 @@ def sensitivity(
             if series is None:
                 return None
             shifts = moments.averages(series - at_stated)
-            shift = (np.abs(shifts.mean) - _Z * shifts.standard_error).clip(0)
-            room = (_Z * standard_error - np.sign(shifts.mean) * mean).clip(0)
+            shift = (np.abs(shifts.mean) - z * shifts.standard_error).clip(0)
+            room = (z * standard_error - np.sign(shifts.mean) * mean).clip(0)
             if (over := shift > np.maximum(room, shift_there)).any():
                 share = ((room - shift_there)[over] / (shift - shift_there)[over]).min().clip(0)
                 return slip.value_at(side * (passed + share * (step - passed))) * (slip.theta or 1)

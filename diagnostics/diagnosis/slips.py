@@ -5,7 +5,7 @@ each new cluster, a power of the likelihood, and two powers of the clusters' siz
 `Variation`, so that two can be made at once.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Literal
@@ -49,10 +49,21 @@ class Variation:
 
     def conditioner(self, *changes: "Change") -> Conditioner:
         """With these slips at these values. Raises InputError if there is no such model."""
+        return self._with(changes)._conditioner()
+
+    def restated(self, *changes: "Change") -> Statement:
+        """With slips in settings at these values."""
+        varied = self._with(changes)
+        statement, theta = varied.statement, _fixed_theta(varied.statement.prior)
+        if theta is None:
+            return statement
+        return replace(statement, prior=DirichletProcess(theta * varied.opening))
+
+    def _with(self, changes: Iterable["Change"]) -> "Variation":
         varied = self
         for slip, value in changes:
             varied = slip.apply(varied, value)
-        return varied._conditioner()
+        return varied
 
     def _conditioner(self) -> Conditioner:
         prior, n = self.statement.prior, self.model.n

@@ -194,7 +194,8 @@ class TraceCheck(Check):
     pair_cooccurrence: Array | None = field(default=None, kw_only=True)
     """As sampled, for the reference's `pairs`."""
     residuals: dict[str, float] = field(default_factory=dict, kw_only=True)
-    """The z-score of each feature, pooled over the items. It is 0 where the chains did not mix."""
+    """The z-score of each feature, pooled over the items. It is 0 where the chains did not mix,
+    or the labels were drawn by us."""
     item_residuals: Array | None = field(default=None, kw_only=True)
     """Each item's own z-score that is furthest from 0."""
     hyperparameters: dict[str, dict[str, float]] = field(default_factory=dict, kw_only=True)
@@ -234,7 +235,7 @@ class TraceCheck(Check):
         run = list(self.accuracy_reasons)
         if self.accuracy == "inaccurate" and self.convergence.looks_converged:
             run.append(sentences.run.despite(self.convergence.worst_rhat))
-        sampler = [self.reason, *sentences.run.sensitivity(self.sensitivity)]
+        sampler = [self.reason, *sentences.run.sensitivity(self.sensitivity, self.verdict)]
         return [
             ("This run", self.accuracy, run),
             ("The sampler", self.verdict, sampler + list(map(sentence, self.diagnosis()))),

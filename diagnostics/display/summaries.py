@@ -67,6 +67,8 @@ def residual_rows(check: Check) -> list[dict[str, str]]:
     """Where the residuals carry the verdict."""
     if not isinstance(check, TraceCheck) or check.posterior or check.item_residuals is None:
         return []
+    if check.parameters and not any(check.residuals.values()):  # The labels are ours.
+        return []
     worst = int(np.abs(check.item_residuals).argmax())
     furthest = {
         f"the furthest single item, {check.model.items[worst]}": check.item_residuals[worst]

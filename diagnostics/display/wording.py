@@ -1,14 +1,11 @@
 """The last step of a check: from its evidence and ruling to a result, with its sentences."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...core import Array
 from ..diagnosis.search import Diagnosis
-from ..diagnosis.sensitivity import Sensitivity
 from ..reference.result import Reference
 from ..rulings import Ruling
 from ..starts import evidence as starts
@@ -17,7 +14,7 @@ from ..statistics.errors import Errors
 from ..statistics.features import FEATURES
 from ..statistics.hyperparameters import Comparison
 from ..statistics.standard import Standard
-from ..trace.answers import Answers, sensitivities
+from ..trace.answers import Answers
 from ..trace.measuring import Measurements
 from ..trace.rules import labels_are_off
 from . import sentences
@@ -36,17 +33,19 @@ def trace_result(
 ) -> TraceCheck:
     evidence, ruling, error = answers.evidence, answers.ruling, answers.error.whole
     model, budget = measurements.statistics.model, measurements.budget
-    tested = bool(evidence.residuals) and ruling.verdict != "fail" and not evidence.in_step
+    view = measurements.views.best if evidence.conditioned else None
+    tested = evidence.conditioned and ruling.verdict != "fail" and not evidence.in_step
     residuals, by_item = {}, None
-    ranges: Callable[[], tuple[Sensitivity, ...]] = tuple
-    if evidence.residuals and (conditioned := measurements.conditioned):
-        z_scores = conditioned.errors.z_scores
+    if view and view.labels:
+        z_scores = view.labels.errors.z_scores
         residuals = dict(zip(FEATURES, z_scores.tolist(), strict=False))
-        by_item = conditioned.residuals.furthest_by_item(z_scores)
-        if tested and budget.sensitivity:
-            ranges = partial(sensitivities, model, conditioned)
+        by_item = view.labels.residuals.furthest_by_item(z_scores)
+    elif view and measurements.draws.labels_drawn:
+        residuals, by_item = dict.fromkeys(FEATURES, 0.0), np.zeros(model.n)
     gaps_may_explain = measurements.draws.gaps and bool(ruling.findings) and not diagnosis.fits
-    faults = list(map(sentences.diagnosis.parameter_fault, answers.parameter_faults))
+    faults = [sentences.diagnosis.parameter_fault(x, model.items) for x in answers.parameter_faults]
+    faults += [sentences.diagnosis.cut(*answers.cut)] if answers.cut else []
+    fitted = bool(diagnosis.fits) or any(fault.fits_as for fault in answers.parameter_faults)
     running_draws, running_error = errors.running()
     has_settings = bool(model.kind.blocks)
     left_out = sentences.budget.left_out(
@@ -56,7 +55,7 @@ def trace_result(
         longer_run=answers.accuracy == "unknown" and not budget.overridden,
     )
     due = budget.step and not (evidence.impossible or evidence.weighted)
-    left_out += [sentences.budget.UNNAMED] * bool(due and not evidence.residuals)
+    left_out += [sentences.budget.UNNAMED] * bool(due and not evidence.conditioned)
     return TraceCheck(
         reason=sentences.trace.reason(evidence, ruling),
         **_verdict(
@@ -89,8 +88,8 @@ def trace_result(
         run_error_interval=(error.low, error.high),
         accuracy_reasons=tuple(sentences.run.accuracy(answers)),
         draws_for_accuracy=answers.draws_for_accuracy,
-        next_step=sentences.run.next_step(answers, bool(diagnosis.fits or faults)),
-        _sensitivity=ranges,
+        next_step=sentences.run.next_step(answers, fitted),
+        _sensitivity=view.sensitivities if view and tested and budget.sensitivity else tuple,
         _paths=_paths(measurements, errors.standard),
         _labels=measurements.draws.chains,
     )

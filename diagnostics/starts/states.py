@@ -67,9 +67,7 @@ class States:
                 for source in named
             }
             given = from_zero(model, Slots([draws], [slots], values))
-            for source in named:
-                whole = slots_due(model) is not None
-                require_valid(source, values[source.parameter], given.slots, whole, _last_draw)
+            require_valid(model, named, values, given.slots, _last_draw)
             found += compare_parameters(model, given, rng, independent=True)
         return tuple(
             replace(comparison, moves=comparison.name in self._moved) for comparison in found

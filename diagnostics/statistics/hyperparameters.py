@@ -14,7 +14,8 @@ from ...core import Array
 from ...core.errors import InputError
 from ...models.hyperparameters.hyperparameter import Hyperparameter
 from .findings import Finding, Suspect, significant, surprise
-from .monte_carlo import Averages
+from .grid import Grid
+from .monte_carlo import SHARE_FOR_INTERVAL, Averages
 
 HIDDEN_STATE_SHARE = 0.3
 """Of the false-alarm rate, if the draws of any hyperparameter or parameter are checked."""
@@ -24,7 +25,6 @@ _SOFTNESS = 0.2
 _SHARES = np.append(0.5, np.full(len(_QUANTILES), 0.5 / len(_QUANTILES)))
 """Of the false-alarm rate: half for the mean rank, and half for the quantiles."""
 _KNOTS = np.linspace(0, 1, 41)
-_MOST_DECIMALS = 10
 _FAR_OUT = 100.0
 """On a law's line. Beyond it, one program's value may underflow where another's does not."""
 _LEAST_FREEDOM = 10
@@ -77,28 +77,37 @@ def plainest_findings(compared: Sequence[Comparison], rate: float) -> tuple[Find
 
 
 class Gaps:
-    """Between the same series of their draws and of ours, as (series, draws) for each chain."""
+    """Between the same series of their draws and of ours, as (series, draws) for each chain.
+
+    Without ours, theirs should have mean zero. Only the first series that are `sized` give the
+    size of the error, and must have mixed for a pass.
+    """
 
     def __init__(
         self,
         theirs: Sequence[Array],
-        ours: Sequence[Array],
+        ours: Sequence[Array] | None,
         shares: Array,
         *,
         moves: bool,
         least_time: float = 1.0,
+        sized: int | None = None,
     ) -> None:
-        sampled = Averages.of(theirs)
-        gaps = Averages.of([a - b for a, b in zip(theirs, ours, strict=True)], wary=True)
+        differences = [a - b for a, b in zip(theirs, ours, strict=True)] if ours else theirs
+        gaps = Averages.of(differences, wary=True)
+        sampled = Averages.of(theirs) if ours else gaps
         self.sampled, self.mean, self._draws = sampled.mean, gaps.mean, gaps.draws
-        self._moves, least_time = moves, min(least_time, gaps.draws)
-        self._least_time = least_time
-        self._time = max(float(sampled.time.max()), least_time)
+        self._moves, self._least_time = moves, min(least_time, gaps.draws)
+        self._sized, times = slice(sized), sampled.time.clip(self._least_time)
+        self._time = float(times[self._sized].max())
         self._draws_needed = float(sampled.draws_to_trust(self._time))
-        at_least_time = np.sqrt(np.hstack(ours).var(axis=1) * max(least_time - 1, 0) / gaps.draws)
+        variances = np.hstack(ours or theirs).var(axis=1)
+        at_least_time = np.sqrt(variances * max(self._least_time - 1, 0) / gaps.draws)
         self._errors = np.maximum(gaps.standard_error, at_least_time) + 1 / gaps.draws
-        mixed = self._moves and gaps.draws >= self._draws_needed
-        self._z_scores = mixed * gaps.mean / self._errors
+        needed = sampled.draws_to_trust(self._time if ours else times)
+        self._z_scores = (moves & (gaps.draws >= needed)) * gaps.mean / self._errors
+        usable = moves & (gaps.draws >= SHARE_FOR_INTERVAL * needed)
+        self.usable_errors = np.where(usable, self._errors, np.inf)
         self.surprises = surprise(self._z_scores**2, gaps.freedom.clip(_LEAST_FREEDOM), shares)
         self._margins = -stdtrit(gaps.freedom, _RATE_OF_BOUND) * self._errors
 
@@ -114,9 +123,9 @@ class Gaps:
             suspects=tuple(
                 Suspect(finding, self.surprises[at]) for at, finding in findings.items()
             ),
-            error=float(np.abs(self.mean).max()),
-            standard_error=float(self._errors.max()),
-            bound=float((np.abs(self.mean) + self._margins).max()),
+            error=float(np.abs(self.mean)[self._sized].max()),
+            standard_error=float(self._errors[self._sized].max()),
+            bound=float((np.abs(self.mean) + self._margins)[self._sized].max()),
             z=float(self._z_scores[np.abs(self._z_scores).argmax()]),
         )
 
@@ -126,15 +135,16 @@ def compare(
     theirs: Sequence[Array],
     ours: Sequence[Array],
     least_time: float = 1.0,
+    step: int = 1,
 ) -> Comparison:
-    """Each side has an array for each chain. The first suspect is the median."""
+    """Each side has one draw in `step` of each chain. The first suspect is the median."""
     theirs, ours = _on_equal_terms(hyper, theirs, ours)
     knots = np.quantile(np.concatenate(ours), _KNOTS)
     their_series, our_series = (
         [_series(chain, knots) for chain in side] for side in (theirs, ours)
     )
     moves = bool(np.ptp(np.hstack(their_series)[0]))
-    gaps = Gaps(their_series, our_series, _SHARES, moves=moves, least_time=least_time)
+    gaps = Gaps(their_series, our_series, _SHARES, moves=moves, least_time=least_time / step)
 
     medians = (float(np.median(np.concatenate(side))) for side in (ours, theirs))
     worst = 1 + int(gaps.surprises[1:].argmax())
@@ -144,13 +154,7 @@ def compare(
         0: Finding(f"the median of {hyper.name}", *medians),
         worst: Finding(under, chance - float(gaps.mean[worst]), chance),
     }
-    return gaps.comparison(hyper.name, findings)
-
-
-def rounded_like(ours: Array, theirs: Array) -> Array:
-    enough = (d for d in range(_MOST_DECIMALS) if np.allclose(theirs.round(d), theirs, 1e-14, 0))
-    decimals = next(enough, None)
-    return ours.round(decimals) if decimals is not None and np.ptp(theirs) else ours
+    return gaps.comparison(hyper.name, findings, step)
 
 
 def _on_equal_terms(
@@ -163,7 +167,8 @@ def _on_equal_terms(
             f"the draws of {hyper.name} hold {flat[~inside][0]:g}, which {hyper.law} cannot "
             "give: name the right column, on the scale of the spec"
         )
-    ours = [rounded_like(chain, flat) for chain in ours]
+    grid = Grid.of(flat)
+    theirs, ours = ([grid.round(chain) for chain in side] for side in (theirs, ours))
     if low > -np.inf:
         low, high = hyper.law.value(np.array([-_FAR_OUT, _FAR_OUT]))
     return [chain.clip(low, high) for chain in theirs], [chain.clip(low, high) for chain in ours]

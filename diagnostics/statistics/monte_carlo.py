@@ -16,6 +16,8 @@ from ...core.threads import for_spans
 BATCHES, _SERIES_PER_JOB = 1024, 512
 _LEAST_EFFECTIVE_DRAWS, _LEAST_TIMES_PER_CHAIN = 200, 30
 """With fewer in all or in each chain, an autocorrelation time is itself too far off to use."""
+SHARE_FOR_INTERVAL = 0.25
+"""Of those, that are enough for a rough interval."""
 _COARSER, _LEAST_COARSE_BATCHES = 16, 32
 """The second, closer look takes batches this many times as long, if that leaves this many."""
 _CLEARLY_SLOWER = 2

@@ -12,19 +12,18 @@ import numpy as np
 from ...core import Array
 from ...models import Model
 from ...models.drawing.parameters import Parameter, draw_for_clusters, seconds_to_draw
+from ...models.drawing.uncollapsed import sizes_of
+from .departures import Scores
 from .findings import Finding
-from .hyperparameters import Comparison, Gaps, rounded_like
+from .grid import Grid
+from .hyperparameters import Comparison, Gaps
 from .parts import every
+from .ranks import ASPECTS
 
 _FEWEST_RIVALS, _MOST_RIVALS = 3, 8
 """Our draws among which each value is ranked. More show a wrong spread sooner."""
 _MOST_SECONDS, _LEAST_DRAWS = 6.0, 400
 _SECONDS_TO_MEASURE, _DRAWS_TO_MEASURE, _RIVALS_TO_MEASURE = 2.0, 100, (20, 400)
-_ASPECTS = (
-    "the chance that {} is above another draw",
-    "the chance that {} is further than another draw from the other clusters'",
-    "the chance that {} is outside the range of some other draws",
-)
 _SHARES = np.array([0.4, 0.2, 0.4])
 _NEAR_THE_EDGE = 1e-12
 """Of a probability or a rate. Programs differ in what they round to 0 and 1."""
@@ -53,6 +52,12 @@ class Slots(NamedTuple):
         return sum(map(len, self.chains))
 
     @property
+    def width(self) -> int:
+        """The number of slots."""
+        shown = (chains[0].shape[1] for chains in self.values.values())
+        return next(shown, 0) or max(int(chain.max()) for chain in self.slots) + 1
+
+    @property
     def mean_k(self) -> float:
         return float(np.concatenate([chain.max(axis=1) for chain in self.chains]).mean() + 1)
 
@@ -74,6 +79,7 @@ def compare_parameters(
     most_seconds: float = _MOST_SECONDS,
     *,
     independent: bool = False,
+    least_time: float = 1.0,
 ) -> tuple[Comparison, ...]:
     affordable = most_seconds / (given.draws * seconds_to_draw(model, given.mean_k))
     copies = int(np.clip(affordable - 1, _FEWEST_RIVALS, _MOST_RIVALS))
@@ -87,23 +93,24 @@ def compare_parameters(
         )
         for parameter in used.values
     }
+    k = draws.max(axis=1) + 1
+    largest = np.cumsum(k) - k + _largest(draws)
     times = {
         parameter: 1.0
         if independent
-        else _time_of_steps(given, parameter, _variance_of_largest(sides[parameter][2], draws))
+        else time_of_steps(given, parameter, sides[parameter][2][:, largest])
         for parameter in sides
     }
-    slowest, found = max(times.values()), []  # Each is drawn given the others.
+    slowest, found = max(least_time, *times.values()), []  # Each is drawn given the others.
     for parameter, (theirs, one_of_ours, its_rivals) in sides.items():
         their_series, our_series = (
-            np.split(_series(side, its_rivals, draws.max(axis=1) + 1), ends, axis=1)
-            for side in (theirs, one_of_ours)
+            np.split(_series(side, its_rivals, k), ends, axis=1) for side in (theirs, one_of_ours)
         )
         moves = times[parameter] < np.inf
         gaps = Gaps(their_series, our_series, _SHARES, moves=moves, least_time=slowest / step)
         findings = [
             Finding(aspect.format(parameter.key), float(sampled - gap), float(sampled))
-            for aspect, sampled, gap in zip(_ASPECTS, gaps.sampled, gaps.mean, strict=True)
+            for aspect, sampled, gap in zip(ASPECTS, gaps.sampled, gaps.mean, strict=True)
         ]
         order = np.argsort(-gaps.surprises, kind="stable")
         found.append(gaps.comparison(parameter.key, {at: findings[at] for at in order}, step))
@@ -111,7 +118,7 @@ def compare_parameters(
 
 
 def _on_equal_terms(parameter: Parameter, theirs: Array, *ours: Array) -> list[Array]:
-    sides = [theirs, *(rounded_like(side, theirs) for side in ours)]
+    sides = list(map(Grid.of(theirs).round, (theirs, *ours)))
     if parameter.name not in ("p", "rate"):
         return sides
     high = 1 - _NEAR_THE_EDGE if parameter.name == "p" else np.inf
@@ -134,24 +141,15 @@ def _summary(values: Array) -> Array:
     return np.arcsinh(values.reshape(*values.shape[:2], -1)).mean(axis=2)
 
 
-def _variance_of_largest(rivals: Array, draws: Array) -> float:
-    """The conditional variance of the largest cluster's summary, averaged over the draws."""
-    k = draws.max(axis=1) + 1
-    largest = np.cumsum(k) - k + _largest(draws)
-    return float(_summary(rivals[:, largest]).var(axis=0, ddof=1).mean())
-
-
 def _largest(labels: Array) -> Array:
-    width = int(labels.max()) + 1
-    cells = labels + width * np.arange(len(labels))[:, None]
-    return (
-        np.bincount(cells.ravel(), minlength=width * len(labels)).reshape(-1, width).argmax(axis=1)
-    )
+    return sizes_of(labels, int(labels.max()) + 1).argmax(axis=1)
 
 
-def _time_of_steps(given: Slots, parameter: Parameter, variance_due: float) -> float:
+def time_of_steps(given: Slots, parameter: Parameter, rivals: Array) -> float:
     """The autocorrelation time at which the largest cluster's value crosses its conditional, or
     its own range if that is less. It is infinite if the value makes no steps.
+
+    `rivals` has several of our draws of it, (rivals, draws, ...), for each of some draws.
 
     Ranks change with our draws and with the labels, and so can hide that the values crawl.
     """
@@ -164,22 +162,15 @@ def _time_of_steps(given: Slots, parameter: Parameter, variance_due: float) -> f
     squares = np.concatenate(steps) ** 2
     if not squares.any():
         return np.inf
-    variance = min(variance_due, float(np.concatenate(paths).var()))
+    due = _summary(rivals).var(axis=0, ddof=1)
+    variance = float(np.concatenate(paths).var())
+    variance = min(variance, due[np.isfinite(due)].mean()) if np.isfinite(due).any() else variance
     return float(np.clip(4 * variance / squares.mean() - 1, 1, given.draws))
 
 
-class Departure(NamedTuple):
-    """Of a parameter from its conditional."""
-
-    shift: float
-    """In its standard deviations."""
-    spread: float
-    """Beside what is due."""
-
-
-def departure(
+def scores_among_rivals(
     model: Model, given: Slots, parameter: Parameter, rng: np.random.Generator
-) -> Departure:
+) -> Scores:
     """From a few draws, each with many rivals, as sizes need a sharper centre than ranks."""
     used = given.every(max(1, given.draws // _DRAWS_TO_MEASURE))
     affordable = _SECONDS_TO_MEASURE / (used.draws * seconds_to_draw(model, used.mean_k))
@@ -190,8 +181,8 @@ def departure(
     else:
         rivals = draw_for_clusters(model, draws, [parameter], copies, rng)[parameter.key]
     centre, scale = rivals.mean(axis=0), rivals.std(axis=0, ddof=1)
-    scores = ((used.of_clusters(parameter) - centre)[scale > 0] / scale[scale > 0]).clip(
-        -_MOST_SCORE, _MOST_SCORE
-    )
-    beyond_the_centres = max(scores.var() - 1 / copies, 0.0)
-    return Departure(float(scores.mean()), float(np.sqrt(beyond_the_centres)))
+    of_clusters = (used.of_clusters(parameter) - centre) / np.where(scale > 0, scale, np.nan)
+    occupied = sizes_of(draws, int(draws.max()) + 1) > 0
+    scores = np.full((*occupied.shape, of_clusters[0].size), np.nan)
+    scores[occupied] = of_clusters.reshape(len(of_clusters), -1).clip(-_MOST_SCORE, _MOST_SCORE)
+    return Scores(scores, draws)

@@ -13,7 +13,7 @@ from ...core.labels import distinct
 from ...core.threads import map_threads, spans
 from .features import FEATURES, Conditioner
 from .findings import Finding, Suspect, surprise, suspects
-from .monte_carlo import BATCHES, Averages, Tally, batch_length
+from .monte_carlo import BATCHES, SHARE_FOR_INTERVAL, Averages, Tally, batch_length
 from .pace import pace
 
 POOLED = slice(len(FEATURES))
@@ -23,7 +23,6 @@ _POOLED_SHARE = 0.75
 _ROUNDING_PER_ITEM = 1e-8
 _LEAST_SHARE_OF_VARIANCE = 0.5
 """A series that varies less, beside what the conditionals say, has not yet made some rare move."""
-_SHARE_FOR_INTERVAL = 0.25
 _LEAST_WITHOUT_ORDER = 20
 """Effective draws. These are a worst case and not an estimate, so few are enough."""
 _ITEMS_PER_JOB, _MOST_BATCH_SUMS, _LEAST_BATCHES = 1 << 16, 1 << 22, 128
@@ -110,7 +109,7 @@ class Residuals:
             time[POOLED] = np.maximum(time[POOLED], self._variance_of_copies() / variance[POOLED])
             freedom = averages.draws / time
             counts = (freedom >= _LEAST_WITHOUT_ORDER) & (np.arange(len(time)) < POOLED.stop)
-        usable = np.less_equal(_SHARE_FOR_INTERVAL * averages.draws_to_trust(time), averages.draws)
+        usable = np.less_equal(SHARE_FOR_INTERVAL * averages.draws_to_trust(time), averages.draws)
         standard_error = np.sqrt(variance * time / averages.draws)
         beyond_rounding = (np.abs(averages.mean) - _ROUNDING_PER_ITEM * self.n).clip(0)
         z_scores = np.where(counts, np.sign(averages.mean) * beyond_rounding / standard_error, 0.0)

@@ -2,26 +2,34 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ...models import Model
 from ..diagnosis.parameters import ParameterFault, parameter_fault
-from ..diagnosis.sensitivity import Sensitivity, sensitivity
 from ..rulings import Ruling
 from ..slots import with_labels
 from ..statistics.errors import Errors
 from ..statistics.findings import significant
-from ..statistics.parts import settled
-from ..statistics.residuals import POOLED
+from ..statistics.parts import settled, thinned
+from ..statistics.ranks import labels_switch
 from ..statistics.run_error import RunError
 from .accuracy import Accuracy, accuracy
 from .advice import draws_for_accuracy
-from .conditioned import Conditioned
 from .evidence import Evidence
 from .flaws import Flaw, flaws
 from .measuring import Measurements
 from .rules import rule
+from .views import View
+
+_DRAWS_TO_SEE_SWITCHING = 1000
+
+
+class Cut(NamedTuple):
+    """Of sticks, too short for the stated prior."""
+
+    sticks: int
+    only_fault: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,50 +44,49 @@ class Answers:
     draws_for_accuracy: int | None
     """How many more, for a run that is inaccurate by chance alone."""
     parameter_faults: tuple[ParameterFault, ...]
+    cut: Cut | None
+    labels_switch: bool
 
 
 def answer(measurements: Measurements, errors: Errors) -> Answers:
     evidence, error = measurements.evidence(errors), measurements.run_error(errors)
     ruling, word = rule(evidence), accuracy(error.whole, evidence.tolerance)
-    inaccurate, fails = word == "inaccurate", ruling.verdict == "fail"
+    inaccurate, views, given = word == "inaccurate", measurements.views, measurements.draws.slots
+    tested = not (evidence.impossible or evidence.weighted)
+    fails = ruling.verdict == "fail"
+    stuck = views.stuck if inaccurate and tested and not fails else None
+    cut = views.harmful_cut if fails and tested else None
+    by_chance = inaccurate and not (fails or stuck)
     return Answers(
         evidence=evidence,
         ruling=ruling,
         accuracy=word,
         error=error,
-        parameter_faults=_parameter_faults(measurements, evidence) if fails else (),
-        flaws=flaws(errors, evidence.still, evidence.tolerance) if inaccurate else (),
-        draws_for_accuracy=draws_for_accuracy(evidence) if inaccurate and not fails else None,
+        parameter_faults=_parameter_faults(cut or views.best) if fails and tested else (),
+        cut=Cut(cut.count, cut.fits) if cut else None,
+        flaws=flaws(errors, evidence.still, evidence.tolerance, stuck) if inaccurate else (),
+        draws_for_accuracy=draws_for_accuracy(evidence) if by_chance else None,
+        labels_switch=bool(
+            given and labels_switch(np.concatenate(thinned(given.slots, _DRAWS_TO_SEE_SWITCHING)))
+        ),
     )
 
 
-def _parameter_faults(measurements: Measurements, evidence: Evidence) -> tuple[ParameterFault, ...]:
+def _parameter_faults(view: View) -> tuple[ParameterFault, ...]:
     """The furthest off first."""
-    model = measurements.statistics.model
-    draws = measurements.draws
-    rate = evidence.rates.each_variable
+    model, draws, faults = view.model, view.draws, list[ParameterFault]()
     if not draws.slots:
         return ()
     given = draws.slots.cut(settled)
-    hyperparameters = {k: settled(chains) for k, chains in draws.hyperparameters.items()}
+    shared = {name: settled(chains) for name, chains in draws.hyperparameters.items()}
     relabel = (
-        partial(with_labels, model, hyperparameters=hyperparameters, seed=0)
-        if draws.labels_drawn
-        else None
+        partial(with_labels, model, hyperparameters=shared, seed=0) if draws.labels_drawn else None
     )
     by_key = {parameter.key: parameter for parameter in given.values}
-    faults = tuple(
-        parameter_fault(
-            model, given, by_key[comparison.name], draws.variables[comparison.name], relabel
-        )
-        for comparison in sorted(evidence.parameters, key=lambda comparison: -abs(comparison.z))
-        if significant(comparison.suspects, rate)
-    )
-    rescaled = tuple(fault for fault in faults if fault.fits_as)
-    return rescaled if rescaled and draws.labels_drawn else faults  # Wrong labels spoil the rest.
-
-
-def sensitivities(model: Model, draws: Conditioned) -> tuple[Sensitivity, ...]:
-    errors, mean = draws.paced, draws.residuals.averages.mean[POOLED]
-    standard_error = np.where(errors.usable, errors.standard_error, np.inf)[POOLED]
-    return sensitivity(model.kind, draws.chains, mean, standard_error)
+    for comparison in sorted(view.parameters, key=lambda comparison: -abs(comparison.z)):
+        if significant(comparison.suspects, view.test.rates.each_variable):
+            parameter, variable = by_key[comparison.name], draws.variables[comparison.name]
+            scores = view.scores(parameter)
+            faults.append(parameter_fault(model, given, parameter, variable, scores, relabel))
+    rescaled = [fault for fault in faults if fault.fits_as]
+    return tuple(rescaled if rescaled and draws.labels_drawn else faults)  # Wrong labels spoil all.

@@ -16,7 +16,6 @@ from ..slots import (
     Named,
     from_zero,
     require_valid,
-    slots_due,
     with_labels,
 )
 from ..statistics.parameters import Slots
@@ -31,6 +30,8 @@ class Draws:
     warmup: int
     gaps: bool
     """Whether it is our run of a step whose labels had gaps."""
+    ours: bool = False
+    """Whether we ran it."""
     independent: bool = False
     """Whether they are as independent as they look: the user says so, or we ran them."""
     weights: list[Array] | None = None
@@ -42,7 +43,7 @@ class Draws:
     labels_drawn: bool = False
     """By us, from those."""
     written: Sequence[Array] = ()
-    """The labels as they were written, if the model gives them a meaning."""
+    """The labels as they were written, if they may be components or sticks."""
 
     @property
     def most_k(self) -> int:
@@ -85,11 +86,12 @@ def read_draws(
         hyperparameters=hyperparameters,
         warmup=warmup,
         gaps=isinstance(source, Run) and source.gaps,
+        ours=isinstance(source, Run),
         independent=independent or isinstance(source, Run),
         slots=slots,
         variables={named.parameter.key: named.name for named in beside.parameters},
         labels_drawn=not trace.chains,
-        written=[chain[warmup:] for chain in trace.slots] if model.kind.components else (),
+        written=[chain[warmup:] for chain in trace.slots] if not slots else (),
     )
     if not beside.weights.given:
         return draws
@@ -119,9 +121,7 @@ def _slots(
     if trace.chains:
         chains, slots = ([chain[warmup:] for chain in each] for each in (trace.chains, trace.slots))
         given = from_zero(model, Slots(chains, slots, values))
-    for named in parameters:
-        all_slots = not given or slots_due(model) is not None
-        require_valid(named, values[named.parameter], given and given.slots, all_slots, place)
+    require_valid(model, parameters, values, given and given.slots, place)
     return given or with_labels(model, values, hyperparameters, seed)
 
 

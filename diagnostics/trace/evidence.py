@@ -38,6 +38,13 @@ class StillChain(NamedTuple):
     """Of that partition, if the standard knows it."""
 
 
+class Arrangement(NamedTuple):
+    """A part of a sampler's hidden state that it may be slow to change."""
+
+    ordered: str | None
+    """The variable whose slots are kept in order, or None for the order of the sticks."""
+
+
 class Slowest(NamedTuple):
     statistic: str
     time: float
@@ -63,6 +70,8 @@ class Evidence:
     """The residuals, before the pace of the moves or the lack of an order is allowed for."""
     hyperparameters: tuple[Comparison, ...] = ()
     parameters: tuple[Comparison, ...] = ()
+    assumes_mixing: bool = False
+    """Whether those tests average over a hidden state that the trace could have shown."""
 
     exact: bool = True
     trusted: bool = True
@@ -87,6 +96,11 @@ class Evidence:
     @property
     def compared(self) -> tuple[Comparison, ...]:
         return self.hyperparameters + self.parameters
+
+    @property
+    def conditioned(self) -> bool:
+        """Whether the draws were held against their conditionals."""
+        return bool(self.residuals or self.parameters)
 
     @property
     def mixed(self) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..statistics.errors import Errors
 from ..statistics.monte_carlo import Tally
-from .evidence import StillChain
+from .evidence import Arrangement, StillChain
 
 _SELDOM = 0.2
 """An outcome is all but missing if it comes up under this share of the time that is due."""
@@ -53,15 +53,20 @@ class OffPair(NamedTuple):
     expected: float
 
 
-Flaw = NeverMoved | ShortWarmup | MinorMode | MissingK | OffK | OffPair
+Flaw = NeverMoved | Arrangement | ShortWarmup | MinorMode | MissingK | OffK | OffPair
 
 
-def flaws(errors: Errors, still: tuple[StillChain, ...], tolerance: float) -> tuple[Flaw, ...]:
+def flaws(
+    errors: Errors,
+    still: tuple[StillChain, ...],
+    tolerance: float,
+    stuck: Arrangement | None = None,
+) -> tuple[Flaw, ...]:
     """First any that lie in some of the draws, and then those of the whole."""
     found: list[Flaw | None] = [
         NeverMoved(tuple(stuck.chain for stuck in still)) if still else None
     ]
-    found.append(_short_warmup(errors) or (None if still else _minor_mode(errors)))
+    found += [stuck, _short_warmup(errors) or (None if still else _minor_mode(errors))]
     return (*filter(None, found), *_of_the_whole(errors, tolerance))
 
 

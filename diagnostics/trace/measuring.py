@@ -1,6 +1,6 @@
 """From a trace to its evidence."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -8,30 +8,27 @@ import numpy as np
 
 from ...core import Array
 from ...core.labels import once_each
-from ...core.progress import announce
-from ...core.threads import map_threads, thread_count
-from ...models.kinds import Density
+from ...core.threads import map_threads
 from ...oracle import ExactPosterior
+from ..slots import shows_every_parameter
 from ..statistics import seeds
 from ..statistics.errors import Errors
 from ..statistics.findings import impossible_draw
-from ..statistics.hyperparameters import Comparison, compare
 from ..statistics.mixing import Mixing
-from ..statistics.order import looks_independent
-from ..statistics.parameters import compare_parameters
-from ..statistics.parts import every, last_of, settled
+from ..statistics.order import looks_independent, time_by_disagreement
+from ..statistics.parts import last_of
 from ..statistics.run_error import RunError, run_error
 from ..statistics.series import Statistics
 from ..statistics.standard import Standard
 from .budget import Budget
-from .conditioned import Conditioned, best_of
 from .draws import Draws
 from .evidence import Evidence, Rates, Slowest, StillChain
 from .excuses import inexcusable
-from .namings import namings
+from .viewing import Views
+from .views import Test
 
-_SWEEPS_PER_DRAW = 1.5
-"""What the residuals cost."""
+_VALUES_FOR_ORDER = 4
+"""Of each parameter, whose paths may show an order that the labels do not."""
 
 
 def _held(log_of: Callable[[Array], Array], step: int, chain: Array) -> Array:
@@ -60,6 +57,8 @@ class Measurements:
         log_of = posterior.log_probability if posterior else self._model.kind.proxy.log_joint
         self._logs = list(map_threads(partial(_held, log_of, budget.log_step), self._chains))
         self._averages = statistics.averages(self._chains, self._logs, self.draws.weights)
+        self._disagreement = time_by_disagreement(self._averages) if self._worth_less else 1.0
+        self._averages.time = self._averages.time.clip(self._disagreement)
         self._latest = statistics, self._averages
         found = (
             impossible_draw(chain, logs, index, draws.warmup)
@@ -82,8 +81,8 @@ class Measurements:
         )
         if self.impossible or evidence.weighted:
             return evidence
-        items = self._model.items
-        if conditioned := self.conditioned:
+        items, view = self._model.items, self.views.best
+        if conditioned := view.labels:
             evidence = replace(
                 evidence,
                 residuals=conditioned.residuals.suspects(conditioned.errors, items),
@@ -93,16 +92,31 @@ class Measurements:
             evidence,
             in_step=seeds.in_step(self._openings),
             orderless=self._orderless,
-            hyperparameters=self._comparisons(),
-            parameters=self._parameters,
+            hyperparameters=view.hyperparameters,
+            parameters=view.parameters,
+            assumes_mixing=not (
+                self.draws.ours or shows_every_parameter(self._model, self.draws.variables)
+            ),
         )
+
+    @cached_property
+    def views(self) -> Views:
+        test = Test(
+            model=self._model,
+            draws=self.draws,
+            budget=self.budget,
+            rates=self._rates(),
+            seed=self._seed,
+            ordered=not self._orderless,
+            least_time=self._disagreement,
+        )
+        return Views(test)
 
     def errors(self, standard: Standard) -> Errors:
         if not standard.statistics.same_as(self._latest[0]):
-            self._latest = (
-                standard.statistics,
-                standard.statistics.averages(self._chains, self._logs, self.draws.weights),
-            )
+            averages = standard.statistics.averages(self._chains, self._logs, self.draws.weights)
+            averages.time = averages.time.clip(self._disagreement)
+            self._latest = standard.statistics, averages
         return Errors(standard, self._latest[1])
 
     def without_standard(self) -> Standard:
@@ -133,7 +147,8 @@ class Measurements:
             return evidence
         surprises = errors.surprise()
         # The search for an excuse is costly.
-        needs_excuse = surprises.max() >= -np.log(rates.means) and not evidence.orderless
+        off = surprises.max() >= -np.log(rates.means)
+        needs_excuse = off and not evidence.orderless and not self.views.may_be_stuck
         return replace(
             evidence,
             means=standard.suspects(errors.mean, surprises),
@@ -143,80 +158,14 @@ class Measurements:
     def run_error(self, errors: Errors) -> RunError:
         return run_error(errors, self._rates().whole, self._chains, self.draws.weights)
 
-    @cached_property
-    def _our_hyperparameters(self) -> list[Array]:
-        """Our own draws of the hyperparameters, given each of the trace's partitions."""
-        rng = np.random.default_rng([self._seed, 0xD1CE])
-        return [
-            self._model.kind.draw_hyperparameters(chain, rng) for chain in settled(self._chains)
-        ]
-
-    def _comparisons(self) -> tuple[Comparison, ...]:
-        theirs = self.draws.hyperparameters
-        return tuple(
-            compare(
-                hyper,
-                settled(theirs[hyper.name]),
-                [chain[:, at] for chain in self._our_hyperparameters],
-                self._least_time,
-            )
-            for at, hyper in enumerate(self._model.kind.hyperparameters)
-            if hyper.name in theirs
-        )
-
-    @cached_property
-    def _parameters(self) -> tuple[Comparison, ...]:
-        if not self.draws.slots or self.impossible or self.draws.weights is not None:
-            return ()
-        rng = np.random.default_rng([self._seed, 0x9A4A])
-        return compare_parameters(self._model, self.draws.slots.cut(settled), rng)
-
-    @property
-    def _least_time(self) -> float:
-        """Labels may change freely, yet are no quicker than the parameters that they come from."""
-        return max((comparison.least_time for comparison in self._parameters), default=1.0)
-
     def _slowest(self, statistics: Statistics, mixing: Mixing) -> Slowest:
         of_labels = Slowest(
             statistics.name(mixing.slowest), mixing.slowest_time, mixing.draws_needed
         )
-        if not self._parameters or self._least_time <= of_labels.time:
+        tested = self.draws.slots and not self.impossible
+        if not tested or (time := self.views.best.least_time) <= of_labels.time:
             return of_labels
-        needed = float(self._averages.draws_to_trust(self._least_time))
-        return Slowest("the clusters' parameters", self._least_time, needed)
-
-    def _used(self, chains: Sequence[Array]) -> list[Array]:
-        return settled(every(self.budget.step, chains))
-
-    @cached_property
-    def conditioned(self) -> Conditioned | None:
-        """None if that is left out."""
-        if not self.budget.step:
-            return None
-        kind, chains = self._model.kind, self._used(self._chains)
-        places = self._averages.mean[self.statistics.k] + 1
-        work = _SWEEPS_PER_DRAW * sum(map(len, chains)) * kind.sweep_seconds(places)
-        seconds = self.budget.seconds or work / thread_count()
-        announce("holding the draws against their conditionals", seconds)
-        under = partial(
-            Conditioned,
-            kind,
-            chains,
-            rate=self._rates().residuals,
-            ordered=not self._orderless,
-            least_time=self._least_time,
-        )
-        return best_of(map(under, self._readings(chains)))
-
-    def _readings(self, chains: Sequence[Array]) -> Iterator[Sequence[Array] | None]:
-        """What the conditionals are given, beside the other items' labels."""
-        kind, rng = self._model.kind, np.random.default_rng([self._seed, 0xD1CE])
-        if isinstance(kind, Density) and kind.components:
-            yield from namings(kind, chains, self._used(self.draws.written or self._chains), rng)
-        elif kind.walk and self.budget.step > 1:
-            yield [kind.draw_hyperparameters(chain, rng) for chain in chains]
-        else:
-            yield self._our_hyperparameters if kind.walk else None
+        return Slowest("the clusters' parameters", time, float(self._averages.draws_to_trust(time)))
 
     def paths(self, step: int = 1, most: int | None = None) -> list[Array]:
         """k and the log joint, as (2, draws) for each chain."""
@@ -228,9 +177,30 @@ class Measurements:
         return self.paths(most=max(map(len, last_of(self._chains))))
 
     @cached_property
+    def _some_chain_has_no_order(self) -> bool:
+        if self.draws.independent or self.draws.weights is not None:
+            return False
+        return any(
+            looks_independent(self._with_values(*path)) for path in enumerate(self._openings)
+        )
+
+    def _with_values(self, chain: int, paths: Array) -> Array:
+        """With a few parameters, and their distances from the middle, which NUTS keeps longer."""
+        rows, length = [paths], paths.shape[1]
+        for chains in self.draws.slots.values.values() if self.draws.slots else ():
+            values = chains[chain][:length].reshape(length, -1)[:, :_VALUES_FOR_ORDER]
+            ranks = values.argsort(axis=0).argsort(axis=0).T[np.ptp(values, axis=0) > 0] / length
+            rows += [ranks, np.abs(ranks - 0.5)]
+        return np.vstack(rows)
+
+    @property
     def _orderless(self) -> bool:
-        undeclared = len(self._chains) == 1 and not self.draws.independent
-        return undeclared and looks_independent(self._openings[0])
+        return len(self._chains) == 1 and self._some_chain_has_no_order
+
+    @property
+    def _worth_less(self) -> bool:
+        """Than they look, perhaps, as are the particles of a filter."""
+        return len(self._chains) > 1 and self._some_chain_has_no_order
 
     def _still_chains(self, standard: Standard) -> tuple[StillChain, ...]:
         posterior = standard.posterior

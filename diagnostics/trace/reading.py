@@ -12,6 +12,7 @@ from ...formats.traces import NotLabelsError, Request, Trace, cut_like, read_lab
 from ...models import Model
 from ...models.drawing.parameters import WEIGHTS, Parameter
 from ...models.priors.finite import has_equal_weights
+from ...models.priors.stick_breaking import StickBreaking
 from ...samplers import Run
 from ..slots import (
     Named,
@@ -50,9 +51,13 @@ def read_trace(
         match=match,
         columns=columns,
         unweighted=unweighted,
-        keep_slots=bool(model.kind.components),
+        keep_slots=_labels_have_meaning(model),
     )
     return read_labels(_unwrapped(source), request)
+
+
+def _labels_have_meaning(model: Model) -> bool:
+    return bool(model.kind.components) or isinstance(model.prior, StickBreaking)
 
 
 def request_for(model: Model, **choices: Any) -> Request:
@@ -120,7 +125,7 @@ class Beside(NamedTuple):
             labelled=variable is not False,
             columns=columns + self.weights.columns,
             arrays=list(named.values()),
-            keep_slots=bool(self.parameters or model.kind.components),
+            keep_slots=bool(self.parameters) or _labels_have_meaning(model),
             unweighted=self.weights.declared,
             **self._lead(model),
             **choices,

@@ -1,6 +1,6 @@
-"""The clusters' parameters and weights in many draws at once: given labels, and giving labels."""
+"""The clusters' parameters and weights, and draws of them given many partitions at once."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -8,7 +8,6 @@ import numpy as np
 from scipy.special import softmax
 
 from ...core import Array
-from ...core.errors import InputError, listing
 from ...core.threads import spans
 from ..model import Model
 from ..priors import Prior
@@ -17,6 +16,7 @@ from ..priors.stick_breaking import StickBreaking, process_of
 from ..statement import Statement
 
 WEIGHTS = "weights"
+_TO_PRECISION = {"sd": -2.0, "variance": -1.0, "covariance": -1.0}
 _CELLS_PER_PASS = 1 << 21
 _SECONDS_PER_CELL, _SECONDS_TO_RESTATE = 1e-8, 5e-4
 
@@ -46,6 +46,23 @@ def parameters_of(model: Model) -> dict[str, Parameter]:
             for key, name in zip(keys, names, strict=True):
                 found[key] = Parameter(key, name, index, one[name].shape[1:], keys)
     return found
+
+
+def natural_name(name: str) -> str:
+    """Every spread is worked with as a precision."""
+    return "precision" if name in _TO_PRECISION else name
+
+
+def is_inverted(parameter: Parameter) -> bool:
+    return parameter.name in _TO_PRECISION
+
+
+def on_natural_scale(parameter: Parameter, values: Array, *, back: bool = False) -> Array:
+    if parameter.name == "covariance":
+        return np.linalg.inv(values)
+    power = _TO_PRECISION.get(parameter.name, 1)
+    with np.errstate(divide="ignore", over="ignore"):
+        return values if power == 1 else values ** (1 / power if back else power)
 
 
 def seconds_to_draw(model: Model, clusters: float) -> float:
@@ -131,60 +148,3 @@ def _weights(prior: Prior, sizes: Array, copies: int, rng: np.random.Generator) 
 def _components(prior: DirichletWeights, n: int, k: int) -> tuple[Array, Array]:
     counts, logs = components_given(prior, n, k)
     return counts, softmax(logs)
-
-
-def draw_slots(
-    model: Model,
-    given: Mapping[Parameter, Array],
-    hyperparameters: Mapping[str, Array],
-    rng: np.random.Generator,
-) -> Array:
-    """(draws, items), from (draws, slots, ...) of every parameter and any weights."""
-    count, slots = next(iter(given.values())).shape[:2]
-    weights = next(
-        (v for parameter, v in given.items() if parameter.key == WEIGHTS), np.ones((count, slots))
-    )
-    by_term = [
-        _of_term(model, index, given, hyperparameters, slots) for index in range(len(model.terms))
-    ]
-    cells = [term.values(model.table) for term in model.terms]
-    out = np.empty((count, model.n), np.min_scalar_type(-slots))
-    per_pass = max(1, _CELLS_PER_PASS // (slots * sum(of_term.size for of_term in cells)))
-    for start, stop in spans(count, per_pass):
-        with np.errstate(divide="ignore", over="ignore"):
-            logs = np.log(weights[start:stop])[:, :, None]
-            for term, values, parameters in zip(model.terms, cells, by_term, strict=True):
-                of_pass = {
-                    name: each[start * slots : stop * slots] for name, each in parameters.items()
-                }
-                logs = logs + term.likelihood.log_densities(values, of_pass).reshape(
-                    -1, slots, model.n
-                )
-        out[start:stop] = (logs + rng.gumbel(size=logs.shape)).argmax(axis=1)
-    return out
-
-
-def _of_term(
-    model: Model,
-    index: int,
-    given: Mapping[Parameter, Array],
-    hyperparameters: Mapping[str, Array],
-    slots: int,
-) -> dict[str, Array]:
-    """What its `log_densities` takes, with a row for each slot of each draw."""
-    likelihood, suffix = model.terms[index].likelihood, model.statement.suffix(index)
-    found = {
-        parameter.name: values.reshape(-1, *parameter.shape)
-        for parameter, values in given.items()
-        if parameter.term == index
-    }
-    for names in likelihood.needs:
-        if found.keys().isdisjoint(names):
-            choices = listing(name + suffix for name in names).replace(", ", " or ")
-            raise InputError(f"to draw labels, {likelihood.name} also needs --parameter {choices}")
-    for hyper in model.kind.hyperparameters:
-        if hyper.owner == index and hyper.key in likelihood.shared_in_density:
-            if hyper.name not in hyperparameters:
-                raise InputError(f"to draw labels, also give --hyperparameter {hyper.name}")
-            found[hyper.key] = hyperparameters[hyper.name].repeat(slots)[:, None]
-    return found

@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core import Array
+from ...core.errors import InputError
 from ...core.lanes import LANES
 from ...core.threads import spans
 from ..compiled.statistics import Block
 from ..hyperparameters.drawing import Drawn
 from ..hyperparameters.hyperparameter import Hyperparameter
 from ..hyperparameters.walk import Walk
+from ..statement import Statement
 from ..user_functions.function import Function
 from .state import Target
 
@@ -107,6 +109,10 @@ class Kind(ABC):
         weights = np.exp(block.log_weights[0] - block.log_weights[0].max(axis=1, keepdims=True))
         return weights / weights.sum(axis=1, keepdims=True)
 
+    def restated(self, statement: Statement) -> "Kind":
+        """The same data under another statement of the same kind."""
+        raise InputError("a log density has no prior or likelihood to change")
+
     def suggestions(self) -> list[Array]:
         """Possible partitions that its data suggest."""
         return []
@@ -131,11 +137,12 @@ class Kind(ABC):
         return np.flatnonzero(np.isfinite(self.proxy.log_v))
 
 
-def blocks_of_conditionals(draws: Array) -> Iterator[tuple[slice, Conditionals]]:
-    """Some of the draws at a time, and room for their conditionals."""
+def blocks_of_conditionals(draws: Array, width: int = 0) -> Iterator[tuple[slice, Conditionals]]:
+    """Some of the draws at a time, and room for their conditionals. The caller may need a
+    greater `width` for each item."""
     n = draws.shape[1]
     places = math.ceil((int(draws.max()) + 2) / LANES) * LANES
-    most = min(len(draws), max(1, _CELLS_PER_BLOCK // (n * places)))
+    most = min(len(draws), max(1, _CELLS_PER_BLOCK // (n * max(places, width))))
     log_weights, gains = np.empty((2, most, n, places))
     for start, stop in spans(len(draws), most):
         count = stop - start

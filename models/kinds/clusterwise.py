@@ -111,7 +111,6 @@ class Clusterwise(Kind):
         return make_walk(hyperparameters, prior, self.blocks, self.packed[0])
 
     def restated(self, statement: Statement) -> Self:
-        """The same data under another statement of the same kind."""
         return self if statement is self.statement else self._as(type(self), statement)
 
     def _as(self, kind: type[K], statement: Statement) -> K:

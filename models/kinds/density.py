@@ -16,6 +16,7 @@ from ...core.compilation import hot_kernel
 from ...core.errors import InputError
 from ...core.labels import canonical
 from ...formats.table import Table, row_numbers
+from ..compiled.partitions import all_labels, index_of
 from ..compiled.statistics import Block
 from ..hyperparameters.drawing import Drawn
 from ..likelihoods.lookup import LOOKUP
@@ -34,7 +35,6 @@ from .labelling import (
     sum_over_namings,
     weigh_places,
 )
-from .partitions import all_labels, index_of
 from .product import Product
 from .state import copy
 

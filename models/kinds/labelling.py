@@ -12,9 +12,9 @@ from numba import float64, int64, types
 
 from ...core import Array
 from ...core.compilation import hot, inline, pointer
+from ..compiled.partitions import completions
 from ..user_functions.function import MEMO, evaluate
 from ..user_functions.memo import mixed, recall, remember
-from .partitions import completions
 
 
 class Labelling(NamedTuple):

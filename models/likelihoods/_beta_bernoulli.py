@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ...core import Array
 from ..compiled.statistics import Block
 from ..spec import Setting
-from .base import Likelihood, log_of, totals
+from . import distributions
+from .base import Likelihood, State, Summary, totals
+from .distributions import log_of
 from .lookup import trials_block
 
 
@@ -35,6 +38,18 @@ class BetaBernoulli(Likelihood):
     def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
         p = parameters["p"]
         return log_of(p) @ (values == 1).T + log_of(1 - p) @ (values == 0).T
+
+    def summarise(self, values: Array, members: Any) -> Summary:
+        return totals(values, members)
+
+    def conditional(self, name: str, summary: Summary, state: State) -> distributions.Distribution:
+        alpha, beta = self._in_state(state, summary[0].shape[-1], "alpha", "beta")
+        trials, successes = summary
+        return distributions.Beta(alpha + successes, beta + trials - successes)
+
+    def log_joint(self, summary: Summary, state: State) -> Array:
+        alpha, beta = self._in_state(state, summary[0].shape[-1], "alpha", "beta")
+        return distributions.Beta(alpha, beta).log_density(state["p"]).sum(axis=-1)
 
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator

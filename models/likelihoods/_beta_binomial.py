@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaln
@@ -10,7 +11,9 @@ from ...core import Array
 from ...core.errors import InputError, require_count
 from ..compiled.statistics import Block
 from ..spec import Setting
-from .base import Likelihood, log_of, totals
+from . import distributions
+from .base import Likelihood, State, Summary, totals
+from .distributions import log_of
 from .lookup import trials_block
 
 
@@ -69,6 +72,19 @@ class BetaBinomial(Likelihood):
     def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
         p, (successes, trials) = parameters["p"], map(np.nan_to_num, self._split(values))
         return log_of(p) @ successes.T + log_of(1 - p) @ (trials - successes).T
+
+    def summarise(self, values: Array, members: Any) -> Summary:
+        successes, trials = (totals(counts, members)[1] for counts in self._split(values))
+        return trials, successes
+
+    def conditional(self, name: str, summary: Summary, state: State) -> distributions.Distribution:
+        alpha, beta = self._in_state(state, summary[0].shape[-1], "alpha", "beta")
+        trials, successes = summary
+        return distributions.Beta(alpha + successes, beta + trials - successes)
+
+    def log_joint(self, summary: Summary, state: State) -> Array:
+        alpha, beta = self._in_state(state, summary[0].shape[-1], "alpha", "beta")
+        return distributions.Beta(alpha, beta).log_density(state["p"]).sum(axis=-1)
 
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from ...core.errors import InputError, require_count
 from ...core.memory import require_memory
 from ..compiled.statistics import Block
 from ..spec import Setting
-from . import _sparse
-from .base import Likelihood, log_of
+from . import _sparse, distributions
+from .base import Likelihood, State, Summary
+from .distributions import log_of
 from .lookup import Levels, levels_block
 
 
@@ -86,6 +88,27 @@ class DirichletCategorical(Likelihood):
         logs = log_of(parameters["p"])
         seen = values[:, :, None] == np.arange(logs.shape[2])
         return logs.reshape(len(logs), -1) @ seen.reshape(len(values), -1).T
+
+    def summarise(self, values: Array, members: Any) -> Summary:
+        """The count of each column's levels, and whether each exists."""
+        declared = self._level_counts(values)[1]
+        levels = np.arange(declared.max())
+        counts = members @ (values[:, :, None] == levels).reshape(len(values), -1)
+        counts = counts.reshape(-1, len(declared), len(levels))
+        return counts, np.broadcast_to(levels < declared[:, None], counts.shape)
+
+    def conditional(self, name: str, summary: Summary, state: State) -> distributions.Distribution:
+        return distributions.Dirichlet(self._alphas(summary, state) + summary[0])
+
+    def log_joint(self, summary: Summary, state: State) -> Array:
+        return (
+            distributions.Dirichlet(self._alphas(summary, state))
+            .log_density(state["p"])
+            .sum(axis=-1)
+        )
+
+    def _alphas(self, summary: Summary, state: State) -> Array:
+        return self._in_state(state, summary[0].shape[-2], "alpha")[0][..., None] * summary[1]
 
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator

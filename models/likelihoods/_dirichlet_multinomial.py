@@ -6,6 +6,7 @@ The statistics are each column's total. The constants are each column's α, then
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaln
@@ -13,9 +14,10 @@ from scipy.special import gammaln
 from ...core import Array
 from ..compiled.statistics import Block, Doubles, Routines, marginal, parameter_draw
 from ..spec import Setting
-from . import _sparse, _sums
+from . import _sparse, _sums, distributions
 from ._variates import draw_log_dirichlet
-from .base import Likelihood, log_of
+from .base import Likelihood, State, Summary
+from .distributions import log_of
 from .lookup import Levels, levels_block
 
 
@@ -56,6 +58,17 @@ class DirichletMultinomial(Likelihood):
 
     def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
         return log_of(parameters["p"]) @ values.T
+
+    def summarise(self, values: Array, members: Any) -> Summary:
+        return (members @ values,)
+
+    def conditional(self, name: str, summary: Summary, state: State) -> distributions.Distribution:
+        (alpha,) = self._in_state(state, summary[0].shape[-1], "alpha")
+        return distributions.Dirichlet(alpha + summary[0])
+
+    def log_joint(self, summary: Summary, state: State) -> Array:
+        (alpha,) = self._in_state(state, summary[0].shape[-1], "alpha")
+        return distributions.Dirichlet(alpha + 0 * summary[0]).log_density(state["p"])
 
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator

@@ -7,6 +7,7 @@ A column's statistics are (m, sum), its constants (α, β, α log β − log Γ(
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaln
@@ -15,9 +16,10 @@ from ...core import Array
 from ..compiled.special import log_rising_by
 from ..compiled.statistics import Block, Doubles, Routines, marginal, parameter_draw
 from ..spec import Setting
-from . import _sums
+from . import _sums, distributions
 from ._variates import log_gamma_variate
-from .base import Likelihood, interleave, log_of, totals
+from .base import Likelihood, State, Summary, interleave, totals
+from .distributions import log_of
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,18 @@ class GammaPoisson(Likelihood):
     def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
         rate = parameters["rate"]
         return log_of(rate) @ np.nan_to_num(values).T - rate @ ~np.isnan(values).T
+
+    def summarise(self, values: Array, members: Any) -> Summary:
+        return totals(values, members)
+
+    def conditional(self, name: str, summary: Summary, state: State) -> distributions.Distribution:
+        alpha, beta = self._in_state(state, summary[0].shape[-1], "alpha", "beta")
+        seen, sums = summary
+        return distributions.Gamma(alpha + sums, beta + seen)
+
+    def log_joint(self, summary: Summary, state: State) -> Array:
+        alpha, beta = self._in_state(state, summary[0].shape[-1], "alpha", "beta")
+        return distributions.Gamma(alpha, beta).log_density(state["rate"]).sum(axis=-1)
 
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator

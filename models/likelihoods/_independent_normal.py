@@ -7,6 +7,7 @@ the table of `_rough_spread.py`.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,10 +19,10 @@ from ..hyperparameters.laws import Law, as_law
 from ..hyperparameters.lines import LINE_LENGTH, WIDTH, place_of, value_and_log_density
 from ..hyperparameters.quadrature import draw_given
 from ..spec import Setting, settings_of
-from . import _moments
+from . import _moments, distributions
 from ._moments import log_given_variance
 from ._rough_spread import rough_deviations, rough_table
-from .base import Likelihood
+from .base import Likelihood, State, Summary
 from .rounding import least_spread
 
 _NEGLIGIBLE = 30.0
@@ -86,6 +87,25 @@ class IndependentNormal(Likelihood):
 
     def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
         return _moments.log_densities(values, parameters["mean"], _moments.variance_in(parameters))
+
+    def summarise(self, values: Array, members: Any) -> Summary:
+        return _moments.summarise(values, members)
+
+    def conditional(self, name: str, summary: Summary, state: State) -> distributions.Distribution:
+        mu, sigma0 = self._in_state(state, summary[0].shape[-1], "mu", "sigma0")
+        if name == "mean":
+            return _moments.mean_given(summary, state["precision"], mu, sigma0**-2.0)
+        (law, power), count, squares = self._spread(), summary[0], _moments.squares(summary, state)
+
+        def log_likelihood(spread: Array) -> Array:
+            variance = spread**power
+            return -(count * np.log(variance) + squares / variance) / 2
+
+        return distributions.Tabulated(law, log_likelihood, count.shape, -power)
+
+    def log_joint(self, summary: Summary, state: State) -> Array:
+        mu, sigma0 = self._in_state(state, summary[0].shape[-1], "mu", "sigma0")
+        return distributions.Normal(mu, sigma0**-2.0).log_density(state["mean"]).sum(axis=-1)
 
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator

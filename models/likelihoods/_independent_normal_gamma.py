@@ -6,6 +6,7 @@ Each column's constants are α, β, μ and σ0.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,10 +16,10 @@ from ..compiled.special import stirling_rest
 from ..compiled.statistics import Block, Doubles, Routines, marginal
 from ..hyperparameters.laws import Law
 from ..spec import Setting
-from . import _moments
+from . import _moments, distributions
 from ._free_mean import log_integral
 from ._independent_normal import IndependentNormal
-from .base import Likelihood
+from .base import Likelihood, State, Summary
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,28 @@ class IndependentNormalGamma(Likelihood):
 
     def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
         return _moments.log_densities(values, parameters["mean"], _moments.variance_in(parameters))
+
+    def summarise(self, values: Array, members: Any) -> Summary:
+        return _moments.summarise(values, members)
+
+    def conditional(self, name: str, summary: Summary, state: State) -> distributions.Distribution:
+        alpha, beta, mu, sigma0 = self._in_state(
+            state, summary[0].shape[-1], "alpha", "beta", "mu", "sigma0"
+        )
+        if name == "mean":
+            return _moments.mean_given(summary, state["precision"], mu, sigma0**-2.0)
+        return distributions.Gamma(
+            alpha + summary[0] / 2, beta + _moments.squares(summary, state) / 2
+        )
+
+    def log_joint(self, summary: Summary, state: State) -> Array:
+        alpha, beta, mu, sigma0 = self._in_state(
+            state, summary[0].shape[-1], "alpha", "beta", "mu", "sigma0"
+        )
+        of_mean = distributions.Normal(mu, sigma0**-2.0).log_density(state["mean"])
+        return (of_mean + distributions.Gamma(alpha, beta).log_density(state["precision"])).sum(
+            axis=-1
+        )
 
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator

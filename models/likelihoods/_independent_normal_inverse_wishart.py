@@ -7,6 +7,7 @@ statistics have room for two vectors.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,10 +18,10 @@ from ..compiled.statistics import Block, Doubles, Routines, marginal
 from ..hyperparameters.laws import Law
 from ..hyperparameters.quadrature import draw_given
 from ..spec import Setting, typical
-from . import _scatter, _wishart
+from . import _scatter, _wishart, distributions
 from ._free_mean import log_integral
 from ._matrices import diagonalise, factor
-from .base import Likelihood
+from .base import Likelihood, State, Summary
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +65,34 @@ class IndependentNormalInverseWishart(Likelihood):
 
     def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
         return _wishart.log_densities(values, parameters)
+
+    def summarise(self, values: Array, members: Any) -> Summary:
+        return _wishart.summarise(values, members)
+
+    def conditional(self, name: str, summary: Summary, state: State) -> distributions.Distribution:
+        (count, mean, _), d = summary, summary[1].shape[-1]
+        (mu, sigma0), (nu,) = (
+            self._in_state(state, d, "mu", "sigma0"),
+            self._in_state(state, 1, "nu"),
+        )
+        if name == "mean":
+            of_items = count[..., None] * state["precision"]
+            matrix = of_items + np.eye(d) / sigma0[..., None] ** 2
+            return distributions.MultiNormal(
+                matrix, distributions.times(of_items, mean) + mu / sigma0**2
+            )
+        return _wishart.precision_given(
+            summary, state, nu, _wishart.psi_in(state, self._prior(d)[2])
+        )
+
+    def log_joint(self, summary: Summary, state: State) -> Array:
+        d = summary[1].shape[-1]
+        (mu, sigma0), (nu,) = (
+            self._in_state(state, d, "mu", "sigma0"),
+            self._in_state(state, 1, "nu"),
+        )
+        of_mean = distributions.Normal(mu, sigma0**-2.0).log_density(state["mean"]).sum(axis=-1)
+        return of_mean + _wishart.log_prior(state, nu, _wishart.psi_in(state, self._prior(d)[2]))
 
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator

@@ -15,7 +15,8 @@ from ...core import Array
 from ...core.compilation import hot
 from ...core.errors import InputError
 from ..compiled.statistics import Doubles, combiner, density
-from .base import interleave, totals
+from .base import State, Summary, interleave, totals
+from .distributions import Normal
 
 
 def moments(centred: Array) -> Array:
@@ -29,17 +30,29 @@ SPREADS = {"sigma": 2, "sd": 2, "variance": 1, "precision": -1}
 SCALES = ("sd", "variance", "precision")
 
 
-def summarise(values: Array, members: Array) -> tuple[Array, Array, Array]:
+def summarise(values: Array, members: Any) -> tuple[Array, Array, Array]:
     """The statistics of each cluster and column."""
     count, sums = totals(values, members)
     mean = sums / np.maximum(count, 1)
-    clusters, items = np.nonzero(members)
-    squares = np.nan_to_num((values[items] - mean[clusters]) ** 2)
+    clusters, items = members.nonzero()
+    by_item = np.nan_to_num((values[items] - mean[clusters]) ** 2)
     return (
         count,
         mean,
-        np.column_stack([np.bincount(clusters, column, len(mean)) for column in squares.T]),
+        np.column_stack([np.bincount(clusters, column, len(mean)) for column in by_item.T]),
     )
+
+
+def squares(summary: Summary, state: State) -> Array:
+    """Of the items' distances from the state's mean."""
+    count, mean, deviations = summary
+    return deviations + np.where(count > 0, count * (mean - state["mean"]) ** 2, 0.0)
+
+
+def mean_given(summary: Summary, precision: Array, mu: Array, prior_precision: Array) -> Normal:
+    of_items = summary[0] * precision
+    total = prior_precision + of_items
+    return Normal((prior_precision * mu + of_items * summary[1]) / total, total)
 
 
 def variance_in(parameters: Mapping[str, Array]) -> Array:

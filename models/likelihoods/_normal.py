@@ -5,6 +5,7 @@ Data are in units of σ from μ. Each column's constants are σ0²/σ², then a 
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +14,9 @@ from ...core.compilation import pointer
 from ...core.errors import InputError
 from ..compiled.statistics import Block, Doubles, Routines, marginal, parameter_draw
 from ..spec import Setting, settings_of
-from . import _moments
+from . import _moments, distributions
 from ._moments import log_given_variance
-from .base import Likelihood
+from .base import Likelihood, State, Summary
 
 _UNLESS_OTHERWISE = float("1")  # Told by its identity from a 1 that the user gave.
 
@@ -77,6 +78,25 @@ class Normal(Likelihood):
     @property
     def shared_in_density(self) -> list[str]:
         return [key for key in self._spreads() if key in self._laws()]
+
+    def summarise(self, values: Array, members: Any) -> Summary:
+        return _moments.summarise(values, members)
+
+    def conditional(self, name: str, summary: Summary, state: State) -> distributions.Distribution:
+        mu, sigma0 = self._in_state(state, summary[0].shape[-1], "mu", "sigma0")
+        return _moments.mean_given(summary, self._precision(summary, state), mu, sigma0**-2.0)
+
+    def log_joint(self, summary: Summary, state: State) -> Array:
+        mu, sigma0 = self._in_state(state, summary[0].shape[-1], "mu", "sigma0")
+        precision, squares = self._precision(summary, state), _moments.squares(summary, state)
+        of_items = (summary[0] * np.log(precision) - precision * squares) / 2
+        return (of_items + distributions.Normal(mu, sigma0**-2.0).log_density(state["mean"])).sum(
+            axis=-1
+        )
+
+    def _precision(self, summary: Summary, state: State) -> Array:
+        (key,) = self._spreads()
+        return self._in_state(state, summary[0].shape[-1], key)[0] ** -float(_moments.SPREADS[key])
 
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator

@@ -35,10 +35,10 @@ from ..compiled.statistics import (
     predictive,
 )
 from ..spec import Setting
-from . import _moments, _student
+from . import _moments, _student, distributions
 from ._student import noted, noted_or_home
 from ._variates import log_gamma_variate
-from .base import Likelihood
+from .base import Likelihood, State, Summary
 
 _COLUMNS_PER_LOG, _FURTHEST = 4, 1e30
 """A product of this many spreads cannot overflow, for data within this distance."""
@@ -87,6 +87,27 @@ class NormalGamma(Likelihood):
 
     def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
         return _moments.log_densities(values, parameters["mean"], _moments.variance_in(parameters))
+
+    def summarise(self, values: Array, members: Any) -> Summary:
+        return _moments.summarise(values, members)
+
+    def conditional(self, name: str, summary: Summary, state: State) -> distributions.Distribution:
+        alpha, beta, mu, tau = self._in_state(
+            state, summary[0].shape[-1], "alpha", "beta", "mu", "tau"
+        )
+        if name == "mean":
+            return _moments.mean_given(summary, state["precision"], mu, tau * state["precision"])
+        squares = _moments.squares(summary, state) + tau * (state["mean"] - mu) ** 2
+        return distributions.Gamma(alpha + (summary[0] + 1) / 2, beta + squares / 2)
+
+    def log_joint(self, summary: Summary, state: State) -> Array:
+        alpha, beta, mu, tau = self._in_state(
+            state, summary[0].shape[-1], "alpha", "beta", "mu", "tau"
+        )
+        of_mean = distributions.Normal(mu, tau * state["precision"]).log_density(state["mean"])
+        return (of_mean + distributions.Gamma(alpha, beta).log_density(state["precision"])).sum(
+            axis=-1
+        )
 
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator

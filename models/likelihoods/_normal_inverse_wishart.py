@@ -7,6 +7,7 @@ that W·x − offsets is standard normal.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -34,11 +35,11 @@ from ..compiled.statistics import (
     predictive,
 )
 from ..spec import Setting, typical
-from . import _moments, _scatter, _student, _wishart
+from . import _moments, _scatter, _student, _wishart, distributions
 from ._scatter import factor_scale
 from ._student import noted, noted_or_home
 from ._variates import log_gamma_variate
-from .base import Likelihood
+from .base import Likelihood, State, Summary
 
 _FURTHEST = 1e100
 """In units of Ψ's scale. Within it, no squared distance overflows."""
@@ -106,6 +107,27 @@ class NormalInverseWishart(Likelihood):
 
     def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
         return _wishart.log_densities(values, parameters)
+
+    def summarise(self, values: Array, members: Any) -> Summary:
+        return _wishart.summarise(values, members)
+
+    def conditional(self, name: str, summary: Summary, state: State) -> distributions.Distribution:
+        (count, mean, _), d = summary, summary[1].shape[-1]
+        (mu,), (kappa, nu) = self._in_state(state, d, "mu"), self._in_state(state, 1, "kappa", "nu")
+        psi = _wishart.psi_in(state, self._scale(d))
+        if name == "mean":
+            pull = distributions.times(state["precision"], kappa * mu + count * mean)
+            return distributions.MultiNormal((kappa + count)[..., None] * state["precision"], pull)
+        psi = psi + kappa[..., None] * _wishart.outer(state["mean"] - mu)
+        return _wishart.precision_given(summary, state, nu + 1, psi)
+
+    def log_joint(self, summary: Summary, state: State) -> Array:
+        d = summary[1].shape[-1]
+        (mu,), (kappa, nu) = self._in_state(state, d, "mu"), self._in_state(state, 1, "kappa", "nu")
+        psi = _wishart.psi_in(state, self._scale(d))
+        gap, kappa = state["mean"] - mu, kappa[..., 0]
+        squares = (gap * distributions.times(state["precision"], gap)).sum(axis=-1)
+        return (d * np.log(kappa) - kappa * squares) / 2 + _wishart.log_prior(state, nu, psi)
 
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator

@@ -8,6 +8,7 @@ w·row − √r·intercept is standard normal.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,10 +18,10 @@ from ...core.errors import InputError
 from ..compiled.special import log_rising_by
 from ..compiled.statistics import Block, Doubles, Routines, density, marginal, parameter_draw
 from ..spec import Setting
-from . import _moments, _scatter
+from . import _moments, _scatter, _wishart, distributions
 from ._scatter import factor_scale
 from ._variates import log_gamma_variate
-from .base import Likelihood
+from .base import Likelihood, State, Summary
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,38 @@ class Regression(Likelihood):
         variance = _moments.variance_in(parameters)[:, None]
         gaps = values[:, 0] - coefficients[:, :1] - coefficients[:, 1:] @ values[:, 1:].T
         return -(gaps**2 / variance + np.log(variance)) / 2
+
+    def summarise(self, values: Array, members: Any) -> Summary:
+        """XᵀX, Xᵀy and yᵀy, where X has a first column of ones."""
+        x, y = np.column_stack([np.ones(len(values)), values[:, 1:]]), values[:, :1]
+        return _wishart.outer_sums(x, members), members @ (x * y), members @ y**2
+
+    def conditional(self, name: str, summary: Summary, state: State) -> distributions.Distribution:
+        alpha, beta = self._in_state(state, 1, "alpha", "beta")
+        mu, tau = self._in_state(state, summary[1].shape[-1], "mu", "tau")
+        xx, xy, yy = summary
+        if name == "coefficients":
+            precision = state["precision"][..., None]
+            matrix = precision[..., None] * (xx + tau[..., None] * np.eye(xx.shape[-1]))
+            return distributions.MultiNormal(matrix, precision * (xy + tau * mu))
+        b = state["coefficients"]
+        squares = yy[..., 0] + (
+            b * (distributions.times(xx, b) - 2 * xy) + tau * (b - mu) ** 2
+        ).sum(axis=-1)
+        count = xx[..., 0, 0] + xx.shape[-1]
+        return distributions.Gamma(alpha[..., 0] + count / 2, beta[..., 0] + squares / 2)
+
+    def log_joint(self, summary: Summary, state: State) -> Array:
+        alpha, beta = self._in_state(state, 1, "alpha", "beta")
+        mu, tau = self._in_state(state, summary[1].shape[-1], "mu", "tau")
+        precision = state["precision"][..., None]
+        of_coefficients = distributions.Normal(mu, tau * precision).log_density(
+            state["coefficients"]
+        )
+        return (
+            of_coefficients.sum(axis=-1)
+            + distributions.Gamma(alpha, beta).log_density(precision)[..., 0]
+        )
 
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator

@@ -1,13 +1,17 @@
 """What the likelihoods with an inverse-Wishart covariance share."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
+from scipy.special import gammaln
 
 from ...core import Array
 from ...core.errors import InputError
 from ..hyperparameters.laws import Law
 from ..spec import Setting, typical
+from .base import State, Summary
+from .distributions import Wishart
 
 NEEDS = (("mean",), ("covariance", "precision"))
 
@@ -26,6 +30,40 @@ def scale_matrix(name: str, nu: Setting, psi: Setting, d: int) -> Array:
     if np.linalg.eigvalsh(psi).min() <= 0:
         raise InputError(f"{name}: psi must be positive definite")
     return psi
+
+
+def outer(vectors: Array) -> Array:
+    return vectors[..., None] * vectors[..., None, :]
+
+
+def outer_sums(rows: Array, members: Any) -> Array:
+    return (members @ outer(rows).reshape(len(rows), -1)).reshape(-1, *2 * rows.shape[1:])
+
+
+def summarise(values: Array, members: Any) -> Summary:
+    """Each slot's count, mean and scatter matrix."""
+    centre, count = values.mean(axis=0), members @ np.ones((len(values), 1))
+    offset = members @ (values - centre) / count.clip(1)
+    scatter = outer_sums(values - centre, members) - count[..., None] * outer(offset)
+    return count, centre + offset, scatter
+
+
+def psi_in(state: State, stated: Array) -> Array:
+    return state["psi"][..., None] * np.eye(len(stated)) if "psi" in state else stated
+
+
+def precision_given(summary: Summary, state: State, nu: Array, psi: Array) -> Wishart:
+    count, mean, scatter = summary
+    psi = psi + scatter + count[..., None] * outer(mean - state["mean"])
+    return Wishart((nu + count)[..., None], np.linalg.inv(psi))
+
+
+def log_prior(state: State, nu: Array, psi: Array) -> Array:
+    """Of the precision matrix, up to terms without ν or Ψ."""
+    precision, d = state["precision"], psi.shape[-1]
+    log_volume = np.linalg.slogdet(psi)[1] + np.linalg.slogdet(precision / 2)[1]
+    log_gamma = gammaln((nu - np.arange(d)) / 2).sum(axis=-1)
+    return (nu[..., 0] * log_volume - np.einsum("...ij,...ij", psi, precision)) / 2 - log_gamma
 
 
 def draw_roots(nu: float, scale: Array, rng: np.random.Generator) -> tuple[Array, Array]:

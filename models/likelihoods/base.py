@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,6 +13,12 @@ from ..hyperparameters.laws import Law
 from ..hyperparameters.lines import FURTHEST
 from ..hyperparameters.quadrature import separately
 from ..spec import Specified, typical
+from .distributions import Distribution
+
+Summary = tuple[Array, ...]
+State = Mapping[str, Array]
+"""Parameters by name, with any spread as a "precision", and hyperparameters by key. All of them and
+the summaries have the same leading axes, and a hyperparameter has a last one of length 1."""
 
 
 class Likelihood(Specified, ABC):
@@ -47,6 +53,18 @@ class Likelihood(Specified, ABC):
     def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
         """(clusters, items), up to a constant for each item, from one key of each of `needs`."""
 
+    @abstractmethod
+    def summarise(self, values: Array, members: Any) -> Summary:
+        """Sufficient statistics, for each row of a sparse (slots, items) array of 0 and 1."""
+
+    @abstractmethod
+    def conditional(self, name: str, summary: Summary, state: State) -> Distribution:
+        """Of one parameter, given its slot's items and the rest of the state."""
+
+    @abstractmethod
+    def log_joint(self, summary: Summary, state: State) -> Array:
+        """Of each slot's parameters and items, up to terms in which no setting appears."""
+
     @property
     def shared_in_density(self) -> list[str]:
         """The hyperparameters that `log_densities` needs too, as (clusters, 1)."""
@@ -65,6 +83,11 @@ class Likelihood(Specified, ABC):
         places = len(keys) * np.arange(columns)
         random = {key: places + at for at, key in enumerate(keys) if key in self._laws()}
         return np.column_stack(self._per_column(columns, *keys)), random
+
+    def _in_state(self, state: State, columns: int, *keys: str) -> list[Array]:
+        """These settings: a hyperparameter's draws, or the stated value."""
+        stated = self._per_column(columns, *keys)
+        return [state.get(key, value) for key, value in zip(keys, stated, strict=True)]
 
     def _per_column(self, columns: int, *keys: str) -> list[Array]:
         values = [np.asarray(typical(getattr(self, key))) for key in keys]
@@ -109,11 +132,6 @@ def interleave(*parts: Array) -> Array:
     return np.stack(parts, axis=-1, dtype=float).reshape(len(parts[0]), -1)
 
 
-def log_of(values: Array) -> Array:
-    """With a floor for 0, so that a count of none times it is 0."""
-    return np.log(values.clip(1e-300))
-
-
-def totals(values: Array, members: Array) -> tuple[Array, Array]:
+def totals(values: Array, members: Any) -> tuple[Array, Array]:
     """Each cluster's number of observed cells, and their sum, in each column."""
     return members @ ~np.isnan(values), members @ np.nan_to_num(values)

@@ -10,7 +10,7 @@ from ...core.compilation import kernel, pointer
 from ...core.errors import InputError
 from ...core.progress import duration, is_long, notice
 from ...core.threads import for_spans
-from ..kinds.partitions import all_labels
+from ..compiled.partitions import all_labels
 from ..kinds.subsets import require_table
 from .function import Function, evaluate
 

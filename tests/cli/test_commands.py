@@ -212,7 +212,7 @@ def test_long_work_is_announced_and_can_be_interrupted(cli):
 
 
 def test_the_packaged_penguins_are_the_examples():
-    assert (ROOT / "models/penguins.csv").read_text() == (
+    assert (ROOT / "models/stored/penguins.csv").read_text() == (
         ROOT / "examples/penguins.csv"
     ).read_text()
 

@@ -7,11 +7,12 @@ import numpy as np
 from ...diagnosis.fits import Fit
 from ...diagnosis.parameters import ParameterFault
 from ...diagnosis.search import Diagnosis, Note
+from ...statistics.departures import Departure
 from ...statistics.findings import MOST_FINDINGS, Finding
 
 _SHOWN_FINDINGS = 4
-_LEAST_SHIFT = 0.15
-"""In a parameter's sds. The few draws that measure it could show less by chance."""
+_LEAST_SHIFT = 0.03
+"""In a parameter's sds. Less is not worth describing."""
 _NOTES: dict[Note, str] = {
     "faint": "the error is too faint to be put down to any one setting",
     "hidden-state": (
@@ -66,17 +67,46 @@ def explanation(fit: Fit) -> str:
             return f"an extra factor of size^({found}) on joining a cluster"
 
 
-def parameter_fault(fault: ParameterFault) -> str:
-    parameter, (shift, spread) = fault.parameter, fault.departure
+def parameter_fault(fault: ParameterFault, items: Sequence[str]) -> str:
+    parameter, found = fault.parameter, fault.departures
     if fault.fits_as:
         return f"`{fault.variable}` fits as {_a(fault.fits_as.name)}, not as {_a(parameter.name)}"
     plural = {"weights": "weights", "coefficients": "coefficients", "p": "probabilities"}
     subject = f"the {plural.get(parameter.name, parameter.name + 's')} (`{fault.variable}`)"
-    if abs(shift) > max(abs(spread - 1), _LEAST_SHIFT):
-        return f"{subject} are too {'high' if shift > 0 else 'low'} by {abs(shift):.2g} of their sd"
-    if abs(spread - 1) > _LEAST_SHIFT:
-        return f"{subject} vary {spread:.2f} times as much as they should"
+
+    def place(departure: Departure) -> str:
+        empty = departure.anchor is None
+        return (
+            "in the empty slots"
+            if empty
+            else f"in the cluster of item {items[departure.anchor or 0]}"
+        )
+
+    shifted = sorted((x for x in found if abs(x.shift) > _LEAST_SHIFT), key=lambda x: -abs(x.shift))
+    spread = sorted(
+        (x for x in found if abs(x.spread - 1) > _LEAST_SHIFT), key=lambda x: -abs(x.spread - 1)
+    )
+    if shifted and not (spread and abs(spread[0].spread - 1) > abs(shifted[0].shift)):
+        opposite = [x for x in shifted if x.shift * shifted[0].shift < 0]
+        shifts = (
+            f"too {'high' if x.shift > 0 else 'low'} by {abs(x.shift):.2g} of their sd {place(x)}"
+            for x in (shifted[0], *opposite[:1])
+        )
+        return f"{subject} are {', and '.join(shifts)}"
+    if spread:
+        everywhere = len(spread) == len(found) > 1 and len({x.spread > 1 for x in spread}) == 1
+        times = np.median([x.spread for x in spread]) if everywhere else spread[0].spread
+        where = "in each cluster" if everywhere else place(spread[0])
+        return f"{subject} vary {times:.2f} times as much as they should {where}"
     return f"{subject} miss their conditional, by too little to say how"
+
+
+def cut(sticks: int, only_fault: bool) -> str:
+    if only_fault:
+        return (
+            f"the cut is the only fault, as the draws are right for sticks that are cut at {sticks}"
+        )
+    return f"the cut is not the only fault, as the draws are wrong even for {sticks} sticks"
 
 
 def _a(name: str) -> str:

@@ -9,10 +9,15 @@ from ...diagnosis.sensitivity import Sensitivity
 from ...statistics.run_error import Measure
 from ...trace import flaws, rules
 from ...trace.answers import Answers
+from ...trace.evidence import Arrangement
 from .shared import LENGTHEN, among_pairs, sentence
 from .trace import in_longer_chains, untrusted
 
 _MOST_SETTINGS = 4
+_SWITCHING = (
+    "Its labels switch, between chains or within them. That explains a bad R-hat of the "
+    "parameters, and does no harm."
+)
 _MORE_STARTS = "Run several chains from different starts, or add moves that split and merge."
 
 
@@ -30,6 +35,7 @@ def accuracy(answers: Answers) -> list[str]:
             f"Our reference run cannot tell that from the tolerance, {evidence.tolerance:g}.",
         ]
     found = [size, *map(_flaw, answers.flaws)]
+    found += [_SWITCHING] * (answers.labels_switch and answers.accuracy == "accurate")
     return found + ["Chance alone explains that, at this length."] * bool(
         answers.draws_for_accuracy
     )
@@ -49,6 +55,16 @@ def _flaw(flaw: flaws.Flaw) -> str:
     match flaw:
         case flaws.NeverMoved(chains):
             return f"{_chains(chains)} never moved."
+        case Arrangement(None):
+            return (
+                "Its sticks stay out of order: the clusters keep the sticks that they first took, "
+                "which changes how readily new ones open."
+            )
+        case Arrangement(variable):
+            return (
+                f"It is trapped by the ordering of `{variable}`, which keeps its components from "
+                "passing each other."
+            )
         case flaws.ShortWarmup(draws, error):
             return (
                 f"The warm-up is too short. Without the first {draws:,} draws of a chain, the "
@@ -90,11 +106,13 @@ def _clusters(values: Sequence[int]) -> str:
     return f"{' or '.join(parts)} cluster{'s' * (values[-1] > 1)}"
 
 
-def sensitivity(found: Sequence[Sensitivity]) -> list[str]:
+def sensitivity(found: Sequence[Sensitivity], verdict: str) -> list[str]:
     """Those with both limits first."""
     limited = [limits for limits in found if limits.low is not None or limits.high is not None]
     if not limited:
-        return ["No slip in a setting is ruled out."] * bool(found)
+        return ["The draws are too few to rule out a slip in any setting."] * bool(
+            found and verdict != "pass"
+        )
     ranges = map(_range, sorted(limited, key=lambda limits: None in (limits.low, limits.high)))
     return [f"A slip would have shown beyond these ranges: {listing(ranges, _MOST_SETTINGS)}."]
 
@@ -108,6 +126,8 @@ def _range(limits: Sensitivity) -> str:
 
 def next_step(answers: Answers, explained: bool) -> str:
     evidence, ruling = answers.evidence, answers.ruling
+    if answers.cut and answers.cut.only_fault:
+        return "Use more sticks, so that the last ones stay empty."
     if ruling.verdict == "fail":
         where = "Start with what the draws fit." if explained else "Start with what is most off."
         return f"Check that the model is the sampler's own, and then mend the sampler. {where}"
@@ -120,7 +140,10 @@ def next_step(answers: Answers, explained: bool) -> str:
     if ruling.rule is rules.chains_in_step:
         return "Run again, with a seed for each chain."
     if ruling.rule is rules.off_without_order:
-        return "Give the draws in their first order. If they are independent, say --independent."
+        return (
+            "If the draws were neither shuffled nor resampled, check again with --independent. "
+            "Otherwise check the chain as the sampler wrote it."
+        )
     if answers.accuracy == "inaccurate":
         return _for_accuracy(answers)
     if ruling.verdict == "pass":
@@ -136,6 +159,10 @@ def _for_accuracy(answers: Answers) -> str:
     match answers.flaws:
         case (flaws.NeverMoved(), *_):
             return "Find out why no proposal is accepted. More draws will not help."
+        case (Arrangement(None), *_):
+            return "Add a move that swaps two sticks, or use a sampler that sums the weights out."
+        case (Arrangement(variable), *_):
+            return f"Run again without the ordering of `{variable}`: dropping it would free the chains."
         case (flaws.ShortWarmup(draws, _), *_):
             return f"Add {draws:,} to --warmup."
         case (flaws.MinorMode(), *_):

@@ -11,6 +11,10 @@ from ...trace.evidence import Evidence
 from .shared import COVERAGE, LENGTHEN, OWN_SEEDS, among_pairs, impossible, sentence
 
 _NO_FAULT = "No fault is seen"
+_ASSUMES = (
+    "This assumes that the sampler mixes over any weights and parameters that it keeps, which an "
+    "ordering can prevent; to rule that out, give them all with --parameter."
+)
 
 
 def reason(evidence: Evidence, ruling: Ruling) -> str:
@@ -23,10 +27,14 @@ def reason(evidence: Evidence, ruling: Ruling) -> str:
         case rules.chains_in_step:
             return f"The chains move in step, as if they share a seed. {sentence(OWN_SEEDS)}"
         case rules.labels_are_off:
-            return f"{chains} miss the posterior, as no right sampler would.{_basis(evidence)}"
+            why = f". {_ASSUMES}" if evidence.assumes_mixing else ", as no right sampler would."
+            return f"{chains} miss the posterior{why}{_basis(evidence)}"
         case rules.state_is_off:
             names = listing(comparison.name for comparison in _off(evidence))
-            return f"The draws of {names} miss their posterior."
+            return (
+                f"The draws of {names} miss their posterior."
+                + f" {_ASSUMES}" * evidence.assumes_mixing
+            )
         case rules.off_without_order:
             return (
                 f"Independent draws would fail, since {ruling.subject}. But these show no serial "
@@ -44,7 +52,7 @@ def reason(evidence: Evidence, ruling: Ruling) -> str:
                 f"about {evidence.draws / time:,.0f}.{_to_settle(evidence, ruling)}"
             )
         case rules.reference_not_trusted:
-            agree = "The draws agree with their exact conditionals. " * bool(evidence.residuals)
+            agree = "The draws agree with their exact conditionals. " * evidence.conditioned
             return agree + untrusted(evidence)
         case rules.mode_may_be_missed:
             return (

@@ -1,0 +1,188 @@
+"""Where each stored parameter lies in its full conditional. See "Parameters" in docs/methods.md.
+
+That rank is uniform under the posterior, within any of its modes and whatever the slots' order.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core import Array
+from ...models.drawing.parameters import WEIGHTS, Parameter, is_inverted, on_natural_scale
+from ...models.likelihoods.distributions import Univariate
+from .findings import Finding
+from .grid import Grid
+from .hyperparameters import Comparison, Gaps
+
+_UNDERFLOW = {WEIGHTS: 1e-12, "p": 1e-12, "rate": 1e-12, "precision": 1e-30}
+"""Programs differ in what they make of values under these, and of probabilities as near to 1."""
+_STEPS_FROM_ONE = 2.5
+_LEAST_MASS = 1e-9
+_SELDOM = 0.1
+_RIVALS = 8
+_OUTSIDE = 2 / (_RIVALS + 1)
+ASPECTS = (
+    "the chance that {} is above another draw",
+    "the chance that {} is further than another draw from the other clusters'",
+    "the chance that {} is outside the range of some other draws",
+)
+_OF_EMPTY = (0, 2)
+_SHARES, _SHARE_OF_ANCHORS = (0.2, 0.1, 0.2, 0.1, 0.15), 0.25
+"""Of the false-alarm rate: for the aspects of the clusters and of the empty slots, and the rest."""
+_MOST_ANCHORS, _MOST_ENTRIES, _DRAWS_FOR_ANCHORS, _DRAWS_TO_RULE_OUT = 6, 12, 100, 30
+
+
+class Ordering(NamedTuple):
+    """In every draw, this entry is no higher in each `lower` slot than in its `upper` one."""
+
+    lower: Array
+    upper: Array
+    entry: Array
+
+    @classmethod
+    def of(cls, values: Array) -> "Ordering":
+        """From (draws, slots, entries). One that holds by chance cuts off next to nothing."""
+        few = values[:: len(values) // _DRAWS_TO_RULE_OUT + 1]
+        holds = np.ones((values.shape[1], *values.shape[1:]), bool)
+        for draw in few:
+            holds &= draw[:, None] <= draw
+        found = np.argwhere(holds & ~holds.swapaxes(0, 1))
+        kept = [(values[:, a, entry] <= values[:, b, entry]).all() for a, b, entry in found]
+        return cls(*found[np.array(kept, bool)].T)
+
+    def bounds(self, values: Array) -> tuple[Array, Array]:
+        """Each value's nearest neighbours in the order."""
+        low, high = np.full(values.shape, -np.inf), np.full(values.shape, np.inf)
+        for below, above, entry in zip(*self, strict=True):
+            low[:, above, entry] = np.maximum(low[:, above, entry], values[:, below, entry])
+            high[:, below, entry] = np.minimum(high[:, below, entry], values[:, above, entry])
+        return low, high
+
+
+class Ranks(NamedTuple):
+    """Each is (draws, slots, entries)."""
+
+    ranks: Array
+    """NaN where the conditional leaves no freedom, or rounding hides it."""
+    unordered: Array
+    """The same, were there no ordering."""
+    centres: Array
+    cut_off: Array
+    """The share of the conditional that an ordering rules out."""
+
+
+def ranks_in(
+    conditional: Univariate,
+    parameter: Parameter,
+    stored: Array,
+    grid: Grid,
+    ordering: Ordering | None,
+    rng: np.random.Generator,
+) -> Ranks:
+    """A stored value stands for a cell of the grid, so its rank is drawn within that cell's."""
+    flat, inverted = stored.reshape(*stored.shape[:2], -1), is_inverted(parameter)
+
+    def below(values: Array) -> Array:
+        natural = on_natural_scale(parameter, values.reshape(stored.shape))
+        found = conditional.cdf(natural).reshape(flat.shape)
+        return 1 - found if inverted else found
+
+    low, high = map(below, _cells(parameter, flat, grid))
+    ranks = unordered = low + (high - low) * rng.random(flat.shape)
+    least, most = np.zeros(flat.shape), np.ones(flat.shape)
+    if ordering and len(ordering.entry) and parameter.name != "covariance":
+        bounds = ordering.bounds(flat)
+        least, most = (
+            np.where(np.isinf(bound), end, below(_reached(parameter, flat, bound)))
+            for bound, end in zip(bounds, (least, most), strict=True)
+        )
+        ranks = np.where(most - least > _LEAST_MASS, (ranks - least) / (most - least), np.nan)
+    centres = np.broadcast_to(conditional.centre, stored.shape).reshape(flat.shape)
+    return Ranks(ranks.clip(0, 1), unordered, -centres if inverted else centres, 1 - (most - least))
+
+
+def _cells(parameter: Parameter, values: Array, grid: Grid) -> tuple[Array, Array]:
+    if len(parameter.shape) == 2 and parameter.name != "p":  # A matrix's entries go together.
+        return values, values
+    steps = grid.steps(values)
+    low, high = values - steps / 2, values + steps / 2
+    if is_inverted(parameter):
+        edge = float(on_natural_scale(parameter, np.array(_UNDERFLOW["precision"]), back=True))
+        return low.clip(0, edge), np.where(high > edge, np.inf, high)
+    if edge := _UNDERFLOW.get(parameter.name, 0.0):
+        low, high = np.where(low < edge, 0.0, low), high.clip(edge)
+    if parameter.name in (WEIGHTS, "p"):
+        near_one = 1 - max(edge, _STEPS_FROM_ONE * float(grid.steps(np.array(0.9))))
+        low, high = (
+            np.where(values > near_one, near_one, low),
+            np.where(values > near_one, 1.0, high),
+        )
+    return low, high
+
+
+def _reached(parameter: Parameter, values: Array, neighbours: Array) -> Array:
+    """Where a value would meet its neighbour. The other weights shrink as one grows."""
+    neighbours = np.where(np.isinf(neighbours), values, neighbours)
+    if parameter.key != WEIGHTS:
+        return neighbours
+    return neighbours / (values.sum(axis=1, keepdims=True) - values + neighbours)
+
+
+def anchors_of(slots: Array) -> Array:
+    """For the last draw's largest clusters, the item that most often stays with most of each."""
+    last, some = slots[-1], slots[:: len(slots) // _DRAWS_FOR_ANCHORS + 1]
+    sizes, anchors = np.bincount(last), []
+    for slot in np.argsort(-sizes, kind="stable")[: min(_MOST_ANCHORS, np.count_nonzero(sizes))]:
+        members = np.flatnonzero(last == slot)
+        company = sum(np.bincount(draw)[draw] for draw in some[:, members])
+        anchors.append(members[np.argmax(company)])
+    return np.array(anchors)
+
+
+def labels_switch(slots: Array) -> bool:
+    """Whether two clusters that stay apart hold their slots now in one order and now in another."""
+    anchored = slots[:, anchors_of(slots)]
+    before = (anchored[:, :, None] < anchored[:, None]).mean(axis=0)
+    apart = before + before.T > 1 - _SELDOM
+    return bool((apart & (np.minimum(before, before.T) > _SELDOM)).any())
+
+
+def series_of(found: Ranks, occupied: Array, anchored: Array) -> Array:
+    """(series, draws), each with mean zero. `anchored` has each draw's slots of the anchors."""
+    ranks, clusters = found.ranks, occupied[..., None]
+    outwards = np.sign(found.centres - _mean_of(found.centres, clusters, axis=1)[:, None])
+    outside = ranks**_RIVALS + (1 - ranks) ** _RIVALS - _OUTSIDE
+    aspects = ranks - 0.5, (ranks - 0.5) * outwards, outside
+    pooled = [_mean_of(aspect, clusters, axis=(1, 2)) for aspect in aspects]
+    pooled += [_mean_of(aspects[at], ~clusters, axis=(1, 2)) for at in _OF_EMPTY]
+    by_anchor = np.take_along_axis(aspects[0][..., :_MOST_ENTRIES], anchored[..., None], axis=1)
+    return np.vstack([*pooled, np.nan_to_num(by_anchor).reshape(len(ranks), -1).T])
+
+
+def _mean_of(values: Array, chosen: Array, axis: int | tuple[int, ...]) -> Array:
+    """Zero where there is none."""
+    counts = chosen & ~np.isnan(values)
+    return values.sum(axis=axis, where=counts) / counts.sum(axis=axis).clip(1)
+
+
+def gaps_of(series: Sequence[Array], *, moves: bool, least_time: float) -> Gaps:
+    of_anchors = len(series[0]) - len(_SHARES)
+    shares = np.append(_SHARES, np.full(of_anchors, _SHARE_OF_ANCHORS / max(of_anchors, 1)))
+    return Gaps(series, None, shares, moves=moves, least_time=least_time, sized=len(ASPECTS))
+
+
+def comparison_of(key: str, gaps: Gaps, anchors: Sequence[str], step: int) -> Comparison:
+    """`anchors` are those items' names."""
+    expected = [0.5, 0.5, _OUTSIDE]
+    named = [(aspect.format(key), due) for aspect, due in zip(ASPECTS, expected, strict=True)]
+    named += [(f"in an empty slot, {named[at][0]}", expected[at]) for at in _OF_EMPTY]
+    entries = (len(gaps.mean) - len(named)) // max(len(anchors), 1)
+    for anchor in anchors:
+        keys = [f"entry {entry + 1} of {key}" for entry in range(entries)] if entries > 1 else [key]
+        named += [(f"in the cluster of item {anchor}, {ASPECTS[0].format(k)}", 0.5) for k in keys]
+    findings = {
+        at: Finding(named[at][0], named[at][1], named[at][1] + float(gaps.mean[at]))
+        for at in np.argsort(-gaps.surprises, kind="stable").tolist()
+    }
+    return gaps.comparison(key, findings, step)

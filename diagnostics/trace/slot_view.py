@@ -1,0 +1,348 @@
+"""A trace held against the full conditionals of its slots, weights and parameters."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from ...core import Array
+from ...core.errors import InputError
+from ...core.progress import announce
+from ...core.threads import map_threads, spans, thread_count
+from ...models import FiniteMixture
+from ...models.drawing.parameters import WEIGHTS, Parameter, natural_name, on_natural_scale
+from ...models.drawing.uncollapsed import FullConditionals, SlotState, missing_parameters, sizes_of
+from ...models.drawing.weights import Sticks, Symmetric, Weights
+from ...models.hyperparameters.hyperparameter import PRIOR
+from ...models.priors.stick_breaking import StickBreaking
+from ...models.statement import Statement
+from ..diagnosis.sensitivity import Sensitivity, sensitivity
+from ..diagnosis.slips import Change, Variation
+from ..slots import shows_empty_slots
+from ..statistics.departures import Scores
+from ..statistics.features import Conditioner
+from ..statistics.grid import Grid
+from ..statistics.hyperparameters import Comparison, Gaps, compare
+from ..statistics.monte_carlo import Averages
+from ..statistics.parameters import Slots, time_of_steps
+from ..statistics.parts import every, settled
+from ..statistics.ranks import (
+    Ordering,
+    Ranks,
+    anchors_of,
+    comparison_of,
+    gaps_of,
+    ranks_in,
+    series_of,
+)
+from ..statistics.slot_conditionals import GivenSlots
+from .conditioned import Conditioned
+from .evidence import Arrangement
+from .views import Test, View
+
+_MOST_SECONDS, _LEAST_DRAWS, _DRAWS_TO_DESCRIBE, _RIVALS = 12.0, 400, 200, 8
+_SECONDS_PER_JOB = 0.05
+_SECONDS_PER_VALUE, _SECONDS_PER_CELL, _SECONDS_PER_TABLE = 2e-6, 5e-8, 1e-5
+"""To rank one value, to sum one cell of the data, and for each value in a hyperparameter's law."""
+_MOST_STICKS = 1000
+_HARMLESS_OVERFLOW = 0.01
+"""A cut that the posterior would pass more seldom than this is no fault."""
+_CROSSINGS_DUE = 20
+"""Of an ordering, had the sampler been free to cross it. With fewer it may hold by chance."""
+_RATE_OF_TRAPS = 0.01
+"""At which an inaccurate run is wrongly told that its ordering is to blame."""
+_MOST_SCORE = 6.0
+
+
+class _Measured(NamedTuple):
+    state: SlotState
+    """With what the trace lacks drawn by us."""
+    ranks: dict[Parameter, Ranks]
+    ours: dict[str, Array]
+    """A fresh draw of each hyperparameter that the trace has."""
+
+
+def slot_views(test: Test) -> Iterator["SlotView"]:
+    """Those that suit the prior and the trace. Sticks are taken to be cut at the last slot."""
+    model, draws = test.model, test.draws
+    if not model.terms or (draws.slots and not shows_empty_slots(draws.slots)):
+        return
+    if isinstance(model.prior, FiniteMixture) and draws.slots:
+        yield SlotView(test, draws.slots, Symmetric(model.prior))
+    elif isinstance(model.prior, StickBreaking):
+        for given in [draws.slots] if draws.slots else _as_sticks(draws.chains, draws.written):
+            yield SlotView(test, given, Sticks(model.prior, cut=True))
+
+
+def _as_sticks(chains: Sequence[Array], written: Sequence[Array]) -> Iterator[Slots]:
+    """Labels that were renumbered in each draw say nothing of sticks. Others count from 0 or 1."""
+    if not written:
+        return
+    low, high = min(chain.min() for chain in written), max(chain.max() for chain in written)
+    renumbered = all(np.array_equal(a - low, b) for a, b in zip(written, chains, strict=True))
+    for base in (1, 0):
+        if base <= low and high < _MOST_STICKS and not renumbered:
+            yield Slots(chains, [chain.astype(np.int16) - base for chain in written], {})
+
+
+class SlotView(View):
+    def __init__(self, test: Test, given: Slots, law: Weights) -> None:
+        super().__init__(test)
+        self._given, self._whole = given, given.cut(settled)
+        self.count = self._whole.width
+        shown = test.draws.hyperparameters
+        affordable = max(_MOST_SECONDS / self._seconds_per_draw, _LEAST_DRAWS)
+        self._step = int(np.ceil(self._whole.draws / affordable))
+        self._used = used = self._whole.every(self._step)
+        self._ends = np.cumsum(list(map(len, used.chains)))[:-1]
+        self._partitions = np.concatenate(used.chains)
+        self._stored = {key: np.concatenate(chains) for key, chains in used.values.items()}
+        self._grids = {key: Grid.of(values) for key, values in self._stored.items()}
+        theirs = {key: np.concatenate(every(self._step, settled(x))) for key, x in shown.items()}
+        self._state = SlotState.of(self.model, np.concatenate(used.slots), self._stored, theirs)
+        self.count = self._state.live.shape[1]  # Thinning may have dropped the last stick's items.
+        self._anchors = anchors_of(self._state.slots)
+        if isinstance(law, Sticks):
+            grid = next((x for key, x in self._grids.items() if key.key == WEIGHTS), Grid())
+            hidden = [h for h in self.model.kind.hyperparameters if h.name not in shown]
+            law = replace(
+                law,
+                rounding=float(grid.steps(np.array(0.9))),
+                tail_counts=all(hyper.owner != PRIOR for hyper in hidden),
+            )
+        self._law = law
+
+    @property
+    def _seconds_per_draw(self) -> float:
+        model, values = (
+            self.model,
+            self.count * sum(np.prod(key.shape) for key in self._given.values),
+        )
+        cells = model.n * sum(len(term.columns) for term in model.terms)
+        tables = len(model.kind.hyperparameters) ** 2 * (values + self.count)
+        of_labels = 0 if self.draws.labels_drawn else model.n * self.count
+        return float(
+            _SECONDS_PER_VALUE * values
+            + _SECONDS_PER_CELL * (cells + of_labels)
+            + _SECONDS_PER_TABLE * tables
+        )
+
+    @property
+    def has_sticks(self) -> bool:
+        return isinstance(self._law, Sticks)
+
+    @cached_property
+    def cut_matters(self) -> bool:
+        """Whether sticks that are cut at this many slots miss the stated posterior."""
+        if not isinstance(self._law, Sticks):
+            return False
+        state = self._measured.state[:: len(self._partitions) // _LEAST_DRAWS + 1]
+        given, rng = state.of_owner(self.model.statement, PRIOR), np.random.default_rng(0)
+        overflow = self._law.chance_of_overflow(state.sizes, given, rng)
+        return overflow > _HARMLESS_OVERFLOW
+
+    def as_stated(self) -> "SlotView | None":
+        """Itself, or if its cut matters, labels alone as the positions of uncut sticks."""
+        if not (isinstance(self._law, Sticks) and self.cut_matters):
+            return self
+        return (
+            None
+            if self._stored
+            else SlotView(self.test, self._given, replace(self._law, cut=False))
+        )
+
+    @cached_property
+    def _orderings(self) -> dict[Parameter, Ordering]:
+        """Sticks have an order of their own, and are under no other."""
+        return {
+            parameter: Ordering.of(values.reshape(*values.shape[:2], -1))
+            for parameter, values in self._stored.items()
+            if not (parameter.key == WEIGHTS and self.has_sticks)
+        }
+
+    @cached_property
+    def _start(self) -> dict[str, Array]:
+        """Hyperparameters given the partitions, unless each follows from the state in one step."""
+        statement, state = self.model.statement, self._state
+        hidden = [h.owner for h in statement.hyperparameters if h.name not in state.hyperparameters]
+        collapsed = any(
+            hyper.owner != PRIOR and not state.parameters[hyper.owner]
+            for hyper in statement.hyperparameters
+        )
+        several = any(
+            hidden.count(owner) + len(missing_parameters(statement, state, owner)) > 1
+            for owner in hidden
+        )
+        if not (collapsed or several):
+            return {}
+        rng = np.random.default_rng([self.test.seed, 0xD1CE])
+        drawn = self.model.kind.draw_hyperparameters(self._partitions, rng)
+        return {hyper.name: drawn[:, at] for at, hyper in enumerate(statement.hyperparameters)}
+
+    def _conditionals(self, statement: Statement, state: SlotState) -> FullConditionals:
+        law = replace(self._law, prior=statement.prior)  # type: ignore[type-var]
+        return FullConditionals(self.model, statement, law, state)
+
+    def _measure(self, statement: Statement, rows: slice) -> _Measured:
+        """The same rows get the same random numbers, under any statement."""
+        rng = np.random.default_rng([self.test.seed, 0x5107, rows.start or 0])
+        start = {name: values[rows] for name, values in self._start.items()}
+        with np.errstate(all="ignore"):
+            conditionals, ranks, ours = self._conditionals(statement, self._state[rows]), {}, {}
+            conditionals.complete(start, rng)
+            for parameter, values in self._stored.items():
+                law = conditionals.of_parameter(parameter.term, natural_name(parameter.name))
+                law = law.by_entry(on_natural_scale(parameter, values[rows]))
+                grid, ordering = self._grids[parameter], self._orderings.get(parameter)
+                ranks[parameter] = ranks_in(law, parameter, values[rows], grid, ordering, rng)
+            for hyper in statement.hyperparameters:
+                if hyper.name in self._state.hyperparameters:
+                    shown = hyper.owner == PRIOR or self._state.parameters[hyper.owner]
+                    drawn = conditionals.of_hyperparameter(hyper).draw(rng) if shown else None
+                    ours[hyper.name] = start[hyper.name] if drawn is None else drawn
+        return _Measured(conditionals.state, ranks, ours)
+
+    @cached_property
+    def _measured(self) -> _Measured:
+        draws, seconds = len(self._partitions), self._seconds_per_draw
+        announce("holding the draws against their conditionals", draws * seconds / thread_count())
+        cuts = [slice(*span) for span in spans(draws, max(1, int(_SECONDS_PER_JOB / seconds)))]
+        _ = self._start, self._orderings  # Once, and not on every thread.
+        parts = list(map_threads(lambda rows: self._measure(self.model.statement, rows), cuts))
+        return _Measured(
+            SlotState.joined([part.state for part in parts]),
+            {
+                key: Ranks(*map(np.concatenate, zip(*(p.ranks[key] for p in parts), strict=True)))
+                for key in self._stored
+            },
+            {name: np.concatenate([part.ours[name] for part in parts]) for name in parts[0].ours},
+        )
+
+    def _series(self, ranks: Ranks, slots: Array) -> Array:
+        return series_of(ranks, sizes_of(slots, self.count) > 0, slots[:, self._anchors])
+
+    @cached_property
+    def _gaps(self) -> dict[Parameter, Gaps]:
+        few, rng = (
+            slice(None, None, len(self._partitions) // _DRAWS_TO_DESCRIBE + 1),
+            np.random.default_rng(0),
+        )
+        conditionals, times = (
+            self._conditionals(self.model.statement, self._measured.state[few]),
+            {},
+        )
+        for parameter in self._stored:
+            with np.errstate(all="ignore"):
+                law = conditionals.of_parameter(parameter.term, natural_name(parameter.name))
+                drawn = np.array([law.draw(rng) for _ in range(_RIVALS)])
+                largest = drawn[:, np.arange(drawn.shape[1]), conditionals.sizes.argmax(axis=1)]
+                rivals = on_natural_scale(parameter, largest, back=True)
+            times[parameter] = time_of_steps(self._whole, parameter, rivals)
+        slowest = max([self.test.least_time, *times.values()])  # Each is drawn given the others.
+        return {
+            parameter: self._gaps_of(ranks, slowest, moves=times[parameter] < np.inf)
+            for parameter, ranks in self._measured.ranks.items()
+        }
+
+    def _gaps_of(self, ranks: Ranks, least_time: float, *, moves: bool = True) -> Gaps:
+        series = np.split(self._series(ranks, self._state.slots), self._ends, axis=1)
+        return gaps_of(series, moves=moves, least_time=least_time / self._step)
+
+    @cached_property
+    def parameters(self) -> tuple[Comparison, ...]:
+        anchors = [self.model.items[item] for item in self._anchors]
+        return tuple(
+            comparison_of(parameter.key, gaps, anchors, self._step)
+            for parameter, gaps in self._gaps.items()
+        )
+
+    @cached_property
+    def hyperparameters(self) -> tuple[Comparison, ...]:
+        theirs, ours = self._state.hyperparameters, self._measured.ours
+        return tuple(
+            compare(
+                hyper,
+                np.split(theirs[hyper.name], self._ends),
+                np.split(ours[hyper.name], self._ends),
+                self.least_time,
+                self._step,
+            )
+            for hyper in self.model.kind.hyperparameters
+            if hyper.name in theirs
+        )
+
+    def _given_slots(self, statement: Statement, state: SlotState) -> GivenSlots:
+        law = replace(self._law, prior=statement.prior)  # type: ignore[type-var]
+        return GivenSlots(self.model, statement, law, state)
+
+    @cached_property
+    def labels(self) -> Conditioned | None:
+        """Those that we drew are right by construction."""
+        if self.draws.labels_drawn:
+            return None
+        return Conditioned(
+            self._given_slots(self.model.statement, self._measured.state),
+            self._used.chains,
+            np.split(np.arange(len(self._partitions)), self._ends),
+            rate=self.test.rates.residuals,
+            ordered=self.test.ordered,
+            least_time=max(self.least_time / self._step, 1.0),
+        )
+
+    @cached_property
+    def holds(self) -> bool:
+        """Whether the trace can have these slots at all. With no weights to show that they are
+        sticks, new clusters must open where sticks would put them."""
+        if not self.has_sticks or self._state.weights is not None:
+            return True
+        kind = self._given_slots(self.model.statement, self._measured.state)
+        gaps = np.nansum(kind.ranks_of_openings(np.random.default_rng(0)) - 0.5, axis=1)
+        found = Gaps(np.split(gaps[None], self._ends, axis=1), None, np.ones(1), moves=True)
+        return bool(found.surprises.max() < -np.log(self.test.rates.residuals))
+
+    @cached_property
+    def arrangement(self) -> Arrangement | None:
+        """What it conditions on, that a right sampler may be slow to change."""
+        due = {key: np.nansum(x.cut_off) * self._step for key, x in self._measured.ranks.items()}
+        if due and max(due.values()) > _CROSSINGS_DUE * self.least_time:
+            return Arrangement(self.draws.variables[max(due, key=due.__getitem__).key])
+        return Arrangement(None) if self.has_sticks else None
+
+    @property
+    def fits_unordered(self) -> bool:
+        """Free to mix, ordered slots would be unordered ones with their labels switched."""
+        gaps = (
+            self._gaps_of(found._replace(ranks=found.unordered), self.least_time)
+            for found in self._measured.ranks.values()
+        )
+        return bool(max(each.surprises.max() for each in gaps) < -np.log(_RATE_OF_TRAPS))
+
+    def scores(self, parameter: Parameter) -> Scores:
+        scores = ndtri(self._measured.ranks[parameter].ranks).clip(-_MOST_SCORE, _MOST_SCORE)
+        return Scores(scores, self._state.slots)
+
+    def sensitivities(self) -> tuple[Sensitivity, ...]:
+        parts = [(gaps.mean, gaps.usable_errors) for gaps in self._gaps.values()]
+        parts += [self.labels.pooled] if self.labels else []
+        mean, standard_error = map(np.concatenate, zip(*parts, strict=True))
+        return sensitivity(self.model.kind, self.count, self, mean, standard_error)
+
+    def series(self, stated: Variation, *changes: Change) -> Array | None:
+        """(draws, series) of a few draws, or None if there is no such model."""
+        few = slice(None, None, len(self._partitions) // _DRAWS_TO_DESCRIBE + 1)
+        try:
+            statement = stated.restated(*changes)
+            state, ranks, _ = self._measure(statement, few)
+            parts = [self._series(each, state.slots).T for each in ranks.values()]
+            if self.labels:
+                conditioner = Conditioner(self._given_slots(statement, state))
+                parts.append(conditioner.pooled(self._partitions[few], np.arange(len(state.slots))))
+        except InputError:
+            return None
+        return np.hstack(parts)
+
+    def averages(self, series: Array) -> Averages:
+        return Averages.of([series.T])

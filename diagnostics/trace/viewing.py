@@ -1,0 +1,64 @@
+"""Which view of a trace speaks for its sampler, and what the others add."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+from .evidence import Arrangement
+from .slot_view import SlotView, slot_views
+from .views import PartitionView, Test, View
+
+
+class Views:
+    """Each is measured only when it is needed."""
+
+    def __init__(self, test: Test) -> None:
+        self._test, self.of_partitions = test, PartitionView(test)
+
+    @cached_property
+    def _as_cut(self) -> list[SlotView]:
+        return list(slot_views(self._test))
+
+    @cached_property
+    def _of_slots(self) -> list[SlotView]:
+        stated = (view.as_stated() for view in self._as_cut)
+        return [view for view in stated if view and view.holds]
+
+    def _in_turn(self) -> Iterator[View]:
+        """The one that conditions on more comes first, if there is more than labels."""
+        if not self._test.draws.slots:
+            yield self.of_partitions
+        yield from self._of_slots
+        if self._test.draws.slots:
+            yield self.of_partitions
+
+    @cached_property
+    def best(self) -> View:
+        """The first that fits, or else the first with the fewest faults."""
+        fitting = next((view for view in self._in_turn() if view.fits), None)
+        return fitting or min(self._in_turn(), key=lambda view: view.faults)
+
+    @property
+    def may_be_stuck(self) -> bool:
+        """Whether the sampler is right for an arrangement that it need not have mixed over."""
+        return any(view.arrangement and not view.faults for view in self._of_slots)
+
+    @property
+    def stuck(self) -> Arrangement | None:
+        """Such an arrangement, if the draws do not fit once it is averaged over."""
+        for view in (view for view in self._of_slots if view.arrangement and not view.faults):
+            if view.arrangement and view.arrangement.ordered and not view.fits_unordered:
+                return view.arrangement
+            if view.has_sticks and self.labels_are_off:
+                return Arrangement(None)
+        return None
+
+    @property
+    def labels_are_off(self) -> bool:
+        """As partitions, with every error taken at face value."""
+        return bool(self.of_partitions.labels and not self.of_partitions.labels.fits)
+
+    @property
+    def harmful_cut(self) -> SlotView | None:
+        """The view as sticks that are cut too short, if that is what they are."""
+        cut = [view for view in self._as_cut if view.cut_matters and view.holds]
+        return min(cut, key=lambda view: (not view.fits, view.faults), default=None)
