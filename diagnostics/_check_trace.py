@@ -26,7 +26,7 @@ from .trace.measuring import Measurements
 from .trace.method import known_answer, require_method
 from .trace.reading import Beside
 from .trace.rules import labels_are_off, rule, state_is_off
-from .trace.standards import first_statistics, reference_for, standard_for, unless_refuted
+from .trace.standards import challenged, first_statistics, reference_for, standard_for
 from .trace.weights import Weights
 
 
@@ -113,8 +113,9 @@ def _judge(
             notice(sentences.trace.early_failure(measurements.by_itself, early))
         known = reference_for(measurements, options, reference_mcse)
     standard = standard_for(known, draws) if known else measurements.without_standard()
-    if isinstance(target, Reference):
-        standard = unless_refuted(standard, measurements, target)
+    if isinstance(known, Reference):
+        errors = measurements.errors(standard)
+        standard = challenged(measurements, errors, known, options.seed, given=known is target)
     errors = measurements.errors(standard)
 
     answers = answer(measurements, errors)

@@ -52,7 +52,7 @@ def trace_result(
         budget,
         cause=has_settings and ruling.rule is labels_are_off,
         ranges=has_settings and tested,
-        longer_run=answers.accuracy == "unknown" and not budget.overridden,
+        longer_run=answers.accuracy == "unknown" and not (budget.overridden or evidence.refuted),
     )
     due = budget.step and not (evidence.impossible or evidence.weighted)
     left_out += [sentences.budget.UNNAMED] * bool(due and not evidence.conditioned)

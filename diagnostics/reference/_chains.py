@@ -1,5 +1,6 @@
 """A reference's chains. Their statistics are summed as they go, so no draws need be kept."""
 
+import math
 from concurrent.futures import Executor
 from typing import NamedTuple
 
@@ -22,6 +23,8 @@ _BATCHES, _MOST_BATCH_SUMS = 64, 1 << 23
 _MOST_WARMUP = 1 / 8
 """The first rounds are dropped once they are no more than this share of the whole. More could hide
 that a chain was slow to leave a mode, to which none has had the time to return."""
+_MOST_KEPT, _MOST_CELLS_KEPT = 1 << 16, 8e7
+"""Of the draws, for the pairs that are not followed, and those draws times the items."""
 _SECONDS_PER_JOB, _CELLS_PER_CALL = 0.5, 1 << 21
 
 
@@ -36,6 +39,7 @@ class _Job(NamedTuple):
     sweeps: int
     batch: int
     rng: np.random.Generator
+    share_kept: float
 
 
 class _Stretch(NamedTuple):
@@ -43,6 +47,7 @@ class _Stretch(NamedTuple):
     early: Array
     """Two draws from well before the last."""
     last: Array
+    kept: Array
 
 
 def _run(job: _Job) -> _Stretch:
@@ -51,16 +56,24 @@ def _run(job: _Job) -> _Stretch:
     most = max(1, _CELLS_PER_CALL // model.n)
     whole_batches = spans(job.sweeps, job.batch * max(1, most // job.batch))
     calls = [(at + a, at + b) for at, end in whole_batches for a, b in spans(end - at, most)]
-    parts, early = [], []
+    parts, early, kept = [], [], []
     for start, stop in calls:
         named = job.chain(labels, stop - start, job.rng).labels
         draws = canonical(named) if model.kind.components else named
         logs, labels = model.kind.proxy.log_joint(draws), named[-1]
         parts.append(job.statistics.tally(draws, logs, min(job.batch, len(draws))))
+        kept.append(_evenly(draws, job.share_kept * len(draws)))
         early += [
             named[at - start] for at in (job.sweeps // 4, job.sweeps // 2) if start <= at < stop
         ]
-    return _Stretch(Tally.after(parts).in_batches_of(job.batch), np.array(early), labels.copy())
+    tally = Tally.after(parts).in_batches_of(job.batch)
+    return _Stretch(tally, np.array(early), labels.copy(), np.concatenate(kept))
+
+
+def _evenly(draws: Array, count: float) -> Array:
+    """In as few bytes as they need."""
+    chosen = draws[np.linspace(0, len(draws), min(len(draws), math.ceil(count)), False, dtype=int)]
+    return chosen.astype(np.min_scalar_type(chosen.max(initial=0)))
 
 
 class Chains:
@@ -77,6 +90,7 @@ class Chains:
         self._statistics, self._rng, self._executor = statistics, rng, executor
         self._batches = _BATCHES // (1 + (CHAINS * _BATCHES * len(statistics) > _MOST_BATCH_SUMS))
         self._rounds: list[list[Tally]] = []
+        self._kept: list[list[Array]] = []
         self._first_batch = self.length = self.sweeps = self._dropped = 0
         self.partitions = states[:0]
         """Two recent draws of each chain, from which the jumps' proposals are made too."""
@@ -99,35 +113,45 @@ class Chains:
         library = library[np.sort(np.unique(distinct(library)[1], return_index=True)[1])]
         chain = with_jumps(self._local, library).bind(self._statistics.model)
         if not self.length:
-            self._advance(chain, warmup := int(_MOST_WARMUP * length), warmup)
+            self._advance(chain, warmup := int(_MOST_WARMUP * length), warmup, 0.0)
         batch = self._first_batch
         while batch * self._batches < length:
             batch *= 2
 
         per_job = batch * max(1, int(_SECONDS_PER_JOB / (of_sweep * batch)))
-        steps = []
+        most = min(_MOST_KEPT, _MOST_CELLS_KEPT / self._statistics.model.n)
+        steps, share = [], 0.0 if self._statistics.followed.complete else most / (CHAINS * length)
         for start, stop in spans(length - self.length, per_job):
-            steps.append(self._advance(chain, stop - start, batch))
+            steps.append(self._advance(chain, stop - start, batch, share))
             done(stop - start)
         self.partitions = np.vstack([stretch.early for stretch in steps[len(steps) // 2]])
         self._rounds.append([Tally.after([step[c].tally for step in steps]) for c in range(CHAINS)])
+        self._kept.append([np.concatenate([step[c].kept for step in steps]) for c in range(CHAINS)])
         self.length = length
 
         while self._dropped + self._rounds[0][0].lengths.sum() <= _MOST_WARMUP * length:
             self._dropped += self._rounds.pop(0)[0].lengths.sum()
+            del self._kept[0]
+        for tallies, kept in zip(self._rounds[:-1], self._kept, strict=False):
+            kept[:] = (_evenly(draws, share * tallies[0].lengths.sum()) for draws in kept)
         self._rounds = [
             [tally.in_batches_of(batch) for tally in tallies] for tallies in self._rounds
         ]
 
-    def _advance(self, chain: Chain, sweeps: int, batch: int) -> list[_Stretch]:
+    def _advance(self, chain: Chain, sweeps: int, batch: int, share_kept: float) -> list[_Stretch]:
         jobs = [
-            _Job(chain, self._statistics, state, sweeps, batch, rng)
+            _Job(chain, self._statistics, state, sweeps, batch, rng, share_kept)
             for state, rng in zip(self._states, self._rng.spawn(CHAINS), strict=True)
         ]
         stretches = list(map_jobs(_run, jobs, self._executor))
         self._states = [stretch.last for stretch in stretches]
         self.sweeps += CHAINS * sweeps
         return stretches
+
+    def draws(self) -> tuple[Array, ...]:
+        if self._statistics.followed.complete:
+            return ()
+        return tuple(map(np.concatenate, zip(*self._kept, strict=True)))
 
     def estimates(self) -> Estimates:
         return Averages(

@@ -1,6 +1,6 @@
 """What a long run of our own samplers found. It stands in for the oracle, and is not exact."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -23,6 +23,8 @@ class Record:
     estimates: Estimates
     partitions: Array
     """A few of its draws."""
+    draws: tuple[Array, ...] = ()
+    """Many of each chain's, evenly spread, if not all pairs are followed."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,7 +76,7 @@ class Reference:
 
     @cached_property
     def _standard(self) -> Standard:
-        return Standard.of_run(self._record.statistics, self._record.estimates, MOST_LOOKS)
+        return _standard_of(self._record)
 
     def to_dict(self) -> dict[str, Any]:
         record = self._record
@@ -116,4 +118,11 @@ def standard_of_run(reference: Reference, most_k: int = 0) -> Standard:
     if most_k <= followed_k:
         return reference._standard
     wider = Statistics(reference.model, statistics.followed, most_k)
-    return Standard.of_run(wider, estimates.with_zeros(followed_k, most_k - followed_k), MOST_LOOKS)
+    estimates = estimates.with_zeros(followed_k, most_k - followed_k)
+    return _standard_of(replace(reference._record, statistics=wider, estimates=estimates))
+
+
+def _standard_of(record: Record) -> Standard:
+    return replace(
+        Standard.of_run(record.statistics, record.estimates, MOST_LOOKS), draws=record.draws
+    )

@@ -138,7 +138,11 @@ def _run_until(
         chains.grow_to(length, of_sweep, done)
         pace = (time.perf_counter() - began) / (length - before)
         record = Record(
-            chains.sampler, statistics, chains.estimates(), canonical(chains.partitions)
+            chains.sampler,
+            statistics,
+            chains.estimates(),
+            canonical(chains.partitions),
+            chains.draws(),
         )
         reference = Reference(model, start.sweeps + chains.sweeps, record)
         wanted = min(growth(reference), _MOST_GROWTH)

@@ -1,15 +1,18 @@
 """Saved references: one JSON document, whose numbers read back bit for bit."""
 
+import base64
 import json
+import zlib
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
-from ...core import VERSION
+from ...core import VERSION, Array
 from ...core.errors import InputError
 from ...core.files import PathLike, write_files
 from ...core.labels import canonical
+from ...core.memory import require_memory
 from ...formats.sources import read_bytes, require_format
 from ...models import Model
 from ...models.stored.identity import identity, require_same
@@ -18,7 +21,8 @@ from ..statistics.pairs import Pairs
 from ..statistics.series import Statistics
 from .result import Record, Reference, record_of
 
-FORMAT, FORMAT_VERSION = "exactcheck-reference", 1
+FORMAT, FORMAT_VERSION = "exactcheck-reference", 2
+"""Version 2 adds the kept draws, and is written only if there are any."""
 _MAX_BYTES = 500_000_000
 _BY_STATISTIC = [field.name for field in fields(Estimates) if field.name not in ("draws", "chains")]
 
@@ -31,7 +35,7 @@ def save_reference(reference: Reference, path: PathLike) -> None:
     followed, estimates = record.statistics.followed, record.estimates
     document = {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if record.draws else 1,
         "version": VERSION,
         "n": model.n,
         "model": model.to_dict(),
@@ -45,6 +49,8 @@ def save_reference(reference: Reference, path: PathLike) -> None:
         "mapped": followed.mapped.tolist(),
         "partitions": record.partitions.tolist(),
     } | {name: getattr(estimates, name).tolist() for name in _BY_STATISTIC}
+    if record.draws:
+        document["kept"] = list(map(_packed, record.draws))
     write_files({path: json.dumps(document, allow_nan=False) + "\n"})
 
 
@@ -60,7 +66,7 @@ def load_reference(path: PathLike, model: Model) -> Reference:
         return _restore(document, model)
     except InputError:
         raise
-    except (ValueError, KeyError, TypeError, IndexError, RecursionError):
+    except (ValueError, KeyError, TypeError, IndexError, RecursionError, OverflowError, zlib.error):
         raise InputError(
             f"{path} is not a whole saved reference: write one with --save-reference"
         ) from None
@@ -87,5 +93,25 @@ def _restore(document: dict[str, Any], model: Model) -> Reference:
     ):
         raise ValueError("not estimates")
     partitions = canonical(np.array(document["partitions"], int).reshape(-1, n))
-    record = Record(str(document["sampler"]), statistics, estimates, partitions)
+    kept = tuple(_unpacked(chain, n) for chain in document.get("kept", ()))
+    record = Record(str(document["sampler"]), statistics, estimates, partitions, kept)
     return Reference(model, int(document["sweeps"]), record)
+
+
+def _packed(draws: Array) -> dict[str, Any]:
+    """An item's labels follow each other, as they compress best so."""
+    by_item = draws.T.astype(f"<u{draws.itemsize}").tobytes()
+    labels = base64.b64encode(zlib.compress(by_item)).decode()
+    return {"draws": len(draws), "bytes_per_label": draws.itemsize, "labels": labels}
+
+
+def _unpacked(chain: dict[str, Any], n: int) -> Array:
+    draws, width = int(chain["draws"]), int(chain["bytes_per_label"])
+    require_memory(2.0 * draws * n * width, "the saved reference", "run the reference again")
+    by_item = zlib.decompressobj().decompress(
+        base64.b64decode(chain["labels"]), max(1, draws * n * width)
+    )
+    labels = np.frombuffer(by_item, f"<u{width}").reshape(n, draws).T
+    if labels.max() >= n:
+        raise ValueError("not labels")
+    return labels

@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core import Array
-from ...core.compilation import hot_kernel
-from ...core.threads import map_threads, spans
 from ...oracle.posterior import summary_of
+from .all_pairs import cooccurrence, furthest_pairs
 from .errors import COMMON_K, Errors, t_quantiles
+from .mixing import Mixing
+from .monte_carlo import Averages, batch_length
 from .standard import Standard
 
-_MOST_COMPARISONS = 1e11
-"""Pairs times draws, which is some seconds. Beyond it, only the pairs that are followed count."""
+_CANDIDATES = 500
+"""Of all pairs, those that look worst get errors of their own."""
 
 
 class Measure(NamedTuple):
@@ -27,6 +28,8 @@ class RunError(NamedTuple):
 
     of_k: Measure
     of_pairs: Measure
+    every_pair: bool
+    """False if there was time only for those that are followed."""
 
     @property
     def whole(self) -> Measure:
@@ -36,36 +39,62 @@ class RunError(NamedTuple):
 def run_error(
     errors: Errors, rate: float, chains: Sequence[Array], weights: Sequence[Array] | None
 ) -> RunError:
+    """With no `chains`, only the pairs that are followed count."""
     standard, (of_k, of_pairs) = errors.standard, errors.size
+    every_pair = standard.statistics.followed.complete
     if standard.absent:
         of_k = of_pairs = np.nan
     if not standard.trusted:
-        return RunError(Measure(of_k, 0.0, 1.0), Measure(of_pairs, 0.0, 1.0))
-    if not standard.exact:
-        rate /= 2 * standard.looks  # For p(k) and for the pairs.
-        return RunError(_of_k(standard, of_k, rate), _of_pairs(standard, errors.mean, rate))
-    if standard.statistics.pools:
-        of_pairs = max(of_pairs, _worst_of_tied_pairs(standard, chains, weights))
-    return RunError(Measure(of_k, of_k, of_k), Measure(of_pairs, of_pairs, of_pairs))
+        least_in_k, least_in_pairs = standard.least_errors
+        return RunError(
+            Measure(of_k, least_in_k, 1.0), Measure(of_pairs, least_in_pairs, 1.0), every_pair
+        )
+    if standard.exact:
+        worst = None if every_pair else _of_tied_pairs(standard, chains, weights)
+        of_pairs = max(of_pairs, worst or 0.0)
+        return RunError(
+            Measure(*[of_k] * 3), Measure(*[of_pairs] * 3), every_pair or worst is not None
+        )
+
+    rate /= 2 * standard.looks  # For p(k) and for the pairs.
+    pairs, n = standard.statistics.pairs, standard.statistics.model.n
+    figures = np.array([errors.mean, standard.mean, standard.noise, standard.freedom])[:, pairs]
+    count = figures.shape[1]
+    if (others := _worst_of_all_pairs(standard, chains, weights)) is not None:
+        figures, count, every_pair = np.hstack([figures, others]), count + n * (n - 1) // 2, True
+    return RunError(_of_k(standard, of_k, rate), _of_pairs(figures, count, rate), every_pair)
 
 
-def _margins(standard: Standard, chosen: slice, rate: float) -> Array:
-    """Wilson's: the second term allows for what the reference saw too seldom."""
-    t, noise = t_quantiles(standard.freedom[chosen], rate), standard.noise[chosen]
-    p = standard.mean[chosen]
-    half = t * t * noise / 2
-    return np.sqrt(2 * half * p * (1 - p) + half * half) + half * np.abs(1 - 2 * p)
-
-
-def _of_pairs(standard: Standard, sampled: Array, rate: float) -> Measure:
-    """The truly worst pair is one pair, but the one that looks worst was picked from all."""
-    pairs = standard.statistics.pairs
-    gaps = np.abs(sampled - standard.mean)[pairs]
-    if not len(gaps):
+def _of_pairs(figures: Array, count: int, rate: float) -> Measure:
+    """The truly worst pair is one pair, but the one that looks worst was picked from `count`."""
+    if not count:
         return Measure(0.0, 0.0, 0.0)
-    low = (gaps - _margins(standard, pairs, rate / (2 * len(gaps)))).max()
-    high = (gaps + _margins(standard, pairs, rate)).max()
+    sampled, p, noise, freedom = figures
+
+    def margins(rate: float) -> Array:
+        """Wilson's: the second term allows for what the reference saw too seldom."""
+        half = t_quantiles(freedom, rate) ** 2 * noise / 2
+        return np.sqrt(2 * half * p * (1 - p) + half * half) + half * np.abs(1 - 2 * p)
+
+    gaps = np.abs(sampled - p)
+    low, high = (gaps - margins(rate / (2 * count))).max(), (gaps + margins(rate)).max()
     return Measure(float(gaps.max()), float(max(low, 0)), float(min(high, 1)))
+
+
+def _worst_of_all_pairs(
+    standard: Standard, chains: Sequence[Array], weights: Sequence[Array] | None
+) -> Array | None:
+    """By the draws that a reference kept: the figures of the pairs that look worst."""
+    if not (standard.draws and chains):
+        return None
+    sampled, expected = cooccurrence(chains, weights), cooccurrence(standard.draws)
+    if not (sampled and expected):
+        return None
+    pairs, of_run, _ = furthest_pairs(standard.statistics.model.n, sampled, expected, _CANDIDATES)
+    batch = batch_length(standard.draws)
+    averages = Averages([pairs.tally(chain, batch, skip=False) for chain in standard.draws])
+    mixing = Mixing(averages)
+    return np.array([of_run, averages.mean, mixing.noise, mixing.freedom])
 
 
 def _of_k(standard: Standard, total_variation: float, rate: float) -> Measure:
@@ -86,35 +115,17 @@ def _of_k(standard: Standard, total_variation: float, rate: float) -> Measure:
     return Measure(total_variation, float(max(low, 0)), float(min(high, 1)))
 
 
-def _worst_of_tied_pairs(
+def _of_tied_pairs(
     standard: Standard, chains: Sequence[Array], weights: Sequence[Array] | None
-) -> float:
+) -> float | None:
     """The tests pool the pairs of tied items, but an item that sticks shows only in its own."""
     assert standard.posterior
-    summary, n = summary_of(standard.posterior), standard.posterior.n
-    if n * n / 2 * sum(map(len, chains)) > _MOST_COMPARISONS:
-        return 0.0
-    by_item = np.ascontiguousarray(np.concatenate(chains).T)
-    shares = np.zeros(0) if weights is None else np.concatenate(weights) / by_item.shape[1]
-    types, by_type = summary.types, np.ascontiguousarray(summary.cooccurrence)
-    assert types is not None
-    parts = map_threads(lambda span: _worst(by_item, shares, types, by_type, *span), spans(n, 16))
-    return max(parts)
+    summary, sampled = summary_of(standard.posterior), cooccurrence(chains, weights)
+    if not sampled or (types := summary.types) is None:
+        return None
 
+    def expected(start: int, stop: int) -> Array:
+        return summary.cooccurrence[np.ix_(types[start:stop], types[:stop])]
 
-@hot_kernel
-def _worst(
-    by_item: Array, shares: Array, types: Array, by_type: Array, start: int, stop: int
-) -> float:
-    """With no `shares`, the draws have equal weights."""
-    worst = 0.0
-    for i in range(start, stop):
-        for j in range(i):
-            a, b, count, share = by_item[i], by_item[j], np.int32(0), 0.0
-            for t in range(len(a)):
-                count += np.int32(a[t] == b[t])
-            for t in range(len(shares)):
-                share += shares[t] * (a[t] == b[t])
-            sampled = share if len(shares) else count / len(a)
-            worst = max(worst, abs(sampled - by_type[types[i], types[j]]))
-    return worst
+    _, of_run, exact = furthest_pairs(len(types), sampled, expected, 1)
+    return float(abs(of_run[0] - exact[0]))

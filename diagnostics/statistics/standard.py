@@ -1,7 +1,8 @@
 """What a run is held against: the statistics' means, whose errors are zero if they are exact."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from .monte_carlo import Estimates
 from .pairs import Pairs, Pools
 from .series import MOST_SIZES, Statistics
 
+Refuted = Literal["given", "ours"] | None
 _MOST_ITEMS_UNPOOLED = 30
 _ROUNDING, _RELATIVE_ROUNDING = 1e-9, 1e-13
 """Of a probability, and what a large log evidence adds to that."""
@@ -48,8 +50,12 @@ class Standard:
     """How often each was seen to change. The oracle has seen everything."""
     trusted: bool = True
     """If not, the errors mean nothing, and it supports no verdict."""
-    refuted: bool = False
-    """Whether it is not trusted because the trace found more than it did."""
+    refuted: Refuted = None
+    """Which reference it is, if it is not trusted because the trace found more than it did."""
+    least_errors: tuple[float, float] = (0.0, 0.0)
+    """In p(k) and in a pair, that a challenge established although it is not trusted."""
+    draws: Sequence[Array] = ()
+    """Some of each of a reference's chains, if not all pairs are followed."""
     absent: bool = False
     """Whether there is none at all, and these are only the trace's own means."""
     looks: int = 1

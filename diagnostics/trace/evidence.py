@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ..statistics.findings import ImpossibleDraw, Suspect
 from ..statistics.hyperparameters import HIDDEN_STATE_SHARE, Comparison, rate_of_each
+from ..statistics.standard import Refuted
 
 _RESIDUALS_SHARE = 0.6
 """Of the labels' share of the false-alarm rate. Most faults show in the residuals first."""
@@ -75,7 +76,7 @@ class Evidence:
 
     exact: bool = True
     trusted: bool = True
-    refuted: bool = False
+    refuted: Refuted = None
     certain: bool = False
     absent: bool = False
     """These five are of the standard."""

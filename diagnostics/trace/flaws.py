@@ -66,6 +66,8 @@ def flaws(
     found: list[Flaw | None] = [
         NeverMoved(tuple(stuck.chain for stuck in still)) if still else None
     ]
+    if not errors.standard.trusted:  # All else is a matter of sizes.
+        return tuple(filter(None, [*found, stuck]))
     found += [stuck, _short_warmup(errors) or (None if still else _minor_mode(errors))]
     return (*filter(None, found), *_of_the_whole(errors, tolerance))
 

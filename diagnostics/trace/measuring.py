@@ -60,6 +60,7 @@ class Measurements:
         self._disagreement = time_by_disagreement(self._averages) if self._worth_less else 1.0
         self._averages.time = self._averages.time.clip(self._disagreement)
         self._latest = statistics, self._averages
+        self._error: tuple[Standard, RunError] | None = None
         found = (
             impossible_draw(chain, logs, index, draws.warmup)
             for index, (chain, logs) in enumerate(zip(self._chains, self._logs, strict=True))
@@ -156,7 +157,14 @@ class Measurements:
         )
 
     def run_error(self, errors: Errors) -> RunError:
-        return run_error(errors, self._rates().whole, self._chains, self.draws.weights)
+        """The latest is kept, as a search of all pairs takes seconds."""
+        if self._error is None or self._error[0] is not errors.standard:
+            found = run_error(errors, self._rates().whole, self._chains, self.draws.weights)
+            self._error = errors.standard, found
+        return self._error[1]
+
+    def error_in_followed(self, errors: Errors) -> RunError:
+        return run_error(errors, self._rates().whole, (), None)
 
     def _slowest(self, statistics: Statistics, mixing: Mixing) -> Slowest:
         of_labels = Slowest(

@@ -52,6 +52,8 @@ _HARMLESS_OVERFLOW = 0.01
 """A cut that the posterior would pass more seldom than this is no fault."""
 _CROSSINGS_DUE = 20
 """Of an ordering, had the sampler been free to cross it. With fewer it may hold by chance."""
+_ERROR_OF_OPENINGS = 0.02
+"""Of their mean rank, which is 0.1 or more too low if each takes the first free label."""
 _RATE_OF_TRAPS = 0.01
 """At which an inaccurate run is wrongly told that its ordering is to blame."""
 _MOST_SCORE = 6.0
@@ -293,15 +295,27 @@ class SlotView(View):
         )
 
     @cached_property
-    def holds(self) -> bool:
-        """Whether the trace can have these slots at all. With no weights to show that they are
-        sticks, new clusters must open where sticks would put them."""
+    def _openings(self) -> Gaps | None:
+        """With no weights to show that slots are sticks, new clusters must open where sticks would
+        put them."""
         if not self.has_sticks or self._state.weights is not None:
-            return True
+            return None
         kind = self._given_slots(self.model.statement, self._measured.state)
-        gaps = np.nansum(kind.ranks_of_openings(np.random.default_rng(0)) - 0.5, axis=1)
-        found = Gaps(np.split(gaps[None], self._ends, axis=1), None, np.ones(1), moves=True)
-        return bool(found.surprises.max() < -np.log(self.test.rates.residuals))
+        ranks = kind.ranks_of_openings(np.random.default_rng(0))
+        series = np.array([np.nansum(ranks - 0.5, axis=1), np.sum(ranks >= 0, axis=1)])
+        return Gaps(np.split(series, self._ends, axis=1), None, np.ones(2), moves=True)
+
+    @property
+    def holds(self) -> bool:
+        """Whether the trace can have these slots at all."""
+        found = self._openings
+        return not found or bool(found.surprises[0] < -np.log(self.test.rates.residuals))
+
+    @property
+    def surely_sticks(self) -> bool:
+        """Whether so many clusters opened that other labels would have been told from sticks."""
+        found = self._openings
+        return bool(found and found.usable_errors[0] < _ERROR_OF_OPENINGS * found.mean[1])
 
     @cached_property
     def arrangement(self) -> Arrangement | None:

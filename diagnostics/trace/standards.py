@@ -7,7 +7,7 @@ import numpy as np
 from ...core import Array
 from ...models import Model
 from ...oracle import ExactPosterior
-from ..reference.bound import outweighs
+from ..reference.challenge import challenge
 from ..reference.result import Reference, standard_of_run
 from ..reference.running import RunOptions, growth_to, run_until
 from ..statistics.errors import Errors
@@ -21,6 +21,8 @@ from .rules import bound_too_wide, mode_may_be_missed, rule
 
 _HINTS = 4
 _LEAST_GROWTH = 2.0
+_GROSS = 2.0
+"""In tolerances. No smaller error is established by a reference that has not mixed."""
 _ERRORS_IN_BOUND = 3.5
 """About how many standard errors make up a right sampler's bound."""
 
@@ -45,14 +47,26 @@ def standard_for(answer: ExactPosterior | Reference, draws: Draws) -> Standard:
     return standard_of_run(answer, draws.most_k)
 
 
-def unless_refuted(
-    standard: Standard, measurements: Measurements, reference: Reference
+def challenged(
+    measurements: Measurements, errors: Errors, reference: Reference, seed: int, *, given: bool
 ) -> Standard:
-    """A reference that was run without this trace may have missed what it found."""
-    differs = max(measurements.errors(standard).size) > measurements.tolerance
-    if standard.trusted and differs and outweighs(_hints(measurements.draws), reference):
-        return replace(standard, trusted=False, refuted=True)
-    return standard
+    """Before anything bad is said on a reference's word, or of a run that is far from one."""
+    standard, tolerance = errors.standard, measurements.tolerance
+    if standard.trusted:
+        fails = rule(measurements.evidence(errors)).verdict == "fail"
+        rests_on_it = fails and rule(measurements.by_itself).verdict != "fail"
+        if (
+            not rests_on_it
+            and accuracy(measurements.run_error(errors).whole, tolerance) != "inaccurate"
+        ):
+            return standard
+    elif max(errors.size) < _GROSS * tolerance:
+        return standard
+    outcome = challenge(reference, errors, measurements.draws.chains, seed)
+    if outcome.stayed:
+        return replace(standard, trusted=False, refuted="given" if given else "ours")
+    gross = not standard.trusted and max(outcome.least_errors) >= tolerance
+    return replace(standard, least_errors=outcome.least_errors) if gross else standard
 
 
 def reference_for(measurements: Measurements, options: RunOptions, mcse: float | None) -> Reference:
@@ -73,7 +87,9 @@ def reference_for(measurements: Measurements, options: RunOptions, mcse: float |
 
 
 def _growth_for_accuracy(measurements: Measurements, errors: Errors) -> float:
-    error, tolerance = measurements.run_error(errors).whole, measurements.tolerance
+    error, tolerance = measurements.error_in_followed(errors).whole, measurements.tolerance
+    if accuracy(error, tolerance) == "accurate":
+        error = measurements.run_error(errors).whole
     if accuracy(error, tolerance) != "unknown":
         return 1.0
     return max(_LEAST_GROWTH, narrowing_needed(error, tolerance) ** 2)

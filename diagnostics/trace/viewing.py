@@ -33,9 +33,12 @@ class Views:
 
     @cached_property
     def best(self) -> View:
-        """The first that fits, or else the first with the fewest faults."""
-        fitting = next((view for view in self._in_turn() if view.fits), None)
-        return fitting or min(self._in_turn(), key=lambda view: view.faults)
+        """The first that fits, or else the first with the fewest faults. Labels that are known to
+        be sticks get no excuse as partitions."""
+        if fitting := next((view for view in self._in_turn() if view.fits), None):
+            return fitting
+        known = [view for view in self._of_slots if view.surely_sticks]
+        return min(known or self._in_turn(), key=lambda view: view.faults)
 
     @property
     def may_be_stuck(self) -> bool:

@@ -34,7 +34,7 @@ def measured(standard, sampled, rate):
 def test_the_oracle_leaves_no_interval():
     p = tilted("k", 0.1)
     found = measured(EXACT, of_independent(p, 100), 0.001)
-    assert_allclose(found, np.repeat(error_of(p), 3).reshape(2, 3))
+    assert_allclose(found[:2], np.repeat(error_of(p), 3).reshape(2, 3))
     assert_allclose(found.whole, max(error_of(p)))
 
 
@@ -42,7 +42,7 @@ def test_a_reference_that_is_not_trusted_says_nothing():
     sampled = of_independent(tilted("k", 0.1), 100)
     assert_allclose(measured(reference(50), sampled, 0.001).whole, [0.1, 0, 1])
     absent = replace(reference(50), absent=True)
-    assert_allclose(measured(absent, sampled, 0.001), [[np.nan, 0, 1]] * 2)
+    assert_allclose(measured(absent, sampled, 0.001)[:2], [[np.nan, 0, 1]] * 2)
 
 
 @pytest.mark.parametrize(("what", "part"), [("k", 0), ("pair", 1)])
@@ -111,7 +111,7 @@ def test_intervals_stay_between_0_and_1():
     assert measured(reference(200), far, 1e-15).of_k.high == 1
     assert measured(reference(200), far, 1e-15).of_pairs.high == 1
     assert_allclose(
-        np.array(measured(reference(200), of_independent(PROBABILITIES, 9), 0.1))[:, 1], 0
+        np.array(measured(reference(200), of_independent(PROBABILITIES, 9), 0.1)[:2])[:, 1], 0
     )
     assert measured(many_pairs(1, 0.5, 1000), estimates([0, 1, 0, 0, 0], 9), 0.1).of_pairs == (
         0,

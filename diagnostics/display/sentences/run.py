@@ -22,12 +22,19 @@ _MORE_STARTS = "Run several chains from different starts, or add moves that spli
 
 
 def accuracy(answers: Answers) -> list[str]:
-    evidence, (of_k, of_pairs) = answers.evidence, answers.error
+    evidence, (of_k, of_pairs, every_pair) = answers.evidence, answers.error
+    if not evidence.trusted and answers.accuracy == "inaccurate":
+        what, least = ("p(k)", of_k.low) if of_k.low > of_pairs.low else ("A pair", of_pairs.low)
+        size = (
+            f"{what} is off by at least {least:.2f}. Our reference run did not mix, but its chains "
+            "agree on that, and so do others that we started from these draws."
+        )
+        return [size, *map(_flaw, answers.flaws)]
     if not evidence.trusted:
         return [f"The size of its error is not known. {untrusted(evidence)}"]
     size = (
         f"p(k) is off by {_measure(of_k)}, and a pair by up to {_measure(of_pairs)}"
-        f"{among_pairs(None if evidence.exact else evidence.sampled_pairs)}."
+        f"{among_pairs(None if every_pair else evidence.sampled_pairs)}."
     )
     if answers.accuracy == "unknown":
         return [
@@ -134,8 +141,10 @@ def next_step(answers: Answers, explained: bool) -> str:
     if answers.accuracy == "unknown":
         if evidence.absent:
             return "Make the model's function quicker, or wait for a run of --reference-sweeps N."
-        if evidence.refuted:
+        if evidence.refuted == "given":
             return "Check again without --reference."
+        if evidence.refuted:
+            return "Run the sampler on a dozen of the items, where the exact posterior is known."
         return sentence(f"the reference run fell short, so {LENGTHEN}")
     if ruling.rule is rules.chains_in_step:
         return "Run again, with a seed for each chain."
@@ -162,7 +171,7 @@ def _for_accuracy(answers: Answers) -> str:
         case (Arrangement(None), *_):
             return "Add a move that swaps two sticks, or use a sampler that sums the weights out."
         case (Arrangement(variable), *_):
-            return f"Run again without the ordering of `{variable}`: dropping it would free the chains."
+            return f"Run again without ordering `{variable}`. Dropping that would free the chains."
         case (flaws.ShortWarmup(draws, _), *_):
             return f"Add {draws:,} to --warmup."
         case (flaws.MinorMode(), *_):

@@ -81,7 +81,10 @@ def untrusted(evidence: Evidence) -> str:
     if evidence.absent:
         return "There was no time for a reference run."
     if evidence.refuted:
-        return "They found a better mode than the reference run did. Leave out --reference."
+        return (
+            "Our reference run missed part of the posterior, since chains that we started from "
+            "these draws kept to places that it seldom visited."
+        )
     return f"Our reference run did not mix. {sentence(LENGTHEN)}"
 
 
