@@ -11,11 +11,10 @@ from ..core.errors import InputError, listing, require_count
 from ..core.labels import canonical
 from ..formats.data import as_table
 from ..formats.table import Table, row_numbers
-from .compiled.partitions import MOST_LISTED, all_labels
+from .compiled.partitions import MOST_LISTED, all_labels, table_fits
 from .compiled.statistics import Block
 from .kinds import Density, Hierarchical, Kind, Product
 from .kinds.density import MOST_NAMINGS
-from .kinds.subsets import table_fits
 from .likelihoods.called import called_block
 from .likelihoods.lookup import table_block
 from .priors import CustomPrior, Prior, as_prior

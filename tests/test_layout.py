@@ -136,5 +136,5 @@ def test_few_files_ask_a_model_for_its_kind():
     }
     engines = {"oracle/planning.py", "oracle/_solving.py"}
     diagnosis = {"diagnostics/diagnosis/search.py", "diagnostics/diagnosis/_misfit.py"}
-    of_densities = {"samplers/kernel.py", "samplers/jump.py", "diagnostics/trace/measuring.py"}
+    of_densities = {"samplers/kernel.py", "samplers/jump.py", "diagnostics/trace/views.py"}
     assert asking == engines | diagnosis | of_densities

@@ -61,7 +61,7 @@ def read_draws(
 ) -> Draws:
     require_count("warmup", warmup, 0)
     trace = beside.read(source, model, **choices)
-    lengths = lengths_of(trace)
+    lengths, layout = lengths_of(trace), choices.get("layout")
     require_room(sum(lengths), 0)  # Their labels are held already.
     if min(lengths) <= warmup:
         raise InputError(f"a warm-up of {warmup} leaves nothing of a chain of {min(lengths)} draws")
@@ -69,7 +69,7 @@ def read_draws(
     def column(name: str, given: Any) -> list[Array]:
         if isinstance(given, str):
             return [part[warmup:] for part in trace.columns[given]]
-        parts = cut_like(given, lengths, name, request_for(model))
+        parts = cut_like(given, lengths, name, request_for(model, layout=layout))
         if parts[0].size != len(parts[0]):
             raise InputError(f"{name} needs a column's name, or one number for each draw")
         return [part.ravel()[warmup:] for part in parts]
@@ -80,7 +80,7 @@ def read_draws(
             raise InputError(f"a draw of {name} is missing or is not a finite number")
     slots = None
     if beside.parameters:
-        slots = _slots(model, trace, beside.parameters, hyperparameters, warmup, seed)
+        slots = _slots(model, trace, beside.parameters, hyperparameters, layout, warmup, seed)
     draws = Draws(
         chains=list(slots.chains) if slots else [chain[warmup:] for chain in trace.chains],
         hyperparameters=hyperparameters,
@@ -107,6 +107,7 @@ def _slots(
     trace: Trace,
     parameters: Sequence[Named],
     hyperparameters: Mapping[str, Sequence[Array]],
+    layout: str | None,
     warmup: int,
     seed: int,
 ) -> Slots:
@@ -115,7 +116,7 @@ def _slots(
 
     values = {
         parameter: [chain[warmup:] for chain in chains]
-        for parameter, chains in arranged_parameters(model, trace, parameters).items()
+        for parameter, chains in arranged_parameters(model, trace, parameters, layout).items()
     }
     given = None
     if trace.chains:

@@ -56,16 +56,16 @@ class Measurements:
         self._model, self._chains, self._seed = statistics.model, draws.chains, seed
         log_of = posterior.log_probability if posterior else self._model.kind.proxy.log_joint
         self._logs = list(map_threads(partial(_held, log_of, budget.log_step), self._chains))
-        self._averages = statistics.averages(self._chains, self._logs, self.draws.weights)
-        self._disagreement = time_by_disagreement(self._averages) if self._worth_less else 1.0
-        self._averages.time = self._averages.time.clip(self._disagreement)
-        self._latest = statistics, self._averages
-        self._error: tuple[Standard, RunError] | None = None
         found = (
             impossible_draw(chain, logs, index, draws.warmup)
             for index, (chain, logs) in enumerate(zip(self._chains, self._logs, strict=True))
         )
         self.impossible = next(filter(None, found), None)
+        self._averages = statistics.averages(self._chains, self._logs, self.draws.weights)
+        self._disagreement = time_by_disagreement(self._averages) if self._worth_less else 1.0
+        self._averages.time = self._averages.time.clip(self._disagreement)
+        self._latest = statistics, self._averages
+        self._error: tuple[Standard, RunError] | None = None
         self._rates = partial(Rates.of, rate, len(draws.hyperparameters) + len(draws.variables))
 
     @cached_property
@@ -186,7 +186,7 @@ class Measurements:
 
     @cached_property
     def _some_chain_has_no_order(self) -> bool:
-        if self.draws.independent or self.draws.weights is not None:
+        if self.draws.independent or self.draws.weights is not None or self.impossible:
             return False
         return any(
             looks_independent(self._with_values(*path)) for path in enumerate(self._openings)

@@ -147,14 +147,16 @@ def lengths_of(trace: Trace) -> list[int]:
 
 
 def arranged_parameters(
-    model: Model, trace: Trace, parameters: Sequence[Named]
+    model: Model, trace: Trace, parameters: Sequence[Named], layout: str | None = None
 ) -> dict[Parameter, list[Array]]:
     """The weights come first, as they show the number of slots."""
     count, values = slots_due(model), {}
     for named in sorted(parameters, key=lambda named: len(named.parameter.shape)):
         chains: Sequence[Array] = trace.columns.get(named.name, ())
         if named.array is not None:
-            chains = cut_like(named.array, lengths_of(trace), named.name, request_for(model))
+            chains = cut_like(
+                named.array, lengths_of(trace), named.name, request_for(model, layout=layout)
+            )
         axis = trace.slot_axes.get(named.name) if named.slot_axis is None else named.slot_axis
         values[named.parameter] = arranged(named._replace(slot_axis=axis), chains, count)
         count = values[named.parameter][0].shape[1]

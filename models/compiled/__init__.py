@@ -1,1 +1,1 @@
-"""The compiled interface to a cluster's statistics, and special functions."""
+"""What kernels share: special functions, a cluster's statistics, and lists of partitions."""

@@ -1,14 +1,19 @@
-"""All partitions of a few items, in the dictionary order of their canonical labels."""
+"""All partitions of a few items, in the dictionary order of their canonical labels, and
+the room for a table over all their subsets."""
 
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
 
 from ...core import Array
+from ...core.errors import InputError
 from ...core.labels import label_type
+from ...core.memory import require_memory
 
 MOST_LISTED = 12
 """4.2 million partitions."""
+_MOST_ITEMS = 32
 
 
 @cache
@@ -46,3 +51,16 @@ def index_of(draws: Array) -> Array:
     """Of canonical labels, along the last axis."""
     n, opened = draws.shape[-1], np.maximum.accumulate(draws, axis=-1) + 1
     return (draws[..., 1:] * completions(n)[np.arange(1, n), opened[..., :-1]]).sum(axis=-1)
+
+
+def table_fits(n: int, copies: int) -> bool:
+    with suppress(InputError):
+        require_table(n, copies)
+        return True
+    return False
+
+
+def require_table(n: int, copies: int) -> None:
+    if n > _MOST_ITEMS:
+        raise InputError(f"a table over all subsets takes at most {_MOST_ITEMS} items, not {n}")
+    require_memory(copies * 8.0 * 2**n, f"a table over all subsets of {n} items", "use fewer items")

@@ -8,12 +8,13 @@ import numpy as np
 from ...core import Array
 from ...core.compilation import hot_kernel
 from ...core.labels import label_type
+from ..compiled.partitions import require_table
 from ..compiled.statistics import UNKNOWN, add_log_products, item_gains, mark
 from ..user_functions.scores import subset_scores
 from .base import Conditionals, blocks_of_conditionals
 from .clusterwise import Clusterwise
 from .state import State, Target, growth, make_state, make_target, refresh
-from .subsets import log_f_table, require_table, subset_sums
+from .subsets import log_f_table, subset_sums
 
 
 class Product(Clusterwise):

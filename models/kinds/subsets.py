@@ -1,14 +1,11 @@
 """The table of log f over all subsets of the items. Bit i of an index stands for item i."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 
 from ...core import Array
 from ...core.compilation import hot, kernel
-from ...core.errors import InputError
-from ...core.memory import require_memory
 from ...core.threads import for_spans, spans
 from ..compiled.statistics import Block, Layout, combine, log_marginal, pack
 from ..likelihoods.lookup import LOOKUP, tables_of
@@ -16,20 +13,6 @@ from ..likelihoods.lookup import LOOKUP, tables_of
 _LOW_BITS = 8
 _SUBSETS_PER_JOB = 1 << 17
 _COUNTS_PER_PASS = 128
-_MOST_ITEMS = 32
-
-
-def table_fits(n: int, copies: int) -> bool:
-    with suppress(InputError):
-        require_table(n, copies)
-        return True
-    return False
-
-
-def require_table(n: int, copies: int) -> None:
-    if n > _MOST_ITEMS:
-        raise InputError(f"a table over all subsets takes at most {_MOST_ITEMS} items, not {n}")
-    require_memory(copies * 8.0 * 2**n, f"a table over all subsets of {n} items", "use fewer items")
 
 
 def subset_sums(values: Array) -> Array:

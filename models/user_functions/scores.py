@@ -10,8 +10,7 @@ from ...core.compilation import kernel, pointer
 from ...core.errors import InputError
 from ...core.progress import duration, is_long, notice
 from ...core.threads import for_spans
-from ..compiled.partitions import all_labels
-from ..kinds.subsets import require_table
+from ..compiled.partitions import all_labels, require_table
 from .function import Function, evaluate
 
 _MOST_ITEMS_UNTIMED, _SUBSETS_PER_JOB = 20, 1 << 14

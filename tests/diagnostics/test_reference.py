@@ -97,9 +97,11 @@ def test_a_saved_reference_gives_the_same_check(n, tmp_path):
         load_reference(path, Model(np.array(model.table) + 1e-9, "dp", "normal:sigma0=9"))
     whole = json.loads(path.read_text())
     for damage, message in [
-        ({"format_version": 2}, "newer|upgrade"),
+        ({"format_version": 3}, "newer|upgrade"),
         ({"mean": whole["mean"][1:]}, "not a whole"),
         ({"time": [0] * len(whole["time"])}, "not a whole"),
+        ({"sweeps": np.inf}, "not a whole"),
+        ({"kept": [{"draws": 5, "bytes_per_label": 1, "labels": "AAAA"}]}, "not a whole"),
         ({"format": "exactcheck-posterior"}, "not a whole"),
     ]:
         path.write_text(json.dumps(whole | damage))
@@ -107,10 +109,10 @@ def test_a_saved_reference_gives_the_same_check(n, tmp_path):
             load_reference(path, model)
 
 
-def test_one_partition_refutes_a_reference_that_missed_its_mode(monkeypatch):
+def test_a_challenge_refutes_a_reference_that_missed_its_mode(monkeypatch):
     model, truth = gallery.replicates(20, 2, "normal:sigma=0.005,sigma0=30"), np.arange(40) // 2
     found, trace = reference_run(model, mcse=0.05), np.tile(truth, (300, 1))
-    assert "better mode" not in check_trace(found, np.zeros((300, 40))).reason
+    assert "missed part" not in check_trace(found, np.zeros((300, 40))).reason
     monkeypatch.setattr(running, "explore", _stuck_search)
     for module in (running, _chains):
         monkeypatch.setattr(module, "with_jumps", lambda sampler, modes: sampler)
@@ -118,7 +120,8 @@ def test_one_partition_refutes_a_reference_that_missed_its_mode(monkeypatch):
     result = check_trace(lost, trace)
     assert lost.mixed
     assert result.verdict == "inconclusive"
-    assert "found a better mode than the reference" in result.reason
+    assert "reference run missed part of the posterior" in result.reason
+    assert (result.accuracy, result.next_step) == ("unknown", "Check again without --reference.")
 
 
 def _stuck_search(model, *_):
