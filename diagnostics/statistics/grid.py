@@ -21,7 +21,11 @@ class Grid(NamedTuple):
         """The coarsest of each kind that holds these values. A constant shows none."""
         values = stored[np.abs(stored) < 1e30]
         values = values[(np.abs(values) > 1e-30)]
-        values = values[:: len(values) // _MOST_VALUES + 1].astype(float)
+        largest = values[
+            np.abs(values) > np.abs(values).max(initial=0) / 2
+        ]  # Those show most digits.
+        parts = (some[:: len(some) // _MOST_VALUES + 1] for some in (values, largest))
+        values = np.concatenate(list(parts), dtype=float)
         if not len(values) or not np.ptp(values):
             return cls()
 

@@ -105,8 +105,10 @@ def ranks_in(
 def _cells(parameter: Parameter, values: Array, grid: Grid) -> tuple[Array, Array]:
     if len(parameter.shape) == 2 and parameter.name != "p":  # A matrix's entries go together.
         return values, values
-    steps = grid.steps(values)
-    low, high = values - steps / 2, values + steps / 2
+    # At a power of ten, the step below is the shorter.
+    low, high = (
+        values + side * grid.steps(values + side * 1e-9 * np.abs(values)) / 2 for side in (-1, 1)
+    )
     if is_inverted(parameter):
         edge = float(on_natural_scale(parameter, np.array(_UNDERFLOW["precision"]), back=True))
         return low.clip(0, edge), np.where(high > edge, np.inf, high)

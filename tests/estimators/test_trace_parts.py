@@ -1,0 +1,376 @@
+"""The steps from a trace to its evidence, on chains that are drawn from a table of partitions.
+
+Right chains fail at the rate 0.001.
+"""
+
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from synthetic import (
+    EXACT,
+    MODEL,
+    PARTITIONS,
+    POSTERIOR,
+    PROBABILITIES,
+    of_independent,
+    reference,
+    sticky,
+    tilted,
+)
+
+from exactcheck.diagnostics import SavedRun, check_trace
+from exactcheck.diagnostics.statistics.errors import Errors
+from exactcheck.diagnostics.statistics.modes import crossed_barriers
+from exactcheck.diagnostics.statistics.monte_carlo import Averages
+from exactcheck.diagnostics.statistics.order import time_by_disagreement
+from exactcheck.diagnostics.trace import excuses, standards
+from exactcheck.diagnostics.trace.budget import Budget
+from exactcheck.diagnostics.trace.draws import Draws, read_draws
+from exactcheck.diagnostics.trace.measuring import Measurements
+from exactcheck.diagnostics.trace.method import known_answer, oracle_plan
+from exactcheck.diagnostics.trace.namings import namings
+from exactcheck.diagnostics.trace.reading import Beside
+from exactcheck.diagnostics.trace.saved import options_of
+from exactcheck.diagnostics.trace.weights import Weights
+from exactcheck.models import InputError, Model
+from exactcheck.oracle import exact_posterior
+
+
+def chains_of(count, length, stay=0.3, p=PROBABILITIES, seed=0):
+    rng = np.random.default_rng(seed)
+    return [PARTITIONS[sticky(length, stay, rng, p)].astype(np.int16) for _ in range(count)]
+
+
+def measured(chains, budget=None, **fields):
+    draws = Draws(chains=chains, hyperparameters={}, warmup=0, gaps=False, **fields)
+    return Measurements(
+        draws,
+        EXACT.statistics,
+        POSTERIOR,
+        tolerance=0.05,
+        rate=0.001,
+        seed=0,
+        budget=budget or Budget(),
+    )
+
+
+def evidence_of(chains, standard=EXACT, **fields):
+    found = measured(chains, **fields)
+    return found.evidence(found.errors(standard))
+
+
+def test_the_evidence_of_a_right_chain_and_of_a_wrong_one():
+    right, wrong = (
+        evidence_of(chains_of(2, 3000, p=p)) for p in (PROBABILITIES, tilted("pair", 0.2))
+    )
+    assert (right.chains, right.draws, right.still, right.sampled_pairs) == (2, 6000, (), None)
+    assert (right.orderless, right.in_step, right.weighted, right.conditioned) == (
+        False,
+        False,
+        False,
+        True,
+    )
+    assert right.slowest.time == pytest.approx(1.3 / 0.7, rel=0.3)
+    for name in ("residuals", "at_face_value", "means"):
+        assert getattr(right, name)[0].surprise < np.log(1000) < getattr(wrong, name)[0].surprise
+    assert (right.inexcusable, wrong.inexcusable > np.log(1000)) == (0, True), wrong.inexcusable
+    untrusted = evidence_of(chains_of(2, 3000), reference(50))
+    assert (untrusted.means, untrusted.bound, evidence_of(chains_of(2, 100)).means) == ((), 1, ())
+    assert evidence_of(2 * chains_of(1, 3000)).in_step
+
+
+def test_a_still_chain_has_its_probability_where_that_is_known():
+    chains = [*chains_of(1, 50), PARTITIONS[[7] * 50], PARTITIONS[[3]], PARTITIONS[[7] * 49 + [8]]]
+    assert evidence_of(chains).still == ((1, pytest.approx(PROBABILITIES[7])),)
+    assert evidence_of(chains, reference(1000)).still == ((1, None),)
+
+
+@pytest.mark.parametrize(
+    ("chains", "declared", "orderless"), [(1, False, True), (1, True, False), (2, False, False)]
+)
+def test_only_one_undeclared_chain_is_orderless(chains, declared, orderless):
+    assert evidence_of(chains_of(chains, 2000, 0.0), independent=declared).orderless == orderless
+
+
+def test_chains_with_no_order_are_worth_what_their_disagreement_shows():
+    """Each is 4,000 draws from 40 particles of its own."""
+    rng = np.random.default_rng(0)
+    chains = [rng.choice(chain, 4000) for chain in chains_of(3, 40, 0.0)]
+    assert 100 < evidence_of(chains).slowest.time < 1000
+    assert check_trace(POSTERIOR, chains).verdict == "inconclusive"
+    assert measured(chains, independent=True).views.best.least_time == 1
+    assert evidence_of(chains_of(3, 4000, 0.0)).slowest.time < 3
+
+
+@pytest.mark.parametrize(("gap", "expected"), [(0, 1), (0.05, 2.5), (0.06, 3.6), (0.075, 11.25)])
+def test_the_time_by_disagreement_is_the_mean_or_what_stands_out(gap, expected):
+    noise = np.random.default_rng(0).normal(size=(2, 3, 1000))
+    noise = (noise - noise.mean(axis=2, keepdims=True)) / noise.std(axis=2, keepdims=True)
+    noise[:, 0] += [[gap], [-gap]]
+    noise[:, 2] = 0.01 * (noise[:, 2] + [[1], [-1]])
+    assert time_by_disagreement(Averages.of(noise)) == pytest.approx(expected, rel=0.01)
+
+
+def test_a_budget_thins_the_logs_and_the_residuals():
+    chains = chains_of(1, 1000)
+    found = measured(chains, Budget(log_step=3, step=6))
+    assert_allclose(found.paths()[0][1], POSTERIOR.log_probability(chains[0])[::3].repeat(3)[:1000])
+    assert_array_equal(found.paths(4, 20)[0][0], chains[0][:20:4].max(axis=1) + 1)
+    assert_array_equal(found.views.best.labels.chains[0], chains[0][::6][16:])
+    assert not measured(chains, Budget(step=0)).by_itself.conditioned
+
+
+@pytest.mark.parametrize(
+    ("sweep", "compiled", "expected"),
+    [
+        (1e-3, False, (2, 2, True, False, True)),
+        (1e-3, True, (1, 1, True, True, True)),
+        (0.0149, False, (2, 10, True, False, False)),
+        (0.0151, False, (2, 4, False, False, False)),
+        (0.0299, True, (1, 10, True, False, False)),
+        (0.1, False, (2, 26, False, False, False)),
+        (0.19, False, (2, 0, False, False, False)),
+    ],
+)
+def test_a_slow_function_gets_about_a_minute(sweep, compiled, expected, use_threads):
+    use_threads(2)
+    function = SimpleNamespace(compiled=compiled, takes="labels", seconds=lambda size: 1e-4)
+    kind = SimpleNamespace(function=function, components=3, n=5, sweep_seconds=lambda k: sweep)
+    found = Budget.of(kind, chains_of(2, 5000), overridden=False)
+    assert (
+        found.log_step,
+        found.step,
+        found.reference,
+        found.diagnosis,
+        found.sensitivity,
+    ) == expected
+    assert not found.step or found.seconds == pytest.approx(
+        10_000 / found.step * sweep / (1 + compiled)
+    )
+    assert Budget.of(kind, chains_of(2, 5000), overridden=True).reference
+    assert Budget.of(MODEL.kind, [], overridden=False) == (
+        1,
+        1,
+        True,
+        False,
+        True,
+        True,
+        0,
+        0,
+        True,
+    )
+
+
+TWO_MODES = exact_posterior(
+    Model([[-1.1] * 4] * 4 + [[1.1] * 4] * 4, "dp:theta=0.1", "normal:sigma=1,sigma0=10")
+)
+
+
+@pytest.mark.parametrize(
+    ("chains", "length", "crossed"), [(4, 400, True), (3, 400, False), (4, 20, False)]
+)
+def test_a_barrier_counts_if_gibbs_seldom_crosses_it_and_four_chains_often_did(
+    chains, length, crossed
+):
+    for posterior, is_barrier in ((TWO_MODES, True), (POSTERIOR, False)):
+        draws = list(posterior.sample(chains * length).reshape(chains, length, -1))
+        statistics = type(EXACT).of_posterior(posterior).statistics
+        found = crossed_barriers(
+            statistics, statistics.averages(draws, [np.zeros(length)] * chains), draws
+        )
+        across = np.diff(statistics.followed.items // 4)[:, 0] > 0
+        assert_array_equal(found, across & crossed & is_barrier)
+
+
+@pytest.mark.parametrize(
+    ("standard", "error", "missed", "crossed", "excused"),
+    [
+        (EXACT, 0.1, 0.0, False, False),
+        (EXACT, 0.1, 0.5, False, True),
+        (EXACT, 0.1, 0.5, True, False),
+        (reference(10**7), 0.1, 0.0, False, True),
+        (reference(10**7), 0.026, 0.0, True, False),
+        (reference(10**7), 0.024, 0.0, True, True),
+        (reference(10**7, jumps=49), 0.1, 0.0, True, True),
+    ],
+)
+def test_a_missed_mode_excuses_an_error_unless_its_barrier_was_crossed(
+    standard, error, missed, crossed, excused, monkeypatch
+):
+    monkeypatch.setattr(excuses, "most_missed", lambda *_: missed)
+    monkeypatch.setattr(excuses, "crossed_barriers", lambda *_: crossed & (np.arange(10) == 2))
+    errors = Errors(standard, of_independent(tilted("pair", error), 100_000))
+    assert (excuses.inexcusable(errors, [PARTITIONS], 0.05) < np.log(1000)) == excused
+
+
+def test_a_reference_is_made_precise_only_as_far_as_that_could_help():
+    for length, share in ((1000, 1), (1500, 0.5)):
+        found = measured(chains_of(2, length))
+        errors = found.errors(reference(300))
+        mcse = errors.standard_error[EXACT.statistics.events].max()
+        assert standards._mcse_for_verdict(found, errors) == pytest.approx(share * mcse)
+        assert standards._growth_for_accuracy(found, errors) >= 2
+    found = measured(chains_of(2, 10_000))
+    errors = found.errors(reference(10**6))
+    assert (
+        standards._mcse_for_verdict(found, errors),
+        standards._growth_for_accuracy(found, errors),
+    ) == (1, 1)
+    hints = standards._hints(replace(found.draws, chains=[np.arange(8), 10 + np.arange(8)]))
+    assert hints.tolist() == [1, 3, 15, 17]
+
+
+@pytest.mark.parametrize(
+    ("draws", "error", "outcome", "trusted", "least"),
+    [
+        (10**6, 0.0, None, True, 0),
+        (10**6, 0.2, (False, (0, 0.08)), True, 0),
+        (10**6, 0.2, (True, (0, 0.08)), False, 0),
+        (50, 0.07, None, False, 0),
+        (50, 0.13, (False, (0, 0.051)), False, 0.051),
+        (50, 0.13, (False, (0, 0.049)), False, 0),
+    ],
+)
+def test_a_reference_is_challenged_before_bad_news_rests_on_it(
+    draws, error, outcome, trusted, least, monkeypatch
+):
+    monkeypatch.setattr(
+        standards,
+        "challenge",
+        lambda *_: SimpleNamespace(stayed=outcome[0], least_errors=outcome[1]),
+    )
+    found = measured(chains_of(2, 10_000, p=tilted("pair", error)))
+    standard = standards.challenged(found, found.errors(reference(draws)), None, 0, given=False)
+    assert (standard.trusted, standard.least_errors[1]) == (trusted, least)
+    assert standard.refuted == ("ours" if outcome and outcome[0] else None)
+
+
+def test_the_oracle_is_used_where_it_is_quick_or_asked_for():
+    three = Model(
+        np.arange(22) / 9, "dp", "normal-gamma:alpha~gamma(2,1),beta~gamma(2,1),tau~gamma(2,1)"
+    )
+    assert [oracle_plan(MODEL, method) is None for method in ("auto", "exact", "local")] == [
+        False,
+        False,
+        True,
+    ]
+    assert [oracle_plan(three, "auto", patient=patient) is None for patient in (False, True)] == [
+        True,
+        False,
+    ]
+    assert [oracle_plan(Model(np.arange(n) / 9), "auto").engine for n in (22, 23)] == [
+        "direct",
+        "fast",
+    ]
+    assert oracle_plan(Model(np.arange(40) / 9), "auto") is None
+    assert [known_answer(POSTERIOR, method) for method in ("auto", "local")] == [POSTERIOR, None]
+
+
+def read(
+    source, model=MODEL, weights=None, parameters=None, hyperparameters=None, warmup=1, **choices
+):
+    beside = Beside.of(model, hyperparameters, parameters, weights or Weights())
+    return read_draws(source, model, beside, warmup, False, 0, **choices)
+
+
+def test_weights_are_normalised_and_draws_without_any_are_dropped():
+    draws = PARTITIONS[:6]
+    for weights in (
+        Weights.of([9, 0, 1e308, 1e308, 0.5e308, 0], None),
+        Weights.of(None, np.array([9, -np.inf, 0, 0, -np.log(2), -np.inf]) - 900),
+    ):
+        found = read(draws, weights=weights)
+        assert_array_equal(found.chains, [draws[2:5]])
+        assert_allclose(found.weights, [[1.2, 1.2, 0.6]])
+    assert read(draws, weights=Weights.of([1] * 6, None)).weights is None
+    assert read(draws, weights=Weights.of(False, None)).weights is None
+    assert (Weights.of("w", None).columns, Weights.of(False, None).columns) == (["w"], [])
+    for given, words in [
+        (([1, 2], [1, 2]), "not both"),
+        (("lnw", None), "named like logs"),
+        (([1, -1] * 3, None), "weight -1.0; logs"),
+        (([0] * 6, None), "every draw"),
+    ]:
+        with pytest.raises(InputError, match=words):
+            read(draws, weights=Weights.of(*given))
+
+
+FINITE = Model(MODEL.table, "finite:components=2,gamma~gamma(2,1)", "normal")
+LABELS, MEANS = np.tile([1, 1, 1, 2, 2], (2, 3, 1)), np.arange(12.0).reshape(2, 3, 2)
+
+
+def test_what_lies_beside_the_labels_is_cut_like_them():
+    options = {
+        "layout": "chains-by-draws-by-items",
+        "hyperparameters": {"gamma": 1 + MEANS[..., 0]},
+    }
+    found = read(
+        LABELS, FINITE, parameters={"mean": MEANS, "weights": np.full((2, 3), 0.3)}, **options
+    )
+    means, weights = (
+        next(x for p, x in found.slots.values.items() if p.key == key)
+        for key in ("mean", "weights")
+    )
+    assert_array_equal(means, MEANS[:, 1:, :, None])
+    assert_allclose(weights, np.tile([0.3, 0.7], (2, 2, 1)))
+    assert_array_equal(found.slots.slots, LABELS[:, 1:] - 1)
+    assert_array_equal(found.hyperparameters["gamma"], 1 + MEANS[:, 1:, 0])
+    assert (found.labels_drawn, found.most_k, found.ours, found.independent, found.gaps) == (
+        False,
+        2,
+        False,
+        False,
+        False,
+    )
+    assert read(
+        None, FINITE, parameters={"mean": MEANS, "weights": MEANS * 0 + 0.5}, **options
+    ).labels_drawn
+    assert_array_equal(read(LABELS, layout=options["layout"]).written, LABELS[:, 1:])
+    for changes, words in [
+        ({"warmup": 3}, "leaves nothing"),
+        (
+            {"parameters": {"mean": np.where(MEANS == 10, np.nan, MEANS)}},
+            "slot 1 of draw 3 of chain 2",
+        ),
+        ({"hyperparameters": {"gamma": MEANS}}, "one number for each draw"),
+        ({"hyperparameters": {"gamma": np.where(MEANS == 10, np.inf, 1)[..., 0]}}, "not a finite"),
+        ({"hyperparameters": {"theta": MEANS}}, "those of this model are gamma"),
+        ({"weights": Weights.of(MEANS[..., 0], None)}, "cannot be checked with weights"),
+    ]:
+        with pytest.raises(InputError, match=words):
+            read(LABELS, FINITE, **options | changes)
+
+
+def test_labels_are_read_as_names_from_0_or_1_and_then_drawn():
+    kind = SimpleNamespace(
+        components=3,
+        log_weights=lambda z: np.where(z[:, 0] == 2, -np.inf, 0),
+        namings_in=lambda z: z[:, :3],
+    )
+    kind.proxy, kind.draw_namings = kind, lambda z, rng: np.array([[2, 1, 0]] * len(z))
+    chains = [np.array([[0, 1, 0]]), np.array([[0, 0, 0]])]
+    for written, expected in [
+        (chains, [[0, 1, 0], [2, 1, 0]]),
+        ([[[1, 2, 1]], [[1, 1, 1]]], [[1, 2, 1], [0, 1, 0], [2, 1, 0]]),
+        ([[[1, 0, 1]], [[1, 1, 1]]], [[1, 0, 1], [2, 1, 0]]),
+        ([[[1, 2, 1]], [[3, 3, 3]]], [[2, 1, 0]]),
+    ]:
+        assert [
+            found[0][0].tolist() for found in namings(kind, chains, np.array(written), None)
+        ] == expected
+
+
+def test_a_saved_run_expands_its_globs_and_checks_its_seconds(tmp_path):
+    for name in ("b.csv", "a.csv", "[a].csv"):
+        (tmp_path / name).touch()
+    found = options_of(SavedRun("x", [f"{tmp_path}/?.csv", f"{tmp_path}/[a].csv"]))
+    assert [path.rpartition("/")[2] for path in found["trace"]] == ["a.csv", "b.csv", "[a].csv"]
+    assert (found["warmup"], found["independent"]) == (0, False)
+    with pytest.raises(InputError, match="no file matches"):
+        options_of(SavedRun("x", f"{tmp_path}/*.npz"))
+    assert SavedRun("x", [], 0.5).setup_seconds == 0
+    with pytest.raises(InputError, match="more than any set-up"):
+        SavedRun("x", [], 1.0, setup_seconds=1.0)
