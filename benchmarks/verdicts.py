@@ -3,7 +3,7 @@
 import sys
 from collections import Counter
 
-from common import awkward, heading, row, uses
+from common import awkward, heading, row, stuck, uses
 
 SEEDS = 20
 
@@ -17,9 +17,9 @@ if __name__ == "__main__":
         row(name.replace("_", " "), *cells)
 
     heading("awkward run", "right", "its control")
-    for name in [name for name in awkward.USES if name in (sys.argv[1:] or awkward.USES)]:
+    runs = awkward.USES | stuck.USES
+    for name in [name for name in runs if name in (sys.argv[1:] or runs)]:
         right = (
-            sum(awkward.USES[name](seed, control) for seed in range(SEEDS))
-            for control in (False, True)
+            sum(runs[name](seed, control) for seed in range(SEEDS)) for control in (False, True)
         )
         row(name.replace("_", " "), *(f"{count}/{SEEDS}" for count in right))

@@ -19,7 +19,7 @@ _UNDERFLOW = {WEIGHTS: 1e-12, "p": 1e-12, "rate": 1e-12, "precision": 1e-30}
 """Programs differ in what they make of values under these, and of probabilities as near to 1."""
 _STEPS_FROM_ONE = 2.5
 _LEAST_MASS = 1e-9
-_SELDOM = 0.1
+_MOSTLY, _SELDOM = 0.7, 0.15
 _RIVALS = 8
 _OUTSIDE = 2 / (_RIVALS + 1)
 ASPECTS = (
@@ -146,8 +146,8 @@ def labels_switch(slots: Array) -> bool:
     """Whether two clusters that stay apart hold their slots now in one order and now in another."""
     anchored = slots[:, anchors_of(slots)]
     before = (anchored[:, :, None] < anchored[:, None]).mean(axis=0)
-    apart = before + before.T > 1 - _SELDOM
-    return bool((apart & (np.minimum(before, before.T) > _SELDOM)).any())
+    apart = before + before.T
+    return bool(((apart > _MOSTLY) & (np.minimum(before, before.T) > _SELDOM * apart)).any())
 
 
 def series_of(found: Ranks, occupied: Array, anchored: Array) -> Array:

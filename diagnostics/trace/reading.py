@@ -155,7 +155,10 @@ def arranged_parameters(
         chains: Sequence[Array] = trace.columns.get(named.name, ())
         if named.array is not None:
             chains = cut_like(
-                named.array, lengths_of(trace), named.name, request_for(model, layout=layout)
+                named.array,
+                lengths_of(trace),
+                named.name,
+                request_for(model, layout=layout, draws_last=False),
             )
         axis = trace.slot_axes.get(named.name) if named.slot_axis is None else named.slot_axis
         values[named.parameter] = arranged(named._replace(slot_axis=axis), chains, count)

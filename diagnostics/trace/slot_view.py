@@ -54,6 +54,8 @@ _CROSSINGS_DUE = 20
 """Of an ordering, had the sampler been free to cross it. With fewer it may hold by chance."""
 _ERROR_OF_OPENINGS = 0.02
 """Of their mean rank, which is 0.1 or more too low if each takes the first free label."""
+_SURPLUS_OF_GAPS = 0.5
+"""Empty sticks before large clusters, in the average draw, from which they are out of order."""
 _RATE_OF_TRAPS = 0.01
 """At which an inaccurate run is wrongly told that its ordering is to blame."""
 _MOST_SCORE = 6.0
@@ -132,10 +134,6 @@ class SlotView(View):
             + _SECONDS_PER_TABLE * tables
         )
 
-    @property
-    def has_sticks(self) -> bool:
-        return isinstance(self._law, Sticks)
-
     @cached_property
     def cut_matters(self) -> bool:
         """Whether sticks that are cut at this many slots miss the stated posterior."""
@@ -162,7 +160,7 @@ class SlotView(View):
         return {
             parameter: Ordering.of(values.reshape(*values.shape[:2], -1))
             for parameter, values in self._stored.items()
-            if not (parameter.key == WEIGHTS and self.has_sticks)
+            if not (parameter.key == WEIGHTS and isinstance(self._law, Sticks))
         }
 
     @cached_property
@@ -298,7 +296,7 @@ class SlotView(View):
     def _openings(self) -> Gaps | None:
         """With no weights to show that slots are sticks, new clusters must open where sticks would
         put them."""
-        if not self.has_sticks or self._state.weights is not None:
+        if not isinstance(self._law, Sticks) or self._state.weights is not None:
             return None
         kind = self._given_slots(self.model.statement, self._measured.state)
         ranks = kind.ranks_of_openings(np.random.default_rng(0))
@@ -323,10 +321,23 @@ class SlotView(View):
         due = {key: np.nansum(x.cut_off) * self._step for key, x in self._measured.ranks.items()}
         if due and max(due.values()) > _CROSSINGS_DUE * self.least_time:
             return Arrangement(self.draws.variables[max(due, key=due.__getitem__).key])
-        return Arrangement(None) if self.has_sticks else None
+        return Arrangement(None) if isinstance(self._law, Sticks) else None
 
     @property
-    def fits_unordered(self) -> bool:
+    def stuck(self) -> Arrangement | None:
+        """Its arrangement, if the draws show that the chains did not mix over that."""
+        if self.arrangement and self.arrangement.ordered and not self._fits_unordered:
+            return self.arrangement
+        if not isinstance(self._law, Sticks):
+            return None
+        state = self._measured.state
+        surplus = self._law.surplus_of_gaps(
+            state.sizes, state.of_owner(self.model.statement, PRIOR)
+        )
+        return Arrangement(None) if surplus.mean() > _SURPLUS_OF_GAPS else None
+
+    @property
+    def _fits_unordered(self) -> bool:
         """Free to mix, ordered slots would be unordered ones with their labels switched."""
         gaps = (
             self._gaps_of(found._replace(ranks=found.unordered), self.least_time)

@@ -47,13 +47,8 @@ class Views:
 
     @property
     def stuck(self) -> Arrangement | None:
-        """Such an arrangement, if the draws do not fit once it is averaged over."""
-        for view in (view for view in self._of_slots if view.arrangement and not view.faults):
-            if view.arrangement and view.arrangement.ordered and not view.fits_unordered:
-                return view.arrangement
-            if view.has_sticks and self.labels_are_off:
-                return Arrangement(None)
-        return None
+        """Such an arrangement, if it is seen to be stuck."""
+        return next(filter(None, (view.stuck for view in self._of_slots if not view.faults)), None)
 
     @property
     def labels_are_off(self) -> bool:

@@ -66,6 +66,8 @@ def cut_like(value: Any, lengths: Sequence[int], name: str, request: Request) ->
             f"{name} has {' by '.join(map(str, values.shape)) or 1} number(s), which does not fit "
             f"{chains} chain(s) of {draws:,} draws"
         )
+    if request.draws_last is not None:
+        readings = [readings[-request.draws_last]]
     if not np.array_equal(readings[0].ravel(), readings[-1].ravel(), equal_nan=True):
         raise request.error(
             f"the draws of {name} could be along its first axes or its last: give the --layout"
@@ -95,27 +97,24 @@ def lengths_by_lead(value: Any, name: str, request: Request) -> list[int]:
     """Of the chains, with no labels to show them."""
     if isinstance(value, list | tuple) and _ragged(value):
         return list(map(len, value))
-    values = _numbers(value, name, request)
-    size = request.lead_size
-    shape = _beside_size(values.shape, size) if size else _beside_weights(values)
-    if len(shape) not in (1, 2):
+    values, size = _numbers(value, name, request), request.lead_size
+    ways = [(count, last) for last in (False, True) for count in (1, 2) if count <= values.ndim]
+    fitting = [way for way in ways if _holds_slots(_to_front(values, *way), way[0], size)]
+    if not fitting and not size and values.ndim:
+        # Of two weights one may be given alone. Otherwise the check of their sum will object.
+        alone = request.most_clusters == 2 and values.shape[-1] != 2
+        fitting = [way for way in ways if way == (values.ndim - (not alone), False)]
+    if not fitting:
         raise request.error(
             f"{name} must hold a {'value' if size else 'weight'} for each slot in each draw"
         )
+    count, request.draws_last = fitting[0]
+    shape = _to_front(values, count, request.draws_last).shape[:count]
     return list(map(len, chains_first(np.empty((*shape, 0)), request)))
 
 
-def _beside_weights(weights: Array) -> tuple[int, ...]:
-    """The axes of chains and draws. The slots are where the weights sum to 1."""
-    if not weights.ndim:
-        return ()
-    misses = [np.median(np.abs(weights.sum(axis=axis) - 1)) for axis in (-1, 0)]
-    return weights.shape[1:] if misses[1] < _NEARLY_ONE < misses[0] else weights.shape[:-1]
-
-
-def _beside_size(shape: tuple[int, ...], size: int) -> tuple[int, ...]:
-    """The same, where the last axes or else the first hold this many numbers."""
-    cuts = [(shape[:at], shape[at:]) for at in (1, 2)] + [
-        (shape[-at:], shape[:-at]) for at in (1, 2)
-    ]
-    return next((draws for draws, rest in cuts if np.prod(rest) == size), ())
+def _holds_slots(values: Array, count: int, size: int | None) -> bool:
+    """Whether the axes after the first `count` have this size, or else weights that sum to 1."""
+    if size:
+        return bool(np.prod(values.shape[count:]) == size)
+    return values.ndim == count + 1 and np.median(np.abs(values.sum(axis=-1) - 1)) < _NEARLY_ONE

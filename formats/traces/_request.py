@@ -48,6 +48,8 @@ class Request:
     """The variable whose shape shows the chains if there are no labels: the slots' weights."""
     lead_size: int | None = None
     """Where the weights are fixed it is another, with this many numbers in each draw."""
+    draws_last: bool | None = None
+    """Which end of a bare array has its draws, if that is known and its shape does not show it."""
     labelled: bool = True
     unweighted: bool = False
     """Whether no other variable is a weight, whatever it is called."""

@@ -21,7 +21,7 @@ from ..spec import typical
 Given = Mapping[str, Array]
 _RESOLVED = 100
 """What is left of the sticks must be this many times its rounding, for the next one to count."""
-_ORDERS_TRIED = 4000
+_ORDERS_TRIED, _RARE = 4000, 0.1
 
 
 class Weights(ABC):
@@ -121,6 +121,14 @@ class Sticks(Weights):
             shares = np.minimum(weights[:, :used], left - self.rounding) / left
             logs = np.where(shown, before.log_density(shares), logs)
         return logs[..., :free].sum(axis=-1)
+
+    def surplus_of_gaps(self, sizes: Array, given: Given) -> Array:
+        """In each draw, of empty sticks where those are rare, over the number that is due."""
+        theta, discount = self._process(given)
+        items, clusters = (counts + _after(counts) for counts in (sizes, 1 * (sizes > 0)))
+        passed = theta + discount * np.arange(sizes.shape[-1])
+        due = (passed + discount * clusters) / (passed + items).clip(1e-300)
+        return np.sum(((sizes == 0) - due) * ((items > 0) & (due < _RARE)), axis=-1)
 
     def chance_of_overflow(self, sizes: Array, given: Given, rng: np.random.Generator) -> float:
         """That uncut sticks would put one of a draw's clusters beyond this many slots.

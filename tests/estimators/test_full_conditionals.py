@@ -246,3 +246,11 @@ def test_labels_are_drawn_from_their_conditional_and_never_into_a_slot_that_unde
     p = WEIGHTS * precisions**0.5 * np.exp(-precisions * (Y[:, None] - MEANS) ** 2 / 2)
     assert_allclose(sizes_of(slots.T, 4) / draws, p / p.sum(axis=1, keepdims=True), atol=0.016)
     assert 2 not in slots
+
+
+def test_gaps_are_due_as_often_as_the_sticks_probabilities_say():
+    slots = np.array(list(itertools.permutations(range(14), 2)))[:, [0] * 30 + [1] * 25]
+    p = special.softmax([log_of_sticks(z, 1.2, 0.1, 14, False) for z in slots])
+    surplus = Sticks(PitmanYor(1.2, 0.1), False).surplus_of_gaps(sizes_of(slots, 14), {})
+    assert p @ surplus == pytest.approx(0, abs=1e-9)
+    assert surplus.max() > 10

@@ -133,7 +133,8 @@ def test_anchors_are_the_surest_items_of_the_largest_clusters():
 
 
 @pytest.mark.parametrize(
-    ("swapped", "merged", "switch"), [(9, 0, False), (11, 0, True), (40, 11, False)]
+    ("swapped", "merged", "switch"),
+    [(14, 0, False), (16, 0, True), (13, 29, True), (40, 31, False)],
 )
 def test_labels_switch_if_clusters_that_stay_apart_trade_places(swapped, merged, switch):
     slots = np.tile([0, 0, 1, 1], (100, 1))
