@@ -2,7 +2,7 @@
 
     python benchmarks/false_alarms_uncollapsed.py [MODELS [FIRST_SEED]]
 
-Each model is drawn at random, and has one reference and eight runs of 1,000 draws a chain.
+Each model is drawn at random, and has one reference and ten runs of 800 draws a chain.
 """
 
 import sys
@@ -17,7 +17,7 @@ from common import heading, row, uncollapsed
 from exactcheck.core.threads import one_thread
 from exactcheck.diagnostics import check_trace, reference_run
 
-RUNS, RATE, WARMUP = 8, 0.01, 200
+RUNS, RATE, WARMUP = 10, 0.01, 200
 
 
 def pick(rng: np.random.Generator, *choices: Any) -> Any:
@@ -28,9 +28,9 @@ def runs_of_model(seed: int) -> list[tuple[str, str, str]]:
     warnings.simplefilter("ignore")
     rng = np.random.default_rng(seed)
     family, clusters = pick(rng, *uncollapsed.SPECS), int(rng.integers(2, 5))
-    if rng.random() < 0.4:
+    if rng.random() < 0.3:
         process = pick(rng, (0.5, 0), (1.0, 0), (None, 0), (0.5, 0.05))
-        mixture = uncollapsed.Mixture(family, 30, process[0], sticks=True, discount=process[1])
+        mixture = uncollapsed.Mixture(family, 25, process[0], sticks=True, discount=process[1])
     else:
         mixture = uncollapsed.Mixture(
             family, clusters + int(rng.integers(3)), pick(rng, 0.3, 1.0, 4.0)
@@ -45,7 +45,7 @@ def runs_of_model(seed: int) -> list[tuple[str, str, str]]:
                 pick(rng, "labels", "all", "no labels", "some"),
                 pick(rng, *uncollapsed.STORAGE),
             )
-            run = uncollapsed.gibbs(mixture, y, int(rng.integers(1, 5)), WARMUP + 1000, rng, order)
+            run = uncollapsed.gibbs(mixture, y, int(rng.integers(1, 5)), WARMUP + 800, rng, order)
             options = uncollapsed.shown(mixture, run, what, storage)
             result = check_trace(
                 reference, warmup=WARMUP, false_alarm_rate=RATE, diagnose=False, **options
@@ -74,7 +74,7 @@ def runs_of_model(seed: int) -> list[tuple[str, str, str]]:
     return found
 
 
-def main(models: int = 140, first: int = 0) -> None:
+def main(models: int = 105, first: int = 0) -> None:
     counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
     with ProcessPoolExecutor() as pool:
         for runs in pool.map(runs_of_model, range(first, first + models)):

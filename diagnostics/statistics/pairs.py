@@ -102,12 +102,6 @@ class Pairs:
         matrix[rows, columns] = matrix[columns, rows] = values[: len(rows)]
         return matrix
 
-    def largest_by_item(self, values: Array) -> Array:
-        largest = np.zeros(self.n)
-        for items in (self.first, self.second):
-            np.maximum.at(largest, items, values)
-        return largest
-
 
 def _with_anchors(labels: Array, p: Array) -> Array:
     """(2, pairs), from each item's probability of each place.

@@ -163,9 +163,9 @@ def series_of(found: Ranks, occupied: Array, anchored: Array) -> Array:
 
 
 def _mean_of(values: Array, chosen: Array, axis: int | tuple[int, ...]) -> Array:
-    """Zero where there is none."""
-    counts = chosen & ~np.isnan(values)
-    return values.sum(axis=axis, where=counts) / counts.sum(axis=axis).clip(1)
+    """NaN counts as zero. How many are NaN may depend on the others, so it is no divisor."""
+    chosen = np.broadcast_to(chosen, values.shape)
+    return np.nansum(values, axis=axis, where=chosen) / chosen.sum(axis=axis).clip(1)
 
 
 def gaps_of(series: Sequence[Array], *, moves: bool, least_time: float) -> Gaps:

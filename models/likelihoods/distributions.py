@@ -101,7 +101,8 @@ class Beta(Univariate):
 
     @property
     def centre(self) -> Array:
-        return self.scale * self.a / (self.a + self.b)
+        """Of the share, as one stick's scale depends on the others' values."""
+        return self.a / (self.a + self.b)
 
     def draw(self, rng: np.random.Generator) -> Array:
         return self.scale * rng.beta(self.a, self.b)

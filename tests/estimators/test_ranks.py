@@ -30,8 +30,9 @@ from exactcheck.diagnostics.statistics.ranks import (
     ranks_in,
     series_of,
 )
-from exactcheck.models import InputError, Model
+from exactcheck.models import DirichletProcess, InputError, Model
 from exactcheck.models.drawing.parameters import Parameter, parameters_of
+from exactcheck.models.drawing.weights import Sticks
 from exactcheck.models.likelihoods.distributions import Beta, Dirichlet, Gamma, Normal
 
 LEVEL = 1e-5
@@ -150,7 +151,13 @@ def test_the_series_by_their_definitions():
     def outside(*ranks):
         return np.mean([rank**8 + (1 - rank) ** 8 for rank in ranks]) - 2 / 9
 
-    pooled = [0.2 / 3, (0.4 - 0.1 + 0.3) / 3, outside(0.9, 0.6, 0.2), 0.05, outside(0.3, 0.8)]
+    pooled = [
+        0.2 / 4,
+        (0.4 - 0.1 + 0.3) / 4,
+        outside(0.9, 0.6, 0.2) * 3 / 4,
+        0.05,
+        outside(0.3, 0.8),
+    ]
     assert_allclose(found[:, 0], [*pooled, -0.3, 0, 0.4, 0.1])
 
 
@@ -340,3 +347,14 @@ def test_opposite_shifts_are_not_taken_for_spread():
         Scores(2 * noise.reshape(-1, 3, 1), np.ones((800, 5), int) * [1, 1, 1, 0, 0])
     )[-1]
     assert empty == (None, 0, pytest.approx(0.8, abs=0.08))
+
+
+def test_the_series_of_sticks_are_centred_although_rounding_hides_the_last():
+    rng, sizes = np.random.default_rng(0), np.tile([9, 0, 2, 1, 1, *[0] * 15], (20_000, 1))
+    shares = rng.beta(1 + sizes, 1 + 13 - sizes.cumsum(axis=1))
+    weights = shares * np.pad(1 - shares[:, :-1], ((0, 0), (1, 0)), constant_values=1).cumprod(
+        axis=1
+    )
+    law = Sticks(DirichletProcess(), False, 1e-5).conditional(sizes, weights, {})
+    series = series_of(ranked(law, "weights", weights), sizes > 0, sizes[:, :0])
+    assert_allclose(series.mean(axis=1) / stats.sem(series, axis=1), 0, atol=4)

@@ -84,10 +84,9 @@ def test_each_statistic_has_its_name_and_its_range():
     )
 
 
-def test_pairs_fill_a_matrix_and_give_each_item_its_largest():
+def test_pairs_fill_a_matrix():
     pairs = Pairs.of(3)
     assert_array_equal(pairs.matrix(np.array([1, 2, 3]), 9.0), [[9, 1, 2], [1, 9, 3], [2, 3, 9]])
-    assert_array_equal(pairs.largest_by_item(np.array([1, 2, 0.5])), [2, 1, 2])
 
 
 @pytest.mark.parametrize("n", [30, 31])
