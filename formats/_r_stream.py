@@ -6,6 +6,7 @@ libraries that read it stop at objects that every fit has, such as raw vectors a
 
 import codecs
 import io
+import sys
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -15,20 +16,26 @@ import numpy as np
 from ..core import Array
 
 SYMBOL, PAIRS, STRING, LOGICAL, INTEGER, REAL, TEXT, LIST, S4 = 1, 2, 9, 10, 13, 14, 16, 19, 25
-FUNCTION, ENVIRONMENT, NULL = 3, 4, 254
+FUNCTION, ENVIRONMENT, COMPACT, NULL, SEQUENCE = 3, 4, 238, 254, -1
 _CALL, _COMPLEX, _EXPRESSION, _BYTECODE, _POINTER, _WEAK, _RAW = 6, 15, 20, 21, 22, 23, 24
-_COMPACT, _SHARED_CODE, _CODE_AGAIN, _AGAIN = 238, 244, 243, 255
+_SHARED_CODE, _CODE_AGAIN, _AGAIN = 244, 243, 255
 _LIKE_PAIRS = (PAIRS, FUNCTION, 5, _CALL, 17)
 _PRIMITIVES, _NAMED_PLACES, _CODE_WITH_ATTRIBUTES = (7, 8), (247, 248, 249), (239, 240)
 _EMPTY = (241, 242, 250, 251, 252, 253, NULL)
 _HAS_ATTRIBUTES, _HAS_TAG, _LATIN_1 = 1 << 9, 1 << 10, 1 << 14
 MISSING_INTEGER = -(2**31)
+_DEEPEST = 200_000
+
+
+class AppendedError(Exception):
+    """Something follows the file's one object."""
 
 
 class Node(NamedTuple):
     kind: int
     value: Any = None
-    """An array, a string, a list of nodes, or for `PAIRS` a list of names with nodes."""
+    """An array, a string or a list of nodes. `PAIRS` have a list of names with nodes, a `SEQUENCE`
+    its length, first value and step, and `COMPACT` the name of its class."""
     attributes: Mapping[str, "Node"] = MappingProxyType({})
 
 
@@ -76,19 +83,28 @@ class _Lines(_Binary):
         return np.array([float.fromhex(word) if "x" in word else float(word) for word in words])
 
 
-def parse(content: bytes, most_cells: int) -> Node:
+def parse(content: bytes) -> Node:
     """The one object of an .rds, or the named `PAIRS` of a workspace."""
     stream = io.BytesIO(content)
-    stream.seek(5 * content.startswith(b"RD"))
-    read = (_Lines if stream.read(2) == b"A\n" else _Binary)(stream)
+    if content.startswith(b"RD"):
+        stream.readline()
+    read = (_Lines if stream.readline().startswith(b"A") else _Binary)(stream)
     if read.integers(3)[0] == 3:
         read.string(read.integer())  # Its native encoding.
-    return _Parser(read, most_cells).item()
+    usual = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(usual, _DEEPEST))  # Calls among Python's functions take no C stack.
+    try:
+        node = _Parser(read).item()
+    finally:
+        sys.setrecursionlimit(usual)
+    if stream.read(1).strip():
+        raise AppendedError
+    return node
 
 
 class _Parser:
-    def __init__(self, read: _Binary, most_cells: int) -> None:
-        self._read, self._most_cells, self._known = read, most_cells, list[Node]()
+    def __init__(self, read: _Binary) -> None:
+        self._read, self._known = read, list[Node]()
 
     def item(self, flags: int | None = None) -> Node:
         flags = self._read.integer() if flags is None else flags
@@ -101,7 +117,7 @@ class _Parser:
             return self._pairs(flags)
         if kind in (SYMBOL, ENVIRONMENT, *_NAMED_PLACES):
             return self._shared(kind)
-        if kind == _COMPACT:
+        if kind == COMPACT:
             return self._expanded(self.item(), self.item(), self.item())
         value = self._contents(kind, flags)
         return Node(kind, value, dict(self.item().value or ()) if flags & _HAS_ATTRIBUTES else {})
@@ -149,20 +165,13 @@ class _Parser:
         """A sequence such as 1:n, numbers that stand for their text, or a vector in a wrapper."""
         name, kept = info.value[0][1].value, dict(attributes.value or ())
         if name in ("compact_intseq", "compact_realseq"):
-            length, first, step = state.value
-            if length > self._most_cells:
-                raise MemoryError(f"a sequence of {length:,.0f} numbers")
-            values = first + step * np.arange(int(length))
-            return (
-                Node(INTEGER, values.astype(np.int32), kept)
-                if "int" in name
-                else Node(REAL, values, kept)
-            )
+            return Node(SEQUENCE, state.value, kept)
         if name != "deferred_string" and not name.startswith("wrap_"):
-            return Node(_COMPACT)
+            return Node(COMPACT, name)
         inner = state.value[0][1] if state.kind == PAIRS else state.value[0]
         if name.startswith("wrap_"):
             return inner._replace(attributes=kept)
+        inner = written_out(inner)
         missing = (inner.value == MISSING_INTEGER) | np.isnan(inner.value)
         texts = (None if gap else f"{x:.15g}" for x, gap in zip(inner.value, missing, strict=True))
         return Node(TEXT, [Node(STRING, text) for text in texts], kept)
@@ -190,6 +199,15 @@ class _Parser:
             self._read.integer()
         else:
             self.item()
+
+
+def written_out(node: Node) -> Node:
+    if node.kind != SEQUENCE:
+        return node
+    length, first, step = node.value
+    whole = max(abs(first), abs(first + step * length)) < -MISSING_INTEGER
+    values = (first + step * np.arange(int(length))).astype(np.int32 if whole else float)
+    return Node(INTEGER if whole else REAL, values, node.attributes)
 
 
 def _decoded(text: bytes, flags: int) -> str:

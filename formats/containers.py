@@ -19,7 +19,7 @@ from ..core.errors import InputError
 from ..core.memory import require_memory
 from . import _r_objects, _r_stream
 from ._structured_text import from_json, from_octave
-from .held import Unreadable
+from .held import Unreadable, Workspace
 from .sources import Source
 
 UNPACKED = ", once unpacked,"
@@ -192,7 +192,12 @@ def _matlab(source: Source) -> Any:
 def _r(source: Source) -> Any:
     content = source.read()
     require_memory(4.0 * len(content), f"reading {source.name}", "use part of it")
-    return _r_objects.convert(_r_stream.parse(content, source.limit))
+    try:
+        found = _r_objects.convert(_r_stream.parse(content))
+    except _r_stream.AppendedError:
+        problem = "has more than one object, one after another: save them together, in a list"
+        raise InputError(f"{source.name} {problem}") from None
+    return Workspace(found) if content.startswith(b"RD") else found
 
 
 def _parquet(source: Source) -> Any:
@@ -211,7 +216,7 @@ _FORMATS = (
     _Format("netCDF or HDF5", rb"\x89HDF|MATLAB 7\.3 MAT-file", _hdf5),
     _Format("MATLAB", rb"MATLAB 5\.0 MAT-file|" + _OLD_MATLAB, _matlab),
     _Format("Octave", rb"(#[^\n]*\n)?# name: [^\n]*\n# type: ", from_octave),
-    _Format("R", rb"(RD[XA][23]\n)?(X\n\0\0\0[\x02\x03]|A\n[23]\n\d{6}\n)", _r),
+    _Format("R", rb"(RD[XA][23]\r?\n)?(X\n\0\0\0[\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n)", _r),
     _Format("Parquet", rb"PAR1[\x00-\x1f]", _parquet),
     _Format("JSON", _JSON, from_json),
     _Format(

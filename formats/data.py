@@ -95,9 +95,13 @@ def _from_held(held: Any, source: str, columns: Sequence[str] | None) -> Table:
             fix = "name those to use with --columns" if arrays else "save the data in it"
             raise InputError(f"{source} holds {listing(arrays) or 'nothing'}: {fix}")
         ((name, held),) = arrays.items()
+        if not columns:
+            return _from_variables(arrays, source)
         return _from_held(held, f"{name} in {source}", columns)
     if isinstance(held, Unreadable):
-        raise InputError(f"{source} {held.problem}")
+        if not (columns and set(columns) <= set(getattr(held.rest, "columns", ()))):
+            raise InputError(f"{source} {held.problem}")
+        held = held.rest
     if isinstance(held, list):
         if not (held and all(isinstance(record, dict) for record in held)):
             raise InputError(f"{source} holds more than one array: save the data by themselves")

@@ -15,6 +15,12 @@ class Unreadable:
 
     problem: str
     """As in "z is a function"."""
+    rest: Any = None
+    """Of a data frame, the columns that can be read."""
+
+
+class Workspace(dict[str, Any]):
+    """Objects that were saved together, but unlike a list's entries need not belong together."""
 
 
 def padded(parts: Sequence[Any]) -> Array:

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -52,6 +52,16 @@ class Term:
         """The cells as an (items, columns) array of floats, once checked against the likelihood."""
         values = np.column_stack([self._column(table, name) for name in self.columns])
         return (values - np.array(self.center or 0.0)) / np.array(self.scale or 1.0)
+
+    def orders(self, table: Table) -> Iterator[Sequence[str]]:
+        """Of the names that the entries of its parameters may have: columns, or levels."""
+        modelled = self.likelihood.modelled(self.columns)
+        yield from (modelled, [name for name in self.columns if name not in modelled])
+        for name in self.columns if self.likelihood.accepts == "level" else ():
+            cells = table.columns[name]
+            yield [
+                x if isinstance(x, str) else f"{x:.15g}" for x in np.unique(cells[observed(cells)])
+            ]
 
     def encode(self, table: Table) -> Block:
         return self.likelihood.encode(self.values(table))

@@ -62,7 +62,8 @@ def _labels_have_meaning(model: Model) -> bool:
 
 def request_for(model: Model, **choices: Any) -> Request:
     most = int(model.kind.possible_k.max(initial=0))
-    return Request(items=model.items, most_clusters=most, **choices)
+    orders = [order for term in model.terms for order in term.orders(model.table)]
+    return Request(items=model.items, most_clusters=most, orders=orders, **choices)
 
 
 def _unwrapped(source: Any) -> Any:

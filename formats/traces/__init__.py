@@ -45,10 +45,16 @@ class Trace:
 def read_labels(source: Any, request: Request) -> Trace:
     try:
         return _read(source, replace(request, notes=[], beside=[], slots=[]))
-    except NotLabelsError:
-        if request.variable or not (request.labelled and request.lead):
+    except NotLabelsError as error:
+        if not (request.labelled and request.lead):
             raise
-    return _read(source, replace(request, labelled=False, notes=[], beside=[], slots=[]))
+        refusal = error
+    try:  # A `variable` may have named the fit, and not its labels.
+        return _read(source, replace(request, labelled=False, notes=[], beside=[], slots=[]))
+    except NotLabelsError:
+        if request.variable:
+            raise refusal from None
+        raise
 
 
 def _read(source: Any, request: Request) -> Trace:

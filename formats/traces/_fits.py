@@ -41,8 +41,9 @@ def chains_of(candidate: Candidate) -> list[Array]:
     return [chain for part in candidate if isinstance(part.chains, list) for chain in part.chains]
 
 
-def grouped(readings: Sequence[Reading], paths: Iterable[Path]) -> list[Candidate]:
-    """Variables whose paths differ in one name, which counts chains. `paths` has every variable."""
+def grouped(readings: Sequence[Reading], paths: Iterable[Path], unrelated: bool) -> list[Candidate]:
+    """Variables whose paths differ in one name, which counts chains. `paths` has every variable,
+    and those at the top may be `unrelated`."""
     left, found, paths = list(readings), list[Candidate](), list(paths)
     for depth in range(max((len(reading.path) for reading in readings), default=0)):
         alike = defaultdict(list)
@@ -51,7 +52,8 @@ def grouped(readings: Sequence[Reading], paths: Iterable[Path]) -> list[Candidat
             alike[reading.path[:depth], numbered, reading.path[depth + 1 :]].append(reading)
         for (above, numbered, _), group in alike.items():
             beside = {path[depth] for path in paths if path[:depth] == above and path[depth:]}
-            if len(group) > 1 and (numbered or _fill_a_list(group, depth, beside)):
+            in_list = not (unrelated and depth == 0) and _fill_a_list(group, beside)
+            if len(group) > 1 and (numbered or in_list):
                 found.append(in_order(group, depth))
                 left = [reading for reading in left if not any(reading is part for part in group)]
             if numbered:
@@ -66,14 +68,17 @@ def _counts_chains(name: str) -> bool:
     )
 
 
-def _fill_a_list(group: Sequence[Reading], depth: int, beside: set[str]) -> bool:
-    """Under other names, they must be all that their list holds, and be of one size."""
+def _fill_a_list(group: Sequence[Reading], beside: set[str]) -> bool:
+    """Under other names, they must be all that their list holds, and be one chain of one size."""
     sizes = {
         tuple(map(len, reading.chains)) if isinstance(reading.chains, list) else ()
         for reading in group
     }
     return (
-        len(group) == len(beside) and len(sizes) == 1 and not any(map(_NO_CHAIN.fullmatch, beside))
+        len(group) == len(beside)
+        and len(sizes) == 1
+        and len(sizes.pop()) < 2
+        and not any(map(_NO_CHAIN.fullmatch, beside))
     )
 
 
@@ -102,25 +107,37 @@ def without_copies(candidates: Sequence[Candidate]) -> list[Candidate]:
     beside many, such as the last state or a summary, go too."""
     if len(candidates) < 2:
         return list(candidates)
-    draws = [sum(map(len, chains_of(candidate))) for candidate in candidates]
+    draws = [max(map(len, chains_of(candidate)), default=0) for candidate in candidates]
     few = min(_MOST_DRAWS_OF_A_SUMMARY, max(draws) // _TIMES_LONGER)
     best: dict[object, Candidate] = {}
     for at, candidate in enumerate(candidates):
         if not draws[at]:  # It could not be read, and may yet be the one that was meant.
             best[at] = candidate
-        elif draws[at] > few:
-            key = _contents(chains_of(candidate))
+        elif draws[at] > few and _rows(candidate):
+            key = _contents(candidate)
             best[key] = max(best.get(key, candidate), candidate, key=_orderliness)
     return list(best.values())
 
 
-def _contents(chains: Sequence[Array]) -> tuple[int, int]:
-    """A hash of canonical draws that ignores their order."""
-    weights = np.random.default_rng(0).integers(1 << 62, size=chains[0].shape[1])
-    rows = np.concatenate([np.einsum("di,i->d", chain, weights) for chain in chains])
-    return len(rows), int((rows * (rows >> 31)).sum())
+def _rows(candidate: Candidate) -> list[Array]:
+    """Its canonical labels, or without any its lead variable, as (draws, values) for each chain."""
+    request, found = candidate[0].request, list[Array]()
+    for _, _, part in candidate:
+        found += part.lead_values or [x for name, x in part.beside if name == request.lead]
+    chains = chains_of(candidate) if request.labelled else found
+    return [chain.reshape(len(chain), -1) for chain in chains]
 
 
-def _orderliness(candidate: Candidate) -> tuple[int, int]:
-    chains = chains_of(candidate)
-    return len(chains), sum(int((chain[1:] == chain[:-1]).sum()) for chain in chains)
+def _contents(candidate: Candidate) -> bytes:
+    """What tells its draws from others, whatever their order."""
+    chains = _rows(candidate)
+    weights = np.random.default_rng(0).random(chains[0].shape[1])
+    sums = [np.einsum("di,i->d", np.sort(x) if x.dtype.kind == "f" else x, weights) for x in chains]
+    return np.sort(np.concatenate(sums).astype(np.float32)).tobytes()
+
+
+def _orderliness(candidate: Candidate) -> tuple[int, float]:
+    """More chains, and then shorter steps."""
+    chains = _rows(candidate)
+    steps = (np.diff(x, axis=0) ** 2 if x.dtype.kind == "f" else x[1:] != x[:-1] for x in chains)
+    return len(chains), -sum(float(np.nansum(step)) for step in steps)

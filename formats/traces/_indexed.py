@@ -8,8 +8,9 @@ import numpy as np
 
 from ...core import Array
 from ._arrays import chains_first
+from ._cells import numbers_in
 from ._headings import variables
-from ._request import Request
+from ._request import NotLabelsError, Request
 
 _NEARLY_ONE = 0.01
 
@@ -22,7 +23,7 @@ def grids(names: Sequence[Any], request: Request) -> dict[str, Array]:
     )
     for name in (name for name in request.arrays if name in headed):
         indices = [heading.indices for heading in headed[name].headings]
-        axes = [_in_order(axis) for axis in zip(*indices, strict=False)]
+        axes = [_in_order(axis, request) for axis in zip(*indices, strict=False)]
         grid = np.full(list(map(len, axes)), -1)
         if len(set(map(len, indices))) > 1 or not len(set(indices)) == len(indices) == grid.size:
             raise request.error(f"{name} lacks some of its elements, or has one twice")
@@ -32,9 +33,25 @@ def grids(names: Sequence[Any], request: Request) -> dict[str, Array]:
     return found
 
 
-def _in_order(keys: Sequence[str]) -> list[str]:
-    distinct = list(dict.fromkeys(keys))
-    return sorted(distinct, key=int) if all(map(str.isdecimal, distinct)) else distinct
+def _in_order(keys: Sequence[str], request: Request) -> list[str]:
+    """Names win over positions: the model's order of them, or that of the numbers in them.
+
+    One more than the model names, such as an intercept, comes first.
+    """
+    names = list(dict.fromkeys(keys))
+    for order in request.orders:
+        if len(order) > 1 and set(order) <= set(names) and len(names) <= len(order) + 1:
+            return [name for name in names if name not in order] + list(order)
+    numbers = numbers_in(names) or range(len(names))
+    return [names[at] for at in np.argsort(numbers, kind="stable")]
+
+
+def by_names(array: Any, request: Request) -> Any:
+    """With each axis that has names for its entries in their order."""
+    for dim, index in getattr(array, "indexes", {}).items() if hasattr(array, "dims") else ():
+        if index.is_unique and all(isinstance(key, str) for key in index):
+            array = array.sel({dim: _in_order(list(index), request)})
+    return array
 
 
 def assembled(found: dict[str, Array], column: Callable[[int], Array]) -> dict[str, Array]:
@@ -88,7 +105,7 @@ def _ragged(parts: Sequence[Any]) -> bool:
 
 def _numbers(value: Any, name: str, request: Request) -> Array:
     try:
-        return np.asarray(value, float)
+        return np.asarray(by_names(value, request), float)
     except (TypeError, ValueError):
         raise request.error(f"{name} must be an array of numbers, of one shape") from None
 
@@ -105,9 +122,8 @@ def lengths_by_lead(value: Any, name: str, request: Request) -> list[int]:
         alone = request.most_clusters == 2 and values.shape[-1] != 2
         fitting = [way for way in ways if way == (values.ndim - (not alone), False)]
     if not fitting:
-        raise request.error(
-            f"{name} must hold a {'value' if size else 'weight'} for each slot in each draw"
-        )
+        what = f"{name} must hold a {'value' if size else 'weight'} for each slot in each draw"
+        raise NotLabelsError(f"{request.source}: {what}")
     count, request.draws_last = fitting[0]
     shape = _to_front(values, count, request.draws_last).shape[:count]
     return list(map(len, chains_first(np.empty((*shape, 0)), request)))

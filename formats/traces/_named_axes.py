@@ -10,6 +10,7 @@ from ...core.errors import listing
 from ._arrays import chains_first, from_array
 from ._cells import blocks_of, name_of
 from ._headings import CHAIN, DRAW, by_item, names_the_items
+from ._indexed import by_names
 from ._request import LAYOUTS, Request
 from ._tables import from_table
 
@@ -102,14 +103,15 @@ def along_named_axes(name: str, array: Any, weights: Any, request: Request) -> l
     counters, along = _counters(array) if hasattr(array, "dims") else ({}, [])
     if "draw" not in counters or array.dtype.kind not in "biuf":
         return []
+    array = by_names(array, request)
+    counters = _counters(array)[0]
     array, across = array.transpose(*along, ...), [dim for dim in array.dims if dim not in along]
     for dim in set(across).intersection(getattr(weights, "dims", ())):
         request.slot_axes[name] = across.index(dim)
     sizes = {dim: array.sizes[dim] for dim in along}
     runs = [counter.variable.set_dims(sizes).values.reshape(-1, 1) for counter in counters.values()]
-    for_order = replace(
-        request, labelled=False, columns=["place"], arrays=(), notes=[], beside=[], slots=[]
-    )
+    only_places = replace(request, labelled=False, variable=None, columns=["place"], arrays=())
+    for_order = replace(only_places, notes=[], beside=[], slots=[])
     from_table(
         [*counters, "place"], blocks_of([*runs, np.arange(len(runs[0]))[:, None]]), for_order
     )

@@ -8,12 +8,12 @@ import numpy as np
 
 from ...core import Array
 from ...core.errors import InputError, listing
-from ..held import Unreadable, flat_frame
+from ..held import Unreadable, Workspace, flat_frame
 from ._arrays import from_array
 from ._cells import blocks_of
 from ._fits import Candidate, Path, Reading, grouped, in_order, name_of_path, without_copies
 from ._headings import WEIGHT, names_the_items
-from ._indexed import lengths_by_lead
+from ._indexed import cut_like, lengths_by_lead
 from ._named_axes import along_named_axes, from_named_axes
 from ._request import LAYOUTS, NotLabelsError, Request
 from ._roles import require_unweighted
@@ -114,10 +114,8 @@ def _from_variables(variables: Mapping[Any, Any], request: Request) -> list[Arra
         return _from_columns(columns, request)
     by_path = dict(leaves_of(variables, request))
     leaves = {name_of_path(path): value for path, value in by_path.items()}
-    if not request.labelled:
-        return _without_labels(leaves, request)
-    chains = []
-    for path, found, of_part in _chosen(by_path, request):
+    chains, parts = [], _chosen(by_path, request, isinstance(variables, Workspace))
+    for path, found, of_part in parts:
         if isinstance(found, InputError):
             raise found
         chains += found
@@ -125,8 +123,13 @@ def _from_variables(variables: Mapping[Any, Any], request: Request) -> list[Arra
         request.slots += of_part.slots
         request.beside += of_part.beside
         missing = {*request.columns, *request.arrays} - dict(of_part.beside).keys()
+        request.draws_last = of_part.draws_last
         read_siblings(
             name_of_path((*path[:-1], "")), missing, leaves, list(map(len, found)), request
+        )
+    if len(parts) > 1:
+        request.notes.append(
+            f"{listing(name_of_path(part.path) for part in parts)} are read as chains"
         )
     for path, value in by_path.items():
         if WEIGHT.fullmatch(path[-1]) and getattr(value, "size", 0) == sum(map(len, chains)):
@@ -134,25 +137,41 @@ def _from_variables(variables: Mapping[Any, Any], request: Request) -> list[Arra
     return chains
 
 
-def _chosen(leaves: Mapping[Path, Any], request: Request) -> Candidate:
+def _draws_in(path: Path, value: Any, request: Request) -> list[Array]:
+    """Labels, or without them the chains that the lead variable or a table with it has."""
+    if request.labelled or not f".{name_of_path(path)}".endswith(f".{request.lead}"):
+        if not (request.labelled or has_headings(value)):
+            raise request.no_lead([])
+        return from_object(value, request)
+    assert request.lead
+    if isinstance(value, Unreadable):
+        raise request.error(f"{name_of_path(path)} {value.problem}")
+    named = along_named_axes(request.lead, value, None, request)
+    lengths = list(map(len, named)) or lengths_by_lead(value, request.lead, request)
+    request.lead_values = named or cut_like(value, lengths, request.lead, request)
+    return list(map(request.no_labels, lengths))
+
+
+def _chosen(leaves: Mapping[Path, Any], request: Request, unrelated: bool) -> Candidate:
+    """The objects at the top are `unrelated` if they are a workspace's."""
     asked = [path for path in leaves if is_called(path, request.variable)]
     in_full = len(asked) == 1 and len(asked[0]) > 1 and name_of_path(asked[0]) == request.variable
     readings, refusals = [], []
     for path, value in leaves.items():
         wanted = not request.variable or path in asked or (has_headings(value) and not in_full)
-        if not wanted or path[-1] in request.arrays:
+        if not wanted or (request.labelled and path[-1] in request.arrays):
             continue
         variable = None if path in asked else request.variable
         of_leaf = _apart(
             request, variable=variable, layout=request.layout or _LAYOUTS.get(path[-1])
         )
         try:
-            readings.append(Reading(path, from_object(value, of_leaf), of_leaf))
+            readings.append(Reading(path, _draws_in(path, value, of_leaf), of_leaf))
         except NotLabelsError as error:
             if path in asked and isinstance(value, Unreadable):
                 why = request.error(f"{name_of_path(path)} {value.problem}")
                 refusals.append(Reading(path, why, of_leaf))
-            elif path in asked:
+            elif path in asked and request.labelled:
                 refusals.append(Reading(path, error, of_leaf))
         except InputError as error:
             readings.append(Reading(path, error, of_leaf))
@@ -161,7 +180,7 @@ def _chosen(leaves: Mapping[Path, Any], request: Request) -> Candidate:
     if refusals and not readings:
         return refusals
 
-    candidates = without_copies(grouped(readings, leaves))
+    candidates = without_copies(grouped(readings, leaves, unrelated))
     candidates = [parts for parts in candidates if parts[0].path in asked] or candidates
     by_name = {
         " and ".join(name_of_path(part.path) for part in parts): parts for parts in candidates
@@ -171,25 +190,6 @@ def _chosen(leaves: Mapping[Path, Any], request: Request) -> Candidate:
     sizes = {name_of_path(path): size_of(value) for path, value in leaves.items()}
     undecided = replace(request, variable=None) if by_name else request
     return by_name[undecided.choose(sizes, list(by_name))]
-
-
-def _without_labels(leaves: Mapping[str, Any], request: Request) -> list[Array]:
-    """There is a set of chains for each variable that is called like the lead variable."""
-    assert request.lead
-    name, chains = request.lead, list[Array]()
-    found = [key for key in leaves if key == name or key.endswith(f".{name}")]
-    if not found and (tables := list(filter(has_headings, leaves.values()))):
-        return [chain for table in tables for chain in from_object(table, request)]
-    if not found:
-        raise request.error(f"no variable {name!r}; it has {listing(leaves)}")
-    for key in found:
-        named = along_named_axes(name, leaves[key], None, request)
-        lengths = list(map(len, named)) or lengths_by_lead(leaves[key], name, request)
-        read_siblings(
-            key[: -len(name)], {*request.columns, *request.arrays}, leaves, lengths, request
-        )
-        chains += map(request.no_labels, lengths)
-    return chains
 
 
 def _from_columns(columns: Mapping[Any, Any], request: Request) -> list[Array]:

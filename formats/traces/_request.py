@@ -1,7 +1,7 @@
 """What is being looked for in one source, and a record of the choices that were made."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from types import MappingProxyType
 
@@ -50,12 +50,16 @@ class Request:
     """Where the weights are fixed it is another, with this many numbers in each draw."""
     draws_last: bool | None = None
     """Which end of a bare array has its draws, if that is known and its shape does not show it."""
+    orders: Sequence[Sequence[str]] = ()
+    """Of names that the model gives an order, such as a likelihood's columns."""
     labelled: bool = True
     unweighted: bool = False
     """Whether no other variable is a weight, whatever it is called."""
     notes: list[str] = field(default_factory=list)
     beside: list[tuple[str, Array]] = field(default_factory=list)
     """Those variables as they are found, chain by chain."""
+    lead_values: Sequence[Array] = ()
+    """Its chains, if it is a variable by itself."""
     slots: list[Array] = field(default_factory=list)
     slot_axes: dict[str, int] = field(default_factory=dict)
     """Of the arrays whose named axes show it."""
@@ -87,6 +91,9 @@ class Request:
         problem = f"{found}, but the data have {self.n} items; check that the two match"
         return NotLabelsError(f"{self.source}: {problem}")
 
+    def no_lead(self, names: Iterable[str]) -> NotLabelsError:
+        return NotLabelsError(f"{self.source}: no variable {self.lead!r}; it has {listing(names)}")
+
     def choose(self, sizes: Mapping[str, object], fitting: Sequence[str]) -> str:
         """The label variable, from all variables' sizes and those that could hold the labels."""
         if self.variable is not None:
@@ -95,10 +102,13 @@ class Request:
                 raise NotLabelsError(f"{self.source}: {problem}")
             return self.variable
         if len(fitting) > 1:
+            what = "labels" if self.labelled else "draws"
             raise self.error(
-                f"{listing(fitting)} could each be the labels: name a --variable, with a * in it "
+                f"{listing(fitting)} could each be the {what}: name a --variable, with a * in it "
                 "if several are chains"
             )
+        if not (fitting or self.labelled):
+            raise self.no_lead(sizes)
         if not fitting:
             found = listing(f"{name or 'the table'} has {size}" for name, size in sizes.items())
             error = self.wrong_count(
@@ -106,6 +116,6 @@ class Request:
             )
             error.variables = sizes
             raise error
-        if len(sizes) > 1:
+        if len(sizes) > 1 and self.labelled:
             self.notes.append(f"the labels are the variable {fitting[0]!r}")
         return fitting[0]

@@ -32,7 +32,11 @@ def from_table(names: Sequence[Any], blocks: Iterator[Block], request: Request) 
     if first is None or not len(first[0]) or not (roles.rest or roles.asked):
         raise request.error("there are no draws")
     blocks, sample = itertools.chain([first], blocks), [run[:_MOST_SAMPLED_ROWS] for run in first]
-    if not request.labelled and (roles.asked or len(names) > _MOST_LONG_COLUMNS):
+    if not request.labelled and (
+        request.variable or (not roles.asked and len(names) > _MOST_LONG_COLUMNS)
+    ):
+        raise request.no_lead(roles.names)
+    if not request.labelled and roles.asked:
         cells = gather(blocks, roles.special or [0])
         labels = request.no_labels(len(next(iter(cells.values()))))
         return into_chains(labels, *roles.ordering(cells, request), request, roles.beside(cells))

@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from ..held import Unreadable
 from ._fits import Path, name_of_path
 from ._indexed import cut_like
@@ -79,6 +81,8 @@ def read_siblings(
             raise request.error(f"{name} {leaf(name).problem}")
         weights = None if request.lead_size else leaf(request.lead)
         parts = along_named_axes(name, leaf(name), weights, request)
+        if len(parts) == 1 and len(parts[0]) == sum(lengths):  # As an rvar's weights are.
+            parts = np.split(parts[0], np.cumsum(lengths)[:-1])
         for chain in parts or cut_like(leaf(name), lengths, name, request):
             single = name in request.columns and chain.size == len(chain)
             request.beside.append((name, chain.ravel() if single else chain))

@@ -33,7 +33,7 @@ def into_closed_pipe(arguments):
 
 
 def test_all_the_cases_are_there():
-    assert len(CASES) == 60
+    assert len(CASES) == 70
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -391,3 +391,21 @@ def test_peaks_with_deep_valleys_between_are_all_found(within, sigma0):
     expected = logsumexp(np.transpose(logs) + stats.norm.logpdf(t, 2, 2), b=0.02)
     found = exact_posterior(Model(y, "dp", Normal("lognormal(2,2)", 0, sigma0))).log_evidence
     assert found == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("centre", ["mu=2", "mu=[1,5]", "mu=[1,5],sigma0=[2,3]"])
+@pytest.mark.parametrize(
+    "likelihood",
+    [
+        "independent-normal:sd=half-normal(1)",
+        "independent-normal:variance=exponential(1)",
+        "independent-normal:precision=half-cauchy(1)",
+        "normal:sigma~half-normal(1)",
+    ],
+)
+def test_the_spec_that_mends_tied_rows_works_with_lists(likelihood, centre):
+    rows = [[1, 5], [1, 5], [1, 5], [3, 7.5], [1, 5], [1, 5]]
+    with pytest.raises(InputError, match="improper") as refusal:
+        exact_posterior(Model(rows, "dp", f"{likelihood},{centre}"))
+    mended = Model(rows, "dp", str(refusal.value).split("'")[-2])
+    assert np.isfinite(exact_posterior(mended).log_evidence)
