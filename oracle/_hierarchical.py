@@ -31,8 +31,7 @@ def seconds(kind: Hierarchical, of_one_node: float) -> float:
     n, nodes = kind.n, USUAL_NODES[len(kind.statement.with_nodes)]
     if n > MOST_LISTED:
         return nodes * (of_one_node + 5e-3)
-    columns = sum(len(term.columns) for term in kind.statement.terms)
-    marginals = 2.0**n * kind.effort * 4e-8 * columns
+    marginals = 2.0**n * kind.marginal_seconds
     return nodes * (marginals + 1e-8 * len(all_labels(n))) / thread_count()
 
 

@@ -10,7 +10,6 @@ from ..core.threads import thread_count
 from ..models import Model
 from ..models.compiled.partitions import MOST_LISTED
 from ..models.kinds import Hierarchical, Kind, Product
-from ..models.likelihoods import Likelihood
 from ..models.user_functions.function import Function
 from . import _hierarchical, direct, fast, tied
 
@@ -96,18 +95,12 @@ def _by_subsets(model: Model, engine: str, tables: bool) -> Plan:
         engine = "direct" if n <= 20 else "fast"
     work = "unless few rows differ, the oracle" if n > max(MOST_ITEMS.values()) else None
     cost = require_size(n, engine, work)
-    per_subset = sum(len(term.columns) * _seconds_per_cell(term.likelihood) for term in model.terms)
-    seconds = cost.seconds + 2.0**n * per_subset / thread_count()
+    seconds = cost.seconds + 2.0**n * model.kind.marginal_seconds / thread_count()
     return Plan(
         engine,
         _hierarchical.seconds(hierarchical, seconds) if hierarchical else seconds,
         cost.bytes,
     )
-
-
-def _seconds_per_cell(likelihood: Likelihood) -> float:
-    """For one column of one subset. Counts of levels are looked up in a table."""
-    return 1e-9 if likelihood.accepts in ("binary", "level") else 4e-8 * likelihood.effort
 
 
 def _by_types(model: Model) -> Plan:

@@ -40,7 +40,9 @@ def oracle_plan(
 
 def affordable(model: Model, cost: Plan) -> bool:
     """Neither quadrature nor the tied engine gets minutes unasked, as a reference run would do."""
-    plain = model.kind.effort == 1 and model.n <= MOST_ITEMS["fast"]
+    kind = model.kind
+    by_quadrature = kind.proxy is not kind or any(b.routines.rough_marginal for b in kind.blocks)
+    plain = not by_quadrature and model.n <= MOST_ITEMS["fast"]
     return plain or cost.seconds < _MOST_SECONDS_UNASKED
 
 

@@ -30,8 +30,6 @@ from .draws import Draws
 from .evidence import Rates
 from .namings import namings
 
-_SWEEPS_PER_DRAW = 1.5
-"""What the residuals cost."""
 _SECONDS_PER_RANGE, _DRAWS_PER_RANGE = 0.05, (50, 4000)
 """Of one pass, for the sensitivity."""
 
@@ -131,8 +129,8 @@ class PartitionView(View):
         if not self.test.budget.step:
             return None
         kind, chains = self.model.kind, self._used(self.draws.chains)
-        places = np.mean([chain[-1].max() + 2.0 for chain in self.draws.chains])
-        work = _SWEEPS_PER_DRAW * sum(map(len, chains)) * kind.sweep_seconds(places)
+        clusters = np.mean([chain[-1].max() + 1.0 for chain in self.draws.chains])
+        work = sum(map(len, chains)) * kind.conditionals_seconds(clusters)
         seconds = self.test.budget.seconds or work / thread_count()
         announce("holding the draws against their conditionals", seconds)
         under = partial(

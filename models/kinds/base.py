@@ -20,6 +20,7 @@ from ..user_functions.function import Function
 from .state import Target
 
 _NANOSECONDS_PER_ITEM, _NANOSECONDS_PER_PLACE = 80.0, 4.0
+_SWEEPS_PER_RESIDUALS = 1.5
 _CELLS_PER_BLOCK = 1 << 16
 """Few enough to be in the processor's cache still when they are read."""
 
@@ -49,8 +50,8 @@ class Kind(ABC):
     hyperparameters: tuple[Hyperparameter, ...] = ()
     blocks: Sequence[Block] = ()
     """The statistics that score its clusters, if it has any."""
-    effort = 1.0
-    """The time of an item's conditional, against that under an ordinary likelihood."""
+    marginal_seconds = 0.0
+    """Of one cluster's marginal likelihood, by a count of the work."""
     listed: Array | None = None
     """The log weight of every partition, in the order of `all_labels`, if that is what it is."""
     function: Function | None = None
@@ -122,6 +123,10 @@ class Kind(ABC):
         per_place = sum(block.gain_cost(rough) for block in self.blocks) + _NANOSECONDS_PER_PLACE
         per_item = _NANOSECONDS_PER_ITEM * max(1, len(self.blocks)) + per_place * clusters
         return 1e-9 * self.n * per_item
+
+    def conditionals_seconds(self, clusters: float) -> float:
+        """Of one draw's residuals, with any hyperparameters that must be drawn for them."""
+        return _SWEEPS_PER_RESIDUALS * self.sweep_seconds(clusters + 1)
 
     def target(self) -> Target | None:
         """What the compiled moves work on, if it scores one cluster at a time."""

@@ -19,6 +19,7 @@ from ..likelihoods.called import CalledBlock
 from ..likelihoods.lookup import tables_of
 from ..priors.base import compiled
 from ..statement import Statement
+from ..terms import Term
 from ..user_functions.scores import require_logs
 from ._suggestions import by_scale, by_view
 from .base import Kind
@@ -37,7 +38,7 @@ class Clusterwise(Kind):
         """`blocks` has one for each term, or with no terms one of a user's own scores."""
         self.n, self.table, self.statement, self.blocks = table.n, table, statement, blocks
         self.hyperparameters, self._cuts = statement.hyperparameters, list[Array]()
-        self.effort = max((term.likelihood.effort for term in statement.terms), default=1.0)
+        self.marginal_seconds = sum(map(_seconds_of_marginal, statement.terms, blocks))
         if isinstance(blocks[0], CalledBlock):
             self.function = blocks[0].function
         self.log_constant = np.zeros(self.n)
@@ -133,3 +134,10 @@ class Clusterwise(Kind):
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key not in self._ADDRESSED}
+
+
+def _seconds_of_marginal(term: Term, block: Block) -> float:
+    """By quadrature it is a gain's whole work. Counts of levels are looked up in a table."""
+    if block.routines.rough_marginal:
+        return 2e-9 * block.gain_cost(rough=False)
+    return len(term.columns) * (1e-9 if term.likelihood.accepts in ("binary", "level") else 4e-8)

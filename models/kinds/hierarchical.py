@@ -29,7 +29,8 @@ from .product import Product, fill_conditionals
 from .state import State, Target, make_state, make_target, private_target, retarget
 
 MOST_WITH_NODES = 3
-_EFFORT_OF_HYPERPARAMETERS = 3.0
+_SECONDS_PER_COLUMN = 1.2e-7
+"""More for a marginal, as nothing in it can be tabulated."""
 _DRAWS_FOR_TYPICAL = 9
 _MARGINALS_PER_HYPERPARAMETER, _MARGINALS_PER_LANDMARK = 15, 500
 
@@ -39,7 +40,7 @@ class Hierarchical(Clusterwise):
 
     def __init__(self, table: Table, statement: Statement, blocks: Sequence[Block]) -> None:
         super().__init__(table, statement, blocks)
-        self.effort += _EFFORT_OF_HYPERPARAMETERS
+        self.marginal_seconds += _SECONDS_PER_COLUMN * sum(len(t.columns) for t in statement.terms)
         self._laws = {hyper.name: hyper.law for hyper in statement.with_nodes}
         if len(self._laws) > MOST_WITH_NODES:
             raise InputError(

@@ -50,10 +50,3 @@ class BetaBernoulli(Likelihood):
     def log_joint(self, summary: Summary, state: State) -> Array:
         alpha, beta = self._in_state(state, summary[0].shape[-1], "alpha", "beta")
         return distributions.Beta(alpha, beta).log_density(state["p"]).sum(axis=-1)
-
-    def draw_parameters(
-        self, values: Array, members: Array, rng: np.random.Generator
-    ) -> dict[str, Array]:
-        alpha, beta = self._per_column(values.shape[1], "alpha", "beta")
-        seen, ones = totals(values, members)
-        return {"p": rng.beta(alpha + ones, beta + seen - ones)}

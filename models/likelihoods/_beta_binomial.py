@@ -85,10 +85,3 @@ class BetaBinomial(Likelihood):
     def log_joint(self, summary: Summary, state: State) -> Array:
         alpha, beta = self._in_state(state, summary[0].shape[-1], "alpha", "beta")
         return distributions.Beta(alpha, beta).log_density(state["p"]).sum(axis=-1)
-
-    def draw_parameters(
-        self, values: Array, members: Array, rng: np.random.Generator
-    ) -> dict[str, Array]:
-        successes, trials = (totals(counts, members)[1] for counts in self._split(values))
-        alpha, beta = self._per_column(trials.shape[1], "alpha", "beta")
-        return {"p": rng.beta(alpha + successes, beta + trials - successes)}

@@ -21,7 +21,6 @@ from .lookup import Levels, levels_block
 class DirichletCategorical(Likelihood):
     name = "dirichlet-categorical"
     needs = (("p",),)
-    draw_seconds = 1e-05
     accepts = "level"
     simulated_with = ("levels",)
     alpha: Setting = 1.0
@@ -109,16 +108,3 @@ class DirichletCategorical(Likelihood):
 
     def _alphas(self, summary: Summary, state: State) -> Array:
         return self._in_state(state, summary[0].shape[-2], "alpha")[0][..., None] * summary[1]
-
-    def draw_parameters(
-        self, values: Array, members: Array, rng: np.random.Generator
-    ) -> dict[str, Array]:
-        (alphas,) = self._per_column(values.shape[1], "alpha")
-        counts = self._level_counts(values)[1]
-        p = np.zeros((len(members), len(counts), counts.max()))
-        for column in np.flatnonzero(counts):
-            seen = members @ (values[:, [column]] == np.arange(counts[column]))
-            p[:, column, : counts[column]] = [
-                rng.dirichlet(alphas[column] + times) for times in seen
-            ]
-        return {"p": p}

@@ -25,7 +25,6 @@ from .lookup import Levels, levels_block
 class DirichletMultinomial(Likelihood):
     name = "dirichlet-multinomial"
     needs = (("p",),)
-    draw_seconds = 3e-06
     accepts = "count"
     whole_row = True
     simulated_with = ("trials",)
@@ -69,12 +68,6 @@ class DirichletMultinomial(Likelihood):
     def log_joint(self, summary: Summary, state: State) -> Array:
         (alpha,) = self._in_state(state, summary[0].shape[-1], "alpha")
         return distributions.Dirichlet(alpha + 0 * summary[0]).log_density(state["p"])
-
-    def draw_parameters(
-        self, values: Array, members: Array, rng: np.random.Generator
-    ) -> dict[str, Array]:
-        (alpha,) = self._per_column(values.shape[1], "alpha")
-        return {"p": np.array([rng.dirichlet(alpha + counts) for counts in members @ values])}
 
 
 @marginal

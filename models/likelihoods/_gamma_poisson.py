@@ -63,13 +63,6 @@ class GammaPoisson(Likelihood):
         alpha, beta = self._in_state(state, summary[0].shape[-1], "alpha", "beta")
         return distributions.Gamma(alpha, beta).log_density(state["rate"]).sum(axis=-1)
 
-    def draw_parameters(
-        self, values: Array, members: Array, rng: np.random.Generator
-    ) -> dict[str, Array]:
-        alpha, beta = self._per_column(values.shape[1], "alpha", "beta")
-        seen, sums = totals(values, members)
-        return {"rate": rng.gamma(alpha + sums, 1 / (beta + seen))}
-
 
 @marginal
 def _log_marginal(stats: Doubles, constants: Doubles, d: int, n: int) -> float:

@@ -35,7 +35,6 @@ class IndependentNormal(Likelihood):
     name = "independent-normal"
     needs = (("mean",), _moments.SCALES)
     draw_seconds = 0.0002
-    effort = 150.0
     _law_keys = ("sd", "variance", "precision")
     mu: Setting = 0.0
     sigma0: Setting = 1.0
@@ -64,6 +63,7 @@ class IndependentNormal(Likelihood):
 
     def encode(self, values: Array) -> Block:
         (law, power), d = self._spread(), values.shape[1]
+        settings, places = self._as_constants(d, "mu", "sigma0")
         ties = max(
             np.unique(column[~np.isnan(column)], return_counts=True)[1].max(initial=1)
             for column in values.T
@@ -76,7 +76,6 @@ class IndependentNormal(Likelihood):
                 f"the posterior is improper: {ties} rows are tied, and {law} lets their variance "
                 f"run to zero. {least_spread(self, self._key, values)}"
             )
-        settings, places = self._as_constants(d, "mu", "sigma0")
         constants = np.hstack([settings.ravel(), power, law.line, rough_table(law, power)])
         cost = (4000.0 if law.line.edge else 2200.0) * d
         return Block(_ROUTINES, d, _moments.moments(values), constants, places=places, cost=cost)

@@ -98,13 +98,6 @@ class Normal(Likelihood):
         (key,) = self._spreads()
         return self._in_state(state, summary[0].shape[-1], key)[0] ** -float(_moments.SPREADS[key])
 
-    def draw_parameters(
-        self, values: Array, members: Array, rng: np.random.Generator
-    ) -> dict[str, Array]:
-        sigma, mu, sigma0 = self._fixed(values.shape[1])
-        count, mean, _ = _moments.summarise(values, members)
-        return {"mean": _moments.draw_means(count, mean, sigma**2, mu, sigma0**2, rng)["mean"]}
-
 
 @marginal
 def _log_marginal(stats: Doubles, constants: Doubles, d: int, n: int) -> float:

@@ -28,8 +28,6 @@ class Likelihood(Specified, ABC):
     """Whether the columns are modelled jointly, so that no cell may be missing."""
     simulated_with: ClassVar[tuple[str, ...]] = ()
     """The options of `simulate` that `draw_cluster` takes."""
-    effort: ClassVar[float] = 1.0
-    """The time of a marginal likelihood, against that of `normal-gamma`."""
     needs: ClassVar[tuple[tuple[str, ...], ...]]
     """A cluster's parameters. Each has its alternative keys, which are one on other scales."""
     draw_seconds: ClassVar[float] = 1e-6
@@ -43,11 +41,15 @@ class Likelihood(Specified, ABC):
     def draw_cluster(self, size: int, columns: int, rng: np.random.Generator) -> Array:
         """The rows of one cluster, with parameters drawn from the prior."""
 
-    @abstractmethod
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator
     ) -> dict[str, Array]:
-        """From their conditional, for each row of a (clusters, items) array of 0 and 1."""
+        """From their conditional, for each row of a (clusters, items) array of 0 and 1.
+
+        A likelihood with several parameters must draw them jointly.
+        """
+        ((name,),) = self.needs
+        return {name: self.conditional(name, self.summarise(values, members), {}).draw(rng)}
 
     @abstractmethod
     def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
@@ -55,7 +57,7 @@ class Likelihood(Specified, ABC):
 
     @abstractmethod
     def summarise(self, values: Array, members: Any) -> Summary:
-        """Sufficient statistics, for each row of a sparse (slots, items) array of 0 and 1."""
+        """Sufficient statistics, for each row of a dense or sparse (slots, items) indicator."""
 
     @abstractmethod
     def conditional(self, name: str, summary: Summary, state: State) -> Distribution:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import betainc, betaln, gammainc, gammaln, ndtr
+from scipy.special import betainc, betaln, gammainc, gammaln, ndtr, softmax
 
 from ...core import Array
 from ..hyperparameters.laws import Law
@@ -124,8 +124,11 @@ class Dirichlet(Distribution):
         return Beta(self.alphas, self.alphas.sum(axis=-1, keepdims=True) - self.alphas)
 
     def draw(self, rng: np.random.Generator) -> Array:
-        masses = rng.gamma(self.alphas)
-        return masses / masses.sum(axis=-1, keepdims=True)
+        """In logs, as Gamma(a) = Gamma(a + 1)·U^(1/a) underflows for a small a."""
+        with np.errstate(divide="ignore"):
+            logs = -rng.exponential(size=self.alphas.shape) / self.alphas
+        logs = (logs + np.log(rng.gamma(self.alphas + 1))).clip(-1e300)
+        return softmax(logs, axis=-1) * (self.alphas > 0)
 
     def log_density(self, values: Array) -> Array:
         alphas = np.where(self.alphas > 0, self.alphas, 1.0)

@@ -41,8 +41,7 @@ def cost(model: Product, counts: Array) -> tuple[float, float]:
     most = min(most, int(np.flatnonzero(np.isfinite(model.log_v)).max(initial=1)))
     count = products(most, best_step(most))
     of_products = count * (tiled_terms(shape) / 1.6e10 + 1e-3) / thread_count()
-    columns = sum(len(term.columns) for term in model.statement.terms)
-    of_tables = size * (4e-8 * columns * model.effort + 5e-8 * (most + count) + 5e-7)
+    of_tables = size * (model.marginal_seconds + 5e-8 * (most + count) + 5e-7)
     padded = size * (1 + 11 / shape[-1]) * (1 + 3 / (1, *shape)[-2])
     return 0.05 + of_products + of_tables, 8 * (size * (count + 10) + 4 * padded)
 
