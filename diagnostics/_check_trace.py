@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
+from functools import partial
 from typing import Any, Literal
 
 from ..core.errors import require_count
@@ -132,7 +133,11 @@ def _diagnosis(measurements: Measurements, answers: Answers) -> Diagnosis:
     if answers.cut and answers.cut.only_fault:
         return Diagnosis((cap_at(answers.cut.sticks, model.n),))
     if applied is labels_are_off or (applied is state_is_off and measurements.views.labels_are_off):
-        return explain(model, last_of(settled(measurements.draws.chains)))
+        tell = partial(notice, sentences.run.before_search(answers))
+        try:
+            return explain(model, last_of(settled(measurements.draws.chains)), if_long=tell)
+        except KeyboardInterrupt:  # The answers are known, and only the cause is lost.
+            return Diagnosis(notes=("stopped",))
     return Diagnosis()
 
 

@@ -30,6 +30,7 @@ class Draws:
 
     def logs(self, slip: Slip, value: float, *others: Change) -> Array:
         """Each draw's log pseudo-likelihood."""
+        self.stated.spend(len(self._distinct))
         with np.errstate(all="ignore"):
             try:
                 logs = self.stated.conditioner((slip, value), *others).log_pseudo_likelihood(

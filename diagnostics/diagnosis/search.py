@@ -4,15 +4,14 @@ A slip is reported only if no other fits clearly better, it leaves no second one
 agree with the changed model.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from time import perf_counter
 from typing import Literal
 
 import numpy as np
 
 from ...core import Array
-from ...core.progress import announce
+from ...core.progress import OutOfWorkError, announce, is_long
 from ...core.threads import thread_count
 from ...models import Model
 from ...models.kinds import Clusterwise, Product
@@ -26,7 +25,9 @@ from .moments import Moments
 from .pairs import jointly, second_slips
 from .slips import Slip, Variation
 
-Note = Literal["faint", "hidden-state", "unexplained", "rivals", "guess", "together", "several"]
+Note = Literal[
+    "faint", "hidden-state", "unexplained", "rivals", "guess", "together", "several", "stopped"
+]
 _CLEARLY_WORSE = 2.5
 """Standard errors by which a rival's pseudo-likelihood falls short of the best."""
 _HEAD_START = 1.0
@@ -37,14 +38,18 @@ _Z_OF_SECOND_SLIP = 3.2
 _LEVEL_OF_BALANCE, _LEVEL_TO_BE_SURE = 0.005, 0.05
 _FEWEST_EFFECTIVE_DRAWS = 100
 _MOST_SHOWN = 3
-_MOST_WORK, _WORK_FOR_SECOND_SLIP, _WORK_TO_SCREEN, _LEAST_DRAWS = 2e7, 3e6, 3e5, 400
-"""In draws times items times clusters."""
-_PASSES_TO_EXPLAIN = 40
-"""Over the draws, in a usual search."""
-_PASSES_TO_BALANCE = 5
-"""For each slip."""
-_DRAWS_TO_BALANCE = (200, 4000)
-_SWEEP_SECONDS_TO_BALANCE = 0.1
+_SECONDS_TO_FIT, _SECONDS_FOR_SECOND_SLIP, _SECONDS_TO_SCREEN, _SECONDS_TO_BALANCE = (
+    1.0,
+    0.15,
+    0.015,
+    0.15,
+)
+"""Of one pass over the draws, at each stage."""
+_LEAST_DRAWS, _LEAST_TO_SCREEN, _DRAWS_TO_BALANCE = 400, 60, (200, 4000)
+_PASSES_TO_FIT, _PASSES_FOR_SECOND_SLIP, _PASSES_TO_SCREEN, _PASSES_TO_BALANCE = 25, 7, 25, 5
+"""In a usual search. All but the first are for each slip."""
+_MOST_SECONDS, _OVERRUN = 40.0, 1.5
+"""Of work, in all and beside what was announced."""
 _NEARLY_AS_GOOD = 0.9
 """The share of the best direction's gain that another needs, to be named beside it."""
 
@@ -68,7 +73,13 @@ def can_explain(model: Model) -> bool:
     return isinstance(model.kind, Product)
 
 
-def explain(model: Model, chains: Sequence[Array], *, after_drift: bool = False) -> Diagnosis:
+def explain(
+    model: Model,
+    chains: Sequence[Array],
+    *,
+    after_drift: bool = False,
+    if_long: Callable[[], None] = lambda: None,
+) -> Diagnosis:
     """For chains that have settled. `after_drift` says that they failed on their way there."""
     if not isinstance(kind := model.kind, Clusterwise):
         return Diagnosis()
@@ -76,15 +87,42 @@ def explain(model: Model, chains: Sequence[Array], *, after_drift: bool = False)
     capped = cap(kind, chains)
     if capped and not any(slip.whole for slip in stated.slips):
         return Diagnosis((capped,))
-    if isinstance(kind, Product):
-        affordable = _affordable(chains, _MOST_WORK / kind.effort)
-        found = _by_pseudo_likelihood(stated, affordable, after_drift)
-    else:
-        found = _by_balance(stated, chains)
+    seconds = min(_usual_seconds(stated, chains), _MOST_SECONDS)
+    if is_long(seconds / thread_count()):
+        if_long()
+    announce("the search for a cause", seconds / thread_count())
+    stated.allowance.left = max(_OVERRUN * seconds, _MOST_SECONDS / 4)
+    try:
+        if isinstance(kind, Product):
+            found = _by_pseudo_likelihood(
+                stated, _affordable(stated, chains, _SECONDS_TO_FIT), after_drift
+            )
+        else:
+            found = _by_balance(stated, _to_balance(stated, chains))
+    except OutOfWorkError:
+        found = Diagnosis(notes=("stopped",))
     # A wrong number of components is a cap too, and says more.
     if capped and not any(fit.slip.whole for fit in found.fits):
         return Diagnosis((capped,))
     return found
+
+
+def _usual_seconds(stated: Variation, chains: Sequence[Array]) -> float:
+    def of_pass(used: Sequence[Array]) -> float:
+        return stated.seconds(sum(map(len, used)))
+
+    if not isinstance(stated.model, Product):
+        return _PASSES_TO_BALANCE * len(stated.slips) * of_pass(_to_balance(stated, chains))
+    to_screen = of_pass(_affordable(stated, chains, _SECONDS_TO_SCREEN, _LEAST_TO_SCREEN))
+    for_second = of_pass(_affordable(stated, chains, _SECONDS_FOR_SECOND_SLIP, _LEAST_TO_SCREEN))
+    of_slip = _PASSES_TO_SCREEN * to_screen + _PASSES_FOR_SECOND_SLIP * for_second
+    return len(stated.slips) * of_slip + _PASSES_TO_FIT * of_pass(
+        _affordable(stated, chains, _SECONDS_TO_FIT)
+    )
+
+
+def _to_balance(stated: Variation, chains: Sequence[Array]) -> list[Array]:
+    return thinned(chains, np.clip(_SECONDS_TO_BALANCE / stated.seconds(1), *_DRAWS_TO_BALANCE))
 
 
 def _by_pseudo_likelihood(
@@ -96,13 +134,10 @@ def _by_pseudo_likelihood(
     if unchanged:
         return Diagnosis(notes=("hidden-state" if after_drift else "faint",), settled=False)
 
-    clusters = np.mean([chain[-1].max() + 2.0 for chain in chains])
-    of_pass = sum(map(len, chains)) * stated.model.sweep_seconds(clusters)
-    announce("the search for a cause", _PASSES_TO_EXPLAIN * of_pass / thread_count())
     contenders, gain = _contenders(stated, chains)
     if not contenders:
         return Diagnosis(notes=("unexplained",))
-    draws = Draws(stated, _affordable(chains, _WORK_FOR_SECOND_SLIP / stated.model.effort))
+    draws = Draws(stated, _affordable(stated, chains, _SECONDS_FOR_SECOND_SLIP, _LEAST_TO_SCREEN))
     second = second_slips(contenders[0], stated.slips, draws)
     if max(second.values(), default=0.0) > _Z_OF_SECOND_SLIP:
         return _two_at_once(stated, chains, draws, contenders[0], second)
@@ -126,6 +161,7 @@ def _ruled(fitting: Sequence[Fit], gain: float, *, doubtful: bool = False) -> Di
 
 
 def _accounts_for(stated: Variation, chains: Sequence[Array], *fits: Fit) -> bool:
+    stated.spend(sum(map(len, chains)))
     return bool(agrees(stated.conditioner(*((fit.slip, fit.value) for fit in fits)), chains))
 
 
@@ -157,17 +193,13 @@ def _two_at_once(
 
 
 def _by_balance(stated: Variation, chains: Sequence[Array]) -> Diagnosis:
-    affordable = _SWEEP_SECONDS_TO_BALANCE / stated.model.sweep_seconds(stated.most_k)
-    moments = Moments(thinned(chains, np.clip(affordable, *_DRAWS_TO_BALANCE)))
-    began = perf_counter()
+    moments = Moments(chains)
     if (at_stated := moments.series(stated)) is None:
         return Diagnosis()
     unchanged, p_value = misfit(moments, at_stated)
     if p_value > _LEVEL_OF_BALANCE:
         return Diagnosis(notes=("faint",), settled=False)
-    candidates, of_pass = [slip for slip in stated.slips if not slip.whole], perf_counter() - began
-    announce("the search for a cause", _PASSES_TO_BALANCE * len(candidates) * of_pass)
-    tried = (balanced(slip, stated, moments, at_stated) for slip in candidates)
+    tried = (balanced(slip, stated, moments, at_stated) for slip in stated.slips if not slip.whole)
     found = [balance for balance in tried if balance and balance.p_value > _LEVEL_OF_BALANCE]
     if not found:
         return Diagnosis(notes=("unexplained",))
@@ -205,10 +237,11 @@ def direction(model: Model, starts: Array, chains: Array) -> Diagnosis:
     return Diagnosis(directions=tuple((name, z_scores[name] > 0) for name in named))
 
 
-def _affordable(chains: Sequence[Array], work: float) -> list[Array]:
+def _affordable(
+    stated: Variation, chains: Sequence[Array], seconds: float, least: int = _LEAST_DRAWS
+) -> list[Array]:
     draws = sum(map(len, chains))
-    per_draw = chains[0].shape[1] * (np.mean([chain[-1].max() for chain in chains]) + 2)
-    return every(int(max(1, min(draws * per_draw / work, draws / _LEAST_DRAWS))), chains)
+    return every(int(max(1, min(stated.seconds(draws) / seconds, draws / least))), chains)
 
 
 def _contenders(stated: Variation, chains: Sequence[Array]) -> tuple[list[Fit], float]:
@@ -216,7 +249,7 @@ def _contenders(stated: Variation, chains: Sequence[Array]) -> tuple[list[Fit], 
 
     A few of the draws find each slip's value roughly, and rule the hopeless ones out.
     """
-    draws = Draws(stated, _affordable(chains, _WORK_TO_SCREEN / stated.model.effort))
+    draws = Draws(stated, _affordable(stated, chains, _SECONDS_TO_SCREEN, _LEAST_TO_SCREEN))
     rough = {slip: fitted(slip, draws) for slip in stated.slips}
     fits = [fit for fit in rough.values() if fit]
     if len(draws) < sum(map(len, chains)):

@@ -6,7 +6,7 @@ each new cluster, a power of the likelihood, and two powers of the clusters' siz
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Literal
 
@@ -15,6 +15,7 @@ from scipy.special import gammaln
 
 from ...core import Array
 from ...core.errors import InputError, listing
+from ...core.progress import Allowance
 from ...models import CustomPrior, DirichletProcess, Law, Prior
 from ...models.hyperparameters.hyperparameter import PRIOR
 from ...models.kinds import Clusterwise
@@ -25,6 +26,7 @@ from ..statistics.features import Conditioner
 
 Kind = Literal["setting", "new-cluster-weight", "tempering", "size-factor", "size-power", "cap"]
 _MOST_SEPARATE_ENTRIES, _CHEAP_K = 10, 30
+_SECONDS_TO_RESTATE = 1e-3
 _SYMBOLS = {"theta": "θ (theta)", "gamma": "γ (gamma)"}
 
 
@@ -38,6 +40,7 @@ class Variation:
     power: float = 1.0
     size_factor: float = 0.0
     size_power: float = 0.0
+    allowance: Allowance = field(default_factory=Allowance)
 
     @classmethod
     def of(cls, model: Clusterwise, most_k: int) -> "Variation":
@@ -46,6 +49,13 @@ class Variation:
     @cached_property
     def slips(self) -> list["Slip"]:
         return _slips(self)
+
+    def seconds(self, draws: float) -> float:
+        """Of a pass over this many."""
+        return draws * self.model.conditionals_seconds(self.most_k)
+
+    def spend(self, draws: float) -> None:
+        self.allowance.spend(self.seconds(draws) + _SECONDS_TO_RESTATE)
 
     def conditioner(self, *changes: "Change") -> Conditioner:
         """With these slips at these values. Raises InputError if there is no such model."""
@@ -144,11 +154,11 @@ def _fixed_theta(prior: Prior) -> float | None:
 
 
 def _code_slips(statement: Statement) -> Iterator[Slip]:
-    def slip(kind: Kind, field: str, name: str, stated: float, **more: Any) -> Slip:
+    def slip(kind: Kind, attribute: str, name: str, stated: float, **more: Any) -> Slip:
         def apply(variation: Variation, value: Any) -> Variation:
-            return replace(variation, **{field: value})
+            return replace(variation, **{attribute: value})
 
-        return Slip(kind=kind, name=name, stated=stated, apply=apply, family=field, **more)
+        return Slip(kind=kind, name=name, stated=stated, apply=apply, family=attribute, **more)
 
     theta = _fixed_theta(statement.prior)
     if _has_weights(statement):

@@ -7,6 +7,7 @@ from scipy.special import gammaln, logsumexp
 from uses import MODEL, gibbs_on, lazy, short_chains, with_prior
 
 from exactcheck.diagnostics import check_short_chains, check_trace, problem
+from exactcheck.diagnostics.diagnosis import search
 from exactcheck.diagnostics.statistics.features import Conditioner
 from exactcheck.models import CustomPrior, Model, simulate
 from exactcheck.oracle import exact_posterior
@@ -75,6 +76,28 @@ def test_two_slips_at_once_are_both_named_and_three_get_none():
         assert abs(found[name].estimate - truth) < 3.9 * found[name].standard_error
     assert "at once" in result.remarks[0]
     assert not explained(POSTERIOR, Model(MODEL.table, "dp:theta=3", likelihood.format(2)))[0]
+
+
+def test_ctrl_c_in_a_long_search_loses_only_the_cause(monkeypatch, caplog):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(search, "is_long", lambda _: True)
+    monkeypatch.setattr(search, "_contenders", interrupted)
+    with caplog.at_level("INFO", "exactcheck"):
+        found, result = explained(POSTERIOR, with_prior("dp:theta=5"), 2000)
+    assert "this run is INACCURATE, and the sampler FAILS" in caplog.text
+    assert not found
+    assert result.accuracy == "inaccurate"
+    assert "stopped" in " ".join(result.diagnosis())
+
+
+def test_a_search_stops_when_its_work_is_used_up(monkeypatch):
+    assert "theta" in explained(POSTERIOR, with_prior("dp:theta=5"), 2000)[0]
+    monkeypatch.setattr(search, "_MOST_SECONDS", 0.01)
+    found, result = explained(POSTERIOR, with_prior("dp:theta=5"), 2000)
+    assert not found
+    assert "stopped" in " ".join(result.diagnosis())
 
 
 def test_a_cap_is_named_and_few_clusters_are_not_a_cap():

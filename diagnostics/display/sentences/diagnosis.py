@@ -24,6 +24,7 @@ _NOTES: dict[Note, str] = {
     "rivals": "these fit about equally well, and more draws may tell them apart",
     "guess": "that is a guess: with so faint an error, other faults would fit too",
     "together": "those two are off at once, as neither fits alone",
+    "stopped": "the search for a cause was stopped before it found one",
     "several": "more than one thing is off, and the draws cannot tell which",
 }
 

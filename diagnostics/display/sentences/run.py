@@ -48,6 +48,14 @@ def accuracy(answers: Answers) -> list[str]:
     )
 
 
+def before_search(answers: Answers) -> str:
+    """For a user who would otherwise wait for the cause."""
+    return (
+        f"this run is {answers.accuracy.upper()}, and the sampler FAILS. {accuracy(answers)[0]} "
+        "Ctrl-C now skips the search for a cause, and gives the rest of the report"
+    )
+
+
 def despite(rhat: float | None) -> str:
     return f"R-hat is {rhat:.3f}, and does not show it."
 
