@@ -12,7 +12,6 @@ import numpy as np
 
 from ...core import Array
 from ...core.progress import OutOfWorkError, announce, is_long
-from ...core.threads import thread_count
 from ...models import Model
 from ...models.kinds import Clusterwise, Product
 from ..statistics.pace import pace
@@ -88,9 +87,9 @@ def explain(
     if capped and not any(slip.whole for slip in stated.slips):
         return Diagnosis((capped,))
     seconds = min(_usual_seconds(stated, chains), _MOST_SECONDS)
-    if is_long(seconds / thread_count()):
+    if is_long(seconds):
         if_long()
-    announce("the search for a cause", seconds / thread_count())
+    announce("the search for a cause", seconds)  # Most passes are too small to share out.
     stated.allowance.left = max(_OVERRUN * seconds, _MOST_SECONDS / 4)
     try:
         if isinstance(kind, Product):
