@@ -38,7 +38,8 @@ def parameters_of(model: Model) -> dict[str, Parameter]:
     has_weights = isinstance(model.prior, StickBreaking | DirichletWeights)
     if has_weights and not has_equal_weights(model.prior):
         found[WEIGHTS] = Parameter(WEIGHTS, WEIGHTS, None, (), (WEIGHTS,))
-    for index, term in enumerate(model.terms):
+    typical = {hyper.name: hyper.law.typical for hyper in model.statement.hyperparameters}
+    for index, term in enumerate(model.statement.at(typical).terms):
         suffix, rng = model.statement.suffix(index), np.random.default_rng(0)
         one = term.likelihood.draw_parameters(term.values(model.table), np.ones((1, model.n)), rng)
         for names in term.likelihood.needs:

@@ -10,6 +10,7 @@ from scipy import stats
 
 from exactcheck.diagnostics import check_invariance
 from exactcheck.models import InputError, Model, draw_state, simulate
+from exactcheck.models.drawing.parameters import parameters_of
 from exactcheck.models.hyperparameters import peaks
 from exactcheck.oracle import exact_posterior
 
@@ -152,3 +153,17 @@ def test_settings_with_two_peaks_are_drawn_from_both(centre, clusters, monkeypat
     assert p_value() > 1e-4
     monkeypatch.setattr(peaks, "with_landmarks", lambda walk, *_: walk)
     assert p_value() < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("likelihood", "key", "shape"),
+    [
+        ("normal-inverse-wishart:kappa~gamma(4,4),nu=5", "covariance", (2, 2)),
+        ("independent-normal-inverse-wishart:sigma0~gamma(4,4),nu=5", "covariance", (2, 2)),
+        ("regression:response=x1,alpha~gamma(4,4)", "coefficients", (2,)),
+        ("independent-normal:sigma0~gamma(4,4),sd=half-normal(1)", "sd", (2,)),
+    ],
+)
+def test_parameters_have_their_shapes_under_a_hyperparameter(likelihood, key, shape):
+    y = np.random.default_rng(0).normal(size=(5, 2))
+    assert parameters_of(Model(y, "dp", likelihood))[key].shape == shape
