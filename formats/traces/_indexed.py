@@ -34,23 +34,27 @@ def grids(names: Sequence[Any], request: Request) -> dict[str, Array]:
 
 
 def _in_order(keys: Sequence[str], request: Request) -> list[str]:
-    """Names win over positions: the model's order of them, or that of the numbers in them.
-
-    One more than the model names, such as an intercept, comes first.
-    """
+    """A table's columns may have been sorted as text, so the numbers in their names count."""
     names = list(dict.fromkeys(keys))
+    numbers = numbers_in(names) or range(len(names))
+    return _as_modelled(names, request) or [names[at] for at in np.argsort(numbers, kind="stable")]
+
+
+def _as_modelled(names: Sequence[Any], request: Request) -> list[str]:
+    """In the model's order, if they are its names. One more, such as an intercept, comes first."""
+    if all(str(name).isdecimal() for name in names):  # They are positions.
+        return []
     for order in request.orders:
         if len(order) > 1 and set(order) <= set(names) and len(names) <= len(order) + 1:
             return [name for name in names if name not in order] + list(order)
-    numbers = numbers_in(names) or range(len(names))
-    return [names[at] for at in np.argsort(numbers, kind="stable")]
+    return []
 
 
 def by_names(array: Any, request: Request) -> Any:
-    """With each axis that has names for its entries in their order."""
+    """With the model's columns and levels in its order. Slots stay, as labels index them."""
     for dim, index in getattr(array, "indexes", {}).items() if hasattr(array, "dims") else ():
-        if index.is_unique and all(isinstance(key, str) for key in index):
-            array = array.sel({dim: _in_order(list(index), request)})
+        if index.is_unique and (order := _as_modelled(index, request)):
+            array = array.sel({dim: order})
     return array
 
 

@@ -103,9 +103,8 @@ def along_named_axes(name: str, array: Any, weights: Any, request: Request) -> l
     counters, along = _counters(array) if hasattr(array, "dims") else ({}, [])
     if "draw" not in counters or array.dtype.kind not in "biuf":
         return []
-    array = by_names(array, request)
-    counters = _counters(array)[0]
-    array, across = array.transpose(*along, ...), [dim for dim in array.dims if dim not in along]
+    across = [dim for dim in array.dims if dim not in along]
+    array = by_names(array, request).transpose(*along, ...)
     for dim in set(across).intersection(getattr(weights, "dims", ())):
         request.slot_axes[name] = across.index(dim)
     sizes = {dim: array.sizes[dim] for dim in along}

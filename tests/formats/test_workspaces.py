@@ -103,3 +103,30 @@ def test_named_slots_are_in_the_order_of_their_numbers():
     slots = sorted(range(12), key=lambda slot: f"c{slot + 1}")
     frame = pd.DataFrame({f"{x}[c{j + 1}]": values[x][:, j] for x in values for j in slots})
     assert read(frame, model)[1][0, ..., 0] == pytest.approx(values["mu"])
+
+
+def test_an_arrays_slots_and_chains_stay_where_its_labels_have_them():
+    axes = "chain", "draw", "slot"
+    fit = xr.Dataset(
+        {"w": (axes, W), "mu": (axes, MU), "z": (("chain", "draw", "item"), Z)},
+        {"slot": ["c2", "c1"], "chain": ["run3", "run1", "run2"]},
+    )
+    trace, means = read(fit)
+    order = [next(at for at in range(3) if (Z[at] == slots).all()) for slots in trace.slots]
+    assert means[..., 0] == pytest.approx(MU[order])
+
+
+@pytest.mark.parametrize("levels", [[1, 2, 3], ["low", "mid", "high"]])
+def test_levels_follow_their_names_and_are_not_mistaken_for_slots(levels):
+    data = pd.DataFrame({"answer": levels * 2})
+    model = Model(data, "finite:components=4", "dirichlet-categorical")
+    rng = np.random.default_rng(0)
+    w, p = rng.dirichlet(np.ones(4), 30), rng.dirichlet(np.ones(3), (30, 4))
+    frame = {f"w[{slot + 1}]": w[:, slot] for slot in range(4)}
+    frame |= {f"p[{s + 1},{x}]": p[:, s, at] for s in range(4) for at, x in enumerate(levels)}
+    beside = Beside.of(model, {}, {"weights": "w", "p": "p"}, Weights())
+    trace = beside.read(pd.DataFrame(frame), model)
+    weights, chances = arranged_parameters(model, trace, beside.parameters).values()
+    assert weights[0] == pytest.approx(w)
+    in_model = model.terms[0].values(model.table)[:3, 0].astype(int)
+    assert chances[0][:, :, 0, in_model - in_model.min()] == pytest.approx(p)
