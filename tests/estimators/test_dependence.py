@@ -86,6 +86,8 @@ def test_serial_dependence_counts_beyond_chance_and_a_tenth(rho, draws, independ
 def test_interleaved_chains_and_constants_do_not_look_independent():
     interleaved = autoregression(0.6, (4, 2000), np.random.default_rng(0)).T.ravel()
     assert not looks_independent(interleaved[None])
+    noise = np.random.default_rng(1).normal(size=len(interleaved))
+    assert not looks_independent(np.array([interleaved, noise]))
     assert not looks_independent(np.ones((2, 100)))
 
 

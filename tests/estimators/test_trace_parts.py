@@ -76,7 +76,8 @@ def test_the_evidence_of_a_right_chain_and_of_a_wrong_one():
     assert right.slowest.time == pytest.approx(1.3 / 0.7, rel=0.3)
     for name in ("residuals", "at_face_value", "means"):
         assert getattr(right, name)[0].surprise < np.log(1000) < getattr(wrong, name)[0].surprise
-    assert (right.inexcusable, wrong.inexcusable > np.log(1000)) == (0, True), wrong.inexcusable
+    assert right.inexcusable == 0
+    assert wrong.inexcusable > np.log(1000)
     untrusted = evidence_of(chains_of(2, 3000), reference(50))
     assert (untrusted.means, untrusted.bound, evidence_of(chains_of(2, 100)).means) == ((), 1, ())
     assert evidence_of(2 * chains_of(1, 3000)).in_step
@@ -93,6 +94,12 @@ def test_a_still_chain_has_its_probability_where_that_is_known():
 )
 def test_only_one_undeclared_chain_is_orderless(chains, declared, orderless):
     assert evidence_of(chains_of(chains, 2000, 0.0), independent=declared).orderless == orderless
+
+
+def test_two_chains_with_no_order_are_enough_to_disagree():
+    rng = np.random.default_rng(0)
+    chains = [rng.choice(chain, 4000) for chain in chains_of(2, 40, 0.0)]
+    assert evidence_of(chains).slowest.time > 30
 
 
 def test_chains_with_no_order_are_worth_what_their_disagreement_shows():
@@ -204,6 +211,13 @@ def test_a_missed_mode_excuses_an_error_unless_its_barrier_was_crossed(
     monkeypatch.setattr(excuses, "crossed_barriers", lambda *_: crossed & (np.arange(10) == 2))
     errors = Errors(standard, of_independent(tilted("pair", error), 100_000))
     assert (excuses.inexcusable(errors, [PARTITIONS], 0.05) < np.log(1000)) == excused
+
+
+@pytest.mark.parametrize(("wanted", "growth"), [(1.0, 1.0), (1.2, 2.0), (3.5, 3.5)])
+def test_a_reference_that_grows_at_least_doubles(wanted, growth, monkeypatch):
+    monkeypatch.setattr(standards, "growth_to", lambda *_: wanted)
+    monkeypatch.setattr(standards, "run_until", lambda ask, *_: ask(SimpleNamespace(mixed=False)))
+    assert standards.reference_for(measured(chains_of(1, 50)), None, None) == growth
 
 
 def test_a_reference_is_made_precise_only_as_far_as_that_could_help():
