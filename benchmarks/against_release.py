@@ -13,7 +13,7 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
-from common import heading, row, timed
+from common import heading, install_release, row, timed
 
 from exactcheck.diagnostics import check_trace, reference_run
 from exactcheck.models import Model, read_table, simulate
@@ -69,8 +69,7 @@ def serve() -> None:
 
 
 def main(folder: str) -> None:
-    install = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", folder]
-    subprocess.run([*install, f"git+{ROOT.as_uri()}@{RELEASE}"], check=True, capture_output=True)
+    install_release(RELEASE, folder)
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
     versions = [
         subprocess.Popen([sys.executable, __file__, "--serve"], env=os.environ | path, **pipes)

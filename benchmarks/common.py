@@ -1,5 +1,6 @@
 """What the benchmarks share. Each prints Markdown tables, which docs/benchmarks.md records."""
 
+import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
@@ -14,6 +15,13 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(name)
     sys.path.append(str(Path(__file__).parents[1] / "tests"))
     return import_module(name)
+
+
+def install_release(commit: str, folder: str) -> None:
+    """From git, for a process that has the folder on its PYTHONPATH."""
+    install = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", folder]
+    source = f"git+{Path(__file__).resolve().parents[1].as_uri()}@{commit}"
+    subprocess.run([*install, source], check=True, capture_output=True)
 
 
 def timed(function: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:

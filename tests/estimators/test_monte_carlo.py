@@ -151,3 +151,10 @@ def test_parts_of_chains():
     assert list(map(len, last_of(chains))) == [30, 9]
     long, short = last_of([range(999_999), range(1)])
     assert (long[-1], len(long), len(short)) == (999_998, 499_999, 1)
+
+
+def test_the_time_and_its_freedom_do_not_depend_on_the_units():
+    series = autoregression(0.9, (1, 2000), np.random.default_rng(0))
+    usual, small = (Averages.of([scale * series]) for scale in (1, 1e-3))
+    assert small.time == pytest.approx(usual.time)
+    assert small.freedom == pytest.approx(usual.freedom)
