@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import surface
 
-from exactcheck.diagnostics import load_reference, read_trace
+from exactcheck.diagnostics import check_trace, load_reference, read_trace
 from exactcheck.models import Model, load_model
 from exactcheck.oracle import exact_posterior, load_posterior
 
@@ -89,3 +89,14 @@ def test_a_saved_reference_of_version_1_still_opens():
     saved = load_reference(STORED / "reference-1.json", model)
     assert saved.mixed
     assert saved.cooccurrence == pytest.approx(exact_posterior(model).cooccurrence, abs=0.015)
+
+
+def test_a_saved_reference_of_version_2_still_opens_with_its_draws():
+    model = Model(np.arange(301) % 2 * 6.0, "finite:components=2", "normal:sigma=2,sigma0=5")
+    saved, exact = load_reference(STORED / "reference-2.json.xz", model), exact_posterior(model)
+    draws = exact.sample(400)
+    draws[:, 300] = draws[:, 299]
+    errors = np.abs((draws[:, :, None] == draws[:, None]).mean(axis=0) - exact.cooccurrence)
+    result = check_trace(saved, draws, independent=True, diagnose=False)
+    assert result.run_error_interval[0] <= errors.max() <= result.run_error_interval[1]
+    assert " among " not in " ".join(result.accuracy_reasons)
