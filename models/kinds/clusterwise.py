@@ -38,7 +38,7 @@ class Clusterwise(Kind):
         """`blocks` has one for each term, or with no terms one of a user's own scores."""
         self.n, self.table, self.statement, self.blocks = table.n, table, statement, blocks
         self.hyperparameters, self._cuts = statement.hyperparameters, list[Array]()
-        self.marginal_seconds = sum(map(_seconds_of_marginal, statement.terms, blocks))
+        self.marginal_seconds = sum(map(_seconds_of_marginal, statement.terms))
         if isinstance(blocks[0], CalledBlock):
             self.function = blocks[0].function
         self.log_constant = np.zeros(self.n)
@@ -136,8 +136,7 @@ class Clusterwise(Kind):
         return {key: value for key, value in vars(self).items() if key not in self._ADDRESSED}
 
 
-def _seconds_of_marginal(term: Term, block: Block) -> float:
-    """By quadrature it is a gain's whole work. Counts of levels are looked up in a table."""
-    if block.routines.rough_marginal:
-        return 2e-9 * block.gain_cost(rough=False)
-    return len(term.columns) * (1e-9 if term.likelihood.accepts in ("binary", "level") else 4e-8)
+def _seconds_of_marginal(term: Term) -> float:
+    """Counts of levels are looked up in a table."""
+    looked_up = term.likelihood.accepts in ("binary", "level")
+    return len(term.columns) * (1e-9 if looked_up else 4e-8 * term.likelihood.effort)

@@ -35,6 +35,7 @@ class IndependentNormal(Likelihood):
     name = "independent-normal"
     needs = (("mean",), _moments.SCALES)
     draw_seconds = 0.0002
+    effort = 150.0
     _law_keys = ("sd", "variance", "precision")
     mu: Setting = 0.0
     sigma0: Setting = 1.0

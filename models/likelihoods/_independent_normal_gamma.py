@@ -27,6 +27,7 @@ class IndependentNormalGamma(Likelihood):
     name = "independent-normal-gamma"
     needs = (("mean",), _moments.SCALES)
     draw_seconds = 0.0002
+    effort = 15.0
     alpha: Setting = 1.0
     beta: Setting = 1.0
     mu: Setting = 0.0

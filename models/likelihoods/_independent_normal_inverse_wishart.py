@@ -29,6 +29,7 @@ class IndependentNormalInverseWishart(Likelihood):
     name = "independent-normal-inverse-wishart"
     needs = _wishart.NEEDS
     draw_seconds = 0.0002
+    effort = 15.0
     whole_row = True
     mu: Setting = 0.0
     sigma0: Setting = 1.0

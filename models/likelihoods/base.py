@@ -28,6 +28,8 @@ class Likelihood(Specified, ABC):
     """Whether the columns are modelled jointly, so that no cell may be missing."""
     simulated_with: ClassVar[tuple[str, ...]] = ()
     """The options of `simulate` that `draw_cluster` takes."""
+    effort: ClassVar[float] = 1.0
+    """The time of a marginal likelihood, against that of `normal-gamma`."""
     needs: ClassVar[tuple[tuple[str, ...], ...]]
     """A cluster's parameters. Each has its alternative keys, which are one on other scales."""
     draw_seconds: ClassVar[float] = 1e-6

@@ -112,7 +112,7 @@ def test_a_saved_reference_gives_the_same_check(n, tmp_path):
 def test_a_challenge_refutes_a_reference_that_missed_its_mode(monkeypatch):
     model, truth = gallery.replicates(20, 2, "normal:sigma=0.005,sigma0=30"), np.arange(40) // 2
     found, trace = reference_run(model, mcse=0.05), np.tile(truth, (300, 1))
-    assert "missed part" not in check_trace(found, np.zeros((300, 40))).reason
+    assert "reference run missed" not in check_trace(found, np.zeros((300, 40))).reason
     monkeypatch.setattr(running, "explore", _stuck_search)
     for module in (running, _chains):
         monkeypatch.setattr(module, "with_jumps", lambda sampler, modes: sampler)
