@@ -30,9 +30,9 @@ def problem(mixture, n, clusters, columns):
     return y, reference_run(mixture.model(y), mcse=0.02)
 
 
-def sticks_run(seed, tempering=1.0, what="labels", concentration=1.0):
+def sticks_run(seed, tempering=1.0, what="labels"):
     """From random labels, the clusters settle on late sticks with empty ones before them."""
-    mixture = Mixture("normal", 20, concentration, sticks=True)
+    mixture = Mixture("normal", 20, sticks=True)
     y, reference = problem(mixture, 150, 3, 4)
     run = gibbs(mixture, y, 1, 3000, np.random.default_rng(seed), tempering=tempering)
     return check_trace(reference, warmup=500, diagnose=False, **shown(mixture, run, what))
@@ -152,13 +152,16 @@ def six_digits(seed, control):
 
 @use
 def vague_precision(seed, control):
-    """An empty slot's precision underflows to 0. The control's means have half their proper sd."""
+    """An empty slot's precision underflows to 0. The control's means have half their proper sd.
+
+    Their short steps look like a slow chain's, so 13 of its draws count as one.
+    """
     y, rng = (
         np.array([-3, -2.5, -3.6, -2, -2.8, 3, 2.2, 3.9, 2.7, 3.3]),
         np.random.default_rng(seed),
     )
     z, mean, draws = 1 * (y > 0), np.array([-3.0, 3, 0]), []
-    for _ in range(2000):
+    for _ in range(6000):
         sizes, sums, squares = (np.bincount(z, x, 3) for x in (None, y, (y - mean[z]) ** 2))
         weights, precision = (
             rng.dirichlet(1 + sizes),
@@ -224,5 +227,7 @@ def worst_of_all_pairs(seed, control, n=1000):
     errors = np.abs(np.tril(together(draws), -1) - truth)
     if control:
         return errors[reference.pairs[:, 1], reference.pairs[:, 0]].max() < errors.max()
-    low, high = check_trace(reference, draws[None], diagnose=False).run_error_interval
+    low, high = check_trace(
+        reference, draws, layout="draws-by-items", diagnose=False
+    ).run_error_interval
     return low <= errors.max() <= high

@@ -70,7 +70,7 @@ def _bit_planes(draws: Array, bits: int) -> Array:
     """(items, bits, words): each bit of the labels, for 64 draws in a word."""
     planes = np.zeros((draws.shape[1], bits, -(-len(draws) // 64) * 8), np.uint8)
     for bit in range(bits):
-        packed = np.packbits(draws & (1 << bit) != 0, axis=0)
+        packed = np.packbits((draws >> bit) & 1 != 0, axis=0)
         planes[:, bit, : len(packed)] = packed.T
     return planes.view(np.uint64)
 

@@ -35,7 +35,11 @@ def test_python_may_call_what_is_meant_for_compiled_code():
 
 LATER_NUMBAS = {
     "today's": ("", 1),
-    "no cache classes": ("del caching.FunctionCache, caching.IndexDataCacheFile, caching.Cache", 1),
+    "no cache classes": (
+        "import numba; numba.njit(lambda: 0)()\n"  # Today's numba imports them when it compiles.
+        "del caching.FunctionCache, caching.IndexDataCacheFile, caching.Cache",
+        1,
+    ),
     "no saving": ("del CompileResult._reduce", 0),
     "another way to load": ("CompileResult._rebuild = classmethod(lambda cls, only: None)", 0),
     "another place for the cache": (

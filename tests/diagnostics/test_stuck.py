@@ -52,7 +52,7 @@ def test_a_run_of_nuts_that_is_trapped_by_its_ordering(name, likelihood, paramet
 
 @pytest.mark.parametrize("what", slow_for(["labels", "no labels", "all", "some"], "all", "some"))
 def test_sticks_that_stay_out_of_order(what):
-    result = stuck.sticks_run(0, what=what, concentration=None if what == "all" else 1.0)
+    result = stuck.sticks_run(0, what=what)
     assert (result.accuracy, result.verdict) == ("inaccurate", "inconclusive")
     assert "sticks stay out of order" in said(result)
     assert "swaps two sticks" in result.next_step
@@ -67,7 +67,8 @@ def test_sticks_that_stay_out_of_order(what):
 )
 def test_a_cut_is_told_from_other_faults(name, words):
     result = real_run(f"ten_sticks_{name}", "dp:theta=2", "beta-binomial:trials=30", p="p")
-    assert (result.verdict, result.explanations[0].estimate) == ("fail", 10)
+    assert result.verdict == "fail"
+    assert [found.estimate for found in result.explanations] == [10] * (name == "mended")
     assert f"The cut {words}" in said(result)
     assert ("more sticks" in result.next_step) == (name == "mended")
 

@@ -249,3 +249,8 @@ def test_half_of_what_every_chain_shows_is_established():
     assert dispute.outcome(leanings, 100).least_errors[1] == pytest.approx(0.05)
     leanings[:, 7] = 0.08
     assert dispute.outcome(leanings, 100).least_errors[1] == 0
+
+
+def test_all_pairs_are_counted_over_chains_whose_labels_differ_in_width():
+    narrow, wide = np.zeros((3, 300), np.uint8), np.arange(300, dtype=np.int16)[None]
+    assert (cooccurrence([narrow, wide])(299, 300)[0, :299] == 0.75).all()
