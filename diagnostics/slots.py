@@ -180,8 +180,9 @@ def require_valid(
 
 
 def shows_every_parameter(model: Model, keys: Collection[str]) -> bool:
-    known = parameters_of(model).values() if model.terms else ()
-    return all(any(key in keys for key in parameter.scales) for parameter in known)
+    if not keys:
+        return not model.terms
+    return all(any(key in keys for key in each.scales) for each in parameters_of(model).values())
 
 
 def shows_empty_slots(given: Slots) -> bool:

@@ -43,7 +43,7 @@ class LocalMoves(NamedTuple):
     @classmethod
     def best(cls, model: Model) -> "LocalMoves":
         """Until a search has shown how good any approximation is."""
-        return cls(model, any(block.routines.rough_marginal for block in model.kind.blocks))
+        return cls(model, model.kind.has_rough_marginal)
 
     def sampler(self, like: Array) -> Kernel:
         """For partitions like this. Among many clusters most proposals are cheap merges."""

@@ -20,8 +20,8 @@ _UNDERFLOW = {WEIGHTS: 1e-12, "p": 1e-12, "rate": 1e-12, "precision": 1e-30}
 _STEPS_FROM_ONE = 2.5
 _LEAST_MASS = 1e-9
 _MOSTLY, _SELDOM = 0.7, 0.15
-_RIVALS = 8
-_OUTSIDE = 2 / (_RIVALS + 1)
+RIVALS = 8
+_OUTSIDE = 2 / (RIVALS + 1)
 ASPECTS = (
     "the chance that {} is above another draw",
     "the chance that {} is further than another draw from the other clusters'",
@@ -154,7 +154,7 @@ def series_of(found: Ranks, occupied: Array, anchored: Array) -> Array:
     """(series, draws), each with mean zero. `anchored` has each draw's slots of the anchors."""
     ranks, clusters = found.ranks, occupied[..., None]
     outwards = np.sign(found.centres - _mean_of(found.centres, clusters, axis=1)[:, None])
-    outside = ranks**_RIVALS + (1 - ranks) ** _RIVALS - _OUTSIDE
+    outside = ranks**RIVALS + (1 - ranks) ** RIVALS - _OUTSIDE
     aspects = ranks - 0.5, (ranks - 0.5) * outwards, outside
     pooled = [_mean_of(aspect, clusters, axis=(1, 2)) for aspect in aspects]
     pooled += [_mean_of(aspects[at], ~clusters, axis=(1, 2)) for at in _OF_EMPTY]

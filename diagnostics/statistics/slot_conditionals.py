@@ -15,7 +15,7 @@ from ...models.kinds.base import Conditionals, blocks_of_conditionals
 from ...models.statement import Statement
 
 _LEAST_GAIN = -1e4
-_SECONDS_PER_CELL, _CELLS_PER_PASS = 5e-8, 1 << 18
+SECONDS_PER_CELL, _CELLS_PER_PASS = 5e-8, 1 << 18
 
 
 class GivenSlots(Kind):
@@ -38,7 +38,7 @@ class GivenSlots(Kind):
 
     def sweep_seconds(self, clusters: float, *, rough: bool = False) -> float:
         collapsed = self._collapsed.sweep_seconds(clusters) if self._collapsed else 0.0
-        return collapsed + _SECONDS_PER_CELL * self.n * self._count
+        return collapsed + SECONDS_PER_CELL * self.n * self._count
 
     def conditionals(
         self, draws: Array, auxiliaries: Array | None = None

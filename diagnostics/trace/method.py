@@ -40,8 +40,7 @@ def oracle_plan(
 
 def affordable(model: Model, cost: Plan) -> bool:
     """Neither quadrature nor the tied engine gets minutes unasked, as a reference run would do."""
-    kind = model.kind
-    by_quadrature = kind.proxy is not kind or any(b.routines.rough_marginal for b in kind.blocks)
+    by_quadrature = model.kind.proxy is not model.kind or model.kind.has_rough_marginal
     plain = not by_quadrature and model.n <= MOST_ITEMS["fast"]
     return plain or cost.seconds < _MOST_SECONDS_UNASKED
 

@@ -30,6 +30,7 @@ from ..statistics.monte_carlo import Averages
 from ..statistics.parameters import Slots, time_of_steps
 from ..statistics.parts import every, settled
 from ..statistics.ranks import (
+    RIVALS,
     Ordering,
     Ranks,
     anchors_of,
@@ -38,15 +39,15 @@ from ..statistics.ranks import (
     ranks_in,
     series_of,
 )
-from ..statistics.slot_conditionals import GivenSlots
+from ..statistics.slot_conditionals import SECONDS_PER_CELL, GivenSlots
 from .conditioned import Conditioned
 from .evidence import Arrangement
 from .views import Test, View
 
-_MOST_SECONDS, _LEAST_DRAWS, _DRAWS_TO_DESCRIBE, _RIVALS = 12.0, 400, 200, 8
+_MOST_SECONDS, _LEAST_DRAWS, _DRAWS_TO_DESCRIBE = 12.0, 400, 200
 _SECONDS_PER_JOB = 0.05
-_SECONDS_PER_VALUE, _SECONDS_PER_CELL, _SECONDS_PER_TABLE = 2e-6, 5e-8, 1e-5
-"""To rank one value, to sum one cell of the data, and for each value in a hyperparameter's law."""
+_SECONDS_PER_VALUE, _SECONDS_PER_TABLE = 2e-6, 1e-5
+"""To rank one value, and for each value in a hyperparameter's law."""
 _MOST_STICKS = 1000
 _HARMLESS_OVERFLOW = 0.01
 """A cut that the posterior would pass more seldom than this is no fault."""
@@ -130,7 +131,7 @@ class SlotView(View):
         of_labels = 0 if self.draws.labels_drawn else model.n * self.count
         return float(
             _SECONDS_PER_VALUE * values
-            + _SECONDS_PER_CELL * (cells + of_labels)
+            + SECONDS_PER_CELL * (cells + of_labels)
             + _SECONDS_PER_TABLE * tables
         )
 
@@ -237,7 +238,7 @@ class SlotView(View):
         for parameter in self._stored:
             with np.errstate(all="ignore"):
                 law = conditionals.of_parameter(parameter.term, natural_name(parameter.name))
-                drawn = np.array([law.draw(rng) for _ in range(_RIVALS)])
+                drawn = np.array([law.draw(rng) for _ in range(RIVALS)])
                 largest = drawn[:, np.arange(drawn.shape[1]), conditionals.sizes.argmax(axis=1)]
                 rivals = on_natural_scale(parameter, largest, back=True)
             times[parameter] = time_of_steps(self._whole, parameter, rivals)

@@ -121,19 +121,22 @@ def without_copies(candidates: Sequence[Candidate]) -> list[Candidate]:
 
 def _rows(candidate: Candidate) -> list[Array]:
     """Its canonical labels, or without any its lead variable, as (draws, values) for each chain."""
-    request, found = candidate[0].request, list[Array]()
+    if candidate[0].request.labelled:
+        return chains_of(candidate)
+    found = list[Array]()
     for _, _, part in candidate:
-        found += part.lead_values or [x for name, x in part.beside if name == request.lead]
-    chains = chains_of(candidate) if request.labelled else found
-    return [chain.reshape(len(chain), -1) for chain in chains]
+        found += part.lead_values or [x for name, x in part.beside if name == part.lead]
+    return [chain.reshape(len(chain), -1) for chain in found]
 
 
 def _contents(candidate: Candidate) -> bytes:
     """What tells its draws from others, whatever their order."""
     chains = _rows(candidate)
-    weights = np.random.default_rng(0).random(chains[0].shape[1])
-    sums = [np.einsum("di,i->d", np.sort(x) if x.dtype.kind == "f" else x, weights) for x in chains]
-    return np.sort(np.concatenate(sums).astype(np.float32)).tobytes()
+    if not candidate[0].request.labelled:  # A copy may have its slots in another order.
+        chains = [np.sort(chain).astype(np.float32).view(np.int32) for chain in chains]
+    weights = np.random.default_rng(0).integers(1 << 63, size=chains[0].shape[1])
+    hashes = [np.einsum("di,i->d", chain, weights) for chain in chains]
+    return np.sort(np.concatenate(hashes)).tobytes()
 
 
 def _orderliness(candidate: Candidate) -> tuple[int, float]:

@@ -88,6 +88,11 @@ class Kind(ABC):
     def calls_python(self) -> bool:
         return self.function is not None and not self.function.compiled
 
+    @property
+    def has_rough_marginal(self) -> bool:
+        """Whether some marginal likelihood is a quadrature, and so has a quick approximation."""
+        return any(block.routines.rough_marginal for block in self.blocks)
+
     def allows(self, draws: Array) -> Array:
         """Whether a chain can start from each of some canonical draws."""
         return self.proxy.log_joint(draws) > -np.inf
