@@ -241,10 +241,13 @@ def with_labels(
     values: Mapping[Parameter, Sequence[Array]],
     hyperparameters: Mapping[str, Sequence[Array]],
     seed: int,
-) -> Slots:
-    """Drawn from their conditional, given each draw of the weights and parameters."""
-    rng, slots = np.random.default_rng([seed, 0x1ABE1]), []
+    copies: int = 1,
+) -> list[Slots]:
+    """Each copy's are drawn from their conditional, given each draw's weights and parameters."""
+    rng, by_chain = np.random.default_rng([seed, 0x1ABE1]), []
     for index, of_chain in enumerate(_by_chain(values)):
         shared = {name: chains[index] for name, chains in hyperparameters.items()}
-        slots.append(draw_slots(model, SlotState.of(model, None, of_chain, shared), rng))
-    return Slots(list(map(canonical, slots)), slots, values)
+        by_chain.append(draw_slots(model, SlotState.of(model, None, of_chain, shared), copies, rng))
+    return [
+        Slots(list(map(canonical, slots)), slots, values) for slots in zip(*by_chain, strict=True)
+    ]

@@ -7,7 +7,7 @@ import numpy as np
 from numba import float64, int64
 
 from ..core import Array
-from ..core.compilation import Interface, Routine, kernel
+from ..core.compilation import Interface, Routine, inline, kernel
 from ..core.labels import label_type
 from ..models.compiled.statistics import RNG
 from ..models.hyperparameters.drawing import ROUNDS_FROM_AFAR, update
@@ -25,6 +25,8 @@ from ..models.kinds.state import (
 from .sampler import Steps
 
 _SWEEPS_PER_REFRESH = 16
+TURNS, EVERY_TURN = 4, 0b1111
+"""Sweeps are counted in fours, and a move may sit some of them out."""
 
 move = Interface(int64(TARGET, STATE, int64[::1], RNG))
 """(target, state, arguments, rng): changes the state, and counts the accepted proposals."""
@@ -41,26 +43,36 @@ class Move(NamedTuple):
     """How many Metropolis–Hastings proposals each repeat makes."""
     joint: bool = False
     """Whether it is a `joint_move`. Those come first in a sweep."""
+    turns: int = EVERY_TURN
+    """A bit for each sweep in which it is made."""
 
 
 class Schedule(NamedTuple):
     """A sweep, as compiled code sees it."""
 
     moves: Array
-    """A row for each: its address, its repeats, and where its arguments start and stop."""
+    """A row for each: its address, repeats, where its arguments start and stop, and turns."""
     arguments: Array
-    proposals: int
+    proposals: float
+    """In the average sweep."""
 
     @classmethod
     def of(cls, moves: Sequence[Move]) -> "Schedule":
         moves = [entry for entry in moves if entry.repeats]
         stops = np.cumsum([len(entry.arguments) for entry in moves])
         rows = [
-            (entry.routine.address, entry.repeats, stop - len(entry.arguments), stop)
+            (entry.routine.address, entry.repeats, stop - len(entry.arguments), stop, entry.turns)
             for entry, stop in zip(moves, stops, strict=True)
         ]
         arguments = np.concatenate([np.array(entry.arguments, np.int64) for entry in moves])
-        return cls(np.array(rows, np.int64), arguments, sum(m.repeats * m.proposes for m in moves))
+        proposals = sum(m.repeats * m.proposes * m.turns.bit_count() for m in moves) / TURNS
+        return cls(np.array(rows, np.int64), arguments, proposals)
+
+
+@inline
+def repeats_in(sweep: int, row: Array) -> int:
+    """Of the move that has this row of a schedule."""
+    return row[1] * (row[4] >> sweep % TURNS & 1)
 
 
 class Sweeper:
@@ -70,13 +82,13 @@ class Sweeper:
         self._target, self._walk = target, walk
         self._joint = sum(entry.joint for entry in moves if entry.repeats)
         in_order = sorted(moves, key=lambda entry: not entry.joint)
-        self._moves, self._settings, self._proposals = Schedule.of(in_order)
+        self._moves, self._arguments, self._proposals = Schedule.of(in_order)
 
     def run(self, start: Array, sweeps: int, rng: np.random.Generator) -> Steps:
         state = make_state(self._target, start)
         out = np.empty((sweeps, len(start)), label_type(len(start)))
         if self._walk is None:
-            accepted = _run(self._target, state, self._moves, self._settings, rng, out)
+            accepted = _run(self._target, state, self._moves, self._arguments, 0, rng, out)
         else:
             target, values = private_target(self._target), first_state(self._walk)
             accepted = _run_hierarchical(
@@ -86,11 +98,11 @@ class Sweeper:
                 state,
                 self._moves,
                 self._joint,
-                self._settings,
+                self._arguments,
                 rng,
                 out,
             )
-        return Steps(out, accepted, sweeps * self._proposals)
+        return Steps(out, accepted, round(sweeps * self._proposals))
 
 
 @kernel
@@ -99,6 +111,7 @@ def _run(
     state: State,
     moves: Array,
     arguments: Array,
+    sweeps_before: int,
     rng: np.random.Generator,
     out: Array,
 ) -> int:
@@ -108,7 +121,7 @@ def _run(
             refresh(target, state)
         for step in range(len(moves)):
             given = arguments[moves[step, 2] : moves[step, 3]]
-            for _ in range(moves[step, 1]):
+            for _ in range(repeats_in(sweeps_before + sweep, moves[step])):
                 accepted += call_move(moves[step, 0], (target, state, given, rng))
         k, renamed = 0, state.indices[0]
         for place in range(state.k[0]):
@@ -142,10 +155,12 @@ def _run_hierarchical(
         update(walk, target.layout, clusters, values, 1 if sweep else ROUNDS_FROM_AFAR, rng)
         for step in range(joint):
             given = arguments[moves[step, 2] : moves[step, 3]]
-            for _ in range(moves[step, 1]):
+            for _ in range(repeats_in(sweep, moves[step])):
                 accepted += _call_joint_move(
                     moves[step, 0], (target, walk, values, state, given, rng)
                 )
         retarget(target, walk, values[1], n, state.spare[0])
-        accepted += _run(target, state, moves[joint:], arguments, rng, out[sweep : sweep + 1])
+        accepted += _run(
+            target, state, moves[joint:], arguments, sweep, rng, out[sweep : sweep + 1]
+        )
     return accepted

@@ -22,7 +22,7 @@ from ..models.kinds.labelling import (
     weigh_places,
 )
 from ._choices import pick, uniform_index
-from ._driver import Move, Schedule
+from ._driver import Move, Schedule, repeats_in
 from .sampler import Steps
 
 label_move = Interface(int64(LABELLING, int64[::1], RNG))
@@ -48,7 +48,7 @@ class DensitySweeper:
         out = np.empty((sweeps, kind.n), label_type(max(kind.n, kind.components)))
         moves, arguments, proposals = self._schedule
         accepted = _run(kind.labelling(), labels.astype(np.int64), moves, arguments, rng, out)
-        return Steps(out, accepted, sweeps * proposals)
+        return Steps(out, accepted, round(sweeps * proposals))
 
 
 @kernel
@@ -63,9 +63,9 @@ def _run(
     adopt(state, start, log_weight_of(state, start))
     accepted = 0
     for sweep in range(len(out)):
-        for address, repeats, first, last in moves:
-            for _ in range(repeats):
-                accepted += _call(address, (state, arguments[first:last], rng))
+        for row in moves:
+            for _ in range(repeats_in(sweep, row)):
+                accepted += _call(row[0], (state, arguments[row[2] : row[3]], rng))
         _record(state, out[sweep])
     return accepted
 

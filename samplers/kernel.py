@@ -11,7 +11,7 @@ from ..core.errors import InputError, require_count
 from ..models import Model
 from ..models.kinds import Density
 from ..models.spec import Specified
-from ._driver import Move, Sweeper
+from ._driver import EVERY_TURN, Move, Sweeper
 from ._on_density import DensitySweeper
 from .sampler import Chain, Sampler, Steps
 from .starts import checked_start
@@ -86,3 +86,20 @@ class Cycle(Kernel):
 
     def _moves_on_density(self, model: Model) -> list[Move]:
         return [move for kernel in self.kernels for move in kernel._moves_on_density(model)]
+
+
+class Alternating(Cycle):
+    """A sweep of the first kernel, and then three of the second."""
+
+    def _moves(self, model: Model) -> list[Move]:
+        return _in_turns(*(kernel._moves(model) for kernel in self.kernels))
+
+    def _moves_on_density(self, model: Model) -> list[Move]:
+        return _in_turns(*(kernel._moves_on_density(model) for kernel in self.kernels))
+
+
+def _in_turns(first: list[Move], others: list[Move]) -> list[Move]:
+    return [
+        *(move._replace(turns=1) for move in first),
+        *(move._replace(turns=EVERY_TURN - 1) for move in others),
+    ]

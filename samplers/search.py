@@ -11,6 +11,7 @@ from ..core.labels import distinct
 from ..core.progress import announce
 from ..core.threads import map_threads, thread_count
 from ..models import Model
+from ._gibbs import Gibbs
 from ._nearby import Nearby
 from ._resplit import Resplit
 from ._split_merge import Sams, SplitMerge
@@ -58,6 +59,12 @@ class LocalMoves(NamedTuple):
             return Surrogate(splits, resplit=int(full))
         local = Sams(splits, gibbs=0) + _NEARBY if self._sparse(like.max() + 1) else Sams(splits)
         return Resplit(gibbs=0) + local if full else local
+
+    def updates(self, like: Array) -> Kernel:
+        """The part of that which moves one item at a time."""
+        if self.approximate:
+            return Surrogate(sams=0, resplit=0)
+        return _NEARBY if self._sparse(like.max() + 1) else Gibbs()
 
     def _sparse(self, clusters: float) -> bool:
         """Whether to pass over most clusters, which would hardly ever take an item."""

@@ -12,7 +12,7 @@ from ...core.progress import Meter
 from ...core.threads import map_jobs, spans
 from ...samplers import Cycle
 from ...samplers.jump import JumpAmong
-from ...samplers.kernel import Kernel
+from ...samplers.kernel import Alternating, Kernel
 from ...samplers.sampler import Chain
 from ..statistics.monte_carlo import Averages, Estimates, Tally
 from ..statistics.series import Statistics
@@ -80,13 +80,14 @@ class Chains:
     def __init__(
         self,
         local: Kernel,
+        updates: Kernel,
         states: Array,
         modes: Array,
         statistics: Statistics,
         rng: np.random.Generator,
         executor: Executor | None,
     ) -> None:
-        self._local, self._states, self._modes = local, list(states), modes
+        self._local, self._updates, self._states, self._modes = local, updates, list(states), modes
         self._statistics, self._rng, self._executor = statistics, rng, executor
         self._batches = _BATCHES // (1 + (CHAINS * _BATCHES * len(statistics) > _MOST_BATCH_SUMS))
         self._rounds: list[list[Tally]] = []
@@ -107,11 +108,12 @@ class Chains:
         last = limit // batch * batch
         return [*(length for length in found if length < last), max(last, found[0])]
 
-    def grow_to(self, length: int, of_sweep: float, done: Meter) -> None:
-        """`of_sweep` is a sweep's work in seconds."""
+    def grow_to(self, length: int, of_sweep: float, done: Meter, *, lean: bool = False) -> None:
+        """`of_sweep` is a sweep's work in seconds. If `lean`, most sweeps make no proposals."""
         library = np.vstack([self.partitions, self._modes])
         library = library[np.sort(np.unique(distinct(library)[1], return_index=True)[1])]
-        chain = with_jumps(self._local, library).bind(self._statistics.model)
+        full = with_jumps(self._local, library)
+        chain = (Alternating((full, self._updates)) if lean else full).bind(self._statistics.model)
         if not self.length:
             self._advance(chain, warmup := int(_MOST_WARMUP * length), warmup, 0.0)
         batch = self._first_batch

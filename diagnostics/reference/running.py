@@ -16,6 +16,7 @@ from ...core.threads import map_threads, one_thread, thread_count
 from ...models import Model
 from ...models.user_functions.function import Function
 from ...samplers.search import LocalMoves, explore, most_unlike_first
+from ..statistics.mixing import Mixing
 from ..statistics.pairs import Pairs
 from ..statistics.series import Statistics, room_for_k
 from ._chains import CHAINS, Chains, with_jumps
@@ -32,6 +33,9 @@ _SWEEPS_TO_WANDER, _SWEEPS_TO_LEAVE = 10, 20
 """A jump's proposal flatters the partition that it was made from, so a chain first leaves that."""
 _LEAST_SECONDS = 0.15
 """Of the first round. Less would not be quicker, beside the search."""
+_QUICK, _LARGE_CLUSTER = 12.0, 500
+"""Splits, merges and jumps are made more seldom if the autocorrelation time is under the first, or
+if the mean cluster has more items than the second. A split is then all but never accepted."""
 _MOST_GROWTH = 4.0
 _SPARE = 1.1
 
@@ -121,6 +125,7 @@ def _run_until(
     first = max(_LEAST_SECONDS / of_sweep / CHAINS, limit / 2 ** (MOST_LOOKS - 2))
     chains = Chains(
         start.moves.sampler(start.typical[0]),
+        start.moves.updates(start.typical[0]),
         start.states,
         start.modes,
         statistics,
@@ -130,12 +135,13 @@ def _run_until(
     lengths = chains.lengths(first, limit)
 
     length, done, told = lengths[0], Meter(lengths[-1], options.progress), False
+    lean = large = model.n > _LARGE_CLUSTER * (start.typical.max() + 1.0)
     pace = CHAINS * of_sweep / thread_count()  # Seconds for a sweep of every chain.
     while True:
         if not told and is_long(pace * length):
             told = _announce(pace * (length - chains.length), pace * (lengths[-1] - chains.length))
         began, before = time.perf_counter(), chains.length
-        chains.grow_to(length, of_sweep, done)
+        chains.grow_to(length, of_sweep, done, lean=lean)
         pace = (time.perf_counter() - began) / (length - before)
         record = Record(
             chains.sampler,
@@ -148,6 +154,7 @@ def _run_until(
         wanted = min(growth(reference), _MOST_GROWTH)
         if wanted <= 1 or length == lengths[-1]:
             return reference
+        lean = large or Mixing(record.estimates).slowest_time < _QUICK
         length = next((longer for longer in lengths if longer >= wanted * length), lengths[-1])
 
 

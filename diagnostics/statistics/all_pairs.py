@@ -22,6 +22,13 @@ _MOST_WORK = 1e11
 _ROWS, _WORK_PER_WEIGHT = 64, 0.25
 
 
+def representatives(chains: Sequence[Array]) -> Array:
+    """Of items that are together in every draw, one can stand for all. The first two are kept."""
+    rng = np.random.default_rng(0)
+    hashes = [np.einsum("di,d->i", x, rng.integers(1 << 63, size=len(x))) for x in chains]
+    return np.union1d([0, 1], np.unique(np.sum(hashes, axis=0), return_index=True)[1])
+
+
 def cooccurrence(chains: Sequence[Array], weights: Sequence[Array] | None = None) -> Rows | None:
     """None if it would take too long."""
     n, draws = chains[0].shape[1], sum(map(len, chains))

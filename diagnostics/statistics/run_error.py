@@ -1,13 +1,14 @@
 """The error of these very draws. It assumes nothing about their order, mixing or independence."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core import Array
 from ...oracle.posterior import summary_of
-from .all_pairs import cooccurrence, furthest_pairs
+from .all_pairs import cooccurrence, furthest_pairs, representatives
 from .errors import COMMON_K, Errors, t_quantiles
 from .mixing import Mixing
 from .monte_carlo import Averages, batch_length
@@ -87,10 +88,13 @@ def _worst_of_all_pairs(
     """By the draws that a reference kept: the figures of the pairs that look worst."""
     if not (standard.draws and chains):
         return None
-    sampled, expected = cooccurrence(chains, weights), cooccurrence(standard.draws)
+    items = representatives([*chains, *standard.draws])
+    sampled = cooccurrence([chain[:, items] for chain in chains], weights)
+    expected = cooccurrence([chain[:, items] for chain in standard.draws])
     if not (sampled and expected):
         return None
-    pairs, of_run, _ = furthest_pairs(standard.statistics.model.n, sampled, expected, _CANDIDATES)
+    among, of_run, _ = furthest_pairs(len(items), sampled, expected, _CANDIDATES)
+    pairs = replace(among, first=items[among.first], second=items[among.second])
     batch = batch_length(standard.draws)
     averages = Averages([pairs.tally(chain, batch, skip=False) for chain in standard.draws])
     mixing = Mixing(averages)

@@ -6,12 +6,13 @@ its mean is known. The first two kinds are the events.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...core import Array
-from ...core.threads import spans
+from ...core.threads import map_threads, spans
 from ...models import Model
 from ...oracle.posterior import MOST_ITEMS_IN_JSON
 from .monte_carlo import BATCHES, Averages, Tally, batch_length
@@ -109,13 +110,26 @@ class Statistics:
         return Tally.after(parts)
 
     def averages(
-        self, chains: Sequence[Array], logs: Sequence[Array], weights: Sequence[Array] | None = None
+        self,
+        chains: Sequence[Array],
+        logs: Sequence[Array],
+        weights: Sequence[Array] | None = None,
+        redrawn: Sequence[Sequence[Array]] = (),
     ) -> Averages:
+        """`redrawn` has more copies of the chains, which share their logs and weights."""
         batch = batch_length(chains, min(BATCHES, max(256, _MOST_BATCH_SUMS // len(self))))
-        if weights is None:
-            return Averages([self.tally(*chain, batch) for chain in zip(chains, logs, strict=True)])
-        each = zip(chains, logs, weights, strict=True)
-        return Averages([self._weighted_tally(*chain, batch) for chain in each])
+
+        def tally(index: int, draws: Array) -> Tally:
+            if weights is None:
+                return self.tally(draws, logs[index], batch)
+            return self._weighted_tally(draws, logs[index], weights[index], batch)
+
+        return Averages(
+            [
+                Tally.mean_of(map_threads(partial(tally, index), copies))
+                for index, copies in enumerate(zip(chains, *redrawn, strict=True))
+            ]
+        )
 
     def by_k(self, values: Array) -> Array:
         """For k = 1..n."""

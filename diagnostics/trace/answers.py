@@ -1,7 +1,6 @@
 """Both answers about a trace, as plain data."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -80,7 +79,7 @@ def _parameter_faults(view: View) -> tuple[ParameterFault, ...]:
     given = draws.slots.cut(settled)
     shared = {name: settled(chains) for name, chains in draws.hyperparameters.items()}
     relabel = (
-        partial(with_labels, model, hyperparameters=shared, seed=0) if draws.labels_drawn else None
+        (lambda values: with_labels(model, values, shared, 0)[0]) if draws.labels_drawn else None
     )
     by_key = {parameter.key: parameter for parameter in given.values}
     for comparison in sorted(view.parameters, key=lambda comparison: -abs(comparison.z)):

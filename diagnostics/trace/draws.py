@@ -21,6 +21,9 @@ from ..slots import (
 from ..statistics.parameters import Slots
 from .reading import Beside, arranged_parameters, lengths_of, request_for
 
+_LABELLINGS_WANTED, _MOST_LABELS = 20_000, 2e7
+"""For a trace with none of its own. With that many, our noise in the worst pair is about 0.01."""
+
 
 @dataclass(frozen=True, eq=False)
 class Draws:
@@ -42,12 +45,19 @@ class Draws:
     """What it calls each of those."""
     labels_drawn: bool = False
     """By us, from those."""
+    redrawn: Sequence[Sequence[Array]] = ()
+    """More copies of such chains. Means are taken over all, so that the error is not ours."""
     written: Sequence[Array] = ()
     """The labels as they were written, if they may be components or sticks."""
 
     @property
     def most_k(self) -> int:
-        return max(int(chain.max()) for chain in self.chains) + 1
+        return max(int(chain.max()) for chain in self.every_copy) + 1
+
+    @property
+    def every_copy(self) -> list[Array]:
+        """The chains, and then each copy of them."""
+        return [chain for copy in (self.chains, *self.redrawn) for chain in copy]
 
 
 def read_draws(
@@ -78,9 +88,11 @@ def read_draws(
     for name, by_chain in hyperparameters.items():
         if not all(np.isfinite(part).all() for part in by_chain):
             raise InputError(f"a draw of {name} is missing or is not a finite number")
-    slots = None
+    slots, copies = None, list[Slots]()
     if beside.parameters:
-        slots = _slots(model, trace, beside.parameters, hyperparameters, layout, warmup, seed)
+        slots, *copies = _slots(
+            model, trace, beside.parameters, hyperparameters, layout, warmup, seed
+        )
     draws = Draws(
         chains=list(slots.chains) if slots else [chain[warmup:] for chain in trace.chains],
         hyperparameters=hyperparameters,
@@ -91,6 +103,7 @@ def read_draws(
         slots=slots,
         variables={named.parameter.key: named.name for named in beside.parameters},
         labels_drawn=not trace.chains,
+        redrawn=[copy.chains for copy in copies],
         written=[chain[warmup:] for chain in trace.slots] if not slots else (),
     )
     if not beside.weights.given:
@@ -110,7 +123,9 @@ def _slots(
     layout: str | None,
     warmup: int,
     seed: int,
-) -> Slots:
+) -> list[Slots]:
+    """With the trace's labels, or with several copies of ours."""
+
     def place(chain: int, draw: int) -> str:
         return f"draw {warmup + draw + 1} of chain {chain + 1}"
 
@@ -123,16 +138,27 @@ def _slots(
         chains, slots = ([chain[warmup:] for chain in each] for each in (trace.chains, trace.slots))
         given = from_zero(model, Slots(chains, slots, values))
     require_valid(model, parameters, values, given and given.slots, place)
-    return given or with_labels(model, values, hyperparameters, seed)
+    if given:
+        return [given]
+    draws = sum(lengths_of(trace)) - warmup * len(lengths_of(trace))
+    copies = max(1, int(min(_LABELLINGS_WANTED, _MOST_LABELS / model.n) / draws))
+    return with_labels(model, values, hyperparameters, seed, copies)
 
 
 def _weighted(draws: Draws, weights: Sequence[Array]) -> Draws:
     """A draw of no weight goes, as it may well be impossible."""
     if np.ptp(np.concatenate(weights)) == 0:
         return draws
-    pairs = zip(draws.chains, weights, strict=True)
-    kept = [
-        (chain[of_chain > 0], of_chain[of_chain > 0]) for chain, of_chain in pairs if of_chain.any()
-    ]
-    chains, positive = map(list, zip(*kept, strict=True))
-    return replace(draws, chains=chains, hyperparameters={}, slots=None, weights=positive)
+
+    def kept(chains: Sequence[Array]) -> list[Array]:
+        pairs = zip(chains, weights, strict=True)
+        return [chain[of_chain > 0] for chain, of_chain in pairs if of_chain.any()]
+
+    return replace(
+        draws,
+        chains=kept(draws.chains),
+        redrawn=list(map(kept, draws.redrawn)),
+        hyperparameters={},
+        slots=None,
+        weights=kept(weights),
+    )

@@ -15,6 +15,7 @@ from ..statistics import seeds
 from ..statistics.errors import Errors
 from ..statistics.findings import impossible_draw
 from ..statistics.mixing import Mixing
+from ..statistics.monte_carlo import Averages
 from ..statistics.order import looks_independent, time_by_disagreement
 from ..statistics.parts import last_of
 from ..statistics.run_error import RunError, run_error
@@ -61,10 +62,9 @@ class Measurements:
             for index, (chain, logs) in enumerate(zip(self._chains, self._logs, strict=True))
         )
         self.impossible = next(filter(None, found), None)
-        self._averages = statistics.averages(self._chains, self._logs, self.draws.weights)
+        self._averages = self._averages_of(statistics)
         self._disagreement = time_by_disagreement(self._averages) if self._worth_less else 1.0
-        self._averages.time = self._averages.time.clip(self._disagreement)
-        self._latest = statistics, self._averages
+        self._latest = statistics, self._discounted(self._averages)
         self._error: tuple[Standard, RunError] | None = None
         self._rates = partial(Rates.of, rate, len(draws.hyperparameters) + len(draws.variables))
 
@@ -115,10 +115,16 @@ class Measurements:
 
     def errors(self, standard: Standard) -> Errors:
         if not standard.statistics.same_as(self._latest[0]):
-            averages = standard.statistics.averages(self._chains, self._logs, self.draws.weights)
-            averages.time = averages.time.clip(self._disagreement)
+            averages = self._discounted(self._averages_of(standard.statistics))
             self._latest = standard.statistics, averages
         return Errors(standard, self._latest[1])
+
+    def _averages_of(self, statistics: Statistics) -> Averages:
+        return statistics.averages(self._chains, self._logs, self.draws.weights, self.draws.redrawn)
+
+    def _discounted(self, averages: Averages) -> Averages:
+        averages.time = averages.time.clip(self._disagreement)
+        return averages
 
     def without_standard(self) -> Standard:
         return Standard.missing(self.statistics, self._averages)
@@ -159,7 +165,8 @@ class Measurements:
     def run_error(self, errors: Errors) -> RunError:
         """The latest is kept, as a search of all pairs takes seconds."""
         if self._error is None or self._error[0] is not errors.standard:
-            found = run_error(errors, self._rates().whole, self._chains, self.draws.weights)
+            weights = self.draws.weights and self.draws.weights * (1 + len(self.draws.redrawn))
+            found = run_error(errors, self._rates().whole, self.draws.every_copy, weights)
             self._error = errors.standard, found
         return self._error[1]
 

@@ -208,8 +208,8 @@ def log_densities(model: Model, statement: Statement, state: SlotState) -> Array
     return by_slot
 
 
-def draw_slots(model: Model, state: SlotState, rng: np.random.Generator) -> Array:
-    """(draws, items), given every parameter and any weights."""
+def draw_slots(model: Model, state: SlotState, copies: int, rng: np.random.Generator) -> Array:
+    """(copies, draws, items), given every parameter and any weights."""
     for problem in _missing_for_labels(model.statement, state):
         raise InputError(f"to draw labels, {problem}")
     live = state.live
@@ -221,11 +221,15 @@ def draw_slots(model: Model, state: SlotState, rng: np.random.Generator) -> Arra
             logs += np.log(state.weights[span].clip(1e-300))[..., None]
         logs -= logs.max(axis=1, keepdims=True)
         below = np.exp(logs, out=logs).cumsum(axis=1, out=logs)
-        chosen = below[:, -1:] * stream.random(below[:, -1:].shape)
-        return (below[:, :-1] <= chosen).sum(axis=1, dtype=np.min_scalar_type(-live.shape[1]))
+        slots = np.empty((copies, len(below), model.n), np.min_scalar_type(-live.shape[1]))
+        for copy in slots:
+            chosen = below[:, -1:] * stream.random(below[:, -1:].shape)
+            (below[:, :-1] <= chosen).sum(axis=1, dtype=slots.dtype, out=copy)
+        return slots
 
     cuts = spans(len(live), max(1, _CELLS_PER_JOB // (live.shape[1] * model.n)))
-    return np.concatenate(list(map_threads(part, zip(cuts, rng.spawn(len(cuts)), strict=True))))
+    jobs = zip(cuts, rng.spawn(len(cuts)), strict=True)
+    return np.concatenate(list(map_threads(part, jobs)), axis=1)
 
 
 def _missing_for_labels(statement: Statement, state: SlotState) -> Iterator[str]:

@@ -78,8 +78,8 @@ class IndependentNormal(Likelihood):
                 f"run to zero. {least_spread(self, self._key, values)}"
             )
         constants = np.hstack([settings.ravel(), power, law.line, rough_table(law, power)])
-        cost = (4000.0 if law.line.edge else 2200.0) * d
-        return Block(_ROUTINES, d, _moments.moments(values), constants, places=places, cost=cost)
+        block = Block(_ROUTINES, d, _moments.moments(values), constants, places=places)
+        return block._replace(cost=(4000.0 if law.line.edge else 2200.0) * d, rough_cost=60.0 * d)
 
     def draw_cluster(self, size: int, columns: int, rng: np.random.Generator) -> Array:
         drawn = self.draw_parameters(np.empty((0, columns)), np.empty((1, 0)), rng)

@@ -41,9 +41,8 @@ class IndependentNormalGamma(Likelihood):
     def encode(self, values: Array) -> Block:
         d = values.shape[1]
         settings, places = self._as_constants(d, "alpha", "beta", "mu", "sigma0")
-        return Block(
-            _ROUTINES, d, _moments.moments(values), settings, places=places, cost=330.0 * d
-        )
+        block = Block(_ROUTINES, d, _moments.moments(values), settings, places=places)
+        return block._replace(cost=330.0 * d, rough_cost=60.0 * d)
 
     def _by_column(self, columns: int) -> list[IndependentNormal]:
         return [

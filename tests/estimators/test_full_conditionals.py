@@ -242,7 +242,7 @@ def test_labels_are_drawn_from_their_conditional_and_never_into_a_slot_that_unde
         "precision": precisions[:, None],
     }
     values = {known[key]: np.broadcast_to(x, (draws, *x.shape)) for key, x in given.items()}
-    slots = draw_slots(model, SlotState.of(model, None, values, {}), np.random.default_rng(0))
+    (slots,) = draw_slots(model, SlotState.of(model, None, values, {}), 1, np.random.default_rng(0))
     p = WEIGHTS * precisions**0.5 * np.exp(-precisions * (Y[:, None] - MEANS) ** 2 / 2)
     assert_allclose(sizes_of(slots.T, 4) / draws, p / p.sum(axis=1, keepdims=True), atol=0.016)
     assert 2 not in slots

@@ -52,7 +52,7 @@ class Counting:
 def counting_chains(monkeypatch, statistics):
     monkeypatch.setattr(_chains, "with_jumps", lambda *_: Counting())
     return _chains.Chains(
-        None, PARTITIONS[:8], PARTITIONS[:1], statistics, np.random.default_rng(0), None
+        None, None, PARTITIONS[:8], PARTITIONS[:1], statistics, np.random.default_rng(0), None
     )
 
 
