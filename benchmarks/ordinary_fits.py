@@ -3,7 +3,7 @@
     python benchmarks/ordinary_fits.py [FOLDER...]
 
 A folder holds a further fit: `data.csv`, and a `case.json` with its `files`, `prior`, `likelihood`,
-`parameters` and any `warmup`.
+`parameters`, and any `hyperparameters` and `warmup`.
 """
 
 import json
@@ -19,14 +19,14 @@ from common import heading, install_release, row, timed
 from exactcheck.models import Model, draw_state
 from exactcheck.samplers import run_chains
 
-RELEASE, ROUNDS = "1b8b013", 2
+RELEASE = "1b8b013"
 HALF_NORMAL = "independent-normal:sigma0=5,sd=half-normal(1)"
 WISHART = "independent-normal-inverse-wishart:sigma0=5,nu=5,psi=2"
 FITS = {
     # Items, columns, components, the gap between their means, the likelihood, and draws.
     "three-normals": (120, 1, 3, 4.0, HALF_NORMAL, 1000),
     "two-normals": (1000, 1, 2, 4.0, HALF_NORMAL, 10_000),
-    "wishart": (150, 2, 3, 2.5, WISHART, 1000),
+    "wishart": (150, 2, 3, 2.5, WISHART, 4000),
 }
 
 
@@ -58,8 +58,11 @@ def check(folder: Path, environment: dict[str, str]) -> tuple[float, str]:
     command = [sys.executable, "-P", "-m", "exactcheck.cli", "check", "data.csv", *case["files"]]
     command += [f"--{key}={case.get(key, 0)}" for key in ("prior", "likelihood", "warmup")]
     command += [f"--parameter={key}={name}" for key, name in case["parameters"].items()]
+    command += [f"--hyperparameter={k}={x}" for k, x in case.get("hyperparameters", {}).items()]
     options = {"cwd": folder, "env": os.environ | environment, "capture_output": True}
     seconds, done = timed(lambda: subprocess.run([*command, "--json"], check=False, **options))
+    if b"note: compiling" in done.stderr:
+        return check(folder, environment)
     return seconds, "{accuracy}, {verdict}".format(**json.loads(done.stdout))
 
 
@@ -67,9 +70,7 @@ def main(scratch: Path, *given: str) -> None:
     install_release(RELEASE, release := str(scratch / "release"))
     heading("fit", "seconds at release", "now", "ratio", "answers at release", "now")
     for folder in [*map(Path, given), *(write_fit(scratch / name) for name in FITS)]:
-        # The quicker round is the warm one.
-        rounds = [[check(folder, x) for x in ({"PYTHONPATH": release}, {})] for _ in range(ROUNDS)]
-        (old, said), (new, says) = map(min, zip(*rounds, strict=True))
+        (old, said), (new, says) = (check(folder, x) for x in ({"PYTHONPATH": release}, {}))
         row(folder.name, f"{old:.1f}", f"{new:.1f}", f"{old / new:.1f}", said, says)
 
 

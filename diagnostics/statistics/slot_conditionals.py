@@ -106,8 +106,8 @@ class GivenSlots(Kind):
                 (sizes == 0)[:, None] | np.eye(self._count, self._count + 1, dtype=bool)
             )
             up_to, here = (x[:, slots, slots] for x in (weights.cumsum(axis=2), weights))
-            ranks = (up_to - here * rng.random(here.shape)) / weights.sum(axis=2).clip(1e-300)
-            parts.append(np.where(sizes[:, :-1] == 1, ranks, np.nan))
+            totals = np.where(sizes[:, :-1] == 1, weights.sum(axis=2).clip(1e-300), np.nan)
+            parts.append((up_to - here * rng.random(here.shape)) / totals)
         return np.concatenate(parts)
 
 

@@ -31,6 +31,8 @@ from .state import State, Target, make_state, make_target, private_target, retar
 MOST_WITH_NODES = 3
 _SECONDS_PER_COLUMN = 1.2e-7
 """More for a marginal, as nothing in it can be tabulated."""
+_EFFORT_ALONE = 2.5
+"""The quadrature for one item is longer than for a cluster, as its integrand is wide."""
 _DRAWS_FOR_TYPICAL = 9
 _MARGINALS_PER_HYPERPARAMETER, _MARGINALS_PER_LANDMARK = 15, 500
 
@@ -85,7 +87,8 @@ class Hierarchical(Clusterwise):
 
     def sweep_seconds(self, clusters: float, *, rough: bool = False) -> float:
         """New hyperparameters change every item's marginal, and take dozens for each cluster."""
-        marginals = self.n + _MARGINALS_PER_HYPERPARAMETER * len(self.hyperparameters) * clusters
+        marginals = self.n * (_EFFORT_ALONE if self.has_rough_marginal else 1.0)
+        marginals += _MARGINALS_PER_HYPERPARAMETER * len(self.hyperparameters) * clusters
         marginals += _MARGINALS_PER_LANDMARK * len(self.walk.landmarks) * clusters
         of_hyperparameters = 1e-9 * marginals * sum(block.gain_cost(False) for block in self.blocks)
         return super().sweep_seconds(clusters, rough=rough) + of_hyperparameters

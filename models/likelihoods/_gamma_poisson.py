@@ -38,10 +38,10 @@ class GammaPoisson(Likelihood):
         settings, places = self._as_constants(d, "alpha", "beta")
         rows, factorials = interleave(~np.isnan(values), counts), -gammaln(counts + 1).sum(axis=1)
         if places:
-            return Block(_RANDOM, 2 * d, rows, settings, factorials, places)
+            return Block(_RANDOM, 2 * d, rows, settings, factorials, places, cost=45.0 * d)
         alpha, beta = settings.T
         constants = np.column_stack([alpha, beta, alpha * np.log(beta) - gammaln(alpha)])
-        return Block(_ROUTINES, 2 * d, rows, constants, factorials)
+        return Block(_ROUTINES, 2 * d, rows, constants, factorials, cost=20.0 * d)
 
     def draw_cluster(self, size: int, columns: int, rng: np.random.Generator) -> Array:
         alpha, beta = self._per_column(columns, "alpha", "beta")

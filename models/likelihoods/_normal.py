@@ -55,7 +55,9 @@ class Normal(Likelihood):
         settings, places = self._as_constants(d, key, "mu", "sigma0")
         if places:
             constants = np.append(settings, _moments.SPREADS[key])
-            return Block(_RANDOM, d, _moments.moments(values), constants, places=places)
+            return Block(
+                _RANDOM, d, _moments.moments(values), constants, places=places, cost=40.0 * d
+            )
         sigma, mu, sigma0 = self._fixed(d)
         m, ratio = np.arange(n + 1)[:, None], (sigma0 / sigma) ** 2
         terms = -(m * np.log(2 * np.pi * sigma**2) + np.log1p(m * ratio)) / 2

@@ -64,7 +64,9 @@ class NormalGamma(Likelihood):
         n, d = values.shape
         settings, places = self._as_constants(d, "alpha", "beta", "mu", "tau")
         if places:
-            return Block(_RANDOM, d, _moments.moments(values), settings, places=places)
+            return Block(
+                _RANDOM, d, _moments.moments(values), settings, places=places, cost=50.0 * d
+            )
         alpha, beta, mu, tau = settings.T
         m = np.arange(n + 1)[:, None]
         terms = (

@@ -94,9 +94,8 @@ class NormalInverseWishart(Likelihood):
         d, first = len(psi), [typical(self.kappa), typical(self.nu)]
         constants = np.hstack([first, psi.ravel(), 0.0, np.linalg.slogdet(psi / psi[0, 0])[1]])
         at = {"kappa": [0], "nu": [1], "psi": 2 + (d + 1) * np.arange(d), "mu": [2 + d * d]}
-        return Block(
-            _RANDOM, d, rows, constants, places={key: np.array(at[key]) for key in self._laws()}
-        )
+        places = {key: np.array(at[key]) for key in self._laws()}
+        return Block(_RANDOM, d, rows, constants, places=places, cost=60.0 + 15.0 * d * d)
 
     def draw_cluster(self, size: int, columns: int, rng: np.random.Generator) -> Array:
         from scipy.stats import invwishart  # A second to import, and only simulation needs it.

@@ -63,7 +63,8 @@ class Regression(Likelihood):
         coefficients, later = self._as_constants(d, "mu", "tau")
         places |= {key: 2 + at for key, at in later.items()}
         rows = _scatter.rows(np.roll(values, -1, axis=1), self.name)
-        return Block(_ROUTINES, d, rows, np.append(noise, coefficients), places=places)
+        constants, cost = np.append(noise, coefficients), 60.0 + 15.0 * d * d
+        return Block(_ROUTINES, d, rows, constants, places=places, cost=cost)
 
     def draw_cluster(self, size: int, columns: int, rng: np.random.Generator) -> Array:
         """The covariates are standard normal."""

@@ -13,6 +13,7 @@ from synthetic import (
     MODEL,
     PARTITIONS,
     POSTERIOR,
+    PROBABILITIES,
     estimates,
     of_independent,
     reference,
@@ -21,10 +22,14 @@ from synthetic import (
 
 from exactcheck.core.labels import canonical
 from exactcheck.diagnostics import load_reference, reference_run, save_reference
-from exactcheck.diagnostics.reference import _chains, running
+from exactcheck.diagnostics.reference import _chains, challenge, running
 from exactcheck.diagnostics.reference.challenge import Dispute, _most_disputed
 from exactcheck.diagnostics.reference.result import Record, Reference, standard_of_run
-from exactcheck.diagnostics.statistics.all_pairs import cooccurrence, furthest_pairs
+from exactcheck.diagnostics.statistics.all_pairs import (
+    cooccurrence,
+    furthest_pairs,
+    representatives,
+)
 from exactcheck.diagnostics.statistics.errors import Errors
 from exactcheck.diagnostics.statistics.pairs import Pairs
 from exactcheck.diagnostics.statistics.run_error import run_error
@@ -254,3 +259,62 @@ def test_half_of_what_every_chain_shows_is_established():
 def test_all_pairs_are_counted_over_chains_whose_labels_differ_in_width():
     narrow, wide = np.zeros((3, 300), np.uint8), np.arange(300, dtype=np.int16)[None]
     assert (cooccurrence([narrow, wide])(299, 300)[0, :299] == 0.75).all()
+
+
+def test_items_that_never_part_have_one_representative():
+    first, second = np.tile([0, 0, 1, 1, 0, 1], (2, 5, 1))
+    assert representatives([first, second]).tolist() == [0, 1, 2]
+    second[3, 5] = 0
+    assert representatives([first, second]).tolist() == [0, 1, 2, 5]
+
+
+def test_the_clearest_events_are_disputed(monkeypatch):
+    monkeypatch.setattr(challenge, "_EVENTS", 1)
+    standard = reference(40_000)
+    assert Dispute.of(Errors(standard, of_independent(tilted("pair", 0.3), 99)), 1).events == [7]
+    standard.standard_error[7] = 0.1
+    assert Dispute.of(Errors(standard, of_independent(tilted("pair", 0.3), 99)), 1).events != [7]
+
+
+@pytest.mark.parametrize("wrong", ["trace", "reference"])
+def test_challenging_chains_leave_a_wrong_trace_and_stay_with_a_right_one(wrong):
+    """They stay by chance at a rate under 0.001."""
+    of_trace, of_reference = (PROBABILITIES, tilted("pair", 0.3))[:: -1 if wrong == "trace" else 1]
+    record = Record("gibbs", EXACT.statistics, of_independent(of_reference, 40_000), PARTITIONS[:4])
+    found = Reference(MODEL, 99, record)
+    errors = Errors(standard_of_run(found), of_independent(of_trace, 1000))
+    outcome = challenge.challenge(found, errors, [PARTITIONS.astype(np.int16)], 0)
+    assert outcome.stayed == (wrong == "reference")
+    assert outcome.least_errors[1] == pytest.approx(0.13 * (wrong == "trace"), abs=0.02)
+
+
+def test_a_quick_reference_is_lean_after_its_first_round(monkeypatch):
+    grow, rounds = _chains.Chains.grow_to, []
+
+    def noted(chains, *arguments, lean):
+        rounds.append(lean)
+        grow(chains, *arguments, lean=lean)
+
+    monkeypatch.setattr(_chains.Chains, "grow_to", noted)
+    for quick, large, expected in [(12, 500, [0, 1]), (1, 500, [0, 0]), (1, 0.5, [1, 1])]:
+        monkeypatch.setattr(running, "_QUICK", quick)
+        monkeypatch.setattr(running, "_LARGE_CLUSTER", large)
+        rounds.clear()
+        running.run_until(lambda _: 3.0 - len(rounds), MODEL, running.RunOptions())
+        assert rounds == expected
+
+
+def test_a_function_is_timed_to_within_a_factor(monkeypatch):
+    sweeps = []
+
+    def chain(labels, count, rng):
+        sweeps.append(count)
+        return Steps(labels[None], 0, 0)
+
+    monkeypatch.setattr(running.time, "perf_counter", lambda: 0.01 * sum(sweeps))
+    monkeypatch.setattr(running, "with_jumps", lambda *_: SimpleNamespace(bind=lambda _: chain))
+    model = SimpleNamespace(kind=SimpleNamespace(function=True, proxy=MODEL.kind))
+    moves = SimpleNamespace(model=model, sampler=str)
+    found = running._sweep_seconds(running._Start(moves, None, None, PARTITIONS[:1], 0))
+    assert found == pytest.approx(0.01, rel=0.19)
+    assert sweeps == [4, 8, 16, 32]

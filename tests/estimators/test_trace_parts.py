@@ -388,3 +388,43 @@ def test_a_saved_run_expands_its_globs_and_checks_its_seconds(tmp_path):
     assert SavedRun("x", [], 0.5).setup_seconds == 0
     with pytest.raises(InputError, match="more than any set-up"):
         SavedRun("x", [], 1.0, setup_seconds=1.0)
+
+
+def test_labels_that_we_draw_add_next_to_no_error():
+    """One draw of the parameters, 200 times. The limits are 4 of our standard errors."""
+    model = Model(MODEL.table, "finite:components=2", "normal")
+    y, weights, means = MODEL.table["x1"], np.array([0.4, 0.6]), np.array([-0.5, 0.5])
+    p = weights * np.exp(-((y[:, None] - means) ** 2) / 2)
+    p /= p.sum(axis=1, keepdims=True)
+    given = {"weights": np.tile(weights, (201, 1)), "mean": np.tile(means, (201, 1))}
+    draws = read(None, model, parameters=given)
+    assert (len(draws.redrawn), len(draws.every_copy)) == (99, 100)
+    found = measured(draws.chains, redrawn=draws.redrawn).errors(EXACT)
+    assert found.draws == 200
+    expected = (p @ p.T)[np.tril_indices(5, -1)]
+    assert_allclose(found.mean[EXACT.statistics.pairs], expected, atol=4 * 0.5 / 20_000**0.5)
+    one_copy = measured(draws.chains).errors(EXACT).mean[EXACT.statistics.pairs]
+    assert np.abs(one_copy - expected).max() > 4 * 0.5 / 20_000**0.5
+    assert_allclose(found.standard_error[5:15], 0.5 / 200**0.5, rtol=0.1)
+
+
+def test_only_a_trace_that_hides_parameters_assumes_that_they_mix():
+    chains = chains_of(1, 300)
+    assert evidence_of(chains).assumes_mixing
+    assert not evidence_of(chains, ours=True).assumes_mixing
+    assert not evidence_of(chains, variables={"mean": "mu", "weights": "w"}).assumes_mixing
+
+
+@pytest.mark.parametrize(
+    ("written", "gain", "used"),
+    [([0, 1, 0], 0.0, True), ([0, 1, 0], 0.1, False), ([1, 0, 1], 9, True), ([1, 0, 1], 11, False)],
+)
+def test_labels_that_may_have_been_renumbered_must_be_hard_to_improve(written, gain, used):
+    kind = SimpleNamespace(
+        components=2,
+        proxy=None,
+        log_weights=lambda z: np.zeros(len(z)),
+        namings_in=lambda z: z,
+        improve=lambda z: np.full(len(z), gain),
+    )
+    assert len(list(namings(kind, [np.array([[0, 1, 0]])], np.array([[written]]), None))) == used

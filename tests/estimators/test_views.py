@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from uncollapsed import Mixture, gibbs, shown
 
+from exactcheck.core.labels import canonical
+from exactcheck.diagnostics.trace.answers import _parameter_faults
 from exactcheck.diagnostics.trace.budget import Budget
 from exactcheck.diagnostics.trace.draws import read_draws
 from exactcheck.diagnostics.trace.evidence import Arrangement, Rates
@@ -92,3 +94,45 @@ def test_a_slip_beyond_the_sensitivity_shows(what):
     assert ranges["gamma"].low < 1 < ranges["gamma"].high < 5
     stated = Model(Y, f"finite:components=3,gamma={ranges['gamma'].high ** 3}", "normal:sigma0=3")
     assert not views_of(FINITE, run, what, stated).best.fits
+
+
+def test_renumbered_labels_are_not_read_as_sticks():
+    run = run_of(STICKS)
+    assert not views_of(STICKS, run | {"z": canonical(run["z"]) + 1}, "labels").may_be_stuck
+
+
+def test_a_wrong_sampler_has_no_excuse_in_its_ordering():
+    views = views_of(FINITE, run_of(FINITE, order="column", tempering=0.5))
+    assert not views.best.fits
+    assert not views.may_be_stuck
+    assert views.stuck is None
+
+
+def test_a_parameter_on_another_scale_is_named():
+    mixture = Mixture("free sds", 2)
+    run = run_of(mixture)
+    assert _parameter_faults(views_of(mixture, run).best) == ()
+    faults = _parameter_faults(views_of(mixture, run | {"sd": run["sd"] ** -2}, "no labels").best)
+    assert (faults[0].variable, faults[0].fits_as.key) == ("sd", "precision")
+
+
+@pytest.mark.parametrize(
+    ("mixture", "name"),
+    [(Mixture("common sd", 3), "precision"), (Mixture("normal", 20, None, sticks=True), "theta")],
+)
+def test_a_hyperparameter_is_held_against_its_conditional_or_drawn(mixture, name):
+    run = run_of(mixture)
+    for what in ("all", "some"):
+        views = views_of(mixture, run, what)
+        assert isinstance(views.best, SlotView)
+        assert views.best.fits
+    wrong = views_of(mixture, run | {name: 1.5 * run[name]}).best
+    assert wrong.faults
+    assert [(found.name, abs(found.z) > 4) for found in wrong.hyperparameters] == [(name, True)]
+
+
+def test_means_that_crawl_set_the_pace_of_everything():
+    run = run_of(FINITE)
+    assert views_of(FINITE, run).best.least_time < 5
+    run["mean"] = run["mean"][:, ::50].repeat(50, axis=1)
+    assert views_of(FINITE, run).best.least_time > 25

@@ -29,6 +29,7 @@ from exactcheck.samplers import (
     repeat_runs,
     run_chains,
 )
+from exactcheck.samplers.kernel import Alternating
 from exactcheck.samplers.registry import make_sampler
 from exactcheck.samplers.search import LocalMoves
 
@@ -312,3 +313,14 @@ def test_neighbours_are_found_without_keeping_every_pair(monkeypatch):
 def test_only_many_small_clusters_pay_for_neighbours(clusters, nearby):
     moves = LocalMoves.best(simulate(4000, "dp", "normal").model)
     assert ("nearby" in str(moves.sampler(np.arange(4000) % clusters))) == nearby
+
+
+@pytest.mark.parametrize("prior", ["dp:theta=1.7", "pitman-yor:theta=1,discount~beta(2,4)"])
+def test_alternating_kernels_take_their_turns_and_are_invariant(prior):
+    model, kernel = with_prior(prior), Alternating((Sams(3, gibbs=0) + Jump(), Gibbs()))
+    assert_invariant(kernel, model, **OPTIONS)
+    rng, still = np.random.default_rng(0), Resplit(gibbs=0)  # It never changes k.
+    steps = Alternating((Gibbs(), still)).bind(model)(np.arange(model.n), 400, rng)
+    changes = np.flatnonzero(np.diff(steps.labels.max(axis=1))) + 1
+    assert set(changes % 4) == {0}
+    assert steps.proposed == 300
