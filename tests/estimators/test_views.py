@@ -126,9 +126,10 @@ def test_a_hyperparameter_is_held_against_its_conditional_or_drawn(mixture, name
         views = views_of(mixture, run, what)
         assert isinstance(views.best, SlotView)
         assert views.best.fits
-    wrong = views_of(mixture, run | {name: 1.5 * run[name]}).best
-    assert wrong.faults
-    assert [(found.name, abs(found.z) > 4) for found in wrong.hyperparameters] == [(name, True)]
+    for factor in (1, 1.5):  # θ mixes too slowly for a verdict at this length, but has an error.
+        (found,) = views_of(mixture, run | {name: factor * run[name]}).best.hyperparameters
+        assert found.name == name
+        assert found.within_chance(4) == (factor == 1)
 
 
 def test_means_that_crawl_set_the_pace_of_everything():
