@@ -135,13 +135,6 @@ def compare(
 @_command
 def check(
     data: Data,
-    traces: Annotated[
-        list[str],
-        Argument(
-            metavar="TRACE...",
-            help="Labels as text, CODA, NumPy, netCDF, HDF5, R, MATLAB, JSON or Parquet files.",
-        ),
-    ],
     modelling: ModelOptions,
     reading: DataOptions,
     oracle: OracleOptions,
@@ -149,6 +142,14 @@ def check(
     levels: VerdictOptions,
     outputs: OutputOptions,
     finding: TraceOptions,
+    traces: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="[TRACE...]",
+            help="Draws as text, CODA, NumPy, netCDF, HDF5, R, MATLAB, JSON or Parquet files. An "
+            "ArviZ file that holds its data needs only to be named once.",
+        ),
+    ] = None,
     warmup: Annotated[int, Option(help="Leading draws to drop from each chain.")] = 0,
     method: Annotated[
         str,
@@ -178,7 +179,7 @@ def check(
     ] = "sampler",
     seed: Seed = 0,
 ) -> None:
-    """Say whether your run can be used, and whether its sampler is right."""
+    """Say whether your run can be used, and whether its model and its sampler are right."""
 
 
 @_command

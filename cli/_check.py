@@ -15,11 +15,16 @@ from ..diagnostics import (
     load_reference,
 )
 from ..diagnostics.display import summaries
+from ..diagnostics.display.results import all_answers, worded_in
+from ..diagnostics.display.sentences.commands import Commands, role_words
+from ..diagnostics.display.sentences.model import no_density, tersely
+from ..diagnostics.from_fit import ModelOfFit, model_of_fit
 from ..diagnostics.rulings import require_levels
 from ..diagnostics.trace.method import oracle_plan, require_method, unless_oracle_declines
 from ..diagnostics.trace.reading import Beside, arranged_parameters
 from ..diagnostics.trace.weights import Weights
-from ..formats.traces import read_short_chains
+from ..formats.data import data_in_fit
+from ..formats.traces import NotLabelsError, read_fit, read_short_chains
 from ..models import Model
 from ..oracle import ExactPosterior, Plan
 from . import _terminal as terminal
@@ -31,17 +36,18 @@ from ._options import (
     ReferenceOptions,
     TraceOptions,
     VerdictOptions,
+    as_words,
     by_key,
 )
 from ._oracle import cluster, solve_for_checks
 from ._reference import FULL_PRECISION, reference_output, save
 from ._results import deliver, require_safe
-from ._study import read_study
+from ._study import commands_for, read_study
 
 
 def run(
     data: str,
-    traces: list[str],
+    traces: list[str] | None,
     modelling: ModelOptions,
     reading: DataOptions,
     oracle: OracleOptions,
@@ -57,6 +63,8 @@ def run(
     judge: str,
     seed: int,
 ) -> str:
+    commands = commands_for(data, traces or [], modelling, reading)
+    traces = traces or [_with_its_data(data)]
     inputs = [data, *traces, starts, oracle.posterior, referring.reference]
     require_safe(modelling, outputs, reference_output(referring, oracle), inputs=inputs)
     if referring.asked and (starts or method == "exact"):
@@ -73,17 +81,20 @@ def run(
         raise InputError(
             "short chains test a sampler alone: drop --judge, weights and --independent"
         )
+    rest = ["--warmup", str(warmup)] * bool(warmup) + as_words(finding) + as_words(levels)
+    commands = replace(commands, roles=role_words(parameters, columns), rest=rest)
     study = read_study(data, modelling, reading, seed)
-    beside = Beside.of(study.model, columns, parameters, weights)
+    beside = Beside.of(study.model, columns, parameters, weights, finding.log_density)
+    unstated = study.inferred and not (commands.model or commands.roles or starts)
+    if unstated and (found := _of_fit(traces, study.model, beside, commands, finding, warmup)):
+        model, parameters, columns = found
+        commands = commands.stating(tersely(model.statement, model.table), parameters, columns)
+        study = replace(study, model=model, inferred=False, notes=_how_read(model, commands))
+        beside = Beside.of(model, columns, parameters, weights, finding.log_density)
     planned = _plan(
         study.model, "local" if referring.asked and method == "auto" else method, oracle, starts
     )
-    choices: dict[str, Any] = {
-        "variable": False if finding.no_labels else finding.variable,
-        "layout": finding.layout,
-        "header": finding.trace_header,
-        "match": finding.match,
-    }
+    choices = _choices(finding)
 
     result: Check
     if starts:
@@ -128,15 +139,68 @@ def run(
                 weights=False if finding.no_weights else finding.weights,
                 log_weights=finding.log_weights,
                 independent=finding.independent,
+                log_density=finding.log_density,
                 **asdict(levels),
             )
         save(result.reference, referring)
+        result = worded_in(commands, result)
 
-    deliver(replace(study, notes=trace.notes), result, modelling, outputs)
+    deliver(replace(study, notes=study.notes + trace.notes), result, modelling, outputs)
     if not outputs.json:
-        stated = modelling.prior or modelling.model or data.startswith("problem:")
-        _show(result, study.inferred, bool(stated))
+        assumed = not ({"--prior", "--model"} & set(commands.model) or data.startswith("problem:"))
+        _show(result, study.inferred, not assumed)
     return result.accuracy if isinstance(result, TraceCheck) and judge == "run" else result.verdict
+
+
+def _with_its_data(path: str) -> str:
+    if path == "-" or path.startswith("problem:") or not data_in_fit(path):
+        raise InputError(
+            f"{path} is not an ArviZ file that holds its data: name the data and then the draws, "
+            "as in exactcheck check DATA TRACE"
+        )
+    return path
+
+
+def _choices(finding: TraceOptions) -> dict[str, Any]:
+    return {
+        "variable": False if finding.no_labels else finding.variable,
+        "layout": finding.layout,
+        "header": finding.trace_header,
+        "match": finding.match,
+    }
+
+
+def _of_fit(
+    traces: list[str],
+    inferred: Model,
+    beside: Beside,
+    commands: Commands,
+    finding: TraceOptions,
+    warmup: int,
+) -> ModelOfFit | None:
+    """None for a trace of labels beside its data, whose model is inferred from those."""
+    if "-" in traces:  # It can be read only once.
+        return None
+    if commands.traces and not finding.no_labels:
+        try:
+            beside._replace(density=False).read(traces, inferred, **_choices(finding))
+            return None
+        except NotLabelsError as error:
+            if not read_fit(traces, finding.log_density):
+                why = f". With no labels, {no_density()}" * bool(error.variables)
+                raise InputError(f"{error}{why}") from None
+    options: dict[str, Any] = {"warmup": warmup, "log_density": finding.log_density}
+    found = model_of_fit(traces, inferred.table, commands, **options)
+    for note in found.model.table.notes[len(inferred.table.notes) :]:
+        terminal.notice(f"note: {note}")
+    return found
+
+
+def _how_read(model: Model, commands: Commands) -> tuple[str, ...]:
+    read = "the model was read from the fit's log density"
+    rescaled = any(term.center for term in model.terms)
+    how = ", and --save-model keeps it" if rescaled else f", and this states it: {commands.check()}"
+    return (read + how,)
 
 
 def _weights(options: TraceOptions) -> Weights:
@@ -173,6 +237,6 @@ def _show(result: Check, inferred: bool, prior_stated: bool) -> None:
     if result.verdict == "fail" and not prior_stated:
         terminal.say("The prior dp:theta=1 was assumed: give your sampler's own with --prior.", "")
     if isinstance(result, TraceCheck):
-        terminal.say_answers(result.answers())
+        terminal.say_answers(all_answers(result))
     else:
         terminal.say_verdict(result.verdict, result.reason, result.diagnosis())

@@ -33,8 +33,8 @@ from ._oracle import cluster, solve_for_checks
 from ._reference import FULL_PRECISION, reference_output, save
 from ._results import deliver, require_safe
 from ._samplers import make_samplers
-from ._saved import live_warmup, read, saved_runs
-from ._study import read_study
+from ._saved import in_words, live_warmup, read, saved_runs
+from ._study import commands_for, read_study
 from ._user_code import prints_to_stderr
 
 _MOST_ITEMS_IN_SECONDS, _MOST_HINTS = 24, 16
@@ -60,18 +60,18 @@ def run(
     all_rows: bool,
     seed: int,
 ) -> None:
-    others, warmup = saved_runs(saved), live_warmup(saved)
-    files = [path for other in others for path in other.trace]
+    named, warmup = saved_runs(saved), live_warmup(saved)
+    files = [path for other in named for path in other.trace]
     inputs = [data, *files, oracle.posterior, referring.reference]
     require_safe(modelling, outputs, reference_output(referring, oracle), inputs=inputs)
-    if others and reading.subsample is not None:
+    if named and reading.subsample is not None:
         raise InputError("a saved run has labels for every row: drop --subsample")
-    all_rows |= referring.asked or bool(others)
+    all_rows |= referring.asked or bool(named)
     require_levels(target_error=target_error, **asdict(levels))
     reach = _Reach(oracle)
     study = read_study(data, modelling, reading, seed, None if all_rows else reach.solves)
     require_room(study.model.n, draws=draws, chains=chains, warmup=warmup, repeats=repeats)
-    others = [read(other, study.model, saved) for other in others]
+    others = [read(other, study.model, saved) for other in named]
     for note in dict.fromkeys(
         f"{other.name}: {note}" for other in others for note in other.trace.notes
     ):
@@ -114,6 +114,8 @@ def run(
 
             scores = tuple(_with_second_chance(score, entry) for entry in samplers)
     of_others = rank(standard, others, seed=seed, **asdict(levels)).scores
+    commands = commands_for(data, [], modelling, reading)
+    of_others = tuple(in_words(score, named, commands) for score in of_others)
     ranking = ranking_of(standard, scores + of_others, target_error)
 
     deliver(study, ranking, modelling, outputs)

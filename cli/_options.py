@@ -50,9 +50,9 @@ class ModelOptions:
             "Model",
             "beta-bernoulli, beta-binomial, normal-gamma, normal, independent-normal-gamma, "
             "independent-normal, normal-inverse-wishart, independent-normal-inverse-wishart, "
-            "regression, gamma-poisson, dirichlet-categorical or dirichlet-multinomial, as "
-            "name:key=value,... Repeat it as SPEC@column,column for mixed data. Inferred from the "
-            "data if left out.",
+            "regression, independent-regression, gamma-poisson, dirichlet-categorical or "
+            "dirichlet-multinomial, as name:key=value,... Repeat it as SPEC@column,column for "
+            "mixed data. Inferred from the data if left out.",
             metavar="SPEC",
         ),
     ] = None
@@ -159,6 +159,10 @@ class TraceOptions:
     independent: Annotated[
         bool, _option("Traces", "The draws are independent, and not shuffled.", "--independent")
     ] = False
+    log_density: Annotated[
+        str | None,
+        _option("Traces", "Each draw's log density, if not lp or lp__.", metavar="VARIABLE"),
+    ] = None
 
 
 _saved = partial(_option, "Saved runs (without NAME=, an option is for all of them)")
@@ -194,6 +198,7 @@ class SavedRunOptions:
     layout: Annotated[list[str] | None, _saved("As in check.", metavar="NAME=AXES")] = None
     weights: Annotated[list[str] | None, _saved("As in check.", metavar="NAME=COLUMN")] = None
     log_weights: Annotated[list[str] | None, _saved("As in check.", metavar="NAME=COLUMN")] = None
+    log_density: Annotated[list[str] | None, _saved("As in check.", metavar="NAME=VARIABLE")] = None
     match: Annotated[str | None, _saved("As in check.", metavar="HOW")] = None
     trace_header: Annotated[
         bool | None, _saved("As in check.", "--trace-header/--no-trace-header")
@@ -225,6 +230,24 @@ def by_key(flag: str, options: list[str] | None) -> dict[str, str]:
     if len(columns) < len(parts):
         raise InputError(f"{flag} names one key twice")
     return columns
+
+
+def as_words(options: Any, *leaving_out: str) -> list[str]:
+    """The flags that would give a group of options again."""
+    words = []
+    for field in dataclasses.fields(options):
+        flag, value = field.name.replace("_", "-"), getattr(options, field.name)
+        if value == field.default or field.name in leaving_out:
+            continue
+        if isinstance(value, bool):
+            words.append(f"--{'' if value else 'no-'}{flag}")
+        else:
+            words += [
+                x
+                for each in (value if isinstance(value, list) else [value])
+                for x in (f"--{flag}", str(each))
+            ]
+    return words
 
 
 def with_groups(command: Callable[..., None], run: Callable[..., None]) -> Callable[..., None]:

@@ -6,7 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError, listing
-from ..diagnostics import SavedRun
+from ..diagnostics import SavedRun, Score
+from ..diagnostics.display.results import worded_in
+from ..diagnostics.display.sentences.commands import Commands, role_words
 from ..diagnostics.trace.reading import Beside
 from ..diagnostics.trace.saved import files_matching
 from ..diagnostics.trace.weights import Weights
@@ -60,6 +62,7 @@ def saved_runs(options: SavedRunOptions) -> list[SavedRun]:
             weights=last("weights", name) or (False if options.no_weights else None),
             log_weights=last("log_weights", name),
             independent=options.independent,
+            log_density=last("log_density", name),
         )
         runs.append(run)
     return runs
@@ -69,12 +72,30 @@ def read(run: SavedRun, model: Model, options: SavedRunOptions) -> SavedRun:
     """Before any long work, so that a bad file is refused at once."""
     try:
         weights = Weights.of(run.weights, run.log_weights)
-        beside = Beside.of(model, run.hyperparameters, run.parameters, weights)
+        beside = Beside.of(model, run.hyperparameters, run.parameters, weights, run.log_density)
         choices = {"layout": run.layout, "header": options.trace_header, "match": options.match}
         trace = beside.read(run.trace, model, run.variable, **choices)
     except InputError as error:
         raise InputError(f"{run.name}: {error}") from None
     return replace(run, trace=trace)
+
+
+def in_words(score: Score, files: Sequence[SavedRun], commands: Commands) -> Score:
+    """With advice that ends in a `check` of each run's own files."""
+
+    def of_run(run: SavedRun) -> Commands:
+        given = {"warmup": run.warmup, "variable": run.variable, "layout": run.layout}
+        given |= {
+            "weights": run.weights,
+            "log-weights": run.log_weights,
+            "log-density": run.log_density,
+        }
+        rest = [word for key, x in given.items() if x for word in (f"--{key}", str(x))]
+        roles = role_words(run.parameters or {}, run.hyperparameters or {})
+        return replace(commands, traces=run.trace, roles=roles, rest=rest)
+
+    runs = (run for run in files if run.name == score.name)
+    return replace(score, checks=list(map(worded_in, map(of_run, runs), score.checks)))
 
 
 def _name_and_files(option: str) -> tuple[str, list[str]]:

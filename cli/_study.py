@@ -10,6 +10,7 @@ from typing import Any
 
 from ..core.errors import InputError, require_count
 from ..diagnostics import problem
+from ..diagnostics.display.sentences.commands import Commands
 from ..formats.data import as_table
 from ..formats.table import row_numbers
 from ..models import Model, Prior, Table, read_table
@@ -17,7 +18,7 @@ from ..models.stored.model_file import read_model_file
 from ..models.terms import Term, as_terms, infer_terms, split_names
 from ..oracle.planning import MOST_ITEMS
 from . import _terminal as terminal
-from ._options import DataOptions, ModelOptions
+from ._options import DataOptions, ModelOptions, as_words
 from ._user_code import UserFunction, prints_to_stderr
 
 _SUBSAMPLE, _SUBSAMPLE_OF_DENSITY = 20, 10
@@ -67,6 +68,13 @@ def command_line() -> str:
     return shlex.join(["exactcheck", *sys.argv[1:]])
 
 
+def commands_for(
+    data: str, traces: list[str], modelling: ModelOptions, reading: DataOptions
+) -> Commands:
+    model = as_words(modelling, "save_model")
+    return Commands(data=[data], traces=traces, reading=as_words(reading), model=model)
+
+
 def chosen_model(options: ModelOptions) -> tuple[Prior | str | None, list[Term] | None]:
     """The prior and the likelihoods, where the user gave them."""
     if options.model is None:
@@ -113,14 +121,14 @@ def read_study(
     """Data that are not `within_reach` are subsampled unasked."""
     require_count("--seed", seed, 0)
     prior, terms = chosen_model(modelling)
-    columns = [name for text in reading.columns or () for name in split_names(text)] or None
+    columns = _columns(reading)
     if data.startswith("problem:") and not Path(data).exists():
         built_in = problem(data.removeprefix("problem:"))
         table, prior = as_table(built_in.model.table, columns), prior or built_in.prior
         within_reach = None
         terms = terms or (as_terms(built_in.likelihood) if built_in.likelihood else None)
     else:
-        table = _read(data, columns, reading)
+        table = read_data(data, reading)
     function = UserFunction(str(modelling.model)) if names_function(modelling) else None
     inferred = terms is None and function is None
     if inferred:  # Kinds and scales come from all rows, so they do not depend on the subsample.
@@ -138,7 +146,7 @@ def read_study(
         while not within_reach(model) and model.n > 1:
             most = _SUBSAMPLE if model.kind.blocks else _SUBSAMPLE_OF_DENSITY
             model = on(min(most, model.n - 1))
-    for note in table.notes:
+    for note in dict.fromkeys((*table.notes, *model.table.notes)):
         terminal.notice(f"note: {note}")
     return Study(
         model=model,
@@ -149,10 +157,14 @@ def read_study(
     )
 
 
-def _read(path: str, columns: list[str] | None, reading: DataOptions) -> Table:
+def _columns(reading: DataOptions) -> list[str] | None:
+    return [name for text in reading.columns or () for name in split_names(text)] or None
+
+
+def read_data(path: str, reading: DataOptions) -> Table:
     return read_table(
         path,
-        columns,
+        _columns(reading),
         header=reading.header,
         delimiter=reading.delimiter,
         decimal=reading.decimal,

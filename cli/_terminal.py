@@ -23,6 +23,7 @@ from ..core.progress import LOG, Progress, duration, is_long
 _MOST_ROOMY_COLUMNS = 8
 _VERDICT_STYLES = {"pass": "bold blue", "fail": "bold red", "inconclusive": "bold yellow"}
 _VERDICT_STYLES |= {"accurate": "bold blue", "inaccurate": "bold red", "unknown": "bold yellow"}
+_VERDICT_STYLES |= {"same": "bold blue", "different": "bold red"}
 _HEADING_WIDTH, _WIDEST_ANSWER = 13, 100
 
 
@@ -67,12 +68,21 @@ def say_answers(answers: Iterable[tuple[str, str, Sequence[str]]]) -> None:
     for heading, word, sentences in answers:
         lead = f"{word.upper()}. " if word else ""
         for sentence in [lead + sentences[0], *sentences[1:]]:
-            for line in textwrap.wrap(printable(sentence), max(width, 20), break_on_hyphens=False):
+            words, command = _apart(printable(sentence))
+            for line in textwrap.wrap(words, max(width, 20), break_on_hyphens=False):
                 text = Text(f"{heading:{_HEADING_WIDTH}}{line}")
                 if heading and word:
                     text.stylize(_VERDICT_STYLES[word], _HEADING_WIDTH, _HEADING_WIDTH + len(word))
                 _print(text)
                 heading = ""
+            if command:  # On one line, so that it can be copied.
+                emit(f"{'':{_HEADING_WIDTH}}{command}\n")
+
+
+def _apart(sentence: str) -> tuple[str, str]:
+    """Its words, and any command that it ends in."""
+    words, mark, command = sentence.partition(": exactcheck ")
+    return (f"{words}:", f"exactcheck {command}") if mark else (words, "")
 
 
 def table(rows: Sequence[dict[str, str]]) -> None:
@@ -129,7 +139,8 @@ def progress(task: str, *, estimate: bool = True) -> Iterator[Progress]:
 
 class _Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        notice(f"note: {record.getMessage()}")
+        kind = "warning" if record.levelno >= logging.WARNING else "note"
+        notice(f"{kind}: {record.getMessage()}")
 
 
 def pass_on_notices() -> None:

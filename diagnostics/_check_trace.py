@@ -12,7 +12,7 @@ from ..models import Model
 from ..oracle import ExactPosterior
 from ..oracle.posterior import model_of
 from .diagnosis.caps import cap_at
-from .diagnosis.search import Diagnosis, explain
+from .diagnosis.search import Diagnosis, explain, explain_state
 from .display import sentences
 from .display.results import TraceCheck, warned
 from .display.wording import trace_result
@@ -52,6 +52,7 @@ def check_trace(
     log_weights: Any = None,
     independent: bool = False,
     parameters: Mapping[str, Any] | None = None,
+    log_density: Any = None,
 ) -> TraceCheck:
     """Judge MCMC output, at any number of items: can the run be used, and is the sampler right?
 
@@ -70,6 +71,10 @@ def check_trace(
     and then by column. If the trace has no labels, or is None, or `variable=False`, the labels are
     drawn from those. With `diagnose`, a failure is searched for its cause.
 
+    If the trace has each draw's log density, `model_match` says whether the stated model is the one
+    that was run. `log_density` gives its name if that is not a usual one, or its values; False
+    leaves it unused.
+
     A model that calls a user's function is timed first, and the result's `left_out` says what did
     not fit in about a minute.
     """
@@ -79,10 +84,14 @@ def check_trace(
     require_method(method)
     model = target.model if isinstance(target, Reference) else model_of(target)
 
-    beside = Beside.of(model, hyperparameters, parameters, Weights.of(weights, log_weights))
+    beside = Beside.of(
+        model, hyperparameters, parameters, Weights.of(weights, log_weights), log_density
+    )
     draws = read_draws(
         trace, model, beside, warmup, independent, seed, variable=variable, layout=layout
     )
+    if draws.match.word == "different":
+        notice(sentences.model.at_once(model, draws.match))
 
     options = RunOptions(seed=seed, sweeps=reference_sweeps, executor=executor, progress=progress)
     levels = {"tolerance": tolerance, "rate": false_alarm_rate}
@@ -110,7 +119,8 @@ def _judge(
         draws, statistics, posterior, seed=options.seed, budget=budget, **levels
     )
     if known is None and budget.reference:
-        if (early := rule(measurements.by_itself)).verdict == "fail":
+        early = rule(measurements.by_itself)
+        if early.verdict == "fail" and draws.match.word != "different":
             notice(sentences.trace.early_failure(measurements.by_itself, early))
         known = reference_for(measurements, options, reference_mcse)
     standard = standard_for(known, draws) if known else measurements.without_standard()
@@ -128,16 +138,27 @@ def _judge(
 
 
 def _diagnosis(measurements: Measurements, answers: Answers) -> Diagnosis:
-    """A slip is sought in the partitions, and so only if they are off."""
-    model, applied = measurements.statistics.model, answers.ruling.rule
+    """A slip is sought in the parameters if there are any, and then in the user's own labels."""
+    model, draws, views = measurements.statistics.model, measurements.draws, measurements.views
+    if answers.match.word == "different" or answers.ruling.rule not in (
+        labels_are_off,
+        state_is_off,
+    ):
+        return Diagnosis()
     if answers.cut and answers.cut.only_fault:
         return Diagnosis((cap_at(answers.cut.sticks, model.n),))
-    if applied is labels_are_off or (applied is state_is_off and measurements.views.labels_are_off):
-        tell = partial(notice, sentences.run.before_search(answers))
-        try:
-            return explain(model, last_of(settled(measurements.draws.chains)), if_long=tell)
-        except KeyboardInterrupt:  # The answers are known, and only the cause is lost.
-            return Diagnosis(notes=("stopped",))
+    if any(fault.fits_as for fault in answers.parameter_faults):
+        return Diagnosis()
+    tell, found = partial(notice, sentences.run.before_search(answers)), Diagnosis()
+    try:
+        if view := views.with_parameters:
+            found = explain_state(model, view.ranked(), view.count, if_long=tell)
+            if found.explains or draws.labels_drawn:
+                return found
+        if answers.ruling.rule is labels_are_off or views.labels_are_off:
+            return explain(model, last_of(settled(draws.chains)), if_long=tell)
+    except KeyboardInterrupt:  # The answers are known, and only the cause is lost.
+        return Diagnosis(notes=("stopped",))
     return Diagnosis()
 
 

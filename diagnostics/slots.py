@@ -21,7 +21,7 @@ from ..models.priors.finite import has_equal_weights
 from .statistics.parameters import Slots
 
 _WITH_AXES = re.compile(r"(.+?)\[([\w ]*,)*? *slot *(,[\w ]*)*\]")
-_ROUNDING = 0.01
+_ROUNDING, _FEW_DRAWS = 0.01, 0.1
 _DRAWS_TO_TELL, _CLEARLY_NEARER = 50, 2.0
 _USUAL_NAMES = {
     WEIGHTS: "w|p|pi|pvec|theta|lambda|weights?",
@@ -114,11 +114,19 @@ def arranged(named: Named, chains: Sequence[Array], slots: int | None) -> list[A
             f"{named.name} is {found} in each draw, but {named.parameter.key} is {due}"
         )
     if len(axes) > 1:
-        ways = (f"'{named.name}[{',' * at}slot{',' * (len(shape) - at - 1)}]'" for at in axes)
+        ways = (f"'{source_of(named._replace(slot_axis=at), chains[0])}'" for at in axes)
         raise InputError(
             f"more than one axis of {named.name} could be the slots: call it {' or '.join(ways)}"
         )
     return [np.moveaxis(chain, axes[0] + 1, 1).reshape(len(chain), -1, *wanted) for chain in chains]
+
+
+def source_of(named: Named, draws: Array) -> str:
+    """As `--parameter` takes it, with the axis of the slots where their number does not show it."""
+    shape, axis = draws.shape[1:], named.slot_axis
+    if axis is None or shape.count(shape[axis]) == 1:
+        return named.name
+    return f"{named.name}[{',' * axis}slot{',' * (len(shape) - axis - 1)}]"
 
 
 def _symmetric(values: Array) -> bool:
@@ -149,6 +157,11 @@ def _faults(parameter: Parameter, values: Array) -> Iterator[tuple[Any, str]]:
         yield (flat < 0).any(axis=2), "is negative"
     if parameter.name == "p":
         yield (flat > 1).any(axis=2), "is over 1"
+
+
+def is_valid(parameter: Parameter, values: Array) -> bool:
+    """But for a few draws, which may have been clipped."""
+    return all(bad.any(axis=1).mean() < _FEW_DRAWS for bad, _ in _faults(parameter, values))
 
 
 def require_valid(
@@ -247,7 +260,15 @@ def with_labels(
     rng, by_chain = np.random.default_rng([seed, 0x1ABE1]), []
     for index, of_chain in enumerate(_by_chain(values)):
         shared = {name: chains[index] for name, chains in hyperparameters.items()}
-        by_chain.append(draw_slots(model, SlotState.of(model, None, of_chain, shared), copies, rng))
+        by_chain.append(
+            draw_slots(
+                model.table,
+                model.statement,
+                SlotState.of(len(model.terms), None, of_chain, shared),
+                copies,
+                rng,
+            )
+        )
     return [
         Slots(list(map(canonical, slots)), slots, values) for slots in zip(*by_chain, strict=True)
     ]

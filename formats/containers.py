@@ -19,7 +19,7 @@ from ..core.errors import InputError
 from ..core.memory import require_memory
 from . import _r_objects, _r_stream
 from ._structured_text import from_json, from_octave
-from .held import Unreadable, Workspace
+from .held import Posterior, Unreadable, Workspace
 from .sources import Source
 
 UNPACKED = ", once unpacked,"
@@ -152,7 +152,11 @@ def _netcdf(source: Source) -> Any:
     classic = source.head.startswith(b"CDF")
     options: Any = {"engine": "scipy"} if classic else {"engine": "h5netcdf", "phony_dims": "sort"}
     with (xr.open_dataset if classic else xr.open_datatree)(stream, **options) as tree:
-        return contents(tree.get("posterior", tree))
+        return (
+            Posterior.of(contents(tree["posterior"]), tree)
+            if "posterior" in tree
+            else contents(tree)
+        )
 
 
 def _hdf5(source: Source) -> Any:

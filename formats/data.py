@@ -15,10 +15,10 @@ from ..core.memory import require_memory
 from . import containers, text
 from ._columns import assemble
 from .encoding import decode
-from .held import Unreadable, flat_columns, flat_frame, frame_of
+from .held import Posterior, Unreadable, flat_columns, flat_frame, frame_of
 from .numbers import counts_rows, decimal_mark
 from .sources import Source
-from .table import Table, default_names
+from .table import Table, default_names, row_numbers
 from .text import MAX_COLUMNS
 from .top_rows import has_header, is_units, require_one_header
 
@@ -86,7 +86,28 @@ def _sheet_as_text(book: containers.Workbook, sheet: str | None, source: str) ->
     return content.getvalue()
 
 
+def data_in_fit(fit: Any) -> Table | None:
+    """Those of an ArviZ object or file, if it holds them."""
+    if isinstance(fit, str | os.PathLike):
+        fit = containers.load(Source(fit, MAX_BYTES))
+    elif hasattr(fit, "posterior") and not hasattr(fit, "columns"):
+        fit = Posterior.of({}, fit)
+    if not isinstance(fit, Posterior):
+        return None
+    arrays = [entry for entry in fit.observed.items() if entry[1].ndim]
+    columns = {
+        name: values
+        for key, array in arrays
+        if len(array) == len(arrays[0][1])
+        for name, values in flat_columns(key, array)
+    }
+    return Table(columns, row_numbers(len(arrays[0][1]))) if arrays else None
+
+
 def _from_held(held: Any, source: str, columns: Sequence[str] | None) -> Table:
+    table = data_in_fit(held) if isinstance(held, Posterior) else None
+    if table and set(columns or ()) <= set(table.columns):
+        return table.select(columns) if columns else table
     if isinstance(held, dict):
         if columns and all(name in held for name in columns):
             return _from_variables({name: held[name] for name in columns}, source)

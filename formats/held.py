@@ -1,12 +1,16 @@
 """What a file holds beside arrays, and the flattening of columns that hold more than one value."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..core import Array
+
+DENSITIES = ("lp", "lp__", "logp", "potential_energy")
+"""The names under which Stan, PyMC, nutpie and NumPyro save each draw's log density."""
+_MOST_OBSERVED = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,33 @@ class Unreadable:
 
 class Workspace(dict[str, Any]):
     """Objects that were saved together, but unlike a list's entries need not belong together."""
+
+
+class Posterior(dict[str, Any]):
+    """The draws of an ArviZ fit, with what its other groups hold of use."""
+
+    densities: dict[str, Any]
+    observed: dict[str, Array]
+
+    @classmethod
+    def of(cls, variables: Mapping[str, Any], fit: Any) -> "Posterior":
+        """`fit` is a DataTree or an InferenceData."""
+
+        def group(name: str) -> Mapping[str, Any]:
+            return getattr(getattr(fit, name, None), "data_vars", {})
+
+        found = cls(variables)
+        found.densities = {
+            name: values.load()
+            for name, values in group("sample_stats").items()
+            if name in DENSITIES
+        }
+        found.observed = {
+            name: np.asarray(values, float)
+            for name, values in {**group("observed_data"), **group("constant_data")}.items()
+            if values.dtype.kind in "biuf" and 0 < values.size < _MOST_OBSERVED
+        }
+        return found
 
 
 def padded(parts: Sequence[Any]) -> Array:

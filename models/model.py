@@ -1,6 +1,7 @@
 """The model that the oracle and every sampler share."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,13 +18,14 @@ from .kinds import Density, Hierarchical, Kind, Product
 from .kinds.density import MOST_NAMINGS
 from .likelihoods.called import called_block
 from .likelihoods.lookup import table_block
+from .likelihoods.rounding import TiedRowsError
 from .priors import CustomPrior, Prior, as_prior
 from .statement import Statement
 from .terms import Likelihoods, Term, as_terms, assign_columns, infer_terms
 from .user_functions.function import Function
 from .user_functions.scores import given_scores, partition_scores, subset_scores
 
-_MOST_COMPONENTS = 10_000
+_MOST_COMPONENTS, _MOST_ITEMS_WITH_NO_TIE = 10_000, 30
 
 
 class Model:
@@ -55,7 +57,18 @@ class Model:
         else:
             terms = assign_columns(as_terms(likelihood), table)
         self.table, self.prior, self.terms = table, as_prior(prior), terms
-        self.kind = _kind_of(self, [term.encode(table) for term in terms])
+        self.kind = _kind_of(self, [self._encoded(index) for index in range(len(terms))])
+
+    def _encoded(self, index: int) -> Block:
+        """A chance tie among many items is not worth a refusal."""
+        try:
+            return self.terms[index].encode(self.table)
+        except TiedRowsError as error:
+            if not (error.barely and error.bounded and self.n > _MOST_ITEMS_WITH_NO_TIE):
+                raise
+            self.terms = self.statement.with_spec(index, error.bounded).terms
+            self.table = replace(self.table, notes=(*self.table.notes, error.note))
+            return self.terms[index].encode(self.table)
 
     @classmethod
     def _without_data(cls, n: int, prior: Prior) -> "Model":
@@ -168,12 +181,7 @@ class Model:
 
     def to_dict(self) -> dict[str, Any]:
         """The prior and likelihoods in full, as in a model file."""
-        likelihoods = [
-            {"spec": str(term.likelihood), "columns": list(term.columns)}
-            | {key: list(value) for key in ("center", "scale") if (value := getattr(term, key))}
-            for term in self.terms
-        ]
-        return {"prior": str(self.prior), "likelihood": likelihoods}
+        return self.statement.to_dict()
 
     def describe(self) -> list[str]:
         """The model in words, a line for the prior and one for each likelihood."""

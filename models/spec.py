@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self, TypeAlias, TypeVar
 import numpy as np
 
 from ..core.errors import InputError, listing, shown
+from ..formats.numbers import looks_numeric
 from .hyperparameters.laws import Law, as_law, looks_like_law
 
 S = TypeVar("S", bound="Specified")
@@ -28,7 +29,7 @@ class Specified:
     def __str__(self) -> str:
         shared = self._laws()
         settings = ",".join(
-            f"{key}{'~' if key in shared else '='}{_format(value)}"
+            f"{key}{'~' if key in shared else '='}{written(value)}"
             for key, value in settings_of(self).items()
         )
         return f"{self.name}:{settings}" if settings else self.name
@@ -62,7 +63,7 @@ class Specified:
             wanted = " ".join(shapes[: most_dimensions + 1])
             raise InputError(f"{self.name}: {key} must be {wanted}, not {shown(value)}")
         if (array <= above).any():
-            raise InputError(f"{self.name}: {key} must be above {above:g}, not {_format(value)}")
+            raise InputError(f"{self.name}: {key} must be above {above:g}, not {written(value)}")
         object.__setattr__(self, key, _frozen(array.tolist()))
 
 
@@ -95,13 +96,14 @@ def _frozen(value: Any) -> Any:
     return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
 
-def _format(value: Any) -> str:
+def written(value: Any) -> str:
+    """As in a spec."""
     if isinstance(value, Law):
         return str(value)
     if isinstance(value, str):
         return value if value.isidentifier() else repr(value)
     if np.ndim(value):
-        return f"[{','.join(map(_format, value))}]"
+        return f"[{','.join(map(written, value))}]"
     return repr(float(value)).removesuffix(".0")
 
 
@@ -139,7 +141,8 @@ def _parse_value(spec: type[Specified], key: str, sign: str, text: str) -> Any:
                 f"{spec.name}: write {key}={text} for each cluster to draw its own; one that all "
                 "clusters share is a setting of normal"
             )
-        return as_law(text)
+        if not looks_numeric(text):
+            return as_law(text)
     if sign == "~":
         return as_law(text)
     if text.lower() == "inf" and key not in spec._column_keys:

@@ -34,6 +34,27 @@ class Statement:
         """Of the keys of a likelihood's parameters."""
         return f".{index + 1}" if len(self.terms) > 1 else ""
 
+    @property
+    def components(self) -> tuple[Any, ...]:
+        """All that the components' density depends on, beside the parameters and the data."""
+        return tuple(
+            (
+                term.columns,
+                term.center,
+                term.scale,
+                *((key, getattr(term.likelihood, key)) for key in term.likelihood.in_density),
+            )
+            for term in self.terms
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        likelihoods = [
+            {"spec": str(term.likelihood), "columns": list(term.columns)}
+            | {key: list(value) for key in ("center", "scale") if (value := getattr(term, key))}
+            for term in self.terms
+        ]
+        return {"prior": str(self.prior), "likelihood": likelihoods}
+
     def with_spec(self, owner: int, spec: Any) -> "Statement":
         if owner == PRIOR:
             return Statement(spec, self.terms)

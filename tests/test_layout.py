@@ -32,6 +32,7 @@ ROOMS = {
         "diagnosis",
         "rulings",
         "slots",
+        "matching",
         "starts",
         "trace",
         "display",

@@ -1,6 +1,6 @@
 """The value of a slip that brings the pooled residuals nearest to zero.
 
-This method of moments serves where hyperparameters leave no pseudo-likelihood.
+This method of moments serves for parameters, and where hyperparameters leave no pseudo-likelihood.
 """
 
 from typing import NamedTuple
@@ -10,11 +10,11 @@ from scipy.special import chdtrc
 
 from ...core import Array
 from .fits import Fit
-from .moments import Moments
+from .moments import Series
 from .slips import Slip, Variation
 
 _STEP, _LONGEST_MOVE, _MOST_ROUNDS = 0.3, 1.0, 7
-"""On a slip's line. The step is long, as each model draws its hyperparameters anew."""
+"""On a slip's line."""
 _SHRINKAGE = 0.02
 """Of the residuals' correlations, some of which are all but 1."""
 _FAR = 1.2
@@ -32,13 +32,13 @@ class Balance(NamedTuple):
     p_value: float
 
 
-def misfit(moments: Moments, series: Array) -> tuple[float, float]:
+def misfit(moments: Series, series: Array) -> tuple[float, float]:
     """χ² and its p-value."""
     gaps = _whitener(moments, series) @ series.mean(axis=0)
     return float(gaps @ gaps), float(chdtrc(len(gaps), gaps @ gaps))
 
 
-def _whitener(moments: Moments, series: Array) -> Array:
+def _whitener(moments: Series, series: Array) -> Array:
     """What makes the errors of the series' means independent, and of unit size."""
     averages = moments.averages(series)
     batches = np.vstack([t.sums - t.lengths[:, None] * averages.mean for t in averages.tallies])
@@ -48,14 +48,16 @@ def _whitener(moments: Moments, series: Array) -> Array:
     return np.linalg.solve(np.linalg.cholesky(correlation), scales)
 
 
-def balanced(slip: Slip, stated: Variation, moments: Moments, at_stated: Array) -> Balance | None:
+def balanced(slip: Slip, stated: Variation, moments: Series, at_stated: Array) -> Balance | None:
     """By the Gauss–Newton method."""
-    far = ((t, moments.series(stated, (slip, slip.value_at(t)))) for t in (-_FAR, _FAR))
+    places = [-_FAR, _FAR, *map(slip.place_of, slip.mistranslations.values())]
+    far = ((t, moments.series(stated, (slip, slip.value_at(t)))) for t in places)
     starts = [(0.0, at_stated), *((t, at_t) for t, at_t in far if at_t is not None)]
     t, series = min(starts, key=lambda start: misfit(moments, start[1])[0])
-    unchanged = misfit(moments, at_stated)[0]
+    unchanged, move = misfit(moments, at_stated)[0], _STEP
     for round_ in range(_MOST_ROUNDS):
-        step = -_STEP if t > 0 else _STEP  # Towards the stated value, where a model exists.
+        step = float(np.clip(abs(move), moments.least_step, _STEP))
+        step = -step if t > 0 else step  # Towards the stated value, where a model exists.
         beside = moments.series(stated, (slip, slip.value_at(t + step)))
         if beside is None:
             return None

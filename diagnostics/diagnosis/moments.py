@@ -1,6 +1,7 @@
 """The pooled residuals of a few draws, under any variation of their model."""
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -11,7 +12,29 @@ from ..statistics.monte_carlo import Averages
 from .slips import Change, Variation
 
 
+class Series(Protocol):
+    """Of a few draws, with mean zero under the model that the sampler really has."""
+
+    least_step: float
+    """On a slip's line, for a slope. It is long if each model draws its hyperparameters anew."""
+
+    def series(self, stated: Variation, *changes: Change) -> Array | None: ...
+
+    def averages(self, series: Array) -> Averages: ...
+
+
+class StateSeries(Series, Protocol):
+    """Those of a trace's parameters."""
+
+    seconds: float
+    """Of one pass."""
+
+    def covers_data(self) -> bool: ...
+
+
 class Moments:
+    least_step = 0.3
+
     def __init__(self, chains: Sequence[Array]) -> None:
         self._draws = np.concatenate(chains)
         self._ends = np.cumsum([len(chain) for chain in chains])[:-1]

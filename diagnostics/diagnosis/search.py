@@ -5,27 +5,38 @@ agree with the changed model.
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from ...core import Array
+from ...core.errors import InputError
 from ...core.progress import OutOfWorkError, announce, is_long
 from ...models import Model
 from ...models.kinds import Clusterwise, Product
+from ...models.statement import Statement
 from ..statistics.pace import pace
 from ..statistics.parts import every, thinned
 from ._misfit import agrees
 from .balance import balanced, misfit
 from .caps import cap
 from .fits import Draws, Fit, fitted, polished
-from .moments import Moments
+from .moments import Moments, Series, StateSeries
 from .pairs import jointly, second_slips
 from .slips import Slip, Variation
 
 Note = Literal[
-    "faint", "hidden-state", "unexplained", "rivals", "guess", "together", "several", "stopped"
+    "faint",
+    "hidden-state",
+    "unexplained",
+    "rivals",
+    "guess",
+    "together",
+    "several",
+    "stopped",
+    "data",
 ]
 _CLEARLY_WORSE = 2.5
 """Standard errors by which a rival's pseudo-likelihood falls short of the best."""
@@ -45,7 +56,8 @@ _SECONDS_TO_FIT, _SECONDS_FOR_SECOND_SLIP, _SECONDS_TO_SCREEN, _SECONDS_TO_BALAN
 )
 """Of one pass over the draws, at each stage."""
 _LEAST_DRAWS, _LEAST_TO_SCREEN, _DRAWS_TO_BALANCE = 400, 60, (200, 4000)
-_PASSES_TO_FIT, _PASSES_FOR_SECOND_SLIP, _PASSES_TO_SCREEN, _PASSES_TO_BALANCE = 25, 7, 25, 5
+_PASSES_TO_FIT, _PASSES_FOR_SECOND_SLIP, _PASSES_TO_SCREEN, _PASSES_TO_BALANCE = 25, 7, 25, 7
+_PASSES_FOR_STATE = 12
 """In a usual search. All but the first are for each slip."""
 _MOST_SECONDS, _OVERRUN = 40.0, 1.5
 """Of work, in all and beside what was announced."""
@@ -62,10 +74,16 @@ class Diagnosis:
     """The slips that short chains drift towards, and whether by a larger value."""
     settled: bool = True
     """False if more draws could well change it."""
+    restated: Statement | None = None
+    """A model that fits, and differs from the stated one in no number."""
+
+    @property
+    def explains(self) -> bool:
+        return bool(self.fits or self.restated or "data" in self.notes)
 
     @property
     def empty(self) -> bool:
-        return not (self.fits or self.notes or self.directions)
+        return not (self.fits or self.notes or self.directions or self.restated)
 
 
 def can_explain(model: Model) -> bool:
@@ -86,24 +104,43 @@ def explain(
     capped = cap(kind, chains)
     if capped and not any(slip.whole for slip in stated.slips):
         return Diagnosis((capped,))
-    seconds = min(_usual_seconds(stated, chains), _MOST_SECONDS)
-    if is_long(seconds):
-        if_long()
-    announce("the search for a cause", seconds)  # Most passes are too small to share out.
-    stated.allowance.left = max(_OVERRUN * seconds, _MOST_SECONDS / 4)
+    seconds = _usual_seconds(stated, chains)
+    _begin(stated, seconds, if_long)
     try:
         if isinstance(kind, Product):
             found = _by_pseudo_likelihood(
                 stated, _affordable(stated, chains, _SECONDS_TO_FIT), after_drift
             )
         else:
-            found = _by_balance(stated, _to_balance(stated, chains))
+            found = _by_balance(stated, Moments(_to_balance(stated, chains)), stated.slips)
     except OutOfWorkError:
         found = Diagnosis(notes=("stopped",))
     # A wrong number of components is a cap too, and says more.
     if capped and not any(fit.slip.whole for fit in found.fits):
         return Diagnosis((capped,))
     return found
+
+
+def explain_state(
+    model: Model, ranked: StateSeries, slots: int, *, if_long: Callable[[], None]
+) -> Diagnosis:
+    """By the ranks of a trace's parameters, which need no marginal likelihood."""
+    assert isinstance(model.kind, Clusterwise)
+    stated = Variation.of(model.kind, slots)
+    slips = [slip for slip in stated.slips if slip.setting]
+    _begin(stated, _PASSES_FOR_STATE * len(slips) * ranked.seconds, if_long)
+    try:
+        found = _by_balance(stated, ranked, slips)
+    except OutOfWorkError:
+        return Diagnosis(notes=("stopped",))
+    return found if found.explains or ranked.covers_data() else Diagnosis(notes=("data",))
+
+
+def _begin(stated: Variation, seconds: float, if_long: Callable[[], None]) -> None:
+    if is_long(seconds := min(seconds, _MOST_SECONDS)):
+        if_long()
+    announce("the search for a cause", seconds)  # Most passes are too small to share out.
+    stated.allowance.left = max(_OVERRUN * seconds, _MOST_SECONDS / 4)
 
 
 def _usual_seconds(stated: Variation, chains: Sequence[Array]) -> float:
@@ -133,6 +170,22 @@ def _by_pseudo_likelihood(
     if unchanged:
         return Diagnosis(notes=("hidden-state" if after_drift else "faint",), settled=False)
 
+    found = _by_slips(stated, chains)
+    if found.fits and not found.notes and found.fits[0].slip.setting:
+        return found
+    for restated in stated.restatements():
+        stated.spend(sum(map(len, chains)))
+        with suppress(InputError):
+            if agrees(restated.conditioner(), chains):
+                return (
+                    replace(found, restated=restated.statement)
+                    if found.fits
+                    else Diagnosis(restated=restated.statement)
+                )
+    return found
+
+
+def _by_slips(stated: Variation, chains: Sequence[Array]) -> Diagnosis:
     contenders, gain = _contenders(stated, chains)
     if not contenders:
         return Diagnosis(notes=("unexplained",))
@@ -191,15 +244,20 @@ def _two_at_once(
     return Diagnosis(_paced(stated, chains, *pairs[0]), ("together",), settled=False)
 
 
-def _by_balance(stated: Variation, chains: Sequence[Array]) -> Diagnosis:
-    moments = Moments(chains)
+def _by_balance(stated: Variation, moments: Series, slips: Sequence[Slip]) -> Diagnosis:
     if (at_stated := moments.series(stated)) is None:
         return Diagnosis()
     unchanged, p_value = misfit(moments, at_stated)
     if p_value > _LEVEL_OF_BALANCE:
         return Diagnosis(notes=("faint",), settled=False)
-    tried = (balanced(slip, stated, moments, at_stated) for slip in stated.slips if not slip.whole)
+    tried = (balanced(slip, stated, moments, at_stated) for slip in slips if not slip.whole)
     found = [balance for balance in tried if balance and balance.p_value > _LEVEL_OF_BALANCE]
+    least = min((balance.misfit for balance in found), default=np.inf)
+    for restated in stated.restatements():
+        if (series := moments.series(restated)) is not None:
+            left, p_value = misfit(moments, series)
+            if p_value > _LEVEL_OF_BALANCE and left < least + _LEAST_GAIN / 4:
+                return Diagnosis(restated=restated.statement)
     if not found:
         return Diagnosis(notes=("unexplained",))
     best, *others = sorted(found, key=lambda balance: balance.misfit)

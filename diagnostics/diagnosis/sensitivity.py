@@ -5,15 +5,14 @@ interval holds the values under which no pooled residual is far from zero, by th
 """
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from scipy.special import ndtri
 
 from ...core import Array
 from ...models.kinds import Clusterwise, Kind
-from ..statistics.monte_carlo import Averages
-from .slips import Change, Slip, Variation
+from .moments import Series
+from .slips import Slip, Variation
 
 _RATE = 0.016
 """At which an interval misses. For six residuals, that puts each limit at 3 standard errors."""
@@ -30,14 +29,6 @@ class Sensitivity:
     stated: float
     low: float | None
     high: float | None
-
-
-class Series(Protocol):
-    """Of a few draws, with mean zero under the model that the sampler really has."""
-
-    def series(self, stated: Variation, *changes: Change) -> Array | None: ...
-
-    def averages(self, series: Array) -> Averages: ...
 
 
 def sensitivity(

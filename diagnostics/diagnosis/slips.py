@@ -5,6 +5,7 @@ each new cluster, a power of the likelihood, and two powers of the clusters' siz
 `Variation`, so that two can be made at once.
 """
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -23,10 +24,12 @@ from ...models.priors.base import leading_log_v
 from ...models.spec import laws_of, settings_of
 from ...models.statement import Statement
 from ..statistics.features import Conditioner
+from .rescaling import rescalings
 
 Kind = Literal["setting", "new-cluster-weight", "tempering", "size-factor", "size-power", "cap"]
 _MOST_SEPARATE_ENTRIES, _CHEAP_K = 10, 30
 _SECONDS_TO_RESTATE = 1e-3
+_SCALES = ("sd", "variance", "precision")
 _SYMBOLS = {"theta": "θ (theta)", "gamma": "γ (gamma)"}
 
 
@@ -49,6 +52,18 @@ class Variation:
     @cached_property
     def slips(self) -> list["Slip"]:
         return _slips(self)
+
+    def restatements(self) -> Iterator["Variation"]:
+        """The usual mistakes that change no number: a law of another scale, or rescaled data."""
+        statement = self.statement
+        found = list(rescalings(statement, self.model.table))
+        for index, term in enumerate(statement.terms):
+            given = settings_of(term.likelihood)
+            for key in (key for key in _SCALES if isinstance(given.get(key), Law)):
+                for other in () if key in laws_of(term.likelihood) else _SCALES:
+                    spec = replace(statement.spec(index), **{key: None} | {other: given[key]})
+                    found += [statement.with_spec(index, spec)] * (other != key)
+        return (replace(self, statement=each) for each in found)
 
     def seconds(self, draws: float) -> float:
         """Of a pass over this many."""
@@ -115,6 +130,29 @@ class Slip:
     """Whether the value is a factor: on a list of settings, or on θ."""
     theta: float | None = None
     """The fixed θ that it multiplies, if it does."""
+
+    @property
+    def mistranslations(self) -> dict[str, float]:
+        """What the value would be after each usual mistake in stating it."""
+        stated = self.stated
+        if not (self.positive and self.setting) or self.scales or stated == 1:
+            return {}
+        if re.search(r"sigma|sd|scale", self.setting):
+            return {
+                "a variance had been stated as an sd": stated**0.5,
+                "the root of an sd had been stated": stated**2,
+                "a precision had been stated as an sd": stated**-0.5,
+                "a rate had been stated as a scale": 1 / stated,
+            }
+        if re.search(r"beta|rate", self.setting):
+            return {"a scale had been stated as a rate": 1 / stated}
+        if re.search(r"variance|precision|tau|kappa|psi", self.setting):
+            return {
+                "its inverse had been stated": 1 / stated,
+                "an sd had been stated in its place": stated
+                ** (2 if "variance" in self.setting else -2),
+            }
+        return {}
 
     def value_at(self, t: float) -> float:
         """On a line with the stated value at 0, on which a step of 1 is a large slip."""

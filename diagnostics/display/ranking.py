@@ -199,7 +199,8 @@ class Ranking:
                     "look fine while the answer is wrong"
                 )
             reason = check.reason.removesuffix(f" {sentence(COVERAGE)}")
-            said = [reason, *check.accuracy_reasons[1:], *map(sentence, parts)]
+            of_model = check.model_reasons if check.model_match == "different" else ()
+            said = [*of_model, reason, *check.accuracy_reasons[1:], *map(sentence, parts)]
             lines.append(f"{score.name}: {' '.join(said)}")
         passed = any(score.check.verdict == "pass" for score in self.scores)
         if self.reference and not self.reference.mixed:

@@ -12,7 +12,7 @@ from ...core.files import PathLike, write_files
 from ...oracle import ExactPosterior
 from .plots import plot, render
 from .ranking import Ranking
-from .results import Check, TraceCheck
+from .results import Check, TraceCheck, all_answers
 from .run_plots import plot_run
 from .summaries import (
     Result,
@@ -51,7 +51,7 @@ def write_report(
         lead=lead,
         details=details,
         table=table,
-        answers=result.answers() if isinstance(result, TraceCheck) else [],
+        answers=all_answers(result) if isinstance(result, TraceCheck) else [],
         run_figure=_encoded(plot_run(result)) if isinstance(result, TraceCheck) else None,
         figure=_encoded(plot(result)),
         exact=headline(posterior),

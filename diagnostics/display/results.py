@@ -3,7 +3,7 @@
 import html
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
@@ -14,6 +14,7 @@ from ...models import Model
 from ...oracle import ExactPosterior
 from ..diagnosis.sensitivity import Sensitivity
 from ..diagnosis.slips import Kind
+from ..matching.outcome import ModelMatch
 from ..reference.result import Reference
 from ..rulings import Verdict
 from ..statistics.convergence import Convergence, convergence
@@ -21,6 +22,7 @@ from ..statistics.findings import Finding
 from ..statistics.standard import FollowedPairs, total_variation
 from ..trace.accuracy import Accuracy
 from . import sentences
+from .sentences.commands import Voice
 from .sentences.shared import sentence
 
 
@@ -214,6 +216,12 @@ class TraceCheck(Check):
     next_step: str = field(default="", kw_only=True)
     left_out: tuple[str, ...] = field(default=(), kw_only=True)
     """What a model's own function left no time for, and how to make it quicker."""
+    model_match: ModelMatch = field(default="unknown", kw_only=True)
+    """Whether the trace's log density is the stated model's; "unknown" if it has none."""
+    model_found: dict[str, Any] | None = field(default=None, kw_only=True)
+    """If it is "different": the model that does fit, as `Model.to_dict` gives it, if one does."""
+    model_reasons: tuple[str, ...] = field(default=(), kw_only=True)
+    _next_step: Callable[[Voice], str] | None = field(default=None, kw_only=True)
     _model: Model | None = field(default=None, kw_only=True)
     _sensitivity: Callable[[], tuple[Sensitivity, ...]] = field(default=tuple, kw_only=True)
     _paths: Paths | None = field(default=None, kw_only=True)
@@ -233,7 +241,11 @@ class TraceCheck(Check):
     def answers(self) -> list[tuple[str, str, list[str]]]:
         """The two answers and the next step: a heading, a word and some sentences for each."""
         run = list(self.accuracy_reasons)
-        if self.accuracy == "inaccurate" and self.convergence.looks_converged:
+        if (
+            self.accuracy == "inaccurate"
+            and self.model_match != "different"
+            and self.convergence.looks_converged
+        ):
             run.append(sentences.run.despite(self.convergence.worst_rhat))
         sampler = [self.reason, *sentences.run.sensitivity(self.sensitivity, self.verdict)]
         return [
@@ -244,13 +256,17 @@ class TraceCheck(Check):
 
     def __repr__(self) -> str:
         run = " ".join(self.accuracy_reasons)
-        return f"{super().__repr__()}\n{self.accuracy}: {run}\nnext: {self.next_step}"
+        text = f"{super().__repr__()}\n{self.accuracy}: {run}\nnext: {self.next_step}"
+        of_model = f"model {self.model_match}: {' '.join(self.model_reasons)}"
+        if self.model_match == "different":
+            return f"{of_model}\n{text}"
+        return f"{text}\n{of_model}" if self.model_reasons else text
 
     def _repr_html_(self) -> str:
         rows = (
             f"<tr><th>{heading}</th><td><b>{word}</b></td><td style='text-align:left'>"
             f"{'<br>'.join(map(html.escape, lines))}</td></tr>"
-            for heading, word, lines in self.answers()
+            for heading, word, lines in all_answers(self)
         )
         return f"<table>{''.join(rows)}</table>"
 
@@ -267,6 +283,9 @@ class TraceCheck(Check):
         ess, rhat, sampled = self.convergence.ess, self.convergence.rhat, self.cooccurrence is None
         return super().to_dict() | {
             "mode": "trace" if self.posterior else "local",
+            "model_match": self.model_match,
+            "model_found": self.model_found,
+            "model_reasons": list(self.model_reasons),
             "accuracy": self.accuracy,
             "run_error": _or_null(self.run_error),
             "run_error_interval": list(self.run_error_interval),
@@ -285,6 +304,16 @@ class TraceCheck(Check):
             "pair_cooccurrence": as_list(self.pair_cooccurrence if sampled else None),
             "reference": self.reference and self.reference.to_dict(),
         }
+
+
+def all_answers(check: TraceCheck) -> list[tuple[str, str, list[str]]]:
+    """With the one on the model first, if the trace had a log density."""
+    of_model = "The model", str(check.model_match), list(check.model_reasons)
+    return [of_model] * bool(check.model_reasons) + check.answers()
+
+
+def worded_in(voice: Voice, check: TraceCheck) -> TraceCheck:
+    return replace(check, next_step=check._next_step(voice)) if check._next_step else check
 
 
 C = TypeVar("C", bound=Check)

@@ -1,10 +1,12 @@
 """The last step of a check: from its evidence and ruling to a result, with its sentences."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...core import Array
+from ...models import Model
 from ..diagnosis.search import Diagnosis
 from ..reference.result import Reference
 from ..rulings import Ruling
@@ -19,6 +21,7 @@ from ..trace.measuring import Measurements
 from ..trace.rules import labels_are_off
 from . import sentences
 from .results import NO_PAIRS, Explanation, InvarianceCheck, Paths, TraceCheck
+from .sentences.commands import Calls
 from .sentences.shared import GAPS_CLOSED, GAPS_KEPT, NOTHING_UNCERTAIN
 
 _MOST_DRAWS_IN_PATHS = 200_000
@@ -34,7 +37,10 @@ def trace_result(
     evidence, ruling, error = answers.evidence, answers.ruling, answers.error.whole
     model, budget = measurements.statistics.model, measurements.budget
     view = measurements.views.best if evidence.conditioned else None
-    tested = evidence.conditioned and ruling.verdict != "fail" and not evidence.in_step
+    match, different = answers.match, answers.match.word == "different"
+    tested = evidence.conditioned and not (
+        ruling.verdict == "fail" or evidence.in_step or different
+    )
     residuals, by_item = {}, None
     if view and view.labels:
         z_scores = view.labels.errors.z_scores
@@ -45,7 +51,9 @@ def trace_result(
     gaps_may_explain = measurements.draws.gaps and bool(ruling.findings) and not diagnosis.fits
     faults = [sentences.diagnosis.parameter_fault(x, model.items) for x in answers.parameter_faults]
     faults += [sentences.diagnosis.cut(*answers.cut)] if answers.cut else []
-    fitted = bool(diagnosis.fits) or any(fault.fits_as for fault in answers.parameter_faults)
+    fitted = diagnosis.explains or any(fault.fits_as for fault in answers.parameter_faults)
+    next_step = partial(sentences.run.next_step, model, answers, fitted)
+    marked = [sentences.model.ABOUT_STATED] * different
     running_draws, running_error = errors.running()
     has_settings = bool(model.kind.blocks)
     left_out = sentences.budget.left_out(
@@ -57,9 +65,9 @@ def trace_result(
     due = budget.step and not (evidence.impossible or evidence.weighted)
     left_out += [sentences.budget.UNNAMED] * bool(due and not evidence.conditioned)
     return TraceCheck(
-        reason=sentences.trace.reason(evidence, ruling),
+        reason=" ".join([sentences.trace.reason(evidence, ruling, different), *marked]),
         **_verdict(
-            ruling, diagnosis, faults + [GAPS_KEPT] * gaps_may_explain, weak=evidence.certain
+            model, ruling, diagnosis, faults + [GAPS_KEPT] * gaps_may_explain, weak=evidence.certain
         ),
         **_estimates(errors.standard, errors.mean, errors.standard_error),
         reference=reference,
@@ -86,9 +94,13 @@ def trace_result(
         accuracy=answers.accuracy,
         run_error=error.value,
         run_error_interval=(error.low, error.high),
-        accuracy_reasons=tuple(sentences.run.accuracy(answers)),
+        accuracy_reasons=(*sentences.run.accuracy(answers), *marked),
         draws_for_accuracy=answers.draws_for_accuracy,
-        next_step=sentences.run.next_step(answers, fitted),
+        next_step=next_step(Calls()),
+        _next_step=next_step,
+        model_match=match.word,
+        model_found=match.found.to_dict() if match.found and match.cause == "found" else None,
+        model_reasons=tuple(sentences.model.reasons(model, match, measurements.draws.variables)),
         _sensitivity=view.sensitivities if view and tested and budget.sensitivity else tuple,
         _paths=_paths(measurements, errors.standard),
         _labels=measurements.draws.chains,
@@ -127,7 +139,13 @@ def starts_result(
     standard_error = averages.std(axis=0) / np.sqrt(max(1, len(averages) - 1))
     return InvarianceCheck(
         reason=sentences.starts.reason(evidence, ruling),
-        **_verdict(ruling, diagnosis, [GAPS_CLOSED] * gaps_closed, weak=not evidence.uncertain),
+        **_verdict(
+            observations.posterior.model,
+            ruling,
+            diagnosis,
+            [GAPS_CLOSED] * gaps_closed,
+            weak=not evidence.uncertain,
+        ),
         **_estimates(observations.standard, averages.mean(axis=0), standard_error),
         error_bound=evidence.bound,
         chains=observations.bets.count,
@@ -140,7 +158,7 @@ def starts_result(
 
 
 def _verdict(
-    ruling: Ruling, diagnosis: Diagnosis, remarks: list[str], weak: bool
+    model: Model, ruling: Ruling, diagnosis: Diagnosis, remarks: list[str], weak: bool
 ) -> dict[str, Any]:
     explanations = tuple(
         Explanation(
@@ -158,7 +176,7 @@ def _verdict(
         "findings": ruling.findings,
         "more_draws": ruling.more_draws,
         "explanations": explanations,
-        "remarks": (*remarks, *sentences.diagnosis.remarks(diagnosis)),
+        "remarks": (*remarks, *sentences.diagnosis.remarks(diagnosis, model)),
         "warnings": (NOTHING_UNCERTAIN,) if weak and ruling.verdict == "pass" else (),
     }
 

@@ -80,7 +80,7 @@ class GivenSlots(Kind):
     def _gains(self, state: SlotState, draws: Array, slot_of: Array, new: Array) -> Array:
         """(draws, items, slots + 1): log L."""
         if not self._collapsed:
-            logs = log_densities(self._model, self._statement, state).swapaxes(1, 2)
+            logs = log_densities(self._model.table, self._statement, state).swapaxes(1, 2)
             return np.pad(logs, ((0, 0), (0, 0), (0, 1)), constant_values=-np.inf)
         names = [hyper.name for hyper in self._statement.hyperparameters]
         given = np.reshape([state.hyperparameters[name] for name in names], (-1, len(draws))).T

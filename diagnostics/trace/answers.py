@@ -1,11 +1,12 @@
 """Both answers about a trace, as plain data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..diagnosis.parameters import ParameterFault, parameter_fault
+from ..matching.outcome import Match
 from ..rulings import Ruling
 from ..slots import with_labels
 from ..statistics.errors import Errors
@@ -45,6 +46,8 @@ class Answers:
     parameter_faults: tuple[ParameterFault, ...]
     cut: Cut | None
     labels_switch: bool
+    match: Match
+    """Is this the model that was run? If not, nothing else is to blame."""
 
 
 def answer(measurements: Measurements, errors: Errors) -> Answers:
@@ -52,12 +55,15 @@ def answer(measurements: Measurements, errors: Errors) -> Answers:
     ruling, word = rule(evidence), accuracy(error.whole, evidence.tolerance)
     inaccurate, views, given = word == "inaccurate", measurements.views, measurements.draws.slots
     tested = not (evidence.impossible or evidence.weighted)
-    fails = ruling.verdict == "fail"
+    fails, match = ruling.verdict == "fail", measurements.draws.match
+    if match.word == "different":
+        ruling, tested, inaccurate = replace(ruling, more_draws=None), False, False
     stuck = views.stuck if inaccurate and tested and not fails else None
     cut = views.harmful_cut if fails and tested else None
     by_chance = inaccurate and not (fails or stuck)
     return Answers(
         evidence=evidence,
+        match=match,
         ruling=ruling,
         accuracy=word,
         error=error,

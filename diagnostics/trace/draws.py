@@ -9,9 +9,12 @@ import numpy as np
 from ...core import Array
 from ...core.errors import InputError, require_count
 from ...core.labels import require_room
-from ...formats.traces import Trace, cut_like
+from ...formats.traces import SavedDensity, Trace, cut_like
 from ...models import Model
 from ...samplers import Run
+from ..matching.outcome import NO_DENSITY, Match
+from ..matching.sample import Sample
+from ..matching.stated import match
 from ..slots import (
     Named,
     from_zero,
@@ -49,6 +52,8 @@ class Draws:
     """More copies of such chains. Means are taken over all, so that the error is not ours."""
     written: Sequence[Array] = ()
     """The labels as they were written, if they may be components or sticks."""
+    match: Match = NO_DENSITY
+    """What its log density says of the stated model."""
 
     @property
     def most_k(self) -> int:
@@ -77,12 +82,7 @@ def read_draws(
         raise InputError(f"a warm-up of {warmup} leaves nothing of a chain of {min(lengths)} draws")
 
     def column(name: str, given: Any) -> list[Array]:
-        if isinstance(given, str):
-            return [part[warmup:] for part in trace.columns[given]]
-        parts = cut_like(given, lengths, name, request_for(model, layout=layout))
-        if parts[0].size != len(parts[0]):
-            raise InputError(f"{name} needs a column's name, or one number for each draw")
-        return [part.ravel()[warmup:] for part in parts]
+        return [part[warmup:] for part in _column(model, trace, name, given, layout)]
 
     hyperparameters = {name: column(name, given) for name, given in beside.hyperparameters.items()}
     for name, by_chain in hyperparameters.items():
@@ -104,6 +104,7 @@ def read_draws(
         variables={named.parameter.key: named.name for named in beside.parameters},
         labels_drawn=not trace.chains,
         redrawn=[copy.chains for copy in copies],
+        match=_match(model, trace, beside, warmup, layout),
         written=[chain[warmup:] for chain in trace.slots] if not slots else (),
     )
     if not beside.weights.given:
@@ -113,6 +114,40 @@ def read_draws(
             "hyperparameters and parameters cannot be checked with weights: leave one out"
         )
     return _weighted(draws, beside.weights.normalised(column("weights", beside.weights.source)))
+
+
+def _match(model: Model, trace: Trace, beside: Beside, warmup: int, layout: str | None) -> Match:
+    saved = trace.density
+
+    def column(name: str, given: Any) -> list[Array]:
+        return _column(model, trace, name, given, layout)
+
+    if not isinstance(beside.density, str | bool | None):
+        values = tuple(column("log_density", beside.density))
+        saved = SavedDensity("log_density", values, labels=trace.slots or trace.chains)
+    if not saved:
+        return NO_DENSITY
+    variables = {key: x if isinstance(x, str) else key for key, x in beside.hyperparameters.items()}
+    given = {variables[key]: column(key, x) for key, x in beside.hyperparameters.items()}
+    by_slot, named = arranged_parameters(model, trace, beside.parameters, layout), []
+    for each in beside.parameters:
+        stored = by_slot[each.parameter] if each.array is not None else trace.columns[each.name]
+        axis = trace.slot_axes.get(each.name) if each.slot_axis is None else each.slot_axis
+        given[each.name] = list(stored)
+        named.append(each._replace(slot_axis=axis))
+    others = {key: x for key, x in saved.variables.items() if key not in beside.weights.columns}
+    sample = Sample.of(saved._replace(variables=others), model.n, warmup, given)
+    return match(model, sample, named, variables)
+
+
+def _column(model: Model, trace: Trace, name: str, given: Any, layout: str | None) -> list[Array]:
+    """By its name in the trace, or as the user's numbers."""
+    if isinstance(given, str):
+        return list(trace.columns[given])
+    parts = cut_like(given, lengths_of(trace), name, request_for(model, layout=layout))
+    if parts[0].size != len(parts[0]):
+        raise InputError(f"{name} needs a column's name, or one number for each draw")
+    return [part.ravel() for part in parts]
 
 
 def _slots(

@@ -78,6 +78,8 @@ class Beside(NamedTuple):
     hyperparameters: Mapping[str, Any]
     parameters: Sequence[Named]
     weights: Weights
+    density: Any = None
+    """None if it may have a usual name, and False if none is to be used."""
 
     @classmethod
     def of(
@@ -86,9 +88,12 @@ class Beside(NamedTuple):
         hyperparameters: Mapping[str, Any] | None,
         parameters: Mapping[str, Any] | None,
         weights: Weights,
+        density: Any = None,
     ) -> "Beside":
         require_hyperparameters(model, list(hyperparameters or {}))
-        return cls(hyperparameters or {}, named_parameters(model, parameters or {}), weights)
+        return cls(
+            hyperparameters or {}, named_parameters(model, parameters or {}), weights, density
+        )
 
     def read(self, source: Any, model: Model, variable: Any = None, **choices: Any) -> Trace:
         """`variable=False` says that there are no labels, as does a `source` of None."""
@@ -110,10 +115,12 @@ class Beside(NamedTuple):
             if not (error.variables and (options := suggestion(model, [*given, *error.variables]))):
                 raise
             found = listing(f"{name} has {size}" for name, size in error.variables.items())
-            raise InputError(
+            refusal = NotLabelsError(
                 f"no variable of the trace has labels for {model.n} items ({found}). If they were "
                 f"summed out, its names suggest the same command with: {options}"
-            ) from None
+            )
+            refusal.variables = error.variables
+            raise refusal from None
 
     def request(self, model: Model, variable: Any = None, **choices: Any) -> Request:
         named = {
@@ -128,6 +135,7 @@ class Beside(NamedTuple):
             arrays=list(named.values()),
             keep_slots=bool(self.parameters) or _labels_have_meaning(model),
             unweighted=self.weights.declared,
+            density=self.density if isinstance(self.density, str) else self.density is None,
             **self._lead(model),
             **choices,
         )

@@ -30,6 +30,7 @@ class SavedRun:
     weights: Any = None
     log_weights: Any = None
     independent: bool = False
+    log_density: Any = None
 
     def __post_init__(self) -> None:
         if self.seconds is not None and not 0 <= self.setup_seconds < self.seconds < math.inf:

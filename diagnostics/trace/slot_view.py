@@ -14,11 +14,18 @@ from ...core.progress import announce
 from ...core.threads import map_threads, spans, thread_count
 from ...models import FiniteMixture
 from ...models.drawing.parameters import WEIGHTS, Parameter, natural_name, on_natural_scale
-from ...models.drawing.uncollapsed import FullConditionals, SlotState, missing_parameters, sizes_of
+from ...models.drawing.uncollapsed import (
+    FullConditionals,
+    SlotState,
+    draw_slots,
+    missing_parameters,
+    sizes_of,
+)
 from ...models.drawing.weights import Sticks, Symmetric, Weights
 from ...models.hyperparameters.hyperparameter import PRIOR
 from ...models.priors.stick_breaking import StickBreaking
 from ...models.statement import Statement
+from ..diagnosis.rescaling import covers_data
 from ..diagnosis.sensitivity import Sensitivity, sensitivity
 from ..diagnosis.slips import Change, Variation
 from ..slots import shows_empty_slots
@@ -45,7 +52,7 @@ from .evidence import Arrangement
 from .views import Test, View
 
 _MOST_SECONDS, _LEAST_DRAWS, _DRAWS_TO_DESCRIBE = 12.0, 400, 200
-_SECONDS_PER_JOB = 0.05
+_SECONDS_PER_JOB, _SECONDS_TO_DIAGNOSE = 0.05, 0.1
 _SECONDS_PER_VALUE, _SECONDS_PER_TABLE = 2e-6, 1e-5
 """To rank one value, and for each value in a hyperparameter's law."""
 _MOST_STICKS = 1000
@@ -99,7 +106,7 @@ class SlotView(View):
         self._given, self._whole = given, given.cut(settled)
         self.count = self._whole.width
         shown = test.draws.hyperparameters
-        affordable = max(_MOST_SECONDS / self._seconds_per_draw, _LEAST_DRAWS)
+        affordable = max(_MOST_SECONDS / self.seconds_per_draw, _LEAST_DRAWS)
         self._step = int(np.ceil(self._whole.draws / affordable))
         self._used = used = self._whole.every(self._step)
         self._ends = np.cumsum(list(map(len, used.chains)))[:-1]
@@ -107,9 +114,11 @@ class SlotView(View):
         self._stored = {key: np.concatenate(chains) for key, chains in used.values.items()}
         self._grids = {key: Grid.of(values) for key, values in self._stored.items()}
         theirs = {key: np.concatenate(every(self._step, settled(x))) for key, x in shown.items()}
-        self._state = SlotState.of(self.model, np.concatenate(used.slots), self._stored, theirs)
-        self.count = self._state.live.shape[1]  # Thinning may have dropped the last stick's items.
-        self._anchors = anchors_of(self._state.slots)
+        self.state = SlotState.of(
+            len(self.model.terms), np.concatenate(used.slots), self._stored, theirs
+        )
+        self.count = self.state.live.shape[1]  # Thinning may have dropped the last stick's items.
+        self._anchors = anchors_of(self.state.slots)
         if isinstance(law, Sticks):
             grid = next((x for key, x in self._grids.items() if key.key == WEIGHTS), Grid())
             hidden = [h for h in self.model.kind.hyperparameters if h.name not in shown]
@@ -121,7 +130,7 @@ class SlotView(View):
         self._law = law
 
     @property
-    def _seconds_per_draw(self) -> float:
+    def seconds_per_draw(self) -> float:
         model, values = (
             self.model,
             self.count * sum(np.prod(key.shape) for key in self._given.values),
@@ -167,7 +176,7 @@ class SlotView(View):
     @cached_property
     def _start(self) -> dict[str, Array]:
         """Hyperparameters given the partitions, unless each follows from the state in one step."""
-        statement, state = self.model.statement, self._state
+        statement, state = self.model.statement, self.state
         hidden = [h.owner for h in statement.hyperparameters if h.name not in state.hyperparameters]
         collapsed = any(
             hyper.owner != PRIOR and not state.parameters[hyper.owner]
@@ -187,12 +196,13 @@ class SlotView(View):
         law = replace(self._law, prior=statement.prior)  # type: ignore[type-var]
         return FullConditionals(self.model, statement, law, state)
 
-    def _measure(self, statement: Statement, rows: slice) -> _Measured:
+    def _measure(self, statement: Statement, rows: slice, slots: Array | None = None) -> _Measured:
         """The same rows get the same random numbers, under any statement."""
         rng = np.random.default_rng([self.test.seed, 0x5107, rows.start or 0])
         start = {name: values[rows] for name, values in self._start.items()}
+        state = self.state[rows] if slots is None else replace(self.state[rows], slots=slots)
         with np.errstate(all="ignore"):
-            conditionals, ranks, ours = self._conditionals(statement, self._state[rows]), {}, {}
+            conditionals, ranks, ours = self._conditionals(statement, state), {}, {}
             conditionals.complete(start, rng)
             for parameter, values in self._stored.items():
                 law = conditionals.of_parameter(parameter.term, natural_name(parameter.name))
@@ -200,15 +210,15 @@ class SlotView(View):
                 grid, ordering = self._grids[parameter], self._orderings.get(parameter)
                 ranks[parameter] = ranks_in(law, parameter, values[rows], grid, ordering, rng)
             for hyper in statement.hyperparameters:
-                if hyper.name in self._state.hyperparameters:
-                    shown = hyper.owner == PRIOR or self._state.parameters[hyper.owner]
+                if hyper.name in self.state.hyperparameters:
+                    shown = hyper.owner == PRIOR or self.state.parameters[hyper.owner]
                     drawn = conditionals.of_hyperparameter(hyper).draw(rng) if shown else None
                     ours[hyper.name] = start[hyper.name] if drawn is None else drawn
         return _Measured(conditionals.state, ranks, ours)
 
     @cached_property
     def _measured(self) -> _Measured:
-        draws, seconds = len(self._partitions), self._seconds_per_draw
+        draws, seconds = len(self._partitions), self.seconds_per_draw
         announce("holding the draws against their conditionals", draws * seconds / thread_count())
         cuts = [slice(*span) for span in spans(draws, max(1, int(_SECONDS_PER_JOB / seconds)))]
         _ = self._start, self._orderings  # Once, and not on every thread.
@@ -249,7 +259,7 @@ class SlotView(View):
         }
 
     def _gaps_of(self, ranks: Ranks, least_time: float, *, moves: bool = True) -> Gaps:
-        series = np.split(self._series(ranks, self._state.slots), self._ends, axis=1)
+        series = np.split(self._series(ranks, self.state.slots), self._ends, axis=1)
         return gaps_of(series, moves=moves, least_time=least_time / self._step)
 
     @cached_property
@@ -262,7 +272,7 @@ class SlotView(View):
 
     @cached_property
     def hyperparameters(self) -> tuple[Comparison, ...]:
-        theirs, ours = self._state.hyperparameters, self._measured.ours
+        theirs, ours = self.state.hyperparameters, self._measured.ours
         return tuple(
             compare(
                 hyper,
@@ -297,7 +307,7 @@ class SlotView(View):
     def _openings(self) -> Gaps | None:
         """With no weights to show that slots are sticks, new clusters must open where sticks would
         put them."""
-        if not isinstance(self._law, Sticks) or self._state.weights is not None:
+        if not isinstance(self._law, Sticks) or self.state.weights is not None:
             return None
         kind = self._given_slots(self.model.statement, self._measured.state)
         ranks = kind.ranks_of_openings(np.random.default_rng(0))
@@ -348,27 +358,59 @@ class SlotView(View):
 
     def scores(self, parameter: Parameter) -> Scores:
         scores = ndtri(self._measured.ranks[parameter].ranks).clip(-_MOST_SCORE, _MOST_SCORE)
-        return Scores(scores, self._state.slots)
+        return Scores(scores, self.state.slots)
 
     def sensitivities(self) -> tuple[Sensitivity, ...]:
         parts = [(gaps.mean, gaps.usable_errors) for gaps in self._gaps.values()]
         parts += [self.labels.pooled] if self.labels else []
         mean, standard_error = map(np.concatenate, zip(*parts, strict=True))
-        return sensitivity(self.model.kind, self.count, self, mean, standard_error)
+        return sensitivity(self.model.kind, self.count, self.ranked(0.0), mean, standard_error)
+
+    def ranked(self, seconds: float = _SECONDS_TO_DIAGNOSE) -> "Ranked":
+        """As many draws as one pass over them takes this long."""
+        affordable = max(seconds / self.seconds_per_draw, _DRAWS_TO_DESCRIBE)
+        return Ranked(self, slice(None, None, int(len(self._partitions) / affordable) + 1))
+
+    def series(self, statement: Statement, rows: slice, slots: Array | None) -> Array:
+        """(draws, series) under another statement. Labels that we drew have other `slots` then."""
+        state, ranks, _ = self._measure(statement, rows, slots)
+        parts = [self._series(each, state.slots).T for each in ranks.values()]
+        if self.labels:
+            conditioner = Conditioner(self._given_slots(statement, state))
+            parts.append(conditioner.pooled(self._partitions[rows], np.arange(len(state.slots))))
+        return np.hstack(parts)
+
+
+class Ranked:
+    """The series of some of a view's draws, under any variation of their model."""
+
+    least_step = 0.02
+
+    def __init__(self, view: SlotView, rows: slice) -> None:
+        self._view, self._rows, self._state = view, rows, view.state[rows]
+        self.seconds = len(self._state.live) * view.seconds_per_draw
+        self._slots: dict[object, Array] = {}
+
+    def covers_data(self) -> bool:
+        return covers_data(self._view.model.statement, self._view.model.table, self._state)
 
     def series(self, stated: Variation, *changes: Change) -> Array | None:
-        """(draws, series) of a few draws, or None if there is no such model."""
-        few = slice(None, None, len(self._partitions) // _DRAWS_TO_DESCRIBE + 1)
+        """None if there is no such model."""
+        stated.allowance.spend(self.seconds)
         try:
             statement = stated.restated(*changes)
-            state, ranks, _ = self._measure(statement, few)
-            parts = [self._series(each, state.slots).T for each in ranks.values()]
-            if self.labels:
-                conditioner = Conditioner(self._given_slots(statement, state))
-                parts.append(conditioner.pooled(self._partitions[few], np.arange(len(state.slots))))
+            return self._view.series(statement, self._rows, self._redrawn(statement))
         except InputError:
             return None
-        return np.hstack(parts)
+
+    def _redrawn(self, statement: Statement) -> Array | None:
+        """With the same random numbers under every statement."""
+        if not self._view.draws.labels_drawn:
+            return None
+        if (key := statement.components) not in self._slots:
+            table, rng = self._view.model.table, np.random.default_rng(0)
+            self._slots[key] = draw_slots(table, statement, self._state, 1, rng)[0]
+        return self._slots[key]
 
     def averages(self, series: Array) -> Averages:
         return Averages.of([series.T])

@@ -41,6 +41,10 @@ class Views:
         return min(known or self._in_turn(), key=lambda view: view.faults)
 
     @property
+    def with_parameters(self) -> SlotView | None:
+        return next(iter(self._of_slots), None) if self._test.draws.slots else None
+
+    @property
     def may_be_stuck(self) -> bool:
         """Whether the sampler is right for an arrangement that it need not have mixed over."""
         return any(view.arrangement and not view.faults for view in self._of_slots)

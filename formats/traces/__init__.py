@@ -14,16 +14,27 @@ from ...core.errors import InputError
 from ...core.files import PathLike
 from ...core.labels import canonical, label_type
 from .. import containers
+from ..held import DENSITIES
 from ..sources import Source
 from ..writing import record_path
 from ._cells import numbers_in
 from ._coda import from_coda, split_index
 from ._delimited import from_text
+from ._density import SavedDensity, beside_density, density_in
 from ._indexed import cut_like
 from ._objects import from_object
 from ._request import LAYOUTS, NotLabelsError, Request
 
-__all__ = ["NotLabelsError", "Request", "Trace", "cut_like", "read_labels", "read_short_chains"]
+__all__ = [
+    "NotLabelsError",
+    "Request",
+    "SavedDensity",
+    "Trace",
+    "cut_like",
+    "read_fit",
+    "read_labels",
+    "read_short_chains",
+]
 MAX_BYTES, _CELLS_PER_PASS = 2**29, 1 << 20
 
 
@@ -40,21 +51,72 @@ class Trace:
     """The labels as they were written, if they index parameters or have a meaning."""
     slot_axes: dict[str, int] = field(default_factory=dict, kw_only=True)
     """For those parameters whose file says which axis of a draw is the slots'."""
+    density: SavedDensity | None = field(default=None, kw_only=True)
+    """Each draw's log density, if the source has it."""
 
 
 def read_labels(source: Any, request: Request) -> Trace:
     try:
-        return _read(source, replace(request, notes=[], beside=[], slots=[]))
+        return _with_density(source, request.afresh(observed={}))
     except NotLabelsError as error:
         if not (request.labelled and request.lead):
             raise
         refusal = error
     try:  # A `variable` may have named the fit, and not its labels.
-        return _read(source, replace(request, labelled=False, notes=[], beside=[], slots=[]))
+        return _with_density(source, request.afresh(labelled=False, observed={}))
     except NotLabelsError:
         if request.variable:
             raise refusal from None
         raise
+
+
+def read_fit(source: Any, density: str | None = None) -> SavedDensity | None:
+    """All that a fit holds beside its log density, with no model to say what to look for."""
+    for name in [density] if density else DENSITIES:
+        request = Request(
+            items=["1"],
+            labelled=False,
+            lead=name,
+            lead_size=1,
+            columns=[name],
+            density=name,
+            unweighted=True,
+        )
+        try:
+            return read_labels(source, request).density
+        except InputError:
+            if density:
+                raise
+    return None
+
+
+def _with_density(source: Any, request: Request) -> Trace:
+    """The first reading shows whether there is one, and what else to ask for."""
+    trace = _read(source, request)
+    if isinstance(source, Trace) and (source.density or not isinstance(request.density, str)):
+        return replace(trace, density=source.density if request.density else None)
+    if not (name := density_in(request)):
+        return trace
+    draws = sum(map(len, trace.chains or next(iter(trace.columns.values()))))
+    wider, unread = beside_density(request, name, draws)
+    asked = {name, *request.columns, *request.arrays}
+    alone = wider.afresh(
+        columns=[key for key in wider.columns if key in asked], arrays=request.arrays
+    )
+    for attempt in (wider, alone):
+        try:
+            whole = _read(source, attempt)
+        except InputError:
+            if attempt is alone and isinstance(request.density, str):
+                raise
+            unread += tuple(key for key in (*attempt.columns, *attempt.arrays) if key not in asked)
+            continue
+        columns = dict(whole.columns)
+        saved = SavedDensity(
+            name, columns.pop(name), columns, unread, whole.slots, request.observed
+        )
+        return replace(trace, density=saved)
+    return trace
 
 
 def _read(source: Any, request: Request) -> Trace:
@@ -149,7 +211,7 @@ def read_short_chains(
     starts: PathLike, paths: Sequence[PathLike], request: Request
 ) -> tuple[Array, Trace]:
     """The starts, and chains of one length for them: one each, or all stacked in one."""
-    request = replace(request, every_draw_counts=True)
+    request = replace(request, every_draw_counts=True, density=False)
     for_starts = replace(
         request, variable=None, layout=LAYOUTS[0], columns=(), arrays=(), lead=None
     )

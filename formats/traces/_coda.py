@@ -89,6 +89,7 @@ def from_coda(index: Index, source: Source, request: Request) -> Array:
         )
 
     names = [name for name, _, _ in index]
+    request.headings += names
     arrays = grids(names, request)
     beside = assembled(arrays, lambda j: cells_of([j]).reals())
     beside |= {

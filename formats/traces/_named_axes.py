@@ -32,7 +32,11 @@ def from_named_axes(array: Any, request: Request) -> list[Array]:
         counter.variable.set_dims(one.sizes).values.reshape(-1, 1) for counter in counters.values()
     ]
     values = array.values.reshape(len(runs[0]), -1)[:, columns]
-    return from_table([*counters, *names], blocks_of([*runs, values]), request)
+    seen = len(request.headings)
+    chains = from_table([*counters, *names], blocks_of([*runs, values]), request)
+    if not isinstance(columns, slice):  # These headings were ours.
+        del request.headings[seen:]
+    return chains
 
 
 def _counters(array: Any) -> tuple[dict[str, Any], list[Any]]:
@@ -110,7 +114,7 @@ def along_named_axes(name: str, array: Any, weights: Any, request: Request) -> l
     sizes = {dim: array.sizes[dim] for dim in along}
     runs = [counter.variable.set_dims(sizes).values.reshape(-1, 1) for counter in counters.values()]
     only_places = replace(request, labelled=False, variable=None, columns=["place"], arrays=())
-    for_order = replace(only_places, notes=[], beside=[], slots=[])
+    for_order = only_places.afresh()
     from_table(
         [*counters, "place"], blocks_of([*runs, np.arange(len(runs[0]))[:, None]]), for_order
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core import Array
 from ...core.errors import InputError, listing
-from ..held import Unreadable, Workspace, flat_frame
+from ..held import Posterior, Unreadable, Workspace, flat_frame
 from ._arrays import from_array
 from ._cells import blocks_of
 from ._fits import Candidate, Path, Reading, grouped, in_order, name_of_path, without_copies
@@ -19,7 +19,15 @@ from ._request import LAYOUTS, NotLabelsError, Request
 from ._roles import require_unweighted
 from ._states import is_vector, stacked_states
 from ._tables import from_table
-from ._variables import columns_in, has_headings, is_called, leaves_of, read_siblings, size_of
+from ._variables import (
+    columns_in,
+    has_headings,
+    is_called,
+    leaves_of,
+    note_siblings,
+    read_siblings,
+    size_of,
+)
 
 _LAYOUTS = {"sims.array": "draws-by-chains-by-items"}
 """Of variables whose name says it, as in the fits of R2jags and R2WinBUGS."""
@@ -29,7 +37,7 @@ def from_object(value: Any, request: Request) -> list[Array]:
     if isinstance(value, Unreadable):
         raise NotLabelsError(f"{request.source} {value.problem}")
     if hasattr(value, "posterior") and not hasattr(value, "columns"):
-        value = value.posterior
+        value = Posterior.of(getattr(value.posterior, "data_vars", value.posterior), value)
     if hasattr(value, "data_vars"):
         value = value.data_vars
     if isinstance(value, Mapping):
@@ -96,20 +104,21 @@ def _is_state(entry: Mapping[Any, Any], request: Request) -> bool:
     if not any(is_vector(leaf, request.n) for leaf in leaves.values()):
         return False
     try:
-        _from_variables(entry, _apart(request))
+        _from_variables(entry, request.afresh())
     except InputError as error:
         return isinstance(error, NotLabelsError)
     return False
 
 
-def _apart(request: Request, **changes: Any) -> Request:
-    """For a reading that may not be the one that is chosen."""
-    return replace(request, notes=[], beside=[], slots=[], **changes)
-
-
 def _from_variables(variables: Mapping[Any, Any], request: Request) -> list[Array]:
     if isinstance(variables.get("posterior"), Mapping) and "." not in (request.variable or ""):
         variables = variables["posterior"]
+    if isinstance(variables, Posterior):
+        request.observed.update(variables.observed)
+        unasked = variables.densities.keys() - {*variables, *request.columns}
+        request.sizes |= {key: variables.densities[key].size for key in unasked}
+        asked = {key: x for key, x in variables.densities.items() if key in request.columns}
+        variables = asked | variables
     if columns := columns_in(variables, request):
         return _from_columns(columns, request)
     by_path = dict(leaves_of(variables, request))
@@ -122,6 +131,8 @@ def _from_variables(variables: Mapping[Any, Any], request: Request) -> list[Arra
         request.notes += of_part.notes
         request.slots += of_part.slots
         request.beside += of_part.beside
+        request.headings += of_part.headings
+        note_siblings(path, by_path, request)
         missing = {*request.columns, *request.arrays} - dict(of_part.beside).keys()
         request.draws_last = of_part.draws_last
         read_siblings(
@@ -162,9 +173,7 @@ def _chosen(leaves: Mapping[Path, Any], request: Request, unrelated: bool) -> Ca
         if not wanted or (request.labelled and path[-1] in request.arrays):
             continue
         variable = None if path in asked else request.variable
-        of_leaf = _apart(
-            request, variable=variable, layout=request.layout or _LAYOUTS.get(path[-1])
-        )
+        of_leaf = request.afresh(variable=variable, layout=request.layout or _LAYOUTS.get(path[-1]))
         try:
             readings.append(Reading(path, _draws_in(path, value, of_leaf), of_leaf))
         except NotLabelsError as error:

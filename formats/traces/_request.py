@@ -2,8 +2,9 @@
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 
@@ -63,6 +64,13 @@ class Request:
     slots: list[Array] = field(default_factory=list)
     slot_axes: dict[str, int] = field(default_factory=dict)
     """Of the arrays whose named axes show it."""
+    density: str | bool = False
+    """Whether to read a log density that has a usual name, or the name of one."""
+    headings: list[Any] = field(default_factory=list)
+    sizes: dict[str, int] = field(default_factory=dict)
+    """What else lies beside the draws: in tables, and as arrays with this many numbers in all."""
+    observed: dict[str, Array] = field(default_factory=dict)
+    """The data, where the source holds them."""
 
     def __post_init__(self) -> None:
         for what, value, known in (
@@ -79,6 +87,10 @@ class Request:
     @property
     def draws_before_chains(self) -> bool:
         return bool(self.layout and self.layout.find("chains") > self.layout.find("draws"))
+
+    def afresh(self, **changes: Any) -> "Request":
+        """For another reading, which has found nothing yet."""
+        return replace(self, notes=[], beside=[], slots=[], headings=[], sizes={}, **changes)
 
     def no_labels(self, draws: int) -> Array:
         """What stands in for them, while the draws are put in order."""

@@ -31,6 +31,8 @@ def from_table(names: Sequence[Any], blocks: Iterator[Block], request: Request) 
     roles, first = Roles(names, request), next(blocks, None)
     if first is None or not len(first[0]) or not (roles.rest or roles.asked):
         raise request.error("there are no draws")
+    counters = {*roles.chains, *roles.draws, *roles.rows}
+    request.headings += [name for at, name in enumerate(names) if at not in counters]
     blocks, sample = itertools.chain([first], blocks), [run[:_MOST_SAMPLED_ROWS] for run in first]
     if not request.labelled and (
         request.variable or (not roles.asked and len(names) > _MOST_LONG_COLUMNS)

@@ -66,6 +66,13 @@ def has_headings(value: Any) -> bool:
     )
 
 
+def note_siblings(of: Path, leaves: Mapping[Path, Any], request: Request) -> None:
+    for path, value in leaves.items():
+        numeric = getattr(getattr(value, "dtype", None), "kind", "O") in "biuf"
+        if numeric and path[:-1] == of[:-1] and (path != of or not request.headings):
+            request.sizes[path[-1]] = request.sizes.get(path[-1], 0) + value.size
+
+
 def read_siblings(
     prefix: str, names: set[str], leaves: Mapping[str, Any], lengths: list[int], request: Request
 ) -> None:

@@ -9,6 +9,7 @@ from scipy.special import softmax
 
 from ...core import Array
 from ...core.threads import spans
+from ...formats.table import Table
 from ..model import Model
 from ..priors import Prior
 from ..priors.finite import DirichletWeights, components_given, has_equal_weights
@@ -33,15 +34,22 @@ class Parameter(NamedTuple):
     """The keys of the same parameter on every scale."""
 
 
+OF_WEIGHTS = Parameter(WEIGHTS, WEIGHTS, None, (), (WEIGHTS,))
+
+
 def parameters_of(model: Model) -> dict[str, Parameter]:
+    return parameters_in(model.statement, model.table)
+
+
+def parameters_in(statement: Statement, table: Table) -> dict[str, Parameter]:
     found = {}
-    has_weights = isinstance(model.prior, StickBreaking | DirichletWeights)
-    if has_weights and not has_equal_weights(model.prior):
-        found[WEIGHTS] = Parameter(WEIGHTS, WEIGHTS, None, (), (WEIGHTS,))
-    typical = {hyper.name: hyper.law.typical for hyper in model.statement.hyperparameters}
-    for index, term in enumerate(model.statement.at(typical).terms):
-        suffix, rng = model.statement.suffix(index), np.random.default_rng(0)
-        one = term.likelihood.draw_parameters(term.values(model.table), np.ones((1, model.n)), rng)
+    has_weights = isinstance(statement.prior, StickBreaking | DirichletWeights)
+    if has_weights and not has_equal_weights(statement.prior):
+        found[WEIGHTS] = OF_WEIGHTS
+    typical = {hyper.name: hyper.law.typical for hyper in statement.hyperparameters}
+    for index, term in enumerate(statement.at(typical).terms):
+        suffix, rng = statement.suffix(index), np.random.default_rng(0)
+        one = term.likelihood.draw_parameters(term.values(table), np.ones((1, table.n)), rng)
         for names in term.likelihood.needs:
             keys = tuple(name + suffix for name in names)
             for key, name in zip(keys, names, strict=True):

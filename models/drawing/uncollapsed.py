@@ -13,6 +13,7 @@ import numpy as np
 from ...core import Array
 from ...core.errors import InputError, listing
 from ...core.threads import map_threads, spans
+from ...formats.table import Table
 from ..hyperparameters.hyperparameter import PRIOR, Hyperparameter
 from ..likelihoods.base import State, Summary
 from ..likelihoods.distributions import Distribution, Tabulated
@@ -42,7 +43,7 @@ class SlotState:
     @classmethod
     def of(
         cls,
-        model: Model,
+        terms: int,
         slots: Array | None,
         values: Mapping[Parameter, Array],
         hyperparameters: Mapping[str, Array],
@@ -54,7 +55,7 @@ class SlotState:
                 for parameter, value in values.items()
                 if parameter.term == index
             }
-            for index in range(len(model.terms))
+            for index in range(terms)
         )
         if slots is None:
             live = live_slots(values)
@@ -193,41 +194,43 @@ def live_slots(values: Mapping[Parameter, Array]) -> Array:
     return live
 
 
-def log_densities(model: Model, statement: Statement, state: SlotState) -> Array:
+def log_densities(table: Table, statement: Statement, state: SlotState) -> Array:
     """(draws, slots, items), from every parameter."""
     usable = state.live
-    logs = np.zeros((int(usable.sum()), model.n))
+    logs = np.zeros((int(usable.sum()), table.n))
     for index, term in enumerate(statement.terms):
         given = {key: values[usable] for key, values in state.parameters[index].items()}
         for key, values in state.of_owner(statement, index).items():
             given[key] = values[usable.nonzero()[0]]
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-            logs += term.likelihood.log_densities(term.values(model.table), given)
-    by_slot = np.full((*usable.shape, model.n), -np.inf)
+            logs += term.likelihood.log_densities(term.values(table), given)
+    by_slot = np.full((*usable.shape, table.n), -np.inf)
     by_slot[usable] = np.fmax(logs, -np.inf)  # A precision that all but underflowed may leave NaN.
     return by_slot
 
 
-def draw_slots(model: Model, state: SlotState, copies: int, rng: np.random.Generator) -> Array:
+def draw_slots(
+    table: Table, statement: Statement, state: SlotState, copies: int, rng: np.random.Generator
+) -> Array:
     """(copies, draws, items), given every parameter and any weights."""
-    for problem in _missing_for_labels(model.statement, state):
+    for problem in _missing_for_labels(statement, state):
         raise InputError(f"to draw labels, {problem}")
     live = state.live
 
     def part(job: tuple[tuple[int, int], np.random.Generator]) -> Array:
         span, stream = slice(*job[0]), job[1]
-        logs = log_densities(model, model.statement, state[span])
+        logs = log_densities(table, statement, state[span])
         if state.weights is not None:
             logs += np.log(state.weights[span].clip(1e-300))[..., None]
         logs -= logs.max(axis=1, keepdims=True)
         below = np.exp(logs, out=logs).cumsum(axis=1, out=logs)
-        slots = np.empty((copies, len(below), model.n), np.min_scalar_type(-live.shape[1]))
+        slots = np.empty((copies, len(below), table.n), np.min_scalar_type(-live.shape[1]))
         for copy in slots:
             chosen = below[:, -1:] * stream.random(below[:, -1:].shape)
             (below[:, :-1] <= chosen).sum(axis=1, dtype=slots.dtype, out=copy)
         return slots
 
-    cuts = spans(len(live), max(1, _CELLS_PER_JOB // (live.shape[1] * model.n)))
+    cuts = spans(len(live), max(1, _CELLS_PER_JOB // (live.shape[1] * table.n)))
     jobs = zip(cuts, rng.spawn(len(cuts)), strict=True)
     return np.concatenate(list(map_threads(part, jobs)), axis=1)
 

@@ -21,6 +21,8 @@ class _Family(NamedTuple):
     arguments: tuple[str, ...]
     line: Callable[..., Line]
     draw: Callable[..., Any]
+    log_kernel: Callable[..., Any]
+    """The log density of a value, but for a constant."""
 
 
 _FAMILIES = {
@@ -28,40 +30,65 @@ _FAMILIES = {
         ("shape", "rate"),
         lambda a, b: lines.gamma(a, 1, a / b),
         lambda rng, a, b: rng.gamma(a, 1 / b),
+        lambda x, a, b: (a - 1) * np.log(x) - b * x,
     ),
     "inverse-gamma": _Family(
         ("shape", "scale"),
         lambda a, b: lines.gamma(a, -1, b / a),
         lambda rng, a, b: b / max(rng.gamma(a), 1e-300),
+        lambda x, a, b: -(a + 1) * np.log(x) - b / x,
     ),
     "normal": _Family(
         ("mean", "sd"),
         lambda m, s: lines.normal(1, SHIFT, m, s),
         lambda rng, m, s: rng.normal(m, s),
+        lambda x, m, s: -(((x - m) / s) ** 2) / 2,
     ),
     "lognormal": _Family(
         ("mean", "sd"),
         lambda m, s: lines.normal(s, LOG, math.exp(m), 0),
         lambda rng, m, s: rng.lognormal(m, s),
+        lambda x, m, s: -(((np.log(x) - m) / s) ** 2) / 2 - np.log(x),
     ),
     "uniform": _Family(
-        ("low", "high"), lambda a, b: lines.beta(1, 1, a, b), lambda rng, a, b: rng.uniform(a, b)
+        ("low", "high"),
+        lambda a, b: lines.beta(1, 1, a, b),
+        lambda rng, a, b: rng.uniform(a, b),
+        lambda x, a, b: 0 * x,
     ),
     "beta": _Family(
-        ("alpha", "beta"), lambda a, b: lines.beta(a, b, 0, 1), lambda rng, a, b: rng.beta(a, b)
+        ("alpha", "beta"),
+        lambda a, b: lines.beta(a, b, 0, 1),
+        lambda rng, a, b: rng.beta(a, b),
+        lambda x, a, b: (a - 1) * np.log(x) + (b - 1) * np.log1p(-x),
     ),
     "exponential": _Family(
-        ("rate",), lambda b: lines.gamma(1, 1, 1 / b), lambda rng, b: rng.exponential(1 / b)
+        ("rate",),
+        lambda b: lines.gamma(1, 1, 1 / b),
+        lambda rng, b: rng.exponential(1 / b),
+        lambda x, b: -b * x,
     ),
     "half-normal": _Family(
-        ("sd",), lambda s: lines.gamma(0.5, 2, s), lambda rng, s: abs(rng.normal(0, s))
+        ("sd",),
+        lambda s: lines.gamma(0.5, 2, s),
+        lambda rng, s: abs(rng.normal(0, s)),
+        lambda x, s: -((x / s) ** 2) / 2,
     ),
     "half-cauchy": _Family(
         ("scale",),
         lines.half_cauchy,
         lambda rng, s: abs(s * rng.standard_cauchy()),
+        lambda x, s: -np.log1p((x / s) ** 2),
+    ),
+    "student-t": _Family(
+        ("nu", "location", "scale"),
+        lines.student,
+        lambda rng, nu, m, s: m + s * rng.standard_t(nu),
+        lambda x, nu, m, s: -(nu + 1) / 2 * np.log1p(((x - m) / s) ** 2 / nu),
     ),
 }
+SIGNED = ("mean", "location", "low")
+"""The arguments that need not be positive."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +109,7 @@ class Law:
             raise InputError(f"write {self.name}({','.join(keys)}), with finite numbers")
         object.__setattr__(self, "arguments", values)
         for key, value in zip(keys, values, strict=True):
-            least = values[0] if key == "high" else -np.inf if key in ("mean", "low") else 0
+            least = values[0] if key == "high" else -np.inf if key in SIGNED else 0
             if value <= least:
                 raise InputError(f"{self}: its {key} must be above {least:g}")
         if self.name == "lognormal" and abs(values[0]) > 200:
@@ -117,6 +144,8 @@ class Law:
 
     @cached_property
     def _free(self) -> Line:
+        if self.name == "student-t" and self.low is not None and self.low >= 0:
+            return lines.positive_student(*self.arguments)
         return _FAMILIES[self.name].line(*self.arguments)
 
     @cached_property
@@ -129,14 +158,20 @@ class Law:
         return max(low, bounds.get("low", low)), min(high, bounds.get("high", high))
 
     @property
+    def share_kept(self) -> float:
+        """Of the probability, by its bounds."""
+        return math.exp(self._between[1]) if self._bounds else 1.0
+
+    @property
     def typical(self) -> float:
         return float(self.value(0.0))
 
     @property
     def moments(self) -> int:
         """How many of the mean and the variance exist."""
-        tail = {"half-cauchy": 1.0, "inverse-gamma": self.arguments[0]}.get(self.name, np.inf)
-        return (tail > 1) + (tail > 2) if self.high is None else 2
+        tails = dict.fromkeys(("inverse-gamma", "student-t"), self.arguments[0])
+        tail = (tails | {"half-cauchy": 1.0}).get(self.name, np.inf)
+        return 2 if np.isfinite(self.support).all() else (tail > 1) + (tail > 2)
 
     @property
     def is_vague(self) -> bool:
@@ -154,18 +189,25 @@ class Law:
         """Of t."""
         return self.line.log_density(t)
 
+    def log_kernel(self, values: Array) -> Array:
+        """The log density of values, but for a constant."""
+        (low, high), family = self.support, _FAMILIES[self.name]
+        with np.errstate(all="ignore"):
+            logs = family.log_kernel(values, *self.arguments)
+        return np.where((values >= low) & (values <= high), logs, -np.inf)
+
     def draw(self, rng: np.random.Generator) -> float:
-        if self.line.edge:
-            return float(self.value(np.interp(rng.random(), *self._distribution)))
+        if self._bounds:
+            return float(np.interp(rng.random(), *self._distribution))
         drawn = _FAMILIES[self.name].draw(rng, *self.arguments)
         return float(np.clip(drawn, self.value(-np.inf), self.value(np.inf)))
 
     @cached_property
     def _distribution(self) -> tuple[Array, Array]:
-        """The probability under each of some places, and those places."""
-        t, log_masses = lines.grid(self.line)
+        """The probability under each of some values, and those values."""
+        t, log_masses = lines.grid(line := self._between[0])
         masses = np.exp(log_masses)
-        return np.cumsum(masses) - masses / 2, t
+        return np.cumsum(masses) - masses / 2, value_and_log_density(line, t)[0]
 
 
 def _shown(number: float) -> str:

@@ -1,4 +1,4 @@
-"""A law carried to the whole real line by a logarithm, a logit or a shift, with its mode at t = 0.
+"""A law carried to the whole real line by a logarithm, a logit or the like, with its mode at t = 0.
 
 There its density is smooth, which suits both the trapezoid rule and slice sampling. A law with
 bounds keeps the part of its line between them, and that part is stretched to a whole line again.
@@ -8,14 +8,14 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import betaln, logsumexp
+from scipy.special import betaln, logsumexp, stdtr
 
 from ...core import Array
 from ...core.compilation import hot
 from ..compiled.special import log_gamma_peak
 
-_GAMMA, _NORMAL, _BETA, _CAUCHY = range(4)
-LOG, SHIFT, _LOGIT = range(3)
+_GAMMA, _NORMAL, _BETA, _CAUCHY, _STUDENT = range(5)
+LOG, SHIFT, _LOGIT, _ARCSINH = range(4)
 FURTHEST, FAR = 115.0, 75.0
 """Values stop at e^±115 times the mode, where a vague law's tail no longer changes a likelihood."""
 _STEP = 0.002
@@ -90,6 +90,22 @@ def half_cauchy(scale: float) -> Line:
     return Line(_CAUCHY, 0, 0, math.log(2 / math.pi), LOG, scale, 0, 1, 10)
 
 
+def student(nu: float, location: float, scale: float) -> Line:
+    """The standard variable is sinh t, so that the tails fall geometrically in t."""
+    log_norm = -betaln(nu / 2, 0.5) - math.log(nu) / 2
+    return Line(_STUDENT, nu, 0, log_norm, _ARCSINH, location, scale, 1, 4 + 4 / nu)
+
+
+def positive_student(nu: float, location: float, scale: float) -> Line:
+    """Its part above zero. The standard variable is the value over the scale, less b."""
+    b = location / scale
+    linear, root = b * (nu - 1), math.hypot(b * (nu + 1), 2 * nu)
+    mode = (linear + root) / (2 * nu) if linear > 0 else 2 * (b * b + nu) / (root - linear)
+    log_norm = student(nu, 0, 1).log_norm + math.log(mode / max(stdtr(nu, b), 1e-300))
+    width = min(1.0, 1 / mode)
+    return Line(_STUDENT, nu, b, log_norm, LOG, mode * scale, scale, width, 6 + 4 / nu)
+
+
 def bounded(line: Line, low: float, high: float) -> tuple[Line, float]:
     """The line between two values of its support, and the log of the probability that it keeps."""
     if line.link == SHIFT and low == 0:  # Values near 0 must not be differences of large ones.
@@ -125,6 +141,8 @@ def _exact_place(line: Line, value: float) -> float:
         return (value - line.origin) / line.span
     if line.link == LOG:
         return math.log(value) - math.log(line.origin)
+    if line.link == _ARCSINH:
+        return math.asinh((value - line.origin) / line.span)
     odds = (value - line.origin) / (line.origin + line.span - value)
     return math.log(odds * line.b / line.a)
 
@@ -165,6 +183,8 @@ def _free_value(line: Any, t: Any) -> Any:
         return origin + span * t
     if link == LOG:
         return origin * np.exp(np.minimum(np.maximum(t, -FURTHEST), FURTHEST))
+    if link == _ARCSINH:
+        return origin + span * np.sinh(np.minimum(np.maximum(t, -FURTHEST), FURTHEST))
     # Stay strictly inside the interval.
     logit = np.maximum(t + math.log(line[_A] / line[_B]), -30.0 if origin else -FURTHEST)
     return origin + span / (1 + np.exp(-np.minimum(logit, 30.0)))
@@ -179,8 +199,23 @@ def _free_log_density(line: Any, t: Any) -> Any:
         return log_norm - ((t - b) / a) ** 2 / 2
     if form == _CAUCHY:
         return log_norm - np.logaddexp(t, -t)
+    if form == _STUDENT:
+        return log_norm + _student_log_density(line, t)
     logit = t + math.log(a / b)
     return log_norm - a * np.logaddexp(0.0, -logit) - b * np.logaddexp(0.0, logit)
+
+
+@hot
+def _student_log_density(line: Any, t: Any) -> Any:
+    """Beyond FURTHEST, the log of the standard variable grows as t does."""
+    near = np.minimum(np.maximum(t, -FURTHEST), FURTHEST)
+    if line[_LINK] == LOG:
+        standard = line[_ORIGIN] / line[_SPAN] * np.exp(near) - line[_B]
+        log_slope, beyond = t, np.maximum(t - near, 0.0)
+    else:
+        standard = np.sinh(near)
+        log_slope, beyond = np.logaddexp(t, -t) - math.log(2), np.abs(t - near)
+    return log_slope - (line[_A] + 1) * (np.log1p(standard**2 / line[_A]) / 2 + beyond)
 
 
 @hot

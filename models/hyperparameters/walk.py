@@ -70,7 +70,7 @@ def make_walk(
     axes = np.diag([float(hyper.law.line.reach) for hyper in hyperparameters])
     directions = [(axis, hyper.owner) for axis, hyper in zip(axes, hyperparameters, strict=True)]
     for (i, a), (j, b) in itertools.combinations(enumerate(hyperparameters), 2):
-        if a.owner == b.owner and "normal" not in (a.law.name, b.law.name):
+        if a.owner == b.owner and not {"normal", "student-t"} & {a.law.name, b.law.name}:
             first, second = np.eye(len(hyperparameters))[[i, j]] * min(axes[i, i], axes[j, j])
             directions += [(first + second, a.owner), (first - second, a.owner)]
     ways = [(way, owner, -1) for way, owner in directions]

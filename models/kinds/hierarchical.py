@@ -19,7 +19,7 @@ from ..hyperparameters.drawing import Drawn, draw_given
 from ..hyperparameters.hyperparameter import PRIOR, partner_indices
 from ..hyperparameters.lattice import ImproperError, Integral, Integrand, jointly
 from ..hyperparameters.walk import Walk, marginals_at, private
-from ..likelihoods.rounding import SPREADS, least_spread
+from ..likelihoods.rounding import SPREADS, TiedRowsError
 from ..priors.base import given_k, integrated_key
 from ..spec import fixed
 from ..statement import Statement
@@ -149,17 +149,19 @@ class Hierarchical(Clusterwise):
             partners = partner_indices(self.statement.with_nodes)
             return jointly(self._laws, partners, integrand, progress)
         except ImproperError as error:
-            raise InputError(self._why_improper(*error.args)) from None
+            raise self._improper(*error.args) from None
         finally:
             self._priors = {}  # The next integral has other nodes.
 
-    def _why_improper(self, name: str, end: str) -> str:
+    def _improper(self, name: str, end: str) -> InputError:
         hyper = next(entry for entry in self.hyperparameters if entry.name == name)
-        cause = f"the posterior is improper: tied rows let {name} run to {end}"
+        cause = f"tied rows let {name} run to {end}"
         if hyper.owner == PRIOR or hyper.key not in (*SPREADS, "beta", "psi"):
-            return f"{cause}, so bound its law with low= or high="
+            return InputError(
+                f"the posterior is improper: {cause}, so bound its law with low= or high="
+            )
         term = self.statement.terms[hyper.owner]
-        return f"{cause}. {least_spread(term.likelihood, hyper.key, term.values(self.table))}"
+        return TiedRowsError(cause, term.likelihood, hyper.key, term.values(self.table))
 
     def _integrated(self, labels: Array) -> float:
         k = int(labels.max()) + 1

@@ -1,6 +1,9 @@
 """Cluster likelihoods, a file for each. Importing one here gives its spec to every command."""
 
-from ..spec import parse_spec
+import re
+
+from ...core.progress import LOG
+from ..spec import laws_of, parse_spec, settings_of, typical
 from ._beta_bernoulli import BetaBernoulli as BetaBernoulli
 from ._beta_binomial import BetaBinomial as BetaBinomial
 from ._dirichlet_categorical import DirichletCategorical as DirichletCategorical
@@ -11,6 +14,7 @@ from ._independent_normal_gamma import IndependentNormalGamma as IndependentNorm
 from ._independent_normal_inverse_wishart import (
     IndependentNormalInverseWishart as IndependentNormalInverseWishart,
 )
+from ._independent_regression import IndependentRegression as IndependentRegression
 from ._normal import Normal as Normal
 from ._normal_gamma import NormalGamma as NormalGamma
 from ._normal_inverse_wishart import NormalInverseWishart as NormalInverseWishart
@@ -23,4 +27,26 @@ LIKELIHOODS = {likelihood.name: likelihood for likelihood in Likelihood.__subcla
 def as_likelihood(likelihood: Likelihood | str) -> Likelihood:
     if isinstance(likelihood, Likelihood):
         return likelihood
-    return parse_spec(likelihood, LIKELIHOODS, "likelihood")
+    found = parse_spec(likelihood, LIKELIHOODS, "likelihood")
+    if meant := _probably_meant(found, likelihood):
+        LOG.warning(meant)
+    return found
+
+
+def _probably_meant(found: Likelihood, text: str) -> str | None:
+    """People write `mu~normal(0,5)` for the prior on the means."""
+    settings, law = settings_of(found), laws_of(found).get("mu")
+    spread = next((key for key in ("sigma0", "tau", "kappa") if key in settings), None)
+    if not (law and spread) or law.name != "normal" or re.search(rf"\b{spread}\s*[=~]", text):
+        return None
+    del settings[spread]
+    settings |= dict(zip(("mu", "sigma0"), law.arguments, strict=True))
+    if isinstance(found, Regression):
+        shape, rate = (typical(settings.pop(key)) for key in ("alpha", "beta"))
+        settings["precision"] = f"gamma({shape},{rate})"
+    meant = LIKELIHOODS[found.name if spread == "sigma0" else f"independent-{found.name}"]
+    return (
+        f"mu~{law} makes the centre of the means' prior random, and leaves {spread} at 1. If you "
+        f"meant that each cluster's mean is {law}, use '{meant(**settings)}'. "
+        f"If not, state {spread}"
+    )

@@ -73,6 +73,10 @@ class BetaBinomial(Likelihood):
         p, (successes, trials) = parameters["p"], map(np.nan_to_num, self._split(values))
         return log_of(p) @ successes.T + log_of(1 - p) @ (trials - successes).T
 
+    @property
+    def in_density(self) -> list[str]:
+        return ["trials"]
+
     def summarise(self, values: Array, members: Any) -> Summary:
         successes, trials = (totals(counts, members)[1] for counts in self._split(values))
         return trials, successes

@@ -78,8 +78,8 @@ class Normal(Likelihood):
         return _moments.log_densities(values, parameters["mean"], variance)
 
     @property
-    def shared_in_density(self) -> list[str]:
-        return [key for key in self._spreads() if key in self._laws()]
+    def in_density(self) -> list[str]:
+        return self._spreads()
 
     def summarise(self, values: Array, members: Any) -> Summary:
         return _moments.summarise(values, members)

@@ -126,7 +126,8 @@ class NormalInverseWishart(Likelihood):
         psi = _wishart.psi_in(state, self._scale(d))
         gap, kappa = state["mean"] - mu, kappa[..., 0]
         squares = (gap * distributions.times(state["precision"], gap)).sum(axis=-1)
-        return (d * np.log(kappa) - kappa * squares) / 2 + _wishart.log_prior(state, nu, psi)
+        log_volume = d * np.log(kappa) + np.linalg.slogdet(state["precision"])[1]
+        return (log_volume - kappa * squares) / 2 + _wishart.log_prior(state, nu, psi)
 
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator

@@ -6,26 +6,23 @@ w·row − √r·intercept is standard normal.
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ...core import Array
 from ...core.compilation import hot, pointer
-from ...core.errors import InputError
 from ..compiled.special import log_rising_by
 from ..compiled.statistics import Block, Doubles, Routines, density, marginal, parameter_draw
 from ..spec import Setting
-from . import _moments, _scatter, _wishart, distributions
+from . import _linear, _moments, _scatter, distributions
 from ._scatter import factor_scale
 from ._variates import log_gamma_variate
 from .base import Likelihood, State, Summary
 
 
 @dataclass(frozen=True)
-class Regression(Likelihood):
+class Regression(_linear.Linear, Likelihood):
     name = "regression"
     needs = (("coefficients",), _moments.SCALES)
     draw_seconds = 5e-05
@@ -38,27 +35,14 @@ class Regression(Likelihood):
     tau: Setting = 1.0
 
     def __post_init__(self) -> None:
-        if not isinstance(self.response, str | int):
-            raise InputError(f"regression: response must name a column, not {self.response}")
-        object.__setattr__(self, "response", str(self.response))
+        self._require_response()
         self._require_gamma("alpha", "beta", most_dimensions=0)
         self._require("mu", most_dimensions=1)
         self._require_positive("tau")
 
-    def arranged(self, columns: tuple[str, ...]) -> tuple[str, ...]:
-        return (self.response, *(name for name in columns if name != self.response))
-
-    def modelled(self, columns: tuple[str, ...]) -> tuple[str, ...]:
-        return (self.response,)
-
     def encode(self, values: Array) -> Block:
         d = values.shape[1]
-        for key in ("mu", "tau"):
-            if np.ndim(listed := getattr(self, key)) and len(listed) != d:
-                raise InputError(
-                    f"regression: {key} has {len(listed)} values for an intercept and {d - 1} "
-                    "covariate(s); give one number, or one for each with the intercept's first"
-                )
+        self._require_lists(d, "mu", "tau")
         noise, places = self._as_constants(1, "alpha", "beta")
         coefficients, later = self._as_constants(d, "mu", "tau")
         places |= {key: 2 + at for key, at in later.items()}
@@ -74,29 +58,16 @@ class Regression(Likelihood):
         intercept, *slopes = rng.normal(mu, sd / np.sqrt(tau))
         return np.column_stack([rng.normal(intercept + x @ slopes, sd), x])
 
-    def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
-        coefficients = parameters["coefficients"]
-        variance = _moments.variance_in(parameters)[:, None]
-        gaps = values[:, 0] - coefficients[:, :1] - coefficients[:, 1:] @ values[:, 1:].T
-        return -(gaps**2 / variance + np.log(variance)) / 2
-
-    def summarise(self, values: Array, members: Any) -> Summary:
-        """XᵀX, Xᵀy and yᵀy, where X has a first column of ones."""
-        x, y = np.column_stack([np.ones(len(values)), values[:, 1:]]), values[:, :1]
-        return _wishart.outer_sums(x, members), members @ (x * y), members @ y**2
-
     def conditional(self, name: str, summary: Summary, state: State) -> distributions.Distribution:
         alpha, beta = self._in_state(state, 1, "alpha", "beta")
         mu, tau = self._in_state(state, summary[1].shape[-1], "mu", "tau")
-        xx, xy, yy = summary
+        xx, xy, _ = summary
         if name == "coefficients":
             precision = state["precision"][..., None]
             matrix = precision[..., None] * (xx + tau[..., None] * np.eye(xx.shape[-1]))
             return distributions.MultiNormal(matrix, precision * (xy + tau * mu))
         b = state["coefficients"]
-        squares = yy[..., 0] + (
-            b * (distributions.times(xx, b) - 2 * xy) + tau * (b - mu) ** 2
-        ).sum(axis=-1)
+        squares = _linear.squares(summary, b) + (tau * (b - mu) ** 2).sum(axis=-1)
         count = xx[..., 0, 0] + xx.shape[-1]
         return distributions.Gamma(alpha[..., 0] + count / 2, beta[..., 0] + squares / 2)
 
@@ -118,9 +89,7 @@ class Regression(Likelihood):
         mu, tau = self._per_column(values.shape[1], "mu", "tau")
         coefficients, variances = [], []
         for cluster in (values[row > 0] for row in members):
-            x = np.vstack(
-                [np.column_stack([np.ones(len(cluster)), cluster[:, 1:]]), np.diag(tau**0.5)]
-            )
+            x = np.vstack([_linear.design(cluster), np.diag(tau**0.5)])
             y = np.append(cluster[:, 0], mu * tau**0.5)
             q, r = np.linalg.qr(x)
             rate = self.beta + ((y - q @ (q.T @ y)) ** 2).sum() / 2

@@ -59,11 +59,13 @@ def precision_given(summary: Summary, state: State, nu: Array, psi: Array) -> Wi
 
 
 def log_prior(state: State, nu: Array, psi: Array) -> Array:
-    """Of the precision matrix, up to terms without ν or Ψ."""
+    """Of the precision matrix, but for a constant."""
     precision, d = state["precision"], psi.shape[-1]
-    log_volume = np.linalg.slogdet(psi)[1] + np.linalg.slogdet(precision / 2)[1]
+    log_determinant = np.linalg.slogdet(precision / 2)[1]
+    log_volume = nu[..., 0] * (np.linalg.slogdet(psi)[1] + log_determinant)
+    log_volume = log_volume - (d + 1) * log_determinant
     log_gamma = gammaln((nu - np.arange(d)) / 2).sum(axis=-1)
-    return (nu[..., 0] * log_volume - np.einsum("...ij,...ij", psi, precision)) / 2 - log_gamma
+    return (log_volume - np.einsum("...ij,...ij", psi, precision)) / 2 - log_gamma
 
 
 def draw_roots(nu: float, scale: Array, rng: np.random.Generator) -> tuple[Array, Array]:

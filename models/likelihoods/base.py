@@ -67,12 +67,18 @@ class Likelihood(Specified, ABC):
 
     @abstractmethod
     def log_joint(self, summary: Summary, state: State) -> Array:
-        """Of each slot's parameters and items, up to terms in which no setting appears."""
+        """The log prior of each slot's parameters, with any spread as a precision, but for a
+        constant. Where a setting appears in the items' density, that is added."""
+
+    @property
+    def in_density(self) -> list[str]:
+        """The settings on which `log_densities` depends."""
+        return []
 
     @property
     def shared_in_density(self) -> list[str]:
-        """The hyperparameters that `log_densities` needs too, as (clusters, 1)."""
-        return []
+        """Those that are hyperparameters. It needs them too, as (clusters, 1)."""
+        return [key for key in self.in_density if key in self._laws()]
 
     def arranged(self, columns: tuple[str, ...]) -> tuple[str, ...]:
         """All the columns that it reads if given these, in the order that it wants them."""

@@ -111,7 +111,11 @@ class Beta(Univariate):
         """Of the values' shares of the scale."""
         shares = values / self.scale
         logs = (self.a - 1) * log_of(shares) + (self.b - 1) * log_of(1 - shares)
-        return logs - betaln(self.a, self.b)
+        return logs - self.log_normaliser
+
+    @property
+    def log_normaliser(self) -> Array:
+        return betaln(self.a, self.b)
 
 
 @dataclass

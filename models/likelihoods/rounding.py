@@ -12,15 +12,34 @@ from ._moments import SPREADS as SPREADS
 _MOST_STEPS_IN_A_GAP, _SLACK = 100, 0.02
 
 
-def least_spread(likelihood: Any, key: str, values: Array) -> str:
-    """A sentence with a spec that works. A key that is no spread, such as β, is like a variance."""
-    sd, power = _step(values) / np.sqrt(12), SPREADS.get(key, 1)
-    bound = {"low" if power > 0 else "high": float(f"{sd ** (2 / power):.1g}")}
-    try:
-        spec = replace(likelihood, **{key: replace(getattr(likelihood, key), **bound)})
-    except InputError:
-        return f"The data's rounding alone has an sd of {sd:.1g}: give {key} a law on that scale"
-    return f"The data's rounding alone has an sd of {sd:.1g}, so use --likelihood '{spec}'"
+class TiedRowsError(InputError):
+    """The posterior is improper. A `key` that is no spread, such as β, is like a variance."""
+
+    def __init__(
+        self, cause: str, likelihood: Any, key: str, values: Array, *, barely: bool = False
+    ) -> None:
+        sd, power = _step(values) / np.sqrt(12), SPREADS.get(key, 1)
+        bound = {"low" if power > 0 else "high": float(f"{sd ** (2 / power):.1g}")}
+        self.note = f"{cause}, so the sd is kept above that of the data's rounding"
+        """For a caller that takes the `bounded` likelihood unasked."""
+        self.barely = barely
+        """Whether the integral grows only as the log of the least sd, so that any bound will do."""
+        try:
+            self.bounded = replace(likelihood, **{key: replace(getattr(likelihood, key), **bound)})
+            advice = f", so use --likelihood '{self.bounded}'"
+        except InputError:
+            self.bounded, advice = None, f": give {key} a law on that scale"
+        super().__init__(
+            f"the posterior is improper: {cause}. The data's rounding alone has an sd of "
+            f"{sd:.1g}{advice}"
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return InputError, self.args
+
+
+def most_tied(column: Array) -> int:
+    return int(np.unique(column[~np.isnan(column)], return_counts=True)[1].max(initial=1))
 
 
 def _step(values: Array) -> float:

@@ -15,10 +15,11 @@ from ..model import Model
 from ..priors import PRIORS, Prior, as_prior
 from ..terms import Term
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _FIRST_HELD_BY = {
     2: r"~|^(independent|beta-binomial|regression)|(levels|variance|precision)=",
     3: r"^independent-normal-inverse|,(low|high)=|gamma=inf",
+    4: r"^independent-regression|student-t\(",
 }
 """For each version, what marks a spec that no earlier one can hold."""
 _MAX_BYTES = 50_000_000

@@ -33,7 +33,7 @@ def exact_conditionals(model, draws, rng):
         p: np.array([s.weights if p.term is None else s.parameters[p.key] for s in states])
         for p in known.values()
     }
-    state = SlotState.of(model, np.array([s.labels for s in states]), values, {})
+    state = SlotState.of(len(model.terms), np.array([s.labels for s in states]), values, {})
     return FullConditionals(model, model.statement, Symmetric(model.prior), state), values
 
 
@@ -173,7 +173,7 @@ def test_what_a_trace_lacks_is_drawn_from_its_conditional():
         known["weights"]: np.tile([0.9, 0.1], (draws, 1)),
         known["mean"]: np.tile([[0.5], [1.0]], (draws, 1, 1)),
     }
-    state = SlotState.of(model, np.tile([0, 0, 1], (draws, 1)), values, {})
+    state = SlotState.of(len(model.terms), np.tile([0, 0, 1], (draws, 1)), values, {})
     conditionals = FullConditionals(model, model.statement, Symmetric(model.prior), state)
     conditionals.complete({}, np.random.default_rng(0))
     drawn, rate = conditionals.state.hyperparameters, 2 + (0.2**2 + 1.5**2 + 1) / 2
@@ -218,7 +218,9 @@ def test_residuals_given_slots_have_mean_zero_whatever_is_shown(prior, shown):
     arrays = {"weights": np.tile(WEIGHTS, (256, 1)), "mean": np.tile(MEANS[:, None], (256, 1, 1))}
     values = {parameters_of(model)[key]: arrays[key] for key in shown.split()}
     law = Sticks(prior, True) if sticks else Symmetric(prior)
-    kind = GivenSlots(model, model.statement, law, SlotState.of(model, slots, values, {}))
+    kind = GivenSlots(
+        model, model.statement, law, SlotState.of(len(model.terms), slots, values, {})
+    )
     found, p = Conditioner(kind).features(canonical(slots), np.arange(256)), special.softmax(logs)
     assert_allclose(np.tensordot(p, found.residuals, 1), 0, atol=1e-12)
     assert_allclose(np.tensordot(p, found.residuals**2 - found.variances, 1), 0, atol=1e-10)
@@ -242,7 +244,13 @@ def test_labels_are_drawn_from_their_conditional_and_never_into_a_slot_that_unde
         "precision": precisions[:, None],
     }
     values = {known[key]: np.broadcast_to(x, (draws, *x.shape)) for key, x in given.items()}
-    (slots,) = draw_slots(model, SlotState.of(model, None, values, {}), 1, np.random.default_rng(0))
+    (slots,) = draw_slots(
+        model.table,
+        model.statement,
+        SlotState.of(len(model.terms), None, values, {}),
+        1,
+        np.random.default_rng(0),
+    )
     p = WEIGHTS * precisions**0.5 * np.exp(-precisions * (Y[:, None] - MEANS) ** 2 / 2)
     assert_allclose(sizes_of(slots.T, 4) / draws, p / p.sum(axis=1, keepdims=True), atol=0.016)
     assert 2 not in slots

@@ -32,6 +32,21 @@ from exactcheck.oracle import (
     save_posterior,
 )
 
+
+class Truncated:
+    def __init__(self, law, low, high):
+        self.law, self.below, self.kept = law, law.cdf(low), law.cdf(high) - law.cdf(low)
+
+    def logpdf(self, x):
+        return self.law.logpdf(x) - np.log(self.kept)
+
+    def cdf(self, x):
+        return ((self.law.cdf(x) - self.below) / self.kept).clip(0, 1)
+
+    def ppf(self, u):
+        return self.law.ppf(self.below + self.kept * u)
+
+
 LAWS = {
     "gamma(2.5,1.7)": stats.gamma(2.5, scale=1 / 1.7),
     "inverse-gamma(4.2,2.6)": stats.invgamma(4.2, scale=2.6),
@@ -48,6 +63,12 @@ LAWS = {
     "normal(2,3,low=1,high=1.2)": stats.truncnorm(-1 / 3, -0.8 / 3, 2, 3),
     "exponential(0.7,high=2)": stats.truncexpon(1.4, scale=1 / 0.7),
     "uniform(0,9,low=1.2,high=4)": stats.uniform(1.2, 2.8),
+    "student-t(3.5,0.4,1.3)": stats.t(3.5, 0.4, 1.3),
+    "student-t(1,0,0.9,low=0)": stats.halfcauchy(scale=0.9),
+    "student-t(3,0,2.5,low=0)": Truncated(stats.t(3, 0, 2.5), 0, np.inf),
+    "student-t(4,6,0.5,low=0)": Truncated(stats.t(4, 6, 0.5), 0, np.inf),
+    "student-t(4,-1,2,low=0.3,high=9)": Truncated(stats.t(4, -1, 2), 0.3, 9),
+    "student-t(2,1,2,low=-1)": Truncated(stats.t(2, 1, 2), -1, np.inf),
 }
 Y = np.array([0.6, -1.7, 2.4, -0.3, 1.1])
 
@@ -58,6 +79,7 @@ def test_laws_are_scipys(text):
     law, t, rng = as_law(text), np.linspace(-2, 2, 9), np.random.default_rng(0)
     slope = (law.value(t + 1e-5) - law.value(t - 1e-5)) / 2e-5
     assert law.log_density(t) == pytest.approx(LAWS[text].logpdf(law.value(t)) + np.log(slope))
+    assert np.ptp(law.log_kernel(law.value(t)) - LAWS[text].logpdf(law.value(t))) < 1e-9
     draws = np.array([law.draw(rng) for _ in range(2000)])
     assert stats.kstest(2 * draws, LAWS[text].cdf).pvalue < 1e-4
     assert stats.kstest(draws, LAWS[text].cdf).pvalue > 1e-4
@@ -93,6 +115,8 @@ def test_laws_are_scipys(text):
         ("dp independent-normal-inverse-wishart:nu=4,mu=[1,2],sigma0{}", "normal(1,2,low=0)"),
         ("dp independent-normal-gamma:alpha=3,mu{}", "normal(0.4,1.3)"),
         ("dp independent-normal:sd=lognormal(0,0.5),sigma0{}", "half-normal(1.8)"),
+        ("dp normal:sigma=0.4,sigma0=0.3,mu{}", "student-t(3.5,0.4,1.3)"),
+        ("dp independent-regression:response=y,sd=0.7,sigma0{}", "student-t(3,0,2.5,low=0)"),
     ],
 )
 def test_a_random_setting_is_integrated_out(specs, law):
@@ -107,7 +131,7 @@ def test_a_random_setting_is_integrated_out(specs, law):
     posterior = exact_posterior(model)
     scale = np.exp(posterior.log_evidence)
     smooth = lambda s: weights(stats.logistic.cdf(s)) * stats.logistic.pdf(s)  # noqa: E731
-    *p, mean, square = np.sum([0.25 * smooth(s) for s in np.arange(-22, 30, 0.25)], axis=0)
+    *p, mean, square = np.sum([0.125 * smooth(s) for s in np.arange(-22, 30, 0.125)], axis=0)
     assert posterior.probability(labels) == pytest.approx(p, abs=1e-7)
     assert np.exp(model.log_joint(labels[:3])) / scale == pytest.approx(p[:3], abs=1e-7)
     ((found, sd),) = posterior.hyperparameters.values()

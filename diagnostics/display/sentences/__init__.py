@@ -2,6 +2,7 @@
 
 from . import budget as budget
 from . import diagnosis as diagnosis
+from . import model as model
 from . import run as run
 from . import starts as starts
 from . import trace as trace

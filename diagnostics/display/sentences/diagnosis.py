@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ....models import Model
 from ...diagnosis.fits import Fit
 from ...diagnosis.parameters import ParameterFault
 from ...diagnosis.search import Diagnosis, Note
 from ...statistics.departures import Departure
 from ...statistics.findings import MOST_FINDINGS, Finding
+from .model import restatement
 
-_SHOWN_FINDINGS = 4
+_SHOWN_FINDINGS, _Z_OF_MISTAKE = 4, 3.0
 _LEAST_SHIFT = 0.03
 """In a parameter's sds. Less is not worth describing."""
 _NOTES: dict[Note, str] = {
@@ -25,12 +27,19 @@ _NOTES: dict[Note, str] = {
     "guess": "that is a guess: with so faint an error, other faults would fit too",
     "together": "those two are off at once, as neither fits alone",
     "stopped": "the search for a cause was stopped before it found one",
+    "data": (
+        "the components lie far from these data, so the sampler saw others, or saw them on "
+        "another scale"
+    ),
     "several": "more than one thing is off, and the draws cannot tell which",
 }
 
 
-def remarks(diagnosis: Diagnosis) -> tuple[str, ...]:
+def remarks(diagnosis: Diagnosis, model: Model) -> tuple[str, ...]:
     found = tuple(_NOTES[note] for note in diagnosis.notes)
+    if restated := diagnosis.restated:
+        also = "also " * bool(diagnosis.fits)
+        found += (f"the draws {also}fit {restatement(model, restated)}",)
     if not diagnosis.directions:
         return found
     ways = " or to ".join(
@@ -49,7 +58,13 @@ def explanation(fit: Fit) -> str:
         case "setting" if slip.scales:
             return f"{slip.name} at {found} times its stated value"
         case "setting":
-            return f"{slip.name} = {found} in place of {slip.stated:g}"
+            text = f"{slip.name} = {found} in place of {slip.stated:g}"
+            for mistake, value in slip.mistranslations.items():
+                if abs(value - fit.value) < min(
+                    _Z_OF_MISTAKE * fit.error, abs(value - slip.stated) / 3
+                ):
+                    return f"{text}, as if {mistake}"
+            return text
         case "new-cluster-weight" if slip.theta is not None:
             return (
                 f"θ = {fit.value * slip.theta:.3g} in place of {slip.theta:g}: θ acts {found} "

@@ -5,11 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....core.errors import listing
+from ....models import Model
 from ...diagnosis.sensitivity import Sensitivity
 from ...statistics.run_error import Measure
 from ...trace import flaws, rules
 from ...trace.answers import Answers
 from ...trace.evidence import Arrangement
+from . import model as of_model
+from .commands import Voice
 from .shared import LENGTHEN, among_pairs, sentence
 from .trace import in_longer_chains, untrusted
 
@@ -139,12 +142,16 @@ def _range(limits: Sensitivity) -> str:
     return f"{limits.setting} {limits.low:.3g} {upper}"
 
 
-def next_step(answers: Answers, explained: bool) -> str:
+def next_step(model: Model, answers: Answers, explained: bool, voice: Voice) -> str:
     evidence, ruling = answers.evidence, answers.ruling
+    if answers.match.word == "different":
+        return of_model.next_step(model, answers.match, voice)
     if answers.cut and answers.cut.only_fault:
         return "Use more sticks, so that the last ones stay empty."
     if ruling.verdict == "fail":
         where = "Start with what the draws fit." if explained else "Start with what is most off."
+        if answers.match.word == "same":
+            return f"The model is right, so mend the sampler. {where}"
         return f"Check that the model is the sampler's own, and then mend the sampler. {where}"
     if answers.accuracy == "unknown":
         if evidence.absent:

@@ -17,11 +17,16 @@ _ASSUMES = (
 )
 
 
-def reason(evidence: Evidence, ruling: Ruling) -> str:
+def reason(evidence: Evidence, ruling: Ruling, other_model: bool = False) -> str:
+    """If the run was of an `other_model`, its sampler is not to blame."""
     chains = "The draws" if evidence.chains == 1 else "The chains"
     match ruling.rule:
         case rules.impossible_draw:
             return sentence(impossible(evidence.impossible))
+        case rules.labels_are_off | rules.state_is_off if other_model:
+            return f"{chains} miss the posterior."
+        case _ if other_model and ruling.verdict == "inconclusive":
+            return f"{chains} alone would not show a fault."
         case rules.weighted_draws:
             return "Weighted draws are judged for their accuracy alone."
         case rules.chains_in_step:

@@ -1,0 +1,185 @@
+"""Whether the stated model is the one that was run, and how the two differ."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ....core.errors import listing
+from ....formats.table import Table, features
+from ....models import Model
+from ....models.spec import laws_of, settings_of, written
+from ....models.statement import Statement
+from ....models.terms import Term
+from ...matching.outcome import Match
+from ...matching.unaided import Recognised
+from .commands import Voice
+
+ABOUT_STATED = "This is about the model that you stated, which is not the one that was run."
+_ON_PURPOSE = "If you wrote the stated model in your code, the fault is in that code or your tool."
+_DOUBTS = {
+    "few": "There are too few different draws, or too few digits, to compare {}.",
+    "no roles": "We cannot tell which weights and parameters {} is the log density of.",
+    "tempered": "{} has the stated model's terms, but some are tempered or left out.",
+    "coordinates": "{} fits the stated model only in coordinates that we cannot confirm.",
+    "unaccounted": "{} may depend on {parts}, for which the stated model has no role.",
+    "unexplained": "{} is not the stated model's log density, but rounding, clipping or its "
+    "definition could explain that.",
+}
+_CAUSES = {
+    "components": "The data are the fit's own, but the components have another density.",
+    "components or data": "Either the components have another density than any spec's, or the data "
+    "are others. Standardising them would not do.",
+    "data": "The fit was run on other data. Standardising these would not do.",
+    "logs": "The fit sums or averages the components' log densities, where a mixture sums their "
+    "densities.",
+    "marginal": "The clusters' marginal likelihood is off, or the data are.",
+}
+_HOW_TO_SAVE = (
+    "Stan and PyMC save it unasked. In NumPyro, call mcmc.run(..., "
+    'extra_fields=("potential_energy",)) and then az.from_numpyro(mcmc)'
+)
+
+
+def reasons(model: Model, match: Match, given: dict[str, str] | None = None) -> list[str]:
+    """The user has `given` these variables for the parameters."""
+    variable = f"`{match.variable}`"
+    if match.cause == "no density":
+        return []
+    if match.word == "same":
+        return [f"The saved log density, {variable}, is the stated model's to within rounding."]
+    if match.word == "unknown":
+        return [_DOUBTS[match.cause].format(variable, parts=_names(match.parts))]
+    by = f", by an sd of {match.size:.2g}" if np.isfinite(match.size) else ""
+    basis = f"The saved log density, {variable}, differs from the stated model's{by}."
+    if match.cause == "found" and match.found:
+        return [*_differences(model, match.found), *_roles(match, given or {}), basis]
+    if match.cause == "several" and match.found:
+        return [basis, f"More than one spec fits it, such as {restatement(model, match.found)}."]
+    return [f"No spec fits. {_cause(match)}", basis]
+
+
+def at_once(model: Model, match: Match) -> str:
+    """For a user who would otherwise wait for the reference."""
+    return f"the model DIFFERS from the one that was run. {reasons(model, match)[0]}"
+
+
+def next_step(model: Model, match: Match, voice: Voice) -> str:
+    found = match.found
+    if not found or match.cause != "found":
+        if match.cause == "data":
+            return "Check again with the very data that the sampler saw."
+        if match.cause == "several":
+            return f"Compare the stated model with your code. {_ON_PURPOSE}"
+        return f"{_ON_PURPOSE} Otherwise no spec states your model, and these answers do not apply."
+    if any(term.center or term.scale for term in found.terms):
+        return "Check again with a data file that has the columns on that scale."
+    command = voice.restated(tersely(found, model.table), match.parameters, match.hyperparameters)
+    return f"{_ON_PURPOSE} Otherwise check the model that was run: {command}"
+
+
+def tersely(statement: Statement, table: Table) -> Statement:
+    """A lone likelihood of every column need not name them."""
+    term, *others = statement.terms
+    if others or term.center or set(term.columns) != set(table.columns) or table.set_aside:
+        return statement
+    in_order = term.likelihood.arranged(tuple(features(table))) == term.columns
+    return replace(statement, terms=(Term(term.likelihood),)) if in_order else statement
+
+
+def restatement(model: Model, other: Statement) -> str:
+    """What differs in it."""
+    parts = [str(other.prior)] * (str(other.prior) != str(model.prior))
+    for stated, term in zip(model.terms, other.terms, strict=True):
+        parts += [str(term.likelihood)] * (term.likelihood != stated.likelihood)
+        if (term.center, term.scale) != (stated.center, stated.scale):
+            parts.append(_scale_of(term, model.table))
+    return " with ".join(parts)
+
+
+def _differences(model: Model, found: Statement) -> Iterator[str]:
+    yield from _between(model.prior, found.prior, "prior")
+    for stated, term in zip(model.terms, found.terms, strict=True):
+        if (term.center, term.scale) != (stated.center, stated.scale):
+            yield f"Your fit was run on {_scale_of(term, model.table)}."
+        yield from _between(stated.likelihood, term.likelihood, "likelihood")
+
+
+def _between(stated: Any, found: Any, what: str) -> Iterator[str]:
+    theirs, ours = settings_of(found), settings_of(stated)
+    if type(found) is not type(stated) or theirs.keys() != ours.keys():
+        yield f"Your fit has the {what} {found}, and you stated {stated}."
+        return
+    for key in (key for key in theirs if theirs[key] != ours[key]):
+        sign = "~" if key in laws_of(found) else "="
+        has, said = written(theirs[key]), written(ours[key])
+        yield f"Your fit has {key} {sign} {has}, and you stated {said}."
+
+
+def _roles(match: Match, given: dict[str, str]) -> Iterator[str]:
+    was = {name: key for key, name in given.items()}
+    for key, source in match.parameters.items():
+        if was.get(name := source.partition("[")[0], key) != key:
+            yield f"`{name}` is the {key}, and not the {was[name]}."
+
+
+def _scale_of(term: Term, table: Table) -> str:
+    if not (term.center and term.scale):
+        return "the data as they are, and not standardised"
+    steps = zip(term.columns, term.center, term.scale, strict=True)
+    maps = listing((f"({name} − {center:.6g})/{scale:.6g}" for name, center, scale in steps), 4)
+    values = term.values(table)
+    centred = np.allclose(np.nanmean(values, axis=0), 0, atol=1e-6)
+    if not centred:
+        return f"the data rescaled as {maps}"
+    return f"the data {'centred' if set(term.scale) == {1} else 'standardised'}, as {maps}"
+
+
+def _cause(match: Match) -> str:
+    if match.cause != "prior":
+        return _CAUSES[match.cause]
+    which = f"the prior of {_names(match.parts)}" if match.parts else "a prior"
+    return f"The components' density and the data are right, but {which} is off."
+
+
+def _names(parts: Any) -> str:
+    return listing(part if " " in part else f"`{part}`" for part in parts)
+
+
+def no_density() -> str:
+    return (
+        f"the model is read from each draw's log density, and the fit has none. {_HOW_TO_SAVE}. "
+        "Otherwise name it with --log-density, or state the model with --prior, --likelihood and "
+        "--parameter"
+    )
+
+
+def unrecognised(recognised: Recognised, table: Table, voice: Voice) -> str:
+    """What was recognised in a fit whose model could not be read, and what was not."""
+    match, start = recognised.match, "the model could not be read from the fit. "
+    roles = listing(f"`{name}` as the {key}" for key, name in match.parameters.items())
+    start += f"We recognised {roles}. " if roles else ""
+    state = "State the model with --prior, --likelihood and --parameter"
+    if match.cause == "few":
+        return f"{start}There are too few different draws. {state}"
+    if match.cause == "no roles":
+        return (
+            f"{start}Its variables are not the weights and parameters of any family of ours, on "
+            f"the columns {listing(table.columns)}. If the model has covariates or trials, name a "
+            f"file with all of its columns first. Otherwise {state[0].lower()}{state[1:]}"
+        )
+    if match.cause == "unaccounted":
+        start += f"{_names(match.parts)} may have been sampled too, and have no role in any spec. "
+    elif recognised.vague:
+        start += f"The log density leaves {listing(recognised.vague)} open, as a flat prior would. "
+        return f"{start}If your prior is proper, {state[0].lower()}{state[1:]}"
+    elif recognised.rival:
+        rival = f"{recognised.rival.prior} with {recognised.rival.terms[0].likelihood}"
+        start += f"More than one spec fits to within its rounding, such as {rival}. "
+    elif match.word == "different":
+        return f"{start}No spec fits. {_cause(match).removesuffix('.')}"
+    if not match.found or match.found.terms[0].center:
+        return f"{start}{state}"
+    command = voice.restated(tersely(match.found, table), match.parameters, match.hyperparameters)
+    return f"{start}If this is your model, state it: {command}"

@@ -1,0 +1,151 @@
+"""The other coordinates in which a tool may have worked, by what each adds to our log density."""
+
+import itertools
+from collections.abc import Iterator
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core import Array
+from ...models.drawing.parameters import WEIGHTS, Parameter, natural_name
+from ...models.hyperparameters.laws import Law
+from ...models.likelihoods.distributions import log_of
+from .candidates import Candidate
+from .density import (
+    Reading,
+    for_bounds,
+    is_matrix,
+    log_jacobian,
+    of_cholesky,
+    on_scale,
+    totals,
+)
+
+_MOST_COMBINATIONS = 2000
+
+
+class Use(IntEnum):
+    USUAL = 0
+    RARE = 1
+    """Such as no transform at all. It excuses a difference that no other model explains."""
+    HIDDEN = 2
+    """Non-centred means whose raw variables were not saved, which look like another shape."""
+
+
+class Option(NamedTuple):
+    use: Use
+    term: Array
+
+
+Choice = list[Option]
+"""The alternatives to the usual coordinates, for one variable."""
+
+
+def combinations(choices: list[Choice], draws: int) -> Iterator[Option]:
+    """The usual coordinates come first."""
+    plain = Option(Use.USUAL, np.zeros(draws))
+    every = itertools.product([plain], *([plain, *choice] for choice in choices))
+    for chosen in itertools.islice(every, _MOST_COMBINATIONS):
+        uses, terms = zip(*chosen, strict=True)
+        yield Option(max(uses), np.sum(terms, axis=0))
+
+
+def usual(choices: list[Choice]) -> list[Choice]:
+    return [[option for option in choice if option.use == Use.USUAL] for choice in choices]
+
+
+def of_reading(reading: Reading) -> list[Choice]:
+    """A density under a name of the user's own may well have no Jacobians."""
+    bare = Use.RARE if reading.sample.by_convention else Use.USUAL
+    choices = []
+    for parameter, values in reading.values.items():
+        choices.append(list(_transforms(reading, parameter, bare)))
+        choices += [_orderings(parameter, column) for column in sorted_entries(values)]
+    return choices
+
+
+def of_laws(reading: Reading, candidate: Candidate) -> list[Choice]:
+    """A tool need not know a law's bounds, and may not transform a hyperparameter at all."""
+    bare = Use.RARE if reading.sample.by_convention else Use.USUAL
+    choices = [
+        [Option(Use.USUAL, -term)]
+        for index in range(len(candidate.statement.terms))
+        for term in for_bounds(reading, candidate, index)
+        if term.any()
+    ]
+    for hyper in candidate.statement.hyperparameters:
+        values = reading.sample.variables[candidate.variable_of(hyper)].ravel()
+        choices.append(_for_law(hyper.law, values, bare))
+        if hyper.key == "sigma0":
+            means = next(iter(reading.state.parameters[hyper.owner].values()))
+            choices.append([Option(Use.HIDDEN, means[0].size * log_of(values))])
+    return choices
+
+
+def _for_law(law: Law, values: Array, bare: Use) -> Choice:
+    ours = log_jacobian(values, *law.support)
+    by_logarithm = values.min() > 0 and law.support != (0, np.inf)
+    return [Option(bare, -ours), *[Option(Use.USUAL, log_of(values) - ours)] * bool(by_logarithm)]
+
+
+def _transforms(reading: Reading, parameter: Parameter, bare: Use) -> Iterator[Option]:
+    values, natural = reading.values[parameter], reading.state.parameters[parameter.term or 0]
+    if parameter.key == WEIGHTS:
+        if not reading.sample.by_convention:
+            yield Option(bare, -totals(log_of(values)))
+            yield Option(bare, -totals(np.add(*reading.sticks)))
+    elif is_matrix(parameter):
+        precision = natural["precision"]
+        ours = reading.jacobians[parameter]
+        inverse = (precision.shape[-1] + 1) * totals(np.linalg.slogdet(precision)[1])
+        other = "precision" if parameter.name == "covariance" else "covariance"
+        yield Option(Use.USUAL, totals(of_cholesky(precision, other)) - ours)
+        yield from (Option(bare, -ours), Option(bare, inverse - ours))
+    elif natural_name(parameter.name) == "precision":
+        for scale in ("sd", "variance", "precision"):
+            yield Option(bare, -totals(log_of(on_scale(natural, scale))))
+        yield Option(Use.RARE, totals(log_of(-np.expm1(-values) / values)))  # By a softplus.
+    elif parameter.name in ("rate", "p"):
+        yield Option(bare, -reading.jacobians[parameter])
+    elif "precision" in natural:
+        precision = natural["precision"]
+        logs = np.linalg.slogdet(precision)[1] if precision.ndim == 4 else log_of(precision)
+        copies = values.shape[2] if parameter.name == "coefficients" else 1
+        yield Option(Use.HIDDEN, -copies * totals(logs) / 2)
+
+
+def sorted_entries(values: Array) -> list[Array]:
+    """(draws, slots), for each entry that keeps the slots in order, from the least."""
+    entries = np.moveaxis(values.reshape(*values.shape[:2], -1), 2, 0)
+    steps = np.diff(entries)
+    in_order = (steps >= 0).all(axis=(1, 2)) | (steps <= 0).all(axis=(1, 2))
+    return list(np.sort(entries[in_order])) if values.shape[1] > 1 else []
+
+
+def _orderings(parameter: Parameter, values: Array) -> Choice:
+    """Stan orders the values themselves. PyMC and NumPyro can also order their logs or logits."""
+    gaps = totals(log_of(np.diff(values)))
+    if parameter.name in ("mean", "coefficients"):
+        terms = [gaps]
+    elif parameter.key == WEIGHTS:  # The first of two may be kept under or over a half.
+        terms = [gaps - log_of(values[:, -1])]
+    else:
+        high = 1 if parameter.name == "p" else np.inf
+        free = log_of(values) - (log_of(1 - values) if high == 1 else 0.0)
+        alone = gaps - totals(log_jacobian(values, 0, high))
+        terms = [totals(log_of(np.diff(free))), alone, alone + log_of(values[:, 0])]
+    return [Option(Use.USUAL, term) for term in terms]
+
+
+def for_any_ordering(reading: Reading) -> list[Array]:
+    """Terms of which the Jacobian of an ordering that we do not know would be made."""
+    terms = []
+    for parameter, values in reading.values.items():
+        for entry in sorted_entries(values):
+            if parameter.name not in ("mean", "coefficients") and entry.shape[1] <= 8:
+                logs = log_of(entry)
+                terms += [*log_of(np.diff(entry)).T, *log_of(np.diff(logs)).T, *logs.T]
+        if values.ndim == 3 and (np.diff(values) >= 0).all():  # PyMC orders the last axis.
+            terms.append(totals(log_of(np.diff(values))))
+    return terms

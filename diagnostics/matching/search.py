@@ -1,0 +1,195 @@
+"""The search for the priors whose log density a fit saved. See "The model" in docs/methods.md.
+
+Each factor of the joint prior takes a form in turn, while bases stand for those that are left.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...models import Law
+from ...models.drawing.parameters import WEIGHTS
+from ...models.spec import settings_of
+from . import bases, forms
+from .candidates import Block, Candidate
+from .fitting import FITS, Fit, Rounded, Scale, fitted, rounded, slack_of
+from .frames import Frame
+
+_WIDTH_OF_BEAM, _NEARLY_AS_GOOD, _CLEAR_GAIN = 6, 2.0, 0.8
+_DOUBLE_PRECISION, _EXACT = 1e-5, 1e-9
+"""With less rounding than the first, the right form leaves less than the second."""
+_ROUND, _ROUNDER = 4, 4
+"""The digits of a number that someone chose, and how many fewer in all settle a rivalry."""
+_LEAST_CUT = 1e-3
+"""A bound that cuts off less of its law than this is only a choice of coordinates."""
+_ALIKE = 0.02
+"""Two log priors that differ by a smaller share, also far from the draws, are one model."""
+
+
+class Found(NamedTuple):
+    candidate: Candidate
+    vague: Sequence[str] = ()
+    """The settings that the draws leave open, as under a flat prior."""
+    rivals: Sequence[Candidate] = ()
+    """Other models that fit as well."""
+
+    @property
+    def sure(self) -> bool:
+        return not (self.vague or self.rivals)
+
+
+def restated(frame: Frame, stated: Candidate) -> Found | None:
+    """The stated form, with as few other numbers as will do."""
+    numbers, found = stated.numbers(), []
+    free = [number for number in numbers if number.part not in ("low", "high")]
+    start = stated.at({key: x for key, x in frame.candidate.numbers().items() if key in numbers})
+    for difference in map(frame.difference, frame.jacobians(stated)):
+        if (fit := fitted(difference, start, free, frame.scale)).misfit < FITS:
+            found.append(_found(fit, rounded(difference, fit, numbers), stated))
+
+    def changes(each: Found) -> int:
+        return len(each.candidate.numbers().items() - numbers.items())
+
+    return min((each for each in found if each.sure), key=changes, default=None)
+
+
+def search(frame: Frame) -> Found | None:
+    beam, decided = [frame.candidate], list[Block]()
+    for owner in frame.candidate.owners:
+        beam = _best_forms(frame, beam, decided := [*decided, owner])
+    beam = [each for each in beam if each.variables == beam[0].variables]
+    for key in beam[0].variables:
+        beam = _best_forms(frame, beam, decided := [*decided, key])
+
+    tried = [
+        (fitted(difference, each, list(each.numbers()), frame.scale), difference)
+        for each in beam
+        for difference in map(frame.difference, frame.jacobians())
+    ]
+    if not (tried := [(fit, difference) for fit, difference in tried if fit.misfit < FITS]):
+        return None
+    best = min((fit for fit, _ in tried), key=lambda fit: fit.mean_square)
+    limit = best.mean_square + slack_of(best) ** 2 / len(best.residuals)
+    found = [
+        _found(fit, rounded(difference, fit, {}))
+        for fit, difference in tried
+        if fit.mean_square <= limit
+    ]
+    first = min(
+        found,
+        key=lambda each: (
+            len(each.vague),
+            _digits_of(each.candidate) // _ROUNDER,
+            len(each.candidate.numbers()),
+        ),
+    )
+    most = _digits_of(first.candidate) + _ROUNDER
+    close = (each.candidate for each in found if _digits_of(each.candidate) < most)
+    return first._replace(rivals=[x for x in close if not alike(frame, x, first.candidate)])
+
+
+def _digits(value: float) -> int:
+    return next(count for count in range(1, 18) if float(f"{value:.{count}g}") == value)
+
+
+def _digits_of(candidate: Candidate) -> int:
+    """Beyond the first of each number."""
+    return sum(_digits(value) - 1 for value in candidate.numbers().values())
+
+
+def _found(fit: Fit, result: Rounded, stated: Candidate | None = None) -> Found:
+    """Without bounds that hardly matter. Odd numbers that do not fit exactly may be a law's attempt
+    to pass for another, over the narrow range of the draws."""
+    candidate, vague = result.candidate, list(result.vague)
+    if np.median(np.abs(fit.residuals) * fit.scale.noise[fit.scale.used]) > _EXACT:
+        fresh = candidate.numbers().items() - (stated.numbers() if stated else {}).items()
+        vague += [number for number, x in fresh if _digits(x) > _ROUND and number.key != "mu"]
+    for owner in candidate.owners:
+        for key, law in settings_of(candidate.statement.spec(owner)).items():
+            if isinstance(law, Law) and (law.low or law.high) and not stated:
+                half = law.low is not None and law.name in ("normal", "student-t")
+                loose = replace(law, low=0.0 if half else None, high=None)
+                if law.share_kept > loose.share_kept * (1 - _LEAST_CUT):
+                    candidate = candidate.with_setting(owner, key, loose)
+    return Found(candidate, sorted({each.key for each in vague if each in candidate.numbers()}))
+
+
+def _best_forms(
+    frame: Frame, beam: Sequence[Candidate], decided: Sequence[Block]
+) -> list[Candidate]:
+    """For the last of the decided blocks, in the order of preference."""
+    scale = frame.beside_bases(decided, beam[0])
+    fits = _fits(
+        frame, (form for each in beam for form in _forms(frame, each, decided)), decided, scale
+    )
+    nearest = [fit.candidate for fit in sorted(fits, key=lambda fit: fit.misfit)]
+    enough = _EXACT / frame.rounding if frame.rounding < _DOUBLE_PRECISION else FITS
+    for tier in forms.extensions(frame.reading, nearest, decided[-1]):
+        if min(fit.misfit for fit in fits) < enough:
+            break
+        fits += _fits(frame, tier, decided, scale)
+    limit, kept = max(FITS, _NEARLY_AS_GOOD * min(fit.misfit for fit in fits)), list[Fit]()
+    for fit in sorted(fits, key=lambda fit: max(fit.misfit, enough)):
+        if fit.misfit <= limit and not any(
+            alike(frame, fit.candidate, other.candidate, decided) for other in kept
+        ):
+            kept.append(fit)
+    return [fit.candidate for fit in kept[:_WIDTH_OF_BEAM]]
+
+
+def _fits(
+    frame: Frame, candidates: Iterable[Candidate], decided: Sequence[Block], scale: Scale
+) -> list[Fit]:
+    difference = frame.difference(blocks=decided)
+    return [
+        fitted(difference, each, [n for n in each.numbers() if n.block in decided], scale)
+        for each in candidates
+    ]
+
+
+def _forms(frame: Frame, candidate: Candidate, decided: Sequence[Block]) -> Iterator[Candidate]:
+    if isinstance(block := decided[-1], tuple):
+        yield from forms.with_other_laws(frame.reading, candidate, block)
+        return
+    for form in forms.conjugate(frame.reading, candidate, block):
+        yield (
+            form := _with_hyperparameters(frame, form, decided, block) if frame.scalars else form
+        )
+        yield from forms.with_other_spreads(frame.reading, form, block)
+
+
+def _with_hyperparameters(
+    frame: Frame, form: Candidate, decided: Sequence[Block], owner: int
+) -> Candidate:
+    """They are added while each is a clear gain, whatever the law of any spread."""
+    scale = frame.beside_bases(decided, form).beside(bases.of_spread(frame.reading, owner))
+    misfit = _fits(frame, [form], decided, scale)[0].misfit
+    while misfit > FITS and (more := list(forms.with_hyperparameter(form, owner, frame.scalars))):
+        misfits = [fit.misfit for fit in _fits(frame, more, decided, scale)]
+        if min(misfits) > _CLEAR_GAIN * misfit:
+            break
+        form, misfit = more[int(np.argmin(misfits))], min(misfits)
+    return form
+
+
+def alike(
+    frame: Frame, one: Candidate, other: Candidate, blocks: Sequence[Block] | None = None
+) -> bool:
+    """Whether they are one model in two spellings, as exponential(b) and gamma(1,b) are."""
+    if one.variables != other.variables:
+        return False
+    reading, rng = frame.reading, np.random.default_rng(0)
+    free = [
+        named.name for named in reading.roles.named if named.parameter.name not in (WEIGHTS, "p")
+    ]
+    variables = dict(reading.sample.variables)
+    for name in (*free, *one.variables.values()):
+        variables[name] = (variables[name].T * np.exp(rng.normal(size=len(reading.sample)))).T
+    first, second = (reading.with_variables(variables).log_prior(x, blocks) for x in (one, other))
+    both = np.isfinite(first) & np.isfinite(second)
+    if not both.any() or np.mean(np.isfinite(first) != np.isfinite(second)) > _ALIKE:
+        return False
+    gaps, sizes = (np.abs(x - np.median(x)) for x in (first[both] - second[both], first[both]))
+    return bool(np.quantile(gaps / (1 + sizes), 0.9) < _ALIKE)
