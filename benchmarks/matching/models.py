@@ -158,7 +158,8 @@ class Case:
         if "conjugate" in self.family:
             sd = tool.draw("tau", ("gamma", a, b), *shape) ** -0.5
             sigma0 = (sd[:, None] if lines else sd) / tau**0.5
-            spec = f"{'regression:response=y,' if lines else 'normal-gamma:'}alpha={a},beta={b},mu={mu},tau={tau}"
+            name = "regression:response=y," if lines else "normal-gamma:"
+            spec = f"{name}alpha={a},beta={b},mu={mu},tau={tau}"
         elif self.family == "fixed sd":
             sd, spec = a / 2 * np.ones(self.k), f"normal:sigma={a / 2},{of_mean}"
         elif self.family == "shared sd":

@@ -96,4 +96,5 @@ class InNumPyro:
         else:
             each = getattr(dist, family.capitalize())(*arguments)
         each = each.to_event(len(each.batch_shape) - 1) if y.ndim > 1 else each
-        self.pyro.sample("y", dist.MixtureSameFamily(dist.Categorical(w), each), obs=y)
+        logs = each.log_prob(y[:, None]) + self.math.log(w)
+        self.pyro.factor("mixture", self.jax.nn.logsumexp(logs, axis=1).sum())

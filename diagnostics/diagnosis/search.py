@@ -165,12 +165,10 @@ def _by_pseudo_likelihood(
     stated: Variation, chains: Sequence[Array], after_drift: bool
 ) -> Diagnosis:
     unchanged = agrees(stated.conditioner(), chains)
-    if unchanged is None:
-        return Diagnosis(settled=False)
     if unchanged:
         return Diagnosis(notes=("hidden-state" if after_drift else "faint",), settled=False)
 
-    found = _by_slips(stated, chains)
+    found = Diagnosis(settled=False) if unchanged is None else _by_slips(stated, chains)
     if found.fits and not found.notes and found.fits[0].slip.setting:
         return found
     for restated in stated.restatements():

@@ -81,7 +81,8 @@ def with_hyperparameter(
 ) -> Iterator[Candidate]:
     """One more of its settings is a variable that has no other role."""
     spec = candidate.statement.spec(owner)
-    fixed = [key for key, value in settings_of(spec).items() if isinstance(value, float | tuple)]
+    numbers = (number for number in candidate.numbers() if number.owner == owner)
+    fixed = dict.fromkeys(number.key for number in numbers if not isinstance(number.part, str))
     for name in (name for name in scalars if name not in candidate.variables.values()):
         low, high = scalars[name].min(), scalars[name].max()
         for key in (key for key in fixed if key not in getattr(spec, "in_density", ())):

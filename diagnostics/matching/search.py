@@ -17,7 +17,7 @@ from .candidates import Block, Candidate
 from .fitting import FITS, Fit, Rounded, Scale, fitted, rounded, slack_of
 from .frames import Frame
 
-_WIDTH_OF_BEAM, _NEARLY_AS_GOOD, _CLEAR_GAIN = 6, 2.0, 0.8
+_WIDTH_OF_BEAM, _NEARLY_AS_GOOD, _CLEAR_GAIN, _MOST_HIERARCHIES = 6, 2.0, 0.5, 40
 _DOUBLE_PRECISION, _EXACT = 1e-5, 1e-9
 """With less rounding than the first, the right form leaves less than the second."""
 _ROUND, _ROUNDER = 4, 4
@@ -163,15 +163,16 @@ def _forms(frame: Frame, candidate: Candidate, decided: Sequence[Block]) -> Iter
 def _with_hyperparameters(
     frame: Frame, form: Candidate, decided: Sequence[Block], owner: int
 ) -> Candidate:
-    """They are added while each is a clear gain, whatever the law of any spread."""
+    """Those that fit clearly best, whatever the law of any spread. Some show only together."""
     scale = frame.beside_bases(decided, form).beside(bases.of_spread(frame.reading, owner))
-    misfit = _fits(frame, [form], decided, scale)[0].misfit
-    while misfit > FITS and (more := list(forms.with_hyperparameter(form, owner, frame.scalars))):
-        misfits = [fit.misfit for fit in _fits(frame, more, decided, scale)]
-        if min(misfits) > _CLEAR_GAIN * misfit:
-            break
-        form, misfit = more[int(np.argmin(misfits))], min(misfits)
-    return form
+    level, best, least = [form], form, np.inf
+    while level and least > FITS and len(level) <= _MOST_HIERARCHIES:
+        misfits = [fit.misfit for fit in _fits(frame, level, decided, scale)]
+        if min(misfits) < _CLEAR_GAIN * least:
+            best, least = level[int(np.argmin(misfits))], min(misfits)
+        more = (x for each in level for x in forms.with_hyperparameter(each, owner, frame.scalars))
+        level = list({frozenset(each.variables.items()): each for each in more}.values())
+    return best
 
 
 def alike(

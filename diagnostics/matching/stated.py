@@ -28,6 +28,7 @@ from .outcome import Cause, Match
 from .sample import Sample
 from .search import Found, alike, restated, search
 
+_LEAST_TO_COMPARE = 5
 _ROUGHEST = 0.05
 """With more rounding error than this, a model that is only near could fit."""
 _CLEAR, _CLEAR_MISFIT = 0.02, 40.0
@@ -40,6 +41,8 @@ def match(
     model: Model, sample: Sample, given: Sequence[Named], hyperparameters: Mapping[str, str]
 ) -> Match:
     """The user has `given` some roles, and the variables of some `hyperparameters`."""
+    if len(sample) < _LEAST_TO_COMPARE:
+        return Match("unknown", sample.name, "few")
     with np.errstate(all="ignore"), suppress(InputError, np.linalg.LinAlgError):
         found = _match_parameters(model, sample, given, hyperparameters)
         if found.word != "same" and sample.labels:
@@ -172,14 +175,21 @@ def _use_that_fits(summed: Reading, stated: Candidate) -> Use | None:
 
 
 def _share_that_agrees(scale: Scale, difference: Array) -> float:
-    """Of the draws, with each chain's median."""
+    """Of the draws, with the commonest value of each chain."""
     agrees = 0
     for chain in scale.terms:
         chosen = (chain > 0) & scale.used
         if chosen.any():
-            gaps = difference[chosen] - np.median(difference[chosen])
+            gaps = difference[chosen] - _commonest(difference[chosen])
             agrees += np.sum(np.abs(gaps) < FITS * scale.noise[chosen])
     return float(agrees / scale.used.sum())
+
+
+def _commonest(values: Array) -> float:
+    """The middle one of the values that lie closest together."""
+    ordered, count = np.sort(values), int(_SHARE_FOR_DOUBT * len(values))
+    first = np.argmin(ordered[count:] - ordered[: len(values) - count])
+    return float(ordered[first + count // 2])
 
 
 def _other_frame(frame: Frame) -> Frame | None:

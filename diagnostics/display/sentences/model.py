@@ -19,7 +19,7 @@ from .commands import Voice
 ABOUT_STATED = "This is about the model that you stated, which is not the one that was run."
 _ON_PURPOSE = "If you wrote the stated model in your code, the fault is in that code or your tool."
 _DOUBTS = {
-    "few": "There are too few different draws, or too few digits, to compare {}.",
+    "few": "{} has too few different values, or too few digits, to be compared.",
     "no roles": "We cannot tell which weights and parameters {} is the log density of.",
     "tempered": "{} has the stated model's terms, but some are tempered or left out.",
     "coordinates": "{} fits the stated model only in coordinates that we cannot confirm.",
@@ -162,7 +162,7 @@ def unrecognised(recognised: Recognised, table: Table, voice: Voice) -> str:
     start += f"We recognised {roles}. " if roles else ""
     state = "State the model with --prior, --likelihood and --parameter"
     if match.cause == "few":
-        return f"{start}There are too few different draws. {state}"
+        return f"{start}Its log density has too few different values. {state}"
     if match.cause == "no roles":
         return (
             f"{start}Its variables are not the weights and parameters of any family of ours, on "
