@@ -177,6 +177,16 @@ def check(
         str,
         Option(metavar="sampler|run", help="The exit status follows the verdict, or the accuracy."),
     ] = "sampler",
+    save_starts: Annotated[
+        str | None,
+        Option(
+            metavar="FILE.json",
+            help="Write a draw from the posterior for each chain, as your tool's initial values.",
+        ),
+    ] = None,
+    verbose: Annotated[
+        bool, Option("--verbose", help="Also show the residuals and the z-scores.")
+    ] = False,
     seed: Seed = 0,
 ) -> None:
     """Say whether your run can be used, and whether its model and its sampler are right."""
@@ -193,6 +203,10 @@ def sample(
     chains: Chains = 4,
     draws: Draws = 1000,
     warmup: Warmup = None,
+    with_parameters: Annotated[
+        bool,
+        Option("--with-parameters", help="Also write weights, parameters and hyperparameters."),
+    ] = False,
     seed: Seed = 0,
     json: Json = False,
 ) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import InputError
+from ..core.files import require_suffix
 from ..diagnostics import (
     Check,
     Reference,
@@ -13,8 +14,10 @@ from ..diagnostics import (
     check_short_chains,
     check_trace,
     load_reference,
+    save_starts,
 )
 from ..diagnostics.display import summaries
+from ..diagnostics.display.estimates import cluster_rows, estimates_heading
 from ..diagnostics.display.results import all_answers, worded_in
 from ..diagnostics.display.sentences.commands import Commands, role_words
 from ..diagnostics.display.sentences.model import no_density, tersely
@@ -40,6 +43,7 @@ from ._options import (
     by_key,
 )
 from ._oracle import cluster, solve_for_checks
+from ._overwriting import INITIAL_VALUES, with_record
 from ._reference import FULL_PRECISION, reference_output, save
 from ._results import deliver, require_safe
 from ._study import commands_for, read_study
@@ -61,12 +65,17 @@ def run(
     parameter: list[str] | None,
     starts: str | None,
     judge: str,
+    save_starts: str | None,
+    verbose: bool,
     seed: int,
 ) -> str:
-    commands = commands_for(data, traces or [], modelling, reading)
+    commands = commands_for(data, traces or [], modelling, reading, seed)
     traces = traces or [_with_its_data(data)]
     inputs = [data, *traces, starts, oracle.posterior, referring.reference]
-    require_safe(modelling, outputs, reference_output(referring, oracle), inputs=inputs)
+    initial = with_record(save_starts, INITIAL_VALUES, "--save-starts")
+    require_safe(modelling, outputs, reference_output(referring, oracle), *initial, inputs=inputs)
+    if save_starts:
+        require_suffix(save_starts, (".json",))
     if referring.asked and (starts or method == "exact"):
         raise InputError("a reference run is not exact: drop it, or --starts and --method exact")
     require_levels(**asdict(levels))
@@ -77,9 +86,10 @@ def run(
     if judge not in ("sampler", "run"):
         raise InputError(f"unknown --judge {judge!r}: choose from sampler, run")
     weights = _weights(finding)
-    if starts and (judge == "run" or weights.columns or finding.independent):
+    if starts and (judge == "run" or weights.columns or finding.independent or save_starts):
         raise InputError(
-            "short chains test a sampler alone: drop --judge, weights and --independent"
+            "short chains test a sampler alone: drop --judge, weights, --independent and "
+            "--save-starts"
         )
     rest = ["--warmup", str(warmup)] * bool(warmup) + as_words(finding) + as_words(levels)
     commands = replace(commands, roles=role_words(parameters, columns), rest=rest)
@@ -88,8 +98,8 @@ def run(
     unstated = study.inferred and not (commands.model or commands.roles or starts)
     if unstated and (found := _of_fit(traces, study.model, beside, commands, finding, warmup)):
         model, parameters, columns = found
-        commands = commands.stating(tersely(model.statement, model.table), parameters, columns)
-        study = replace(study, model=model, inferred=False, notes=_how_read(model, commands))
+        commands = _stating(commands, found)
+        study = replace(study, model=model, inferred=False, notes=_how_read(commands))
         beside = Beside.of(model, columns, parameters, weights, finding.log_density)
     planned = _plan(
         study.model, "local" if referring.asked and method == "auto" else method, oracle, starts
@@ -144,11 +154,13 @@ def run(
             )
         save(result.reference, referring)
         result = worded_in(commands, result)
+        if save_starts:
+            _save_starts(result, save_starts)
 
     deliver(replace(study, notes=study.notes + trace.notes), result, modelling, outputs)
     if not outputs.json:
         assumed = not ({"--prior", "--model"} & set(commands.model) or data.startswith("problem:"))
-        _show(result, study.inferred, not assumed)
+        _show(result, study.inferred, not assumed, verbose)
     return result.accuracy if isinstance(result, TraceCheck) and judge == "run" else result.verdict
 
 
@@ -196,11 +208,26 @@ def _of_fit(
     return found
 
 
-def _how_read(model: Model, commands: Commands) -> tuple[str, ...]:
-    read = "the model was read from the fit's log density"
-    rescaled = any(term.center for term in model.terms)
-    how = ", and --save-model keeps it" if rescaled else f", and this states it: {commands.check()}"
-    return (read + how,)
+def _stating(commands: Commands, found: ModelOfFit) -> Commands:
+    model, parameters, hyperparameters = found
+    if any(term.center for term in model.terms):
+        return replace(commands, needs_file=True)
+    return commands.stating(tersely(model.statement, model.table), parameters, hyperparameters)
+
+
+def _how_read(commands: Commands) -> tuple[str, ...]:
+    how = "--save-model keeps it" if commands.needs_file else f"this states it: {commands.check()}"
+    return (f"the model was read from the fit's log density, and {how}",)
+
+
+def _save_starts(result: TraceCheck, path: str) -> None:
+    """If there are none to give, the report is still worth having."""
+    try:
+        save_starts(result, path)
+    except InputError as error:
+        terminal.notice(f"note: {path} was not written: {error}")
+    else:
+        terminal.notice(f"note: wrote a start for each chain to {path}")
 
 
 def _weights(options: TraceOptions) -> Weights:
@@ -222,15 +249,19 @@ def _plan(model: Model, method: str, oracle: OracleOptions, starts: str | None) 
     )
 
 
-def _show(result: Check, inferred: bool, prior_stated: bool) -> None:
+def _show(result: Check, inferred: bool, prior_stated: bool, verbose: bool) -> None:
     standard = summaries.standard_of(result)
     if not isinstance(standard, ExactPosterior):
         terminal.say(summaries.headline(standard))
     terminal.table(summaries.p_k_rows(standard, {"sampled": result}))
-    terminal.table(summaries.residual_rows(result))
-    terminal.table(summaries.hyperparameter_rows(result))
-    terminal.table(summaries.parameter_rows(result))
+    if verbose:
+        terminal.table(summaries.residual_rows(result))
+        terminal.table(summaries.hyperparameter_rows(result))
+        terminal.table(summaries.parameter_rows(result))
     terminal.table(summaries.check_rows(result))
+    if isinstance(result, TraceCheck) and (rows := cluster_rows(result)):
+        terminal.say("", estimates_heading(result))
+        terminal.table(rows)
     terminal.say("")
     if result.verdict == "fail" and inferred:
         terminal.say("The likelihood was inferred: give your sampler's own with --likelihood.", "")

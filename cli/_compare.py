@@ -114,7 +114,7 @@ def run(
 
             scores = tuple(_with_second_chance(score, entry) for entry in samplers)
     of_others = rank(standard, others, seed=seed, **asdict(levels)).scores
-    commands = commands_for(data, [], modelling, reading)
+    commands = commands_for(data, [], modelling, reading, seed)
     of_others = tuple(in_words(score, named, commands) for score in of_others)
     ranking = ranking_of(standard, scores + of_others, target_error)
 

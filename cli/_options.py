@@ -23,8 +23,8 @@ Draws = Annotated[int, Option(help="Draws kept from each chain, after the warm-u
 Warmup = Annotated[int | None, Option(help="Sweeps before the first draw (a tenth of --draws).")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
 SAMPLER_HELP = (
-    "gibbs, split-merge, sams, resplit, jump, nearby, surrogate, neal8, exact-block, "
-    "exact-proposal, exact, or your own as module:function. "
+    "auto (our best), gibbs, split-merge, sams, resplit, jump, nearby, surrogate, neal8, "
+    "exact-block, exact-proposal, exact, or your own as module:function. "
     "Settings and cycles: sams:proposals=5,gibbs=0+neal8."
 )
 

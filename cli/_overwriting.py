@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 from ..core.errors import InputError
 from ..core.files import require_writable
-from ..formats.writing import TRACE_FORMAT, record_path
+from ..formats.writing import STARTS_FORMAT, TRACE_FORMAT, record_path
 
 _HEAD_BYTES, _MOST_PARSED_BYTES = 4096, 50_000_000
 PAGE, IMAGE, POSTERIOR, MODEL = "a page", "an image", "a saved posterior", "a model file"
 STATES, REFERENCE = "a file of starting states", "a saved reference"
+INITIAL_VALUES = "a file of initial values"
 LABELS, SIMULATION, RECORD = "a trace of ours", "simulated data", "a record of ours"
 _SUFFIXES = {
     PAGE: (".html", ".htm"),
@@ -40,8 +41,8 @@ class Output(NamedTuple):
     kind: str
 
 
-def with_record(path: str | None, kind: str) -> list[Output]:
-    return [Output("--output", path, kind), Output("--output", path and record_path(path), RECORD)]
+def with_record(path: str | None, kind: str, option: str = "--output") -> list[Output]:
+    return [Output(option, path, kind), Output(option, path and record_path(path), RECORD)]
 
 
 def require_outputs(outputs: Iterable[Output], inputs: Iterable[str | None]) -> None:
@@ -97,6 +98,8 @@ def _kind_of(path: Path) -> str | None:
 def _described_by(record: dict[str, object]) -> str | None:
     if record.get("format") == TRACE_FORMAT:
         return LABELS
+    if record.get("format") == STARTS_FORMAT:
+        return INITIAL_VALUES
     return SIMULATION if {"schema_version", "labels"} <= set(record) else None
 
 

@@ -1,9 +1,9 @@
 """The `sample` command."""
 
 from ..core import SCHEMA_VERSION
-from ..core.files import require_suffix
 from ..diagnostics import write_trace
-from ..formats.writing import TRACE_SUFFIXES, record_path
+from ..diagnostics.trace.writing import require_format
+from ..formats.writing import record_path
 from ..oracle import plan
 from ..samplers import Exact, Run, run_chains
 from ..samplers.running import require_room
@@ -27,11 +27,12 @@ def run(
     chains: int,
     draws: int,
     warmup: int | None,
+    with_parameters: bool,
     seed: int,
     json: bool,
 ) -> None:
     require_safe(modelling, OutputOptions(), *with_record(output, LABELS), inputs=[data])
-    require_suffix(output, TRACE_SUFFIXES)
+    require_format(output, with_parameters)
     study = read_study(data, modelling, reading, seed)
     model = study.model
     require_room(model.n, draws=draws, chains=chains, warmup=warmup)
@@ -45,7 +46,7 @@ def run(
                 model, chosen, draws=draws, chains=chains, warmup=warmup, seed=seed, progress=bar
             )
 
-    write_trace(result, output, study.record())
+    write_trace(result, output, study.record(), with_parameters=with_parameters)
     introduce(study, modelling, json)
     if json:
         head = {"schema_version": SCHEMA_VERSION, "output": output}

@@ -69,10 +69,11 @@ def command_line() -> str:
 
 
 def commands_for(
-    data: str, traces: list[str], modelling: ModelOptions, reading: DataOptions
+    data: str, traces: list[str], modelling: ModelOptions, reading: DataOptions, seed: int
 ) -> Commands:
     model = as_words(modelling, "save_model")
-    return Commands(data=[data], traces=traces, reading=as_words(reading), model=model)
+    which_rows = as_words(reading) + ["--seed", str(seed)] * bool(seed and reading.subsample)
+    return Commands(data=[data], traces=traces, reading=which_rows, model=model)
 
 
 def chosen_model(options: ModelOptions) -> tuple[Prior | str | None, list[Term] | None]:

@@ -1,5 +1,6 @@
 """Verdicts on samplers, their errors against the oracle, and reports."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ..formats.traces import Trace
@@ -8,8 +9,10 @@ from ._check_trace import assert_accurate, check_trace
 from ._problems import BENCHMARKS, PROBLEMS, STRESS_PROBLEMS, Problem, problem
 from ._rank import rank
 from .diagnosis.sensitivity import Sensitivity
+from .display.initial_values import save_starts
 from .display.ranking import Ranking, Score
 from .display.results import Check, InvarianceCheck, TraceCheck, WeakTestWarning
+from .posterior.estimates import Estimate
 from .reference.result import Reference
 from .reference.running import reference_run
 from .reference.storage import load_reference, save_reference
@@ -26,6 +29,7 @@ __all__ = [
     "PROBLEMS",
     "STRESS_PROBLEMS",
     "Check",
+    "Estimate",
     "InvarianceCheck",
     "Problem",
     "Ranking",
@@ -48,6 +52,7 @@ __all__ = [
     "read_trace",
     "reference_run",
     "save_reference",
+    "save_starts",
     "write_report",
     "write_trace",
 ]
@@ -55,8 +60,6 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     # Matplotlib takes a second to import, which a test suite should not pay.
-    if name in ("plot", "write_report"):
-        from .display import report
-
-        return getattr(report, name)
+    if module := {"plot": "plots", "write_report": "report"}.get(name):
+        return getattr(import_module(f".display.{module}", __package__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -16,6 +16,7 @@ from .diagnosis.search import Diagnosis, explain, explain_state
 from .display import sentences
 from .display.results import TraceCheck, warned
 from .display.wording import trace_result
+from .posterior.answer import RightAnswer
 from .reference.result import Reference
 from .reference.running import RunOptions
 from .rulings import FALSE_ALARM_RATE, TOLERANCE, require_levels
@@ -129,12 +130,24 @@ def _judge(
         standard = challenged(measurements, errors, known, options.seed, given=known is target)
     errors = measurements.errors(standard)
 
-    answers = answer(measurements, errors)
-
+    right = _right_answer(known, draws, options.seed) if known and standard.trusted else None
+    answers = answer(measurements, errors, right)
     diagnosis = _diagnosis(measurements, answers) if diagnose and budget.diagnosis else Diagnosis()
 
     reference = known if isinstance(known, Reference) else None
-    return trace_result(measurements, errors, answers, diagnosis, reference)
+    return trace_result(measurements, errors, answers, diagnosis, reference, right)
+
+
+def _right_answer(known: ExactPosterior | Reference, draws: Draws, seed: int) -> RightAnswer:
+    return RightAnswer(
+        known=known,
+        seed=seed,
+        chains=draws.chains,
+        weights=draws.weights,
+        slots=draws.slots,
+        hyperparameters=draws.hyperparameters,
+        naming=draws.naming,
+    )
 
 
 def _diagnosis(measurements: Measurements, answers: Answers) -> Diagnosis:

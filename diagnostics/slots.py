@@ -46,6 +46,28 @@ class Named(NamedTuple):
     array: Any = None
 
 
+class Stored(NamedTuple):
+    """How a run's variable holds one draw of a parameter."""
+
+    name: str
+    shape: tuple[int, ...]
+    slot_axis: int | None
+    """None for a lone number, which is the first of two weights, as in Stan's `log_mix`."""
+
+    def arranged(self, draws: Array, of_slot: tuple[int, ...]) -> Array:
+        """As (draws, slots, ...)."""
+        if self.slot_axis is None:
+            return np.column_stack([draws.ravel(), 1 - draws.ravel()])
+        return np.moveaxis(draws, self.slot_axis + 1, 1).reshape(len(draws), -1, *of_slot)
+
+    def written(self, by_slot: Array) -> Array:
+        """The reverse, for one draw."""
+        if self.slot_axis is None:
+            return by_slot[0].reshape(self.shape)
+        others = np.delete(self.shape, self.slot_axis)
+        return np.moveaxis(by_slot.reshape(len(by_slot), *others), 0, self.slot_axis)
+
+
 def named_parameters(model: Model, sources: Mapping[str, Any]) -> list[Named]:
     known, found = parameters_of(model) if sources else {}, []
     for key, source in sources.items():
@@ -92,12 +114,17 @@ def suggestion(model: Model, variables: Sequence[str]) -> str | None:
 
 def arranged(named: Named, chains: Sequence[Array], slots: int | None) -> list[Array]:
     """As (draws, slots, ...). The number of `slots` is known once the weights are."""
+    stored = how_stored(named, chains, slots)
+    return [stored.arranged(chain, named.parameter.shape) for chain in chains]
+
+
+def how_stored(named: Named, chains: Sequence[Array], slots: int | None) -> Stored:
     shape, wanted = chains[0].shape[1:], named.parameter.shape
     if any(chain.shape[1:] != shape for chain in chains):
         raise InputError(f"{named.name} has another shape in some chains than in the first")
 
-    if named.parameter.key == WEIGHTS and slots == 2 and np.prod(shape) == 1:  # As in `log_mix`.
-        return [np.column_stack([chain.ravel(), 1 - chain.ravel()]) for chain in chains]
+    if named.parameter.key == WEIGHTS and slots == 2 and np.prod(shape) == 1:
+        return Stored(named.name, shape, None)
 
     def fits(axis: int) -> bool:
         others = [size for at, size in enumerate(shape) if at != axis and size > 1]
@@ -118,7 +145,7 @@ def arranged(named: Named, chains: Sequence[Array], slots: int | None) -> list[A
         raise InputError(
             f"more than one axis of {named.name} could be the slots: call it {' or '.join(ways)}"
         )
-    return [np.moveaxis(chain, axes[0] + 1, 1).reshape(len(chain), -1, *wanted) for chain in chains]
+    return Stored(named.name, shape, axes[0])
 
 
 def source_of(named: Named, draws: Array) -> str:

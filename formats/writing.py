@@ -16,6 +16,7 @@ from .table import Table
 
 TRACE_FORMAT, TRACE_FORMAT_VERSION = "exactcheck-trace", 1
 STATES_FORMAT, STATES_FORMAT_VERSION = "exactcheck-states", 1
+STARTS_FORMAT, STARTS_FORMAT_VERSION = "exactcheck-starts", 1
 DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": " "}
 DATA_SUFFIXES = (*DELIMITERS, ".npy")
 TRACE_SUFFIXES = (*DATA_SUFFIXES, ".nc")
@@ -45,22 +46,42 @@ def states_file(states: Sequence[Mapping[str, Any]]) -> str:
     return json.dumps(head | {"states": counted}, allow_nan=False) + "\n"
 
 
-def label_file(labels: Array, suffix: str) -> Content:
-    """Chains by draws by items, or just draws by items. Text counts from 1, as R and JAGS do."""
+def starts_files(path: PathLike, starts: Sequence[Mapping[str, Any]]) -> dict[PathLike, Content]:
+    """Tools refuse names that they do not know, so the version is in a record beside it."""
+    head = {"format": STARTS_FORMAT, "format_version": STARTS_FORMAT_VERSION, "version": VERSION}
+    entries = ",\n".join(json.dumps(start, allow_nan=False) for start in starts)
+    return {path: f"[\n{entries}\n]\n", record_path(path): json.dumps(head, indent=1) + "\n"}
+
+
+def label_file(labels: Array, suffix: str, beside: Mapping[str, Array] | None = None) -> Content:
+    """Chains by draws by items, or just draws by items. Text counts from 1, as R and JAGS do, and
+    may have other variables `beside` the labels."""
     if suffix == ".npy":
         return lambda file: np.save(file, labels)
     *counted, n = labels.shape
-    counters = ["chain", "draw"] if len(counted) == 2 else []
     delimiter, rows = DELIMITERS[suffix], labels.reshape(-1, n)
+    names = [*(["chain", "draw"] if len(counted) == 2 else []), *_cells("z", (n,))]
+    formats, others = ["%d"] * len(names), []
+    for key, values in (beside or {}).items():
+        names += _cells(key, values.shape[len(counted) :])
+        others.append(values.reshape(len(rows), -1))
+    formats += ["%.17g"] * (len(names) - len(formats))
 
     def write(file: BinaryIO) -> None:
-        names = [*counters, *(f"z[{item + 1}]" for item in range(n))]
-        file.write(f"{delimiter.join(names)}\n".encode())
-        for start, stop in spans(len(rows), max(1, _CELLS_PER_WRITE // n)):
-            places = np.unravel_index(np.arange(start, stop), counted) if counters else ()
-            np.savetxt(file, np.column_stack([*places, rows[start:stop]]) + 1, "%d", delimiter)
+        quoted = (f'"{name}"' if delimiter in name else name for name in names)
+        file.write(f"{delimiter.join(quoted)}\n".encode())
+        for start, stop in spans(len(rows), max(1, _CELLS_PER_WRITE // len(names))):
+            places = np.unravel_index(np.arange(start, stop), counted) if len(counted) == 2 else ()
+            numbered = np.column_stack([*places, rows[start:stop]]) + 1
+            cells = np.hstack([numbered, *(values[start:stop] for values in others)])
+            np.savetxt(file, cells, formats, delimiter)
 
     return write
+
+
+def _cells(name: str, shape: tuple[int, ...]) -> list[str]:
+    indices = (",".join(str(at + 1) for at in index) for index in np.ndindex(shape))
+    return [f"{name}[{index}]" if index else name for index in indices]
 
 
 def plain_rows(table: Table) -> list[list[str | int | float]]:

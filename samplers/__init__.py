@@ -8,6 +8,7 @@ from ._nearby import Nearby
 from ._resplit import Resplit
 from ._split_merge import Sams, SplitMerge
 from ._surrogate import Surrogate
+from .auto import Auto
 from .jump import Jump
 from .kernel import Cycle
 from .run import Run
@@ -15,6 +16,7 @@ from .running import repeat_runs, run_chains
 from .sampler import Sampler, Steps
 
 __all__ = [
+    "Auto",
     "Cycle",
     "Exact",
     "ExactBlock",

@@ -28,8 +28,8 @@ class Kernel(Specified, Sampler):
 
     def _moves_on_density(self, model: Model) -> list[Move]:
         raise InputError(
-            f"{self} needs a product over clusters: a log density takes gibbs, split-merge, jump, "
-            "exact and exact-proposal"
+            f"{self} needs a product over clusters: a log density takes auto, gibbs, split-merge, "
+            "jump, exact and exact-proposal"
         )
 
     def __str__(self) -> str:

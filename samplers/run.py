@@ -3,6 +3,7 @@
 import json
 import os
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
 from tempfile import TemporaryDirectory
@@ -12,8 +13,11 @@ from typing import Any
 import numpy as np
 
 from ..core import VERSION, Array
+from ..core.errors import InputError
 from ..core.labels import once_each
 from ..models import Model
+from ..models.drawing.hidden_state import draw_states
+from ..models.drawing.parameters import WEIGHTS, Parameter, entry_names, parameters_of
 
 
 def _import_arviz() -> ModuleType:
@@ -79,11 +83,18 @@ class Run:
             "acceptance_rate": self.acceptance_rate,
         }
 
-    def to_arviz(self) -> Any:
-        """ArviZ's container, with the labels as `z` beside statistics that ignore the labelling."""
+    def to_arviz(self, *, with_parameters: bool = False) -> Any:
+        """ArviZ's container, with the labels as `z` beside statistics that ignore the labelling.
+
+        Parameters
+        ----------
+        with_parameters : bool
+            Whether to add weights, parameters and hyperparameters, under the keys of `draw_state`.
+            They are drawn given each partition, and `z` is then each item's slot.
+        """
         import xarray as xr
 
-        arviz, posterior = _import_arviz(), posterior_dataset(self)
+        arviz, posterior = _import_arviz(), posterior_dataset(self, with_parameters)
         if arviz.__version__.startswith("0."):
             return arviz.InferenceData(posterior=posterior)
         return xr.DataTree.from_dict({"posterior": posterior})
@@ -93,14 +104,52 @@ class Run:
         return f"<Run of {self.sampler}: {chains} chains of {draws} draws of {n} items>"
 
 
-def posterior_dataset(run: Run) -> Any:
+def whole_state(run: Run) -> dict[str, Array]:
+    """Each item's slot as `z`, and the keys of `draw_state`, each with the chains and the draws
+    first. A draw that has fewer slots than others is padded with NaN."""
+    model, (chains, draws, n) = run.model, run.labels.shape
+    if not model.terms:
+        raise InputError("a model of your own has no parameters: leave them out")
+    rng = np.random.default_rng([run.seed, 0x57A7E])
+    states = list(draw_states(model, run.labels.reshape(-1, n), rng))
+
+    def padded(values: Sequence[Any]) -> Array:
+        whole = np.full((len(values), max(map(len, values)), *values[0].shape[1:]), np.nan)
+        for row, of_draw in zip(whole, values, strict=True):
+            row[: len(of_draw)] = of_draw
+        return whole
+
+    first, found = states[0], {"z": np.array([state.labels for state in states], np.int32)}
+    if WEIGHTS in parameters_of(model):
+        found[WEIGHTS] = padded([state.weights for state in states])
+    for key in first.parameters:
+        found[key] = padded([state.parameters[key] for state in states])
+    for name in first.hyperparameters:
+        found[name] = np.array([state.hyperparameters[name] for state in states])
+    return {key: x.reshape(chains, draws, *x.shape[1:]) for key, x in found.items()}
+
+
+def posterior_dataset(run: Run, with_parameters: bool = False) -> Any:
     import xarray as xr
 
-    series = label_free_series(run.model, run.labels)
-    chains, draws, _ = run.labels.shape
+    model, (chains, draws, _) = run.model, run.labels.shape
+    values = {"z": run.labels, **label_free_series(model, run.labels)}
+    axes: dict[str, tuple[str, ...]] = {"z": ("item",)}
+    coordinates: dict[str, Any] = {"item": list(model.items)}
+    if with_parameters:
+        values |= whole_state(run)
+        for key, parameter in parameters_of(model).items():
+            named = _axes_of(model, parameter)
+            axes[key] = ("slot", *named)
+            coordinates |= {"slot": range(values[key].shape[2]), **named}
     return xr.Dataset(
-        {"z": (("chain", "draw", "item"), run.labels)}
-        | {name: (("chain", "draw"), values) for name, values in series.items()},
-        coords={"chain": range(chains), "draw": range(draws), "item": list(run.model.items)},
+        {key: (("chain", "draw", *axes.get(key, ())), x) for key, x in values.items()},
+        coords={"chain": range(chains), "draw": range(draws), **coordinates},
         attrs={"exactcheck": json.dumps(run.to_dict())},
     )
+
+
+def _axes_of(model: Model, parameter: Parameter) -> dict[str, list[Any]]:
+    """Their names, and the names of their entries."""
+    suffix = parameter.key.removeprefix(parameter.name)
+    return {axis + suffix: names for axis, names in entry_names(model, parameter).items()}

@@ -20,7 +20,7 @@ from ..models import Model
 from .kernel import Kernel
 from .registry import SamplerLike, make_sampler
 from .run import Run
-from .sampler import Chain, Sampler, has_gaps
+from .sampler import Chain, ChainWithStarts, Sampler, has_gaps
 from .starts import dispersed_start
 
 MOST_SWEEPS = 10**10
@@ -60,12 +60,13 @@ def run_chains(
         work = f"a chain of {warmup + draws:,} sweeps in one piece"
         require_memory(16.0 * (warmup + draws) * model.n, work, "ask for a shorter --warmup")
     rngs = np.random.default_rng(seed).spawn(chains)
-    if starts is None:
-        starts = [dispersed_start(model, index, rng) for index, rng in enumerate(rngs)]
-    first = canonical(starts, model.n)
+    dispersed = (dispersed_start(model, index, rng) for index, rng in enumerate(rngs))
+    first = canonical(list(dispersed) if starts is None else starts, model.n)
     if first.shape != (chains, model.n):
         raise InputError(f"starts must have shape {(chains, model.n)}, not {first.shape}")
     chain, setup_seconds = _prepare(sampler, model, first[0])
+    if starts is None and isinstance(chain, ChainWithStarts):
+        first = chain.starts[np.arange(chains) % len(chain.starts)]
     labels = np.empty((chains, draws, model.n), label_type(model.n))
     total, gaps = warmup + draws, [False] * chains
     cells = sum(block.rows.size for block in model.kind.blocks) or model.n

@@ -32,6 +32,16 @@ class StepsAndState(Steps):
 Chain: TypeAlias = Callable[[Array, int, np.random.Generator], Steps]
 
 
+class ChainWithStarts(NamedTuple):
+    """A chain that knows of better partitions to start from than random ones."""
+
+    chain: Chain
+    starts: Array
+
+    def __call__(self, start: Array, sweeps: int, rng: np.random.Generator) -> Steps:
+        return self.chain(start, sweeps, rng)
+
+
 class Sampler(ABC):
     """A Markov kernel on partitions."""
 

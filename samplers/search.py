@@ -128,13 +128,13 @@ def most_unlike_first(partitions: Array) -> Array:
     """Each next one is the furthest from all before it, so any first few span the rest."""
     order, nearest = [0], np.full(len(partitions), np.inf)
     for _ in range(len(partitions) - 1):
-        nearest = np.minimum(nearest, _distances(partitions, partitions[order[-1]]))
+        nearest = np.minimum(nearest, distances(partitions, partitions[order[-1]]))
         nearest[order[-1]] = -np.inf
         order.append(int(nearest.argmax()))
     return partitions[order]
 
 
-def _distances(partitions: Array, other: Array) -> Array:
+def distances(partitions: Array, other: Array) -> Array:
     """The variation of information, times n."""
 
     def concentrations(keys: Array) -> Array:

@@ -33,6 +33,7 @@ ROOMS = {
         "rulings",
         "slots",
         "matching",
+        "posterior",
         "starts",
         "trace",
         "display",

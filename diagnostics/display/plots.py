@@ -4,8 +4,9 @@ import io
 import math
 import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,6 +21,7 @@ from ...oracle import ExactPosterior
 from ..reference.result import Reference, record_of
 from .ranking import Ranking
 from .results import Check, TraceCheck
+from .sentences.shared import item_text
 from .summaries import PLOT_SUFFIXES, Result, item_order, name_of, shown_items, standard_of
 
 # Okabe and Ito's colours suit colour-blind readers, and markers repeat the distinction.
@@ -28,6 +30,13 @@ MARKERS = "osD^vPX"
 _LONGEST_NAME, _MOST_NAMED_ITEMS, _MOST_MAPPED_ITEMS = 16, 40, 150
 Standard: TypeAlias = ExactPosterior | Reference
 Checks: TypeAlias = Sequence[tuple[str, Check]]
+
+
+class Panel(NamedTuple):
+    """A page draws each by itself, so that they can be stacked on a narrow screen."""
+
+    description: str
+    draw: Callable[[Axes], None]
 
 
 def _style(index: int) -> dict[str, Any]:
@@ -49,7 +58,9 @@ def _legend(axes: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
         text.set_parse_math(False)
 
 
-def _heat_map(axes: Axes, matrix: Array, names: Sequence[str], title: str, **scale: Any) -> None:
+def _heat_map(
+    axes: Axes, matrix: Array, names: Sequence[str], title: str, unit: str, **scale: Any
+) -> None:
     image = axes.imshow(matrix, interpolation="nearest", **scale)
     shown = list(map(short, names)) if len(names) <= _MOST_NAMED_ITEMS else []
     text: dict[str, Any] = {"fontsize": 9 if len(names) <= 15 else 7, "parse_math": False}
@@ -57,11 +68,12 @@ def _heat_map(axes: Axes, matrix: Array, names: Sequence[str], title: str, **sca
     axes.set_xticks(range(len(shown)), shown, rotation=90 if upright else 0, **text)
     axes.set_yticks(range(len(shown)), shown, **text)
     axes.tick_params(length=0)
+    axes.set(xlabel="items, ordered by cluster", ylabel="the same items")
     axes.set_title(title, parse_math=False, fontsize=11)
-    axes.figure.colorbar(image, ax=axes, shrink=0.8)
+    axes.figure.colorbar(image, ax=axes, shrink=0.8, label=unit)
 
 
-def _draw_maps(places: Iterator[Axes], standard: Standard, checks: Checks) -> None:
+def _maps(standard: Standard, checks: Checks) -> Iterator[Panel]:
     """Items that cluster together are neighbours."""
     if isinstance(standard, Reference):
         pairs = record_of(standard).statistics.followed
@@ -75,14 +87,16 @@ def _draw_maps(places: Iterator[Axes], standard: Standard, checks: Checks) -> No
             if check.cooccurrence is not None
         ]
     order, standard_name = item_order(together), name_of(standard)
-    names, cells = [standard.model.items[item] for item in items[order]], np.ix_(order, order)
+    names, cells = [item_text(standard.model, item) for item in items[order]], np.ix_(order, order)
     title = f"{standard_name.capitalize()} co-occurrence"
     title += f", {len(items)} of {standard.n:,} items" if len(items) < standard.n else ""
-    _heat_map(next(places), together[cells], names, title, cmap="Blues", vmin=0, vmax=1)
+    draw = partial(_heat_map, matrix=together[cells], names=names, title=title, vmin=0, vmax=1)
+    yield Panel(title, partial(draw, unit="probability of sharing a cluster", cmap="Blues"))
     limit = max([0.05, *(np.abs(gap).max() for gap in gaps)])
+    draw = partial(draw, unit="error in that probability", cmap="PuOr_r", vmin=-limit, vmax=limit)
     for (name, _), gap in zip(checks, gaps, strict=False):
         title = f"{short(name, 36)} − {standard_name}"
-        _heat_map(next(places), gap[cells], names, title, cmap="PuOr_r", vmin=-limit, vmax=limit)
+        yield Panel(title, partial(draw, matrix=gap[cells], title=title))
 
 
 def _draw_p_k(axes: Axes, standard: Standard, checks: Checks) -> None:
@@ -110,23 +124,31 @@ def _draw_p_k(axes: Axes, standard: Standard, checks: Checks) -> None:
         _legend(axes, handles, [standard_name, *(name for name, _ in checks)])
 
 
-def _draw_residuals(pooled: Axes, by_item: Axes, check: TraceCheck, items: Array) -> None:
-    names = [textwrap.fill(name.removeprefix("the "), 24) for name in check.residuals]
-    pooled.barh(names, list(check.residuals.values()), color=COLOURS[0])
-    pooled.invert_yaxis()
-    pooled.tick_params(axis="y", labelsize=9)
-    by_item.plot(np.arange(1, len(items) + 1), items, ".", markersize=3, color=COLOURS[0])
-    for line, values in (
-        (pooled.axvline, list(check.residuals.values())),
-        (by_item.axhline, items),
-    ):
-        limit = -ndtri(check.false_alarm_rate / 4 / len(values))
-        for side in (-limit, limit):
-            line(side, color="#666666", ls="--", lw=1)
-    pooled.set(xlabel="z (chance stays within the lines)")
-    by_item.set(xlabel="item", ylabel="its z furthest from 0")
-    pooled.set_title("Residuals, pooled over items", fontsize=11)
-    by_item.set_title("Residuals, item by item", fontsize=11)
+def _residuals(check: TraceCheck) -> list[Panel]:
+    """There are none if we drew the labels."""
+    if (items := check.item_residuals) is None or (check.parameters and not items.any()):
+        return []
+
+    def limits(line: Callable[..., Any], count: int) -> None:
+        for side in (-1, 1):
+            line(side * ndtri(check.false_alarm_rate / 4 / count), color="#666666", ls="--", lw=1)
+
+    def pooled(axes: Axes) -> None:
+        names = [textwrap.fill(name.removeprefix("the "), 24) for name in check.residuals]
+        axes.barh(names, list(check.residuals.values()), color=COLOURS[0])
+        axes.invert_yaxis()
+        axes.tick_params(axis="y", labelsize=9)
+        limits(axes.axvline, len(names))
+        axes.set(xlabel="z (chance stays within the lines)")
+        axes.set_title("Residuals, pooled over items", fontsize=11)
+
+    def by_item(axes: Axes) -> None:
+        axes.plot(np.arange(1, len(items) + 1), items, ".", markersize=3, color=COLOURS[0])
+        limits(axes.axhline, len(items))
+        axes.set(xlabel="item", ylabel="its z furthest from 0")
+        axes.set_title("Residuals, item by item", fontsize=11)
+
+    return [Panel("The pooled residuals", pooled), Panel("Each item's residual", by_item)]
 
 
 def _draw_errors(
@@ -150,10 +172,29 @@ def _draw_errors(
 
 
 def plot(result: Result) -> Figure:
-    """The figure of an exact posterior, a check or a ranking."""
+    """The figure of an exact posterior, a check or a ranking.
+
+    Parameters
+    ----------
+    result : ExactPosterior, Check or Ranking
+        What to draw: p(k), the co-occurrence of the items, and any sampler's errors.
+    """
+    return in_one_figure(panels_of(result))
+
+
+def in_one_figure(panels: Sequence[Panel]) -> Figure:
+    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    rows = math.ceil(len(panels) / columns)
+    figure = Figure(figsize=(5 * columns, 4.4 * rows), layout="constrained", dpi=110)
+    for at, panel in enumerate(panels):
+        panel.draw(figure.add_subplot(rows, columns, at + 1))
+    return figure
+
+
+def panels_of(result: Result) -> list[Panel]:
     if (standard := standard_of(result)) is None:
         assert isinstance(result, TraceCheck)
-        return _plot_by_itself(result)
+        return [Panel("The sampled p(k)", partial(_draw_p_k_alone, result)), *_residuals(result)]
     checks: list[tuple[str, Check]] = []
     errors: list[tuple[list[tuple[str, Array, Array]], str, float]] = []
     if isinstance(result, Ranking):
@@ -170,33 +211,22 @@ def plot(result: Result) -> Figure:
         if isinstance(result, TraceCheck):
             curve = ("sampled", result.running_draws, result.running_error)
             errors.append(([curve], "draws", result.tolerance))
-    items = result.item_residuals if isinstance(result, TraceCheck) and result.reference else None
-    panels = 2 + len(errors) + len(checks) + 2 * (items is not None)
-    columns = 2 if panels in (2, 4) else 3
-    rows = math.ceil(panels / columns)
-    figure = Figure(figsize=(5 * columns, 4.4 * rows), layout="constrained", dpi=110)
-    places = (figure.add_subplot(rows, columns, panel + 1) for panel in range(panels))
-    _draw_p_k(next(places), standard, checks)
-    if isinstance(result, TraceCheck) and items is not None:
-        _draw_residuals(next(places), next(places), result, items)
+    of_k = partial(_draw_p_k, standard=standard, checks=checks)
+    panels = [Panel("The posterior of the number of clusters", of_k)]
+    panels += _residuals(result) if isinstance(result, TraceCheck) and result.reference else []
+    exact = isinstance(standard, ExactPosterior)
     for curves, unit, level in errors:
-        _draw_errors(next(places), curves, unit, level, isinstance(standard, ExactPosterior))
-    _draw_maps(places, standard, checks)
-    return figure
+        draw = partial(_draw_errors, curves=curves, unit=unit, level=level, exact=exact)
+        panels.append(Panel(f"The error against {unit}", draw))
+    return [*panels, *_maps(standard, checks)]
 
 
-def _plot_by_itself(check: TraceCheck) -> Figure:
-    panels = 1 if check.item_residuals is None else 3
-    figure = Figure(figsize=(5 * panels, 4.4), layout="constrained", dpi=110)
-    of_k, *others = figure.subplots(1, panels, squeeze=False)[0]
+def _draw_p_k_alone(check: TraceCheck, axes: Axes) -> None:
     (seen,) = np.nonzero(check.p_k)
-    of_k.errorbar(seen + 1, check.p_k[seen], 2 * check.p_k_mcse[seen], ls="", **_style(0))
-    of_k.set(xlabel="number of clusters k", ylabel="p(k | y)")
-    of_k.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    of_k.set_title("Sampled (±2 standard errors), with no reference", fontsize=11)
-    if check.item_residuals is not None:
-        _draw_residuals(others[0], others[1], check, check.item_residuals)
-    return figure
+    axes.errorbar(seen + 1, check.p_k[seen], 2 * check.p_k_mcse[seen], ls="", **_style(0))
+    axes.set(xlabel="number of clusters k", ylabel="p(k | y)")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.set_title("Sampled (±2 standard errors), with no reference", fontsize=11)
 
 
 def render(figure: Figure, form: str) -> bytes:

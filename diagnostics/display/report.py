@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import jinja2
-from matplotlib.figure import Figure
 
 from ...core import VERSION
 from ...core.files import PathLike, write_files
 from ...oracle import ExactPosterior
-from .plots import plot, render
+from .estimates import cluster_rows, estimates_heading
+from .plots import Panel, in_one_figure, panels_of, render
 from .ranking import Ranking
 from .results import Check, TraceCheck, all_answers
-from .run_plots import plot_run
+from .run_plots import run_panels
 from .summaries import (
     Result,
     check_rows,
@@ -29,7 +29,19 @@ from .summaries import (
 def write_report(
     result: Result, path: PathLike, *, command: str | None = None, notes: Sequence[str] = ()
 ) -> None:
-    """Write the verdict, the plots, the model and, if given, the command that repeats the run."""
+    """Write one HTML page that needs no other file: the answers, the plots and the model.
+
+    Parameters
+    ----------
+    result : ExactPosterior, Check or Ranking
+        What to report.
+    path : path
+        Where to write it.
+    command : str, optional
+        The command that repeats the run, to show at the foot of the page.
+    notes : sequence of str
+        More remarks to show.
+    """
     posterior = standard_of(result)
     model = (result.scores[0].check if isinstance(result, Ranking) else result).model
     title: str
@@ -52,8 +64,11 @@ def write_report(
         details=details,
         table=table,
         answers=all_answers(result) if isinstance(result, TraceCheck) else [],
-        run_figure=_encoded(plot_run(result)) if isinstance(result, TraceCheck) else None,
-        figure=_encoded(plot(result)),
+        heading=_heading(result),
+        run_panels=_encoded(run_panels(result)) if isinstance(result, TraceCheck) else [],
+        panels=_encoded(panels_of(result)),
+        clusters=cluster_rows(result) if isinstance(result, TraceCheck) else [],
+        of_clusters=estimates_heading(result) if isinstance(result, TraceCheck) else "",
         exact=headline(posterior),
         estimates=estimate_rows(posterior) if isinstance(posterior, ExactPosterior) else [],
         residuals=residual_rows(result) if isinstance(result, Check) else [],
@@ -67,5 +82,17 @@ def write_report(
     write_files({path: page})
 
 
-def _encoded(figure: Figure) -> str:
-    return base64.b64encode(render(figure, "png")).decode()
+def _heading(result: Result) -> str:
+    if isinstance(result, Ranking):
+        return f"Samplers compared on {result.scores[0].check.model.n:,} items"
+    if isinstance(result, TraceCheck):
+        return f"Check of {result.draws:,} draws on {result.model.n:,} items"
+    what = "Test from exact starts" if isinstance(result, Check) else "The exact posterior"
+    return f"{what} on {result.model.n:,} items"
+
+
+def _encoded(panels: Sequence[Panel]) -> list[tuple[str, str]]:
+    return [
+        (panel.description, base64.b64encode(render(in_one_figure([panel]), "png")).decode())
+        for panel in panels
+    ]

@@ -10,11 +10,14 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ...core import SCHEMA_VERSION, VERSION, Array, as_list
+from ...core.errors import InputError, require_count
 from ...models import Model
 from ...oracle import ExactPosterior
 from ..diagnosis.sensitivity import Sensitivity
 from ..diagnosis.slips import Kind
 from ..matching.outcome import ModelMatch
+from ..posterior.answer import RightAnswer
+from ..posterior.estimates import Estimate
 from ..reference.result import Reference
 from ..rulings import Verdict
 from ..statistics.convergence import Convergence, convergence
@@ -225,6 +228,31 @@ class TraceCheck(Check):
     _model: Model | None = field(default=None, kw_only=True)
     _sensitivity: Callable[[], tuple[Sensitivity, ...]] = field(default=tuple, kw_only=True)
     _paths: Paths | None = field(default=None, kw_only=True)
+    _right: RightAnswer | None = field(default=None, kw_only=True)
+
+    @cached_property
+    def estimates(self) -> tuple[Estimate, ...]:
+        """Each cluster's weight and parameters, by the run and by the posterior.
+
+        There are none if the reference run fell short, or if the model is a function of your own.
+        """
+        return self._right.estimates() if self._right else ()
+
+    def starts(self, chains: int | None = None) -> list[dict[str, Any]]:
+        """Draws from the posterior, as initial values for the tool that made this run.
+
+        Each has the run's own variable names, shapes, scales and ordering. Modes get chains in
+        proportion to their mass.
+
+        Parameters
+        ----------
+        chains : int, optional
+            How many to give. By default there is one for each chain of the run.
+        """
+        require_count("chains", 1 if chains is None else chains)
+        if not self._right:
+            raise InputError("the reference run fell short, so there are no draws to start from")
+        return self._right.starts(chains)
 
     @cached_property
     def sensitivity(self) -> tuple[Sensitivity, ...]:
@@ -292,6 +320,7 @@ class TraceCheck(Check):
             "accuracy_reasons": list(self.accuracy_reasons),
             "draws_for_accuracy": self.draws_for_accuracy,
             "next_step": self.next_step,
+            "estimates": [asdict(estimate) for estimate in self.estimates],
             "left_out": list(self.left_out),
             "sensitivity": [asdict(limits) for limits in self.sensitivity],
             "ess_k": ess["k"],

@@ -2,44 +2,81 @@
 
 import math
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ...core import Array
 from ...core.errors import InputError
 from ...models import Model
+from ..posterior.predictive import Grid, grid_for
 from ..reference.result import Reference, record_of
-from .plots import COLOURS, MARKERS, short
+from .plots import COLOURS, MARKERS, Panel, short
 from .results import TraceCheck
-from .summaries import name_of, standard_of
+from .sentences.shared import item_text
+from .summaries import standard_of
 
-_MOST_POINTS, _MOST_CHAINS, _MOST_NAMED, _MOST_MARKED = 1000, 7, 2, 20
+_MOST_POINTS, _MOST_CHAINS, _MOST_MARKED = 1000, 7, 20
+_CONTOURS = (0.3, 0.7, 0.95)
+"""The shares of the posterior's predictive density that lie inside them."""
 _TAIL, _Z_OF_TAIL = 0.005, 2.58
 _EXACT_DRAWS, _MOST_LEVELS = 1000, 20
 _BAND = "#dde3e9"
 
 
-def plot_run(check: TraceCheck) -> Figure:
-    figure = Figure(figsize=(15, 4.4), layout="constrained", dpi=110)
-    data, of_k, of_log = figure.subplots(1, 3)
+def run_panels(check: TraceCheck) -> list[Panel]:
     labels, log_range = _likeliest_and_range(check)
-    _draw_data(data, check, labels)
     standard, paths = standard_of(check), check._paths
     assert paths
     k_range = None
     if standard:
         low, high = np.searchsorted(standard.p_k.cumsum(), [_TAIL, 1 - _TAIL]) + 1
         k_range = low - 0.3, high + 0.3
-    _draw_paths(of_k, check, 0, "number of clusters k", k_range)
-    _draw_paths(of_log, check, 1, paths.log_name.removeprefix("the "), log_range)
-    of_k.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    if check.chains > 1:
-        figure.legend(*of_k.get_legend_handles_labels(), loc="outside right center", frameon=False)
-    return figure
+    of_k = partial(_draw_paths, check=check, row=0, name="number of clusters k", span=k_range)
+    log_name = paths.log_name.removeprefix("the ")
+    return [
+        *_predictive(check),
+        Panel("The data by cluster", partial(_draw_data, check=check, labels=labels)),
+        Panel("Each chain's number of clusters", of_k),
+        Panel("Each chain's log posterior", partial(of_k, row=1, name=log_name, span=log_range)),
+    ]
+
+
+def _predictive(check: TraceCheck) -> list[Panel]:
+    if not (check._right and (grid := grid_for(check.model))):
+        return []
+    densities = check._right.predictive_densities(grid)
+    draw = partial(_draw_predictive, model=check.model, grid=grid, densities=densities)
+    return [Panel("The data under the run's predictive density and the posterior's", draw)]
+
+
+def _draw_predictive(axes: Axes, model: Model, grid: Grid, densities: tuple[Array, Array]) -> None:
+    data = [model.table[name] for name in grid.names]
+    styles = [("this run", COLOURS[1], "-"), ("the posterior", COLOURS[0], "--")]
+    if len(data) == 1:
+        values = data[0][~np.isnan(data[0])]
+        bins: Any = int(np.clip(3 * np.sqrt(len(values)), 10, 80))
+        if not (grid.axes[0] % 1).any():
+            bins = np.arange(-0.5, values.max() + 1.5, math.ceil((values.max() + 1) / bins))
+        axes.hist(values, bins, density=True, color=_BAND)
+        for density, (_, colour, dashes) in zip(densities, styles, strict=True):
+            axes.plot(grid.axes[0], density, color=colour, ls=dashes)
+        axes.set_ylabel("density")
+    else:
+        axes.scatter(*data, s=np.clip(2000 / model.n, 2, 20), color="#8c959f", lw=0)
+        falling = np.sort(densities[1], axis=None)[::-1]
+        levels = np.unique(falling[np.searchsorted(falling.cumsum() / falling.sum(), _CONTOURS)])
+        for density, (_, colour, dashes) in zip(densities, styles, strict=True):
+            axes.contour(*grid.axes, density, levels, colors=colour, linestyles=dashes)
+        axes.set_ylabel(short(grid.names[1], 40), parse_math=False)
+    lines = [Line2D([], [], color=colour, ls=dashes, label=name) for name, colour, dashes in styles]
+    axes.legend(handles=lines, frameon=False, fontsize=9)
+    axes.set_xlabel(short(grid.names[0], 40), parse_math=False)
+    axes.set_title("The data and the predictive density", fontsize=11)
 
 
 def _likeliest_and_range(check: TraceCheck) -> tuple[Array, tuple[float, float] | None]:
@@ -112,18 +149,26 @@ def _draw_data(axes: Axes, check: TraceCheck, labels: Array) -> None:
             x[labels == label], y[labels == label], s=size, color=colour, marker=marker, lw=0
         )
     marked = misjudged_items(check) if check.accuracy == "inaccurate" else np.zeros(0, int)
-    axes.scatter(x[marked], y[marked], s=130, facecolors="none", edgecolors="black")
-    for item in marked[:_MOST_NAMED]:
-        name = short(check.model.items[item])
+    axes.scatter(x[marked], y[marked], s=size, color="black", marker="x", lw=1)
+    for item, side in zip(marked, (1, -1), strict=False):
         axes.annotate(
-            name, positions[item], (7, 7), textcoords="offset points", fontsize=9, parse_math=False
+            short(item_text(check.model, item), 24),
+            positions[item],
+            (0, 22 * side),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            fontsize=9,
+            parse_math=False,
+            arrowprops={"arrowstyle": "-", "lw": 0.6},
+            bbox={"fc": "white", "ec": "none", "alpha": 0.8, "pad": 1},
         )
     axes.set_xlabel(short(names[0], 40), parse_math=False)
     axes.set_ylabel(short(names[1], 40), parse_math=False)
     if names[1] == "cluster":
         axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    rings = ", with misjudged items ringed" * bool(len(marked))
-    axes.set_title(f"The likeliest clustering seen{rings}", fontsize=11)
+    crosses = "; × marks misjudged items" * bool(len(marked))
+    axes.set_title(f"The likeliest clustering{crosses}", fontsize=11)
 
 
 def _draw_paths(
@@ -140,6 +185,10 @@ def _draw_paths(
     title = f"The first {_MOST_CHAINS} chains" if check.chains > _MOST_CHAINS else "Each chain"
     if span:
         axes.axhspan(*span, color=_BAND, zorder=0)
-        title += f", and 99% of the {name_of(standard_of(check))} posterior in grey"
+        title += ", and 99% of the posterior in grey"
     axes.set(xlabel="draw", ylabel=name)
+    if row == 0:
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    if check.chains > 1:
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=4, frameon=False)
     axes.set_title(title, fontsize=11)

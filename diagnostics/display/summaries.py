@@ -11,6 +11,7 @@ from ...oracle.posterior import known_estimates, summary_of
 from ..reference.result import Reference
 from .ranking import Ranking, or_dash, rhat_text
 from .results import Check, TraceCheck
+from .sentences.shared import item_text
 
 Result: TypeAlias = ExactPosterior | Check | Ranking
 PLOT_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
@@ -131,7 +132,7 @@ def check_rows(check: Check) -> list[dict[str, str]]:
         "p(k) TV": f"{check.p_k_total_variation:.4f}",
         "pair error": f"{check.cooccurrence_max_error:.4f}",
         "RMS": f"{check.cooccurrence_rms_error:.4f}",
-        "worst pair": ", ".join(check.model.items[i] for i in check.worst_pair or ()),
+        "worst pair": ", ".join(item_text(check.model, i) for i in check.worst_pair or ()),
     }
     if standard_of(check) is None:
         row = {key: row[key] for key in ("chains", "draws")}

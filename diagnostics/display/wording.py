@@ -8,6 +8,7 @@ import numpy as np
 from ...core import Array
 from ...models import Model
 from ..diagnosis.search import Diagnosis
+from ..posterior.answer import RightAnswer
 from ..reference.result import Reference
 from ..rulings import Ruling
 from ..starts import evidence as starts
@@ -33,6 +34,7 @@ def trace_result(
     answers: Answers,
     diagnosis: Diagnosis,
     reference: Reference | None,
+    right: RightAnswer | None,
 ) -> TraceCheck:
     evidence, ruling, error = answers.evidence, answers.ruling, answers.error.whole
     model, budget = measurements.statistics.model, measurements.budget
@@ -52,7 +54,7 @@ def trace_result(
     faults = [sentences.diagnosis.parameter_fault(x, model.items) for x in answers.parameter_faults]
     faults += [sentences.diagnosis.cut(*answers.cut)] if answers.cut else []
     fitted = diagnosis.explains or any(fault.fits_as for fault in answers.parameter_faults)
-    next_step = partial(sentences.run.next_step, model, answers, fitted)
+    next_step = partial(sentences.advice.next_step, model, answers, fitted)
     marked = [sentences.model.ABOUT_STATED] * different
     running_draws, running_error = errors.running()
     has_settings = bool(model.kind.blocks)
@@ -91,6 +93,7 @@ def trace_result(
         running_error=running_error * (np.nan if evidence.absent else 1),
         left_out=tuple(left_out),
         _model=model,
+        _right=right,
         accuracy=answers.accuracy,
         run_error=error.value,
         run_error_interval=(error.low, error.high),

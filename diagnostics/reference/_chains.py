@@ -10,14 +10,13 @@ from ...core import Array
 from ...core.labels import canonical, distinct
 from ...core.progress import Meter
 from ...core.threads import map_jobs, spans
-from ...samplers import Cycle
-from ...samplers.jump import JumpAmong
+from ...samplers.auto import STARTS, with_jumps
 from ...samplers.kernel import Alternating, Kernel
 from ...samplers.sampler import Chain
 from ..statistics.monte_carlo import Averages, Estimates, Tally
 from ..statistics.series import Statistics
 
-CHAINS = 8
+CHAINS = STARTS
 _BATCHES, _MOST_BATCH_SUMS = 64, 1 << 23
 """A chain has from half this many batches to all of them, or half that if there are many series."""
 _MOST_WARMUP = 1 / 8
@@ -25,11 +24,8 @@ _MOST_WARMUP = 1 / 8
 that a chain was slow to leave a mode, to which none has had the time to return."""
 _MOST_KEPT, _MOST_CELLS_KEPT = 1 << 16, 8e7
 """Of the draws, for the pairs that are not followed, and those draws times the items."""
+_KEPT_FOR_ESTIMATES = 4000
 _SECONDS_PER_JOB, _CELLS_PER_CALL = 0.5, 1 << 21
-
-
-def with_jumps(local: Kernel, partitions: Array) -> Cycle:
-    return local + JumpAmong(gibbs=0, partitions=partitions)
 
 
 class _Job(NamedTuple):
@@ -122,7 +118,8 @@ class Chains:
 
         per_job = batch * max(1, int(_SECONDS_PER_JOB / (of_sweep * batch)))
         most = min(_MOST_KEPT, _MOST_CELLS_KEPT / self._statistics.model.n)
-        steps, share = [], 0.0 if self._statistics.followed.complete else most / (CHAINS * length)
+        most = _KEPT_FOR_ESTIMATES if self._statistics.followed.complete else most
+        steps, share = [], most / (CHAINS * length)
         for start, stop in spans(length - self.length, per_job):
             steps.append(self._advance(chain, stop - start, batch, share))
             done(stop - start)
@@ -151,8 +148,6 @@ class Chains:
         return stretches
 
     def draws(self) -> tuple[Array, ...]:
-        if self._statistics.followed.complete:
-            return ()
         return tuple(map(np.concatenate, zip(*self._kept, strict=True)))
 
     def estimates(self) -> Estimates:

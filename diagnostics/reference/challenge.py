@@ -13,12 +13,13 @@ from ...core import Array
 from ...core.labels import canonical
 from ...core.progress import announce
 from ...core.threads import map_threads, spans, thread_count
+from ...samplers.auto import with_jumps
 from ...samplers.search import LocalMoves
 from ..statistics.errors import Errors
 from ..statistics.pairs import Pairs
 from ..statistics.parts import thinned
 from ..statistics.series import Statistics
-from ._chains import CHAINS, with_jumps
+from ._chains import CHAINS
 from .result import Reference, record_of
 
 _EVENTS, _DRAWS_SEARCHED, _Z_OF_DISPUTE = 100, 1000, 3.0

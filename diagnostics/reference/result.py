@@ -24,7 +24,7 @@ class Record:
     partitions: Array
     """A few of its draws."""
     draws: tuple[Array, ...] = ()
-    """Many of each chain's, evenly spread, if not all pairs are followed."""
+    """Many of each chain's, evenly spread. A saved reference of version 1 has none."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -123,6 +123,7 @@ def standard_of_run(reference: Reference, most_k: int = 0) -> Standard:
 
 
 def _standard_of(record: Record) -> Standard:
-    return replace(
-        Standard.of_run(record.statistics, record.estimates, MOST_LOOKS), draws=record.draws
+    standard = Standard.of_run(record.statistics, record.estimates, MOST_LOOKS)
+    return (
+        standard if record.statistics.followed.complete else replace(standard, draws=record.draws)
     )

@@ -4,22 +4,22 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ...core import Array
 from ...core.errors import require_count
 from ...core.labels import canonical
-from ...core.progress import Meter, Progress, announce, duration, is_long, notice
-from ...core.threads import map_threads, one_thread, thread_count
+from ...core.progress import Meter, Progress, duration, is_long, notice
+from ...core.threads import one_thread, thread_count
 from ...models import Model
 from ...models.user_functions.function import Function
-from ...samplers.search import LocalMoves, explore, most_unlike_first
+from ...samplers.auto import Prepared, prepare
+from ...samplers.search import LocalMoves
 from ..statistics.mixing import Mixing
 from ..statistics.pairs import Pairs
 from ..statistics.series import Statistics, room_for_k
-from ._chains import CHAINS, Chains, with_jumps
+from ._chains import CHAINS, Chains
 from .result import MOST_LOOKS, Record, Reference
 
 USUAL_SECONDS = 90.0
@@ -29,8 +29,6 @@ _SECONDS_WITH_FUNCTION, _SECONDS_TO_TIME = 30.0, 0.25
 _SHARE_FOR_SEARCH = 0.08
 """Of the work, for each of the two stages before sampling."""
 _GUESSED_K = 8
-_SWEEPS_TO_WANDER, _SWEEPS_TO_LEAVE = 10, 20
-"""A jump's proposal flatters the partition that it was made from, so a chain first leaves that."""
 _LEAST_SECONDS = 0.15
 """Of the first round. Less would not be quicker, beside the search."""
 _QUICK, _LARGE_CLUSTER = 12.0, 500
@@ -53,16 +51,6 @@ class RunOptions:
 
     def most_sweeps(self, of_sweep: float) -> int:
         return self.sweeps or int(self.seconds / of_sweep)
-
-
-class _Start(NamedTuple):
-    moves: LocalMoves
-    states: Array
-    modes: Array
-    """Partitions to make the jumps' proposals from."""
-    typical: Array
-    """Two partitions like most, as the `states` include any that are still far out."""
-    sweeps: int
 
 
 def reference_run(
@@ -163,12 +151,12 @@ def seconds_with(function: Function) -> float:
     return _SECONDS_WITH_FUNCTION * (2 if function.compiled else 1)
 
 
-def _sweep_seconds(start: _Start) -> float:
+def _sweep_seconds(start: Prepared) -> float:
     """A user's function is timed, as no count can say how many of its values are remembered."""
     model, labels = start.moves.model, start.typical[0]
     if not model.kind.function:
         return start.moves.seconds(start.typical.max() + 1.0)
-    chain = with_jumps(start.moves.sampler(labels), start.modes).bind(model)
+    chain = start.sampler.bind(model)
     rng, sweeps = np.random.default_rng(0), 4
     while True:
         began = time.perf_counter()
@@ -187,36 +175,8 @@ def _announce(next_round: float, at_most: float) -> bool:
 
 def _start(
     model: Model, hints: Sequence[Array], options: RunOptions, rng: np.random.Generator
-) -> _Start:
-    """Chains in modes that do not matter jump out. The most unlike of the rest go on, so that any
-    that could not leave keep the chains from agreeing."""
+) -> Prepared:
     clusters = max((labels.max() + 1.0 for labels in hints), default=_GUESSED_K)
     of_sweep = LocalMoves.best(model).seconds(min(clusters, model.kind.possible_k.max(initial=1)))
     seconds = _SHARE_FOR_SEARCH * min(options.most_sweeps(of_sweep) * of_sweep, 4 * USUAL_SECONDS)
-    found = explore(model, hints, seconds, rng)
-
-    moves, modes = found.moves, found.partitions
-    work = sum(moves.seconds(labels.max() + 1.0) for labels in modes)
-    share = min(1.0, seconds / (work * (_SWEEPS_TO_WANDER + _SWEEPS_TO_LEAVE)))
-    wander, leave = (
-        max(1, int(share * sweeps)) for sweeps in (_SWEEPS_TO_WANDER, _SWEEPS_TO_LEAVE)
-    )
-    announce("weighing the modes", work * (wander + leave) / thread_count())
-    jumping = with_jumps(moves.sampler(_middling(modes)[0]), modes).bind(model)
-
-    def settle(job: tuple[Array, np.random.Generator]) -> Array:
-        labels, stream = job
-        return jumping(moves.run(labels, wander, stream).labels[-1], leave, stream).labels[-1]
-
-    ends = np.array(list(map_threads(settle, zip(modes, rng.spawn(len(modes)), strict=True))))
-    ends = most_unlike_first(ends)
-    states = ends[np.arange(CHAINS) % len(ends)]
-    typical = _middling(ends)
-    kept = np.vstack([ends[: CHAINS + CHAINS // 2], modes[:CHAINS]])
-    return _Start(moves, states, kept, typical, found.sweeps + len(modes) * (wander + leave))
-
-
-def _middling(partitions: Array) -> Array:
-    """Up to two, by their number of clusters."""
-    order = np.argsort(partitions.max(axis=1), kind="stable")
-    return partitions[order[(len(order) - 1) // 2 :][:2]]
+    return prepare(model, hints, seconds, rng)

@@ -22,7 +22,7 @@ from ..statistics.series import Statistics
 from .result import Record, Reference, record_of
 
 FORMAT, FORMAT_VERSION = "exactcheck-reference", 2
-"""Version 2 adds the kept draws, and is written only if there are any."""
+"""Version 2 adds the kept draws. One that was loaded without them is saved as version 1 again."""
 _MAX_BYTES = 500_000_000
 _BY_STATISTIC = [field.name for field in fields(Estimates) if field.name not in ("draws", "chains")]
 

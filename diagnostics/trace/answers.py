@@ -7,6 +7,7 @@ import numpy as np
 
 from ..diagnosis.parameters import ParameterFault, parameter_fault
 from ..matching.outcome import Match
+from ..posterior.answer import RightAnswer
 from ..rulings import Ruling
 from ..slots import with_labels
 from ..statistics.errors import Errors
@@ -48,9 +49,13 @@ class Answers:
     labels_switch: bool
     match: Match
     """Is this the model that was run? If not, nothing else is to blame."""
+    ours: bool
+    """Whether we ran the sampler, which the user can then change."""
+    modes_apart: bool
+    """Whether an inaccurate run could not be mended by better starts."""
 
 
-def answer(measurements: Measurements, errors: Errors) -> Answers:
+def answer(measurements: Measurements, errors: Errors, right: RightAnswer | None) -> Answers:
     evidence, error = measurements.evidence(errors), measurements.run_error(errors)
     ruling, word = rule(evidence), accuracy(error.whole, evidence.tolerance)
     inaccurate, views, given = word == "inaccurate", measurements.views, measurements.draws.slots
@@ -61,7 +66,12 @@ def answer(measurements: Measurements, errors: Errors) -> Answers:
     stuck = views.stuck if inaccurate and tested and not fails else None
     cut = views.harmful_cut if fails and tested else None
     by_chance = inaccurate and not (fails or stuck)
+    found = flaws(errors, evidence.still, evidence.tolerance, stuck) if inaccurate else ()
+    more = draws_for_accuracy(evidence) if by_chance else None
+    in_doubt = inaccurate and not (fails or more or evidence.weighted or evidence.in_step)
     return Answers(
+        ours=measurements.draws.ours,
+        modes_apart=bool(in_doubt and right and right.modes_are_separated()),
         evidence=evidence,
         match=match,
         ruling=ruling,
@@ -69,8 +79,8 @@ def answer(measurements: Measurements, errors: Errors) -> Answers:
         error=error,
         parameter_faults=_parameter_faults(cut or views.best) if fails and tested else (),
         cut=Cut(cut.count, cut.fits) if cut else None,
-        flaws=flaws(errors, evidence.still, evidence.tolerance, stuck) if inaccurate else (),
-        draws_for_accuracy=draws_for_accuracy(evidence) if by_chance else None,
+        flaws=found,
+        draws_for_accuracy=more,
         labels_switch=bool(
             given and labels_switch(np.concatenate(thinned(given.slots, _DRAWS_TO_SEE_SWITCHING)))
         ),

@@ -15,6 +15,7 @@ from ...samplers import Run
 from ..matching.outcome import NO_DENSITY, Match
 from ..matching.sample import Sample
 from ..matching.stated import match
+from ..posterior.starts import NAMELESS, Naming
 from ..slots import (
     Named,
     from_zero,
@@ -22,7 +23,7 @@ from ..slots import (
     with_labels,
 )
 from ..statistics.parameters import Slots
-from .reading import Beside, arranged_parameters, lengths_of, request_for
+from .reading import Beside, arranged_parameters, lengths_of, request_for, stored_parameters
 
 _LABELLINGS_WANTED, _MOST_LABELS = 20_000, 2e7
 """For a trace with none of its own. With that many, our noise in the worst pair is about 0.01."""
@@ -54,6 +55,7 @@ class Draws:
     """The labels as they were written, if they may be components or sticks."""
     match: Match = NO_DENSITY
     """What its log density says of the stated model."""
+    naming: Naming = NAMELESS
 
     @property
     def most_k(self) -> int:
@@ -103,6 +105,7 @@ def read_draws(
         slots=slots,
         variables={named.parameter.key: named.name for named in beside.parameters},
         labels_drawn=not trace.chains,
+        naming=_naming(model, trace, beside, slots, layout),
         redrawn=[copy.chains for copy in copies],
         match=_match(model, trace, beside, warmup, layout),
         written=[chain[warmup:] for chain in trace.slots] if not slots else (),
@@ -114,6 +117,21 @@ def read_draws(
             "hyperparameters and parameters cannot be checked with weights: leave one out"
         )
     return _weighted(draws, beside.weights.normalised(column("weights", beside.weights.source)))
+
+
+def _naming(
+    model: Model, trace: Trace, beside: Beside, slots: Slots | None, layout: str | None
+) -> Naming:
+    stored = stored_parameters(model, trace, beside.parameters, layout)
+    first_label = trace.first_label
+    if slots and trace.chains:
+        first_label = int(trace.slots[0][-1, 0] - slots.slots[0][-1, 0])
+    return Naming(
+        {parameter: how for parameter, (how, _) in stored.items()},
+        {key: x if isinstance(x, str) else key for key, x in beside.hyperparameters.items()},
+        trace.variable if trace.chains else None,
+        first_label,
+    )
 
 
 def _match(model: Model, trace: Trace, beside: Beside, warmup: int, layout: str | None) -> Match:

@@ -16,7 +16,8 @@ from ...models.priors.stick_breaking import StickBreaking
 from ...samplers import Run
 from ..slots import (
     Named,
-    arranged,
+    Stored,
+    how_stored,
     named_parameters,
     slots_due,
     suggestion,
@@ -158,8 +159,15 @@ def lengths_of(trace: Trace) -> list[int]:
 def arranged_parameters(
     model: Model, trace: Trace, parameters: Sequence[Named], layout: str | None = None
 ) -> dict[Parameter, list[Array]]:
+    found = stored_parameters(model, trace, parameters, layout)
+    return {parameter: chains for parameter, (_, chains) in found.items()}
+
+
+def stored_parameters(
+    model: Model, trace: Trace, parameters: Sequence[Named], layout: str | None = None
+) -> dict[Parameter, tuple[Stored, list[Array]]]:
     """The weights come first, as they show the number of slots."""
-    count, values = slots_due(model), {}
+    count, found = slots_due(model), {}
     for named in sorted(parameters, key=lambda named: len(named.parameter.shape)):
         chains: Sequence[Array] = trace.columns.get(named.name, ())
         if named.array is not None:
@@ -170,9 +178,10 @@ def arranged_parameters(
                 request_for(model, layout=layout, draws_last=False),
             )
         axis = trace.slot_axes.get(named.name) if named.slot_axis is None else named.slot_axis
-        values[named.parameter] = arranged(named._replace(slot_axis=axis), chains, count)
-        count = values[named.parameter][0].shape[1]
-    return values
+        stored = how_stored(named._replace(slot_axis=axis), chains, count)
+        by_slot = [stored.arranged(chain, named.parameter.shape) for chain in chains]
+        found[named.parameter], count = (stored, by_slot), by_slot[0].shape[1]
+    return found
 
 
 def require_hyperparameters(model: Model, names: Sequence[str]) -> None:

@@ -53,6 +53,9 @@ class Trace:
     """For those parameters whose file says which axis of a draw is the slots'."""
     density: SavedDensity | None = field(default=None, kw_only=True)
     """Each draw's log density, if the source has it."""
+    variable: str = field(default="z", kw_only=True)
+    first_label: int = field(default=0, kw_only=True)
+    """What the source calls its labels, and whether they seem to count from 0 or from 1."""
 
 
 def read_labels(source: Any, request: Request) -> Trace:
@@ -139,9 +142,15 @@ def _read(source: Any, request: Request) -> Trace:
     if not request.labelled:
         notes.append("there are no labels, so they are drawn from the weights and parameters")
         return Trace((), tuple(notes), columns=columns, slot_axes=request.slot_axes)
-    slots = tuple(request.slots)
+    names = [re.split(r"[/$]", name)[-1] for name in request.chosen if name and "*" not in name]
     return Trace(
-        tuple(chains), tuple(notes), columns=columns, slots=slots, slot_axes=request.slot_axes
+        tuple(chains),
+        tuple(notes),
+        columns=columns,
+        slots=tuple(request.slots),
+        slot_axes=request.slot_axes,
+        variable=names[0] if names else "z",
+        first_label=int(min(request.lowest_label, default=0) >= 1),
     )
 
 
@@ -150,6 +159,8 @@ def _chains(source: Any, request: Request) -> list[Array]:
         request.beside += [(name, chain) for name, each in source.columns.items() for chain in each]
         request.slots += source.slots or source.chains
         request.slot_axes.update(source.slot_axes)
+        request.chosen.append(source.variable)
+        request.lowest_label.append(source.first_label)
         if not request.labelled:
             lengths = map(len, source.chains or source.columns.get(request.lead or "", ()))
             return list(map(request.no_labels, lengths))

@@ -27,6 +27,7 @@ def from_array(array: Array, request: Request) -> list[Array]:
         what = "each row is read as an item and each column as a draw"
         request.notes.append(what if array.ndim == 2 else f"axis {axis + 1} is read as the items")
     chains = chains_first(by_item, request)
+    request.note_lowest(chains)
     request.slots += list(chains) if request.keep_slots else []
     return list(canonical(chains))
 

@@ -130,6 +130,8 @@ def _from_variables(variables: Mapping[Any, Any], request: Request) -> list[Arra
         chains += found
         request.notes += of_part.notes
         request.slots += of_part.slots
+        request.chosen += of_part.chosen
+        request.lowest_label += of_part.lowest_label
         request.beside += of_part.beside
         request.headings += of_part.headings
         note_siblings(path, by_path, request)

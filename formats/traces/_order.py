@@ -33,6 +33,7 @@ def into_chains(
 
     The columns `beside` them are cut likewise, and left in the request.
     """
+    request.note_lowest(labels)
     slots = labels.copy() if request.keep_slots else None
     labels = _canonical(labels, request.n)
     if chain is None:

@@ -62,6 +62,10 @@ class Request:
     lead_values: Sequence[Array] = ()
     """Its chains, if it is a variable by itself."""
     slots: list[Array] = field(default_factory=list)
+    chosen: list[str] = field(default_factory=list)
+    """The names of the variables that were taken for the labels."""
+    lowest_label: list[float] = field(default_factory=list)
+    """In each chain, as it was written."""
     slot_axes: dict[str, int] = field(default_factory=dict)
     """Of the arrays whose named axes show it."""
     density: str | bool = False
@@ -90,7 +94,12 @@ class Request:
 
     def afresh(self, **changes: Any) -> "Request":
         """For another reading, which has found nothing yet."""
-        return replace(self, notes=[], beside=[], slots=[], headings=[], sizes={}, **changes)
+        found = ("notes", "beside", "slots", "chosen", "lowest_label", "headings")
+        return replace(self, **{name: [] for name in found}, sizes={}, **changes)
+
+    def note_lowest(self, labels: Array) -> None:
+        if labels.size and labels.dtype.kind in "iuf":
+            self.lowest_label.append(labels.min())
 
     def no_labels(self, draws: int) -> Array:
         """What stands in for them, while the draws are put in order."""
@@ -112,6 +121,7 @@ class Request:
             if self.variable not in sizes:
                 problem = f"no variable {self.variable!r}; it has {listing(sizes)}"
                 raise NotLabelsError(f"{self.source}: {problem}")
+            self.chosen.append(self.variable)
             return self.variable
         if len(fitting) > 1:
             what = "labels" if self.labelled else "draws"
@@ -130,4 +140,5 @@ class Request:
             raise error
         if len(sizes) > 1 and self.labelled:
             self.notes.append(f"the labels are the variable {fitting[0]!r}")
+        self.chosen.append(fitting[0])
         return fitting[0]

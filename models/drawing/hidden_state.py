@@ -1,5 +1,6 @@
 """The rest of a sampler's state, drawn from its conditional law given the partition."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ from ..model import Model
 from ..priors import Prior
 from ..priors.finite import DirichletWeights, components_given, has_equal_weights
 from ..priors.stick_breaking import StickBreaking, process_of
+from .parameters import at_hyperparameters
 
 _MOST_SLOTS, _MOST_ORDERS = 100_000, 1000
 
@@ -56,27 +58,42 @@ def draw_state(
     partition, rng = canonical(labels, model.n), np.random.default_rng(rng)
     if partition.ndim != 1 or model.kind.proxy.log_joint(partition[None]) == -np.inf:
         raise InputError("the labels must be one partition that the model allows")
-    sizes = np.bincount(partition)
-    require_count("slots", len(sizes) if slots is None else slots, len(sizes), _MOST_SLOTS)
-    names = [hyper.name for hyper in model.kind.hyperparameters]
-    (settings,) = model.kind.draw_hyperparameters(partition[None], rng).tolist()
-    values = dict(zip(names, settings, strict=True))
-    fixed = model.statement.at(values)
-    places, weights = _arrange(fixed.prior, sizes, slots, sticks, rng)
-    count = (slots or len(sizes)) if weights is None else len(weights)
-    require_memory(24.0 * count * model.n, f"drawing {count:,} slots", "ask for fewer")
-    members = (places[partition] == np.arange(count)[:, None]).astype(float)
-    parameters: dict[str, Array] = {}
-    for index, term in enumerate(fixed.terms):
-        drawn = term.likelihood.draw_parameters(term.values(model.table), members, rng)
-        suffix = fixed.suffix(index)
-        parameters |= {key + suffix: value for key, value in drawn.items()}
-    return HiddenState(
-        labels=model.kind.with_names(places[partition], rng),
-        weights=weights,
-        parameters=parameters,
-        hyperparameters=values,
-    )
+    clusters = int(partition.max()) + 1
+    require_count("slots", clusters if slots is None else slots, clusters, _MOST_SLOTS)
+    return next(draw_states(model, partition[None], rng, slots, sticks))
+
+
+def draw_states(
+    model: Model,
+    draws: Array,
+    rng: np.random.Generator,
+    slots: int | None = None,
+    sticks: bool = False,
+) -> Iterator[HiddenState]:
+    """For each of some canonical draws. The parameters of many are drawn at once."""
+    values = [term.values(model.table) for term in model.terms]
+    for hyperparameters, fixed, some in at_hyperparameters(model, draws, 1, rng):
+        labels, weights, members = [], [], []
+        for partition in some:
+            places, masses = _arrange(fixed.prior, np.bincount(partition), slots, sticks, rng)
+            count = (slots or len(places)) if masses is None else len(masses)
+            require_memory(24.0 * count * model.n, f"drawing {count:,} slots", "ask for fewer")
+            labels.append(places[partition])
+            weights.append(masses)
+            members.append(labels[-1] == np.arange(count)[:, None])
+        ends, joined = np.cumsum(list(map(len, members))), np.vstack(members).astype(float)
+        parameters = {
+            key + fixed.suffix(index): np.split(drawn, ends[:-1])
+            for index, term in enumerate(fixed.terms)
+            for key, drawn in term.likelihood.draw_parameters(values[index], joined, rng).items()
+        }
+        for at in range(len(some)):
+            yield HiddenState(
+                labels=model.kind.with_names(labels[at], rng),
+                weights=weights[at],
+                parameters={key: drawn[at] for key, drawn in parameters.items()},
+                hyperparameters=hyperparameters,
+            )
 
 
 def _arrange(

@@ -9,7 +9,7 @@ from scipy.special import softmax
 
 from ...core import Array
 from ...core.threads import spans
-from ...formats.table import Table
+from ...formats.table import Table, row_numbers
 from ..model import Model
 from ..priors import Prior
 from ..priors.finite import DirichletWeights, components_given, has_equal_weights
@@ -57,6 +57,23 @@ def parameters_in(statement: Statement, table: Table) -> dict[str, Parameter]:
     return found
 
 
+def entry_names(model: Model, parameter: Parameter) -> dict[str, list[str]]:
+    """For each axis of one slot's value: what it is, and a name for each of its entries."""
+    if parameter.term is None:
+        return {}
+    term = model.terms[parameter.term]
+    columns, covariates, *levels = map(list, term.orders(model.table))
+    if parameter.name == "coefficients":
+        intercept = ["intercept"] * (parameter.shape[0] > len(covariates))
+        return {"coefficient": intercept + covariates}
+    axes = {"column": columns, "other_column": columns}
+    if levels:  # Columns may differ in their levels, which are then known only by number.
+        count = parameter.shape[-1]
+        same = len(levels[0]) == count and all(each == levels[0] for each in levels)
+        axes = {"column": columns, "level": levels[0] if same else list(row_numbers(count))}
+    return dict(list(axes.items())[: len(parameter.shape)])
+
+
 def natural_name(name: str) -> str:
     """Every spread is worked with as a precision."""
     return "precision" if name in _TO_PRECISION else name
@@ -96,7 +113,7 @@ def draw_for_clusters(
         for parameter in wanted
         if parameter.term is not None
     }
-    for statement, some in _at_hyperparameters(model, draws, copies, rng):
+    for _, statement, some in at_hyperparameters(model, draws, copies, rng):
         places = np.arange(int(some.max()) + 1)
         occupied = places <= some.max(axis=1, keepdims=True)
         members = (some[:, None] == places[:, None])[occupied].astype(float)
@@ -118,18 +135,19 @@ def draw_for_clusters(
     return {key: np.concatenate(pieces, axis=1) for key, pieces in parts.items()}
 
 
-def _at_hyperparameters(
+def at_hyperparameters(
     model: Model, draws: Array, copies: int, rng: np.random.Generator
-) -> Iterator[tuple[Statement, Array]]:
-    """Runs of draws, each with the model at its values of the hyperparameters."""
+) -> Iterator[tuple[dict[str, float], Statement, Array]]:
+    """Runs of draws, each with its values of the hyperparameters, and the model at those."""
     statement, names = model.statement, [r.name for r in model.kind.hyperparameters]
     if names:
         for at, hyperparameters in enumerate(model.kind.draw_hyperparameters(draws, rng).tolist()):
-            yield statement.at(dict(zip(names, hyperparameters, strict=True))), draws[at : at + 1]
+            values = dict(zip(names, hyperparameters, strict=True))
+            yield values, statement.at(values), draws[at : at + 1]
         return
     most = max(1, _CELLS_PER_PASS // (copies * model.n * (int(draws.max()) + 1)))
     for start, stop in spans(len(draws), most):
-        yield statement, draws[start:stop]
+        yield {}, statement, draws[start:stop]
 
 
 def _weights(prior: Prior, sizes: Array, copies: int, rng: np.random.Generator) -> Array:

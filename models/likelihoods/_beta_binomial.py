@@ -54,9 +54,13 @@ class BetaBinomial(Likelihood):
             )
         return successes, trials
 
+    def log_constants(self, values: Array) -> Array:
+        y, trials = self._split(values)
+        return np.nansum(gammaln(trials + 1) - gammaln(y + 1) - gammaln(trials - y + 1), axis=1)
+
     def encode(self, values: Array) -> Block:
         y, trials = self._split(values)
-        ways = np.nansum(gammaln(trials + 1) - gammaln(y + 1) - gammaln(trials - y + 1), axis=1)
+        ways = self.log_constants(values)
         alpha, beta = self._per_column(y.shape[1], "alpha", "beta")
         return trials_block(y, trials, alpha, beta, self._laws())._replace(log_constant=ways)
 

@@ -36,7 +36,7 @@ class GammaPoisson(Likelihood):
     def encode(self, values: Array) -> Block:
         d, counts = values.shape[1], np.nan_to_num(values)
         settings, places = self._as_constants(d, "alpha", "beta")
-        rows, factorials = interleave(~np.isnan(values), counts), -gammaln(counts + 1).sum(axis=1)
+        rows, factorials = interleave(~np.isnan(values), counts), self.log_constants(values)
         if places:
             return Block(_RANDOM, 2 * d, rows, settings, factorials, places, cost=45.0 * d)
         alpha, beta = settings.T
@@ -50,6 +50,9 @@ class GammaPoisson(Likelihood):
     def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
         rate = parameters["rate"]
         return log_of(rate) @ np.nan_to_num(values).T - rate @ ~np.isnan(values).T
+
+    def log_constants(self, values: Array) -> Array:
+        return -gammaln(np.nan_to_num(values) + 1).sum(axis=1)
 
     def summarise(self, values: Array, members: Any) -> Summary:
         return totals(values, members)

@@ -57,6 +57,10 @@ class Likelihood(Specified, ABC):
     def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
         """(clusters, items), up to a constant for each item, from one key of each of `needs`."""
 
+    def log_constants(self, values: Array) -> Array:
+        """What `log_densities` leaves out for each item, but for what all items share."""
+        return np.zeros(len(values))
+
     @abstractmethod
     def summarise(self, values: Array, members: Any) -> Summary:
         """Sufficient statistics, for each row of a dense or sparse (slots, items) indicator."""

@@ -134,7 +134,12 @@ def variants():
         "of the labels too": (fit(terms(labels=z)[0] + prior + jacobian, z=z + 1), "same"),
         "of the labels before": (fit(terms(labels=earlier)[0] + prior + jacobian, z=z), "same"),
         "of labels that were not saved": (
-            fit(terms(labels=z ^ (np.random.default_rng(2).random(z.shape) < 0.02))[0] + prior + jacobian, z=z),
+            fit(
+                terms(labels=z ^ (np.random.default_rng(2).random(z.shape) < 0.02))[0]
+                + prior
+                + jacobian,
+                z=z,
+            ),
             "unknown",
         ),
         "with a tempered likelihood": (fit(whole - 0.3 * likelihood), "unknown"),

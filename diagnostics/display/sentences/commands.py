@@ -3,12 +3,19 @@
 import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 from ....models.statement import Statement
 
+_MODEL_FILE = "model.toml"
+
 
 class Voice(Protocol):
+    saving_starts: ClassVar[str]
+
+    def our_draws(self, with_parameters: bool) -> str:
+        """A run of our best sampler on the same model."""
+
     def restated(
         self, model: Statement, parameters: Mapping[str, str], hyperparameters: Mapping[str, str]
     ) -> str:
@@ -16,6 +23,12 @@ class Voice(Protocol):
 
 
 class Calls:
+    saving_starts: ClassVar[str] = 'save_starts(result, "starts.json")'
+
+    def our_draws(self, with_parameters: bool) -> str:
+        option = "with_parameters=True" * with_parameters
+        return f'run_chains(result.model, "auto").to_arviz({option})'
+
     def restated(
         self, model: Statement, parameters: Mapping[str, str], hyperparameters: Mapping[str, str]
     ) -> str:
@@ -36,6 +49,16 @@ class Commands:
     model: Sequence[str] = ()
     roles: Sequence[str] = ()
     rest: Sequence[str] = ()
+    needs_file: bool = False
+    """Whether only a model file can state the model, as it rescales the data."""
+    saving_starts: ClassVar[str] = "--save-starts starts.json"
+
+    def our_draws(self, with_parameters: bool) -> str:
+        model = ["--model", _MODEL_FILE] if self.needs_file else self.model
+        words = [*self.data, *self.reading, *model, "--sampler", "auto"]
+        words += [*["--with-parameters"] * with_parameters, "--output", "posterior.nc"]
+        first = f"{self.check('--save-model', _MODEL_FILE)}; " if self.needs_file else ""
+        return first + shlex.join(["exactcheck", "sample", *words])
 
     def check(self, *more: str) -> str:
         words = [*self.data, *self.traces, *self.reading, *self.model, *self.roles, *self.rest]

@@ -5,23 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....core.errors import listing
-from ....models import Model
 from ...diagnosis.sensitivity import Sensitivity
 from ...statistics.run_error import Measure
-from ...trace import flaws, rules
+from ...trace import flaws
 from ...trace.answers import Answers
 from ...trace.evidence import Arrangement
-from . import model as of_model
-from .commands import Voice
-from .shared import LENGTHEN, among_pairs, sentence
-from .trace import in_longer_chains, untrusted
+from .shared import among_pairs
+from .trace import untrusted
 
 _MOST_SETTINGS = 4
 _SWITCHING = (
     "Its labels switch, between chains or within them. That explains a bad R-hat of the "
     "parameters, and does no harm."
 )
-_MORE_STARTS = "Run several chains from different starts, or add moves that split and merge."
 
 
 def accuracy(answers: Answers) -> list[str]:
@@ -140,63 +136,3 @@ def _range(limits: Sensitivity) -> str:
         return f"{limits.setting} up to {limits.high:.3g}"
     upper = "or more" if limits.high is None else f"to {limits.high:.3g}"
     return f"{limits.setting} {limits.low:.3g} {upper}"
-
-
-def next_step(model: Model, answers: Answers, explained: bool, voice: Voice) -> str:
-    evidence, ruling = answers.evidence, answers.ruling
-    if answers.match.word == "different":
-        return of_model.next_step(model, answers.match, voice)
-    if answers.cut and answers.cut.only_fault:
-        return "Use more sticks, so that the last ones stay empty."
-    if ruling.verdict == "fail":
-        where = "Start with what the draws fit." if explained else "Start with what is most off."
-        if answers.match.word == "same":
-            return f"The model is right, so mend the sampler. {where}"
-        return f"Check that the model is the sampler's own, and then mend the sampler. {where}"
-    if answers.accuracy == "unknown":
-        if evidence.absent:
-            return "Make the model's function quicker, or wait for a run of --reference-sweeps N."
-        if evidence.refuted == "given":
-            return "Check again without --reference."
-        if evidence.refuted:
-            return "Run the sampler on a dozen of the items, where the exact posterior is known."
-        return sentence(f"the reference run fell short, so {LENGTHEN}")
-    if ruling.rule is rules.chains_in_step:
-        return "Run again, with a seed for each chain."
-    if ruling.rule is rules.off_without_order:
-        return (
-            "If the draws were neither shuffled nor resampled, check again with --independent. "
-            "Otherwise check the chain as the sampler wrote it."
-        )
-    if answers.accuracy == "inaccurate":
-        return _for_accuracy(answers)
-    if ruling.verdict == "pass":
-        return "Use this run."
-    if ruling.more_draws:
-        return f"Use this run. To test the sampler too, run {ruling.more_draws:,} more draws."
-    if evidence.weighted:
-        return "Use this run."
-    return "Use this run. To test the sampler too, run several far longer chains."
-
-
-def _for_accuracy(answers: Answers) -> str:
-    match answers.flaws:
-        case (flaws.NeverMoved(), *_):
-            return "Find out why no proposal is accepted. More draws will not help."
-        case (Arrangement(None), *_):
-            return "Add a move that swaps two sticks, or use a sampler that sums the weights out."
-        case (Arrangement(variable), *_):
-            return f"Run again without ordering `{variable}`. Dropping that would free the chains."
-        case (flaws.ShortWarmup(draws, _), *_):
-            return f"Add {draws:,} to --warmup."
-        case (flaws.MinorMode(), *_):
-            return "Warm up for longer, or add moves that split and merge."
-    if more := answers.draws_for_accuracy:
-        return f"Run about {more:,} more draws{in_longer_chains(answers.evidence, more)}."
-    if answers.evidence.weighted:
-        return "Use more draws, or a proposal nearer to the posterior."
-    return (
-        _MORE_STARTS
-        if answers.evidence.chains == 1
-        else "Run far longer chains, or add moves that split and merge."
-    )

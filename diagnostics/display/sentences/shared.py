@@ -1,6 +1,7 @@
 """What both tests say."""
 
 from ....core.errors import listing
+from ....models import Model
 from ...statistics.findings import ImpossibleDraw
 
 COVERAGE = (
@@ -27,6 +28,18 @@ def impossible(found: ImpossibleDraw | None) -> str:
         f"draw {found.draw + 1} of chain {found.chain + 1} has probability zero under the model: "
         f"{found.labels.max() + 1} clusters, labels [{listing(found.labels, 30)}]"
     )
+
+
+def item_text(model: Model, item: int) -> str:
+    """Its name, or if it has only a number and one or two values, those too."""
+    name, columns = model.items[item], [name for term in model.terms for name in term.columns]
+    if not name.isdigit() or len(columns) not in (1, 2):
+        return name
+    cells = (model.table.columns[column][item] for column in columns)
+    values = (
+        "missing" if x is None or x != x else x if isinstance(x, str) else f"{x:.4g}" for x in cells
+    )
+    return f"{name} ({', '.join(values)})"
 
 
 def among_pairs(sampled: int | None) -> str:

@@ -104,15 +104,18 @@ expect_invariant <- function(step, problem = NULL, data = NULL, prior = NULL, li
 # `variable` names the labels among other columns. `hyperparameters` names the columns of random
 # settings, as in c(theta = "alpha"), and `parameters` those of the clusters, as in
 # c(weights = "p", mean = "mu", precision = "tau"). With all of those it needs no labels.
+# If the trace has a log density, as in Stan's lp__, the stated model is held against that first.
+# `log_density` names its column, if that is not a usual one.
 expect_posterior <- function(trace, problem = NULL, data = NULL, prior = NULL, likelihood = NULL,
                              model = NULL, warmup = 0, variable = NULL, hyperparameters = NULL,
                              seed = 1, tolerance = 0.05, false_alarm_rate = 0.001,
-                             options = character(), independent = FALSE, parameters = NULL) {
+                             options = character(), independent = FALSE, parameters = NULL,
+                             log_density = NULL) {
   label <- deparse(substitute(trace))[1]
   flags <- exactcheck_flags(
     warmup = warmup, variable = variable, tolerance = tolerance,
     hyperparameter = exactcheck_named(hyperparameters), parameter = exactcheck_named(parameters),
-    false_alarm_rate = false_alarm_rate
+    false_alarm_rate = false_alarm_rate, log_density = log_density
   )
   options <- c(options, flags, if (independent) "--independent")
   result <- exactcheck_trace(trace, problem, data, prior, likelihood, model, seed, options)
@@ -127,20 +130,20 @@ expect_accurate <- function(trace, problem = NULL, data = NULL, prior = NULL, li
                             model = NULL, warmup = 0, variable = NULL, weights = NULL,
                             log_weights = NULL, seed = 1, tolerance = 0.05,
                             false_alarm_rate = 0.001, options = character(),
-                            hyperparameters = NULL, parameters = NULL) {
+                            hyperparameters = NULL, parameters = NULL, log_density = NULL) {
   label <- deparse(substitute(trace))[1]
   flags <- exactcheck_flags(
     warmup = warmup, variable = variable, tolerance = tolerance, log_weights = log_weights,
     weights = if (!isFALSE(weights)) weights, false_alarm_rate = false_alarm_rate,
-    hyperparameter = exactcheck_named(hyperparameters), parameter = exactcheck_named(parameters)
+    hyperparameter = exactcheck_named(hyperparameters), parameter = exactcheck_named(parameters),
+    log_density = log_density
   )
   options <- c(options, flags, if (isFALSE(weights)) "--no-weights")
   result <- exactcheck_trace(trace, problem, data, prior, likelihood, model, seed, options)
   heading <- sprintf("exactcheck on %s: %s", label, toupper(result$accuracy))
   assumed <- exactcheck_assumed(result, is.null(c(problem, prior, model)))
   lines <- c(heading, sprintf("  - %s", c(result$accuracy_reasons, assumed, result$next_step)))
-  testthat::expect(result$accuracy == "accurate", paste(lines, collapse = "\n"))
-  invisible(result)
+  exactcheck_report(result$accuracy == "accurate", lines, result, label)
 }
 
 exactcheck_trace <- function(trace, problem, data, prior, likelihood, model, seed, options) {
@@ -159,7 +162,11 @@ exactcheck_trace <- function(trace, problem, data, prior, likelihood, model, see
     if (ncol(draws) != NROW(study$data) && nrow(draws) == NROW(study$data)) draws <- t(draws)
     exactcheck_write_chain(draws, files[j])
   }
-  exactcheck_run(c("check", study$arguments, files, "--json", exactcheck_flags(seed = seed)))
+  arguments <- c("check", study$arguments, files, "--json", exactcheck_flags(seed = seed))
+  result <- exactcheck_run(arguments)
+  # The folder is about to go, so a command in the advice names its files without it.
+  result$next_step <- gsub(paste0(study$folder, "/"), "", result$next_step, fixed = TRUE)
+  result
 }
 
 exactcheck_expect <- function(result, label, no_prior) {
@@ -167,7 +174,17 @@ exactcheck_expect <- function(result, label, no_prior) {
   verdict <- sprintf("exactcheck on %s: %s: %s", label, toupper(result$verdict), result$reason)
   details <- c(unlist(result$diagnosis), exactcheck_assumed(result, no_prior))
   lines <- c(verdict, sprintf("  - %s", details))
-  testthat::expect(result$verdict == "pass", paste(lines, collapse = "\n"))
+  exactcheck_report(result$verdict == "pass", lines, result, label)
+}
+
+# If the stated model is not the one that was run, nothing else is to blame.
+exactcheck_report <- function(ok, lines, result, label) {
+  different <- identical(result$model_match, "different")
+  if (different) {
+    heading <- sprintf("exactcheck on %s: the model is DIFFERENT", label)
+    lines <- c(heading, sprintf("  - %s", c(result$model_reasons, result$next_step)))
+  }
+  testthat::expect(ok && !different, paste(lines, collapse = "\n"))
   invisible(result)
 }
 

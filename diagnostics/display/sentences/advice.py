@@ -1,0 +1,111 @@
+"""What to do next. It must suit its reader, who often cannot change the sampler's moves."""
+
+from ....models import Model
+from ...trace import flaws, rules
+from ...trace.answers import Answers
+from ...trace.evidence import Arrangement
+from . import model as of_model
+from .commands import Voice
+from .shared import LENGTHEN, sentence
+from .trace import in_longer_chains
+
+_ALARMING_DRAWS = 400
+"""Tools warn of fewer effective draws."""
+_NO_RESTART = "Without those, no restart will be enough."
+
+
+def next_step(model: Model, answers: Answers, explained: bool, voice: Voice) -> str:
+    if answers.match.word == "different":
+        return of_model.next_step(model, answers.match, voice)
+    step = _about_sampler(answers, explained) or _about_run(answers, voice)
+    if answers.accuracy != "inaccurate" or answers.ours:
+        return step
+    if answers.ruling.verdict == "fail":
+        way = "Meanwhile, our sampler draws from the stated model"
+    elif answers.modes_apart:
+        way = "Take our draws instead"
+    else:
+        way = "If that falls short, or to have the right answer now, take our draws"
+    return f"{step} {way}: {voice.our_draws(bool(model.terms))}"
+
+
+def _about_sampler(answers: Answers, explained: bool) -> str:
+    if answers.cut and answers.cut.only_fault:
+        return "Use more sticks, so that the last ones stay empty."
+    if answers.ruling.verdict != "fail":
+        return ""
+    where = "Start with what the draws fit." if explained else "Start with what is most off."
+    if answers.match.word == "same":
+        return f"The model is right, so mend the sampler. {where}"
+    return f"Check that the model is the sampler's own, and then mend the sampler. {where}"
+
+
+def _about_run(answers: Answers, voice: Voice) -> str:
+    evidence, ruling = answers.evidence, answers.ruling
+    if answers.accuracy == "unknown":
+        if evidence.absent:
+            return "Make the model's function quicker, or wait for a run of --reference-sweeps N."
+        if evidence.refuted == "given":
+            return "Check again without --reference."
+        if evidence.refuted:
+            return "Run the sampler on a dozen of the items, where the exact posterior is known."
+        return sentence(f"the reference run fell short, so {LENGTHEN}")
+    if ruling.rule is rules.chains_in_step:
+        return "Run again, with a seed for each chain."
+    if ruling.rule is rules.off_without_order:
+        return (
+            "If the draws were neither shuffled nor resampled, check again with --independent. "
+            "Otherwise check the chain as the sampler wrote it."
+        )
+    if answers.accuracy == "inaccurate":
+        return _for_accuracy(answers, voice)
+    use = f"Use this run.{_good_for(answers)}"
+    if ruling.verdict == "pass" or (evidence.weighted and not ruling.more_draws):
+        return use
+    if ruling.more_draws:
+        return f"{use} To test the sampler too, run {ruling.more_draws:,} more draws."
+    return f"{use} To test the sampler too, run several far longer chains."
+
+
+def _good_for(answers: Answers) -> str:
+    """Where R-hat or the effective draws would alarm the reader."""
+    effective = answers.evidence.draws / answers.evidence.slowest.time
+    good = " It is good for the number of clusters and for which items belong together"
+    if answers.labels_switch:
+        return f"{good}, but not for averages of one component, as its labels switch."
+    if effective < _ALARMING_DRAWS or not answers.evidence.mixed:
+        return (
+            f"{good}, whatever R-hat says. It mixes slowly, so other summaries may be further off."
+        )
+    return ""
+
+
+def _for_accuracy(answers: Answers, voice: Voice) -> str:
+    evidence = answers.evidence
+    restart = f"Start the chains from the values that {voice.saving_starts} writes"
+    if answers.modes_apart:
+        return (
+            "The posterior has separate modes that all matter, and only moves that split, merge or "
+            "jump cross between them freely. "
+            + ("Use the sampler auto, which has such moves." if answers.ours else _NO_RESTART)
+        )
+    match answers.flaws:
+        case (flaws.NeverMoved(), *_):
+            return "Find out why no proposal is accepted. More draws will not help."
+        case (Arrangement(None), *_):
+            return "Add a move that swaps two sticks, or use a sampler that sums the weights out."
+        case (Arrangement(variable), *_):
+            return f"Run again without ordering `{variable}`. Dropping that would free the chains."
+        case (flaws.ShortWarmup(draws, _), *_):
+            return f"Add {draws:,} to --warmup."
+        case (flaws.MinorMode(), *_) if not answers.ours:
+            return f"{restart}."
+    if more := answers.draws_for_accuracy:
+        return f"Run about {more:,} more draws{in_longer_chains(evidence, more)}."
+    if evidence.weighted:
+        return "Use more draws, or a proposal nearer to the posterior."
+    if answers.ours:
+        return "Run far longer chains, or add moves that split and merge, as the sampler auto does."
+    if not evidence.trusted:
+        return "Run far longer chains."
+    return f"{restart}, and run them far longer."

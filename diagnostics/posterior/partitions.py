@@ -1,0 +1,75 @@
+"""Partitions from the posterior, and a few that stand for its modes."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from ...core import Array
+from ...core.errors import InputError
+from ...core.labels import canonical
+from ...core.threads import map_threads
+from ...models import Model
+from ...oracle import ExactPosterior, plan
+from ...samplers import Auto, run_chains
+from ...samplers.search import LocalMoves, distances
+from ..reference.result import Reference, record_of
+from ..statistics.parts import thinned
+
+DRAWS = 4000
+_SECONDS_TO_DRAW, _LEAST_DRAWS = 2.0, 400
+_MOST_ORDERED, _MOST_ITEMS_TO_ORDER = 200, 300
+_CHAINS_TO_CROSS, _SECONDS_TO_CROSS, _LEAST_SWEEPS_TO_CROSS = 8, 1.0, 200
+_FAR_APART = 0.5
+"""Chains that differ by this much on a pair are in different modes."""
+
+
+def posterior_partitions(known: ExactPosterior | Reference, seed: int) -> Array:
+    """Up to `DRAWS`: exact ones if they are quick, the reference's own, or else a run of `auto`."""
+    model = known.model
+    if isinstance(known, Reference):
+        if kept := record_of(known).draws:
+            return np.concatenate(thinned(kept, DRAWS)).astype(int)
+    else:
+        with suppress(InputError):  # The tables may not fit in memory.
+            if plan(model, tables=True).seconds < _SECONDS_TO_DRAW:
+                return known.sample(DRAWS, seed).astype(int)
+    of_draw = Auto().sweeps * LocalMoves.best(model).seconds(known.p_k.argmax() + 1.0)
+    draws = int(np.clip(_SECONDS_TO_DRAW / of_draw, _LEAST_DRAWS, DRAWS))
+    run = run_chains(model, Auto(), draws=draws // 4, chains=4, seed=seed)
+    return run.labels.reshape(-1, model.n).astype(int)
+
+
+def spread_over_modes(partitions: Array, count: int) -> Array:
+    """A systematic sample. Like partitions are put next to each other, so that each mode gets its
+    share to within one."""
+    from scipy.cluster.hierarchy import leaves_list, linkage  # Slow to import.
+
+    some = _evenly(partitions, max(_MOST_ORDERED, count))
+    if len(some) > 2:
+        part = _evenly(some.T, _MOST_ITEMS_TO_ORDER).T
+        apart = np.concatenate([distances(part[at:], part[at - 1]) for at in range(1, len(part))])
+        some = some[leaves_list(linkage(apart.clip(0), "ward"))]
+    return some[((np.arange(count) + 0.5) * len(some) / count).astype(int)]
+
+
+def modes_are_separated(model: Model, partitions: Array, length: int, seed: int) -> bool:
+    """Whether chains of this length, from the posterior, stay apart if they move one item at a
+    time. Ours have the parameters integrated out, so an uncollapsed sampler would do no better."""
+    moves, starts = LocalMoves.best(model), spread_over_modes(partitions, _CHAINS_TO_CROSS)
+    of_sweep = _CHAINS_TO_CROSS * moves.seconds(starts.max() + 1.0)
+    sweeps = int(min(length, _SECONDS_TO_CROSS / of_sweep))
+    if sweeps < _LEAST_SWEEPS_TO_CROSS or model.kind.function:
+        return False
+    chain = moves.updates(starts[0]).bind(model)
+
+    def cooccurrence(job: tuple[Array, np.random.Generator]) -> Array:
+        draws = _evenly(chain(job[0], sweeps, job[1]).labels, _LEAST_SWEEPS_TO_CROSS)
+        draws = canonical(_evenly(draws.T, _MOST_ITEMS_TO_ORDER).T)
+        return (draws[:, :, None] == draws[:, None, :]).mean(axis=0)
+
+    jobs = zip(starts, np.random.default_rng([seed, 0xC055]).spawn(len(starts)), strict=True)
+    return bool(np.ptp(list(map_threads(cooccurrence, jobs)), axis=0).max() > _FAR_APART)
+
+
+def _evenly(rows: Array, most: int) -> Array:
+    return rows[np.linspace(0, len(rows), min(most, len(rows)), False, dtype=int)]

@@ -1,0 +1,100 @@
+"""Draws of the posterior as another tool's initial values, in the terms of that tool's run."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core import Array
+from ...core.labels import canonical
+from ...models import Model
+from ...models.drawing.hidden_state import HiddenState, draw_state
+from ...models.drawing.parameters import WEIGHTS, Parameter
+from ...models.priors.stick_breaking import StickBreaking
+from ..slots import Stored
+from ..statistics.parameters import Slots
+from .partitions import spread_over_modes
+
+_SMALLEST, _LARGEST = 1e-12, 1e12
+"""Of a weight or a spread. Tools refuse a start on the edge of its support."""
+_POSITIVE = ("sd", "variance", "precision", "rate")
+
+
+class Naming(NamedTuple):
+    """How a run writes its state."""
+
+    parameters: Mapping[Parameter, Stored]
+    hyperparameters: Mapping[str, str]
+    labels: str | None
+    """The labels' variable, if it has one."""
+    first_label: int
+
+
+NAMELESS = Naming({}, {}, "z", 0)
+
+
+def starts(
+    model: Model, partitions: Array, chains: int, naming: Naming, given: Slots | None, seed: int
+) -> list[dict[str, Any]]:
+    """One for each chain. Modes get chains in proportion to their mass."""
+    rng, sticks = np.random.default_rng([seed, 0x57A7]), isinstance(model.prior, StickBreaking)
+    slots = given.width if given and sticks else None
+    fitting = partitions[partitions.max(axis=1) < (slots or model.n)]
+    ordering = _ordering(given) if given and not sticks else None
+    states = (
+        draw_state(model, labels, rng, slots=slots, sticks=bool(slots))
+        for labels in canonical(spread_over_modes(fitting if len(fitting) else partitions, chains))
+    )
+    return [_as_written(state, naming, ordering) for state in states]
+
+
+class _Ordering(NamedTuple):
+    key: str
+    entry: int
+    sign: int
+
+
+def _ordering(given: Slots) -> _Ordering | None:
+    """The entry by which the slots are in order in every draw. If there are several, the one
+    whose slots come closest is the one that is held so."""
+    closest = {}
+    for parameter, chains in given.values.items():
+        values = np.concatenate(chains)
+        gaps = np.diff(values.reshape(*values.shape[:2], -1), axis=1)
+        for entry in range(gaps.shape[2] if gaps.size else 0):
+            for sign in (1, -1):
+                signed = sign * gaps[..., entry]
+                if (signed >= 0).all() and signed.std(axis=0).all():
+                    nearness = (signed.min(axis=0) / signed.std(axis=0)).min()
+                    # Clusters that lie far apart may be in order of several by chance.
+                    usual = parameter.name in ("mean", "rate", "p") and sign > 0
+                    closest[_Ordering(parameter.key, entry, sign)] = min(nearness, 1.0), not usual
+    return min(closest, key=closest.__getitem__, default=None)
+
+
+def _as_written(state: HiddenState, naming: Naming, ordering: _Ordering | None) -> dict[str, Any]:
+    values, labels = dict(state.parameters), state.labels
+    if state.weights is not None:
+        weights = state.weights.clip(_SMALLEST)
+        values[WEIGHTS] = weights / weights.sum()
+    if ordering:
+        by_slot = values[ordering.key].reshape(len(values[ordering.key]), -1)
+        order = np.argsort(ordering.sign * by_slot[:, ordering.entry])
+        values, labels = {key: x[order] for key, x in values.items()}, np.argsort(order)[labels]
+    found = {
+        stored.name: stored.written(_inside(parameter, values[parameter.key])).tolist()
+        for parameter, stored in naming.parameters.items()
+    }
+    found |= {name: state.hyperparameters[key] for key, name in naming.hyperparameters.items()}
+    if naming.labels:
+        found[naming.labels] = (labels + naming.first_label).tolist()
+    return found
+
+
+def _inside(parameter: Parameter, values: Array) -> Array:
+    """An empty slot's parameters come from the prior, which may be vague."""
+    if parameter.name == "p":
+        return np.where(values > 0, values.clip(_SMALLEST, 1 - _SMALLEST), _SMALLEST)
+    if parameter.name in _POSITIVE and len(parameter.shape) < 2:
+        return values.clip(_SMALLEST, _LARGEST)
+    return np.nan_to_num(values)
