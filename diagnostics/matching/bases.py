@@ -9,7 +9,7 @@ from numpy.polynomial.chebyshev import chebvander
 from ...core import Array
 from ...models.hyperparameters.hyperparameter import PRIOR
 from ...models.likelihoods.distributions import log_of, times
-from .density import Reading, totals
+from .density import Reading, is_matrix, totals
 
 _DEGREE, _POWERS = 10, (-2, -1, -0.5, 0.5, 1, 2)
 _MOST_COLUMNS, _MOST_ENTRIES = 12, 30
@@ -20,6 +20,7 @@ def of_owner(reading: Reading, owner: int, scalars: Mapping[str, Array]) -> list
     sums = list(_sufficient(reading, owner))
     terms = [column for each in sums for column in _by_column(each)]
     terms += of_spread(reading, owner)
+    terms += [x for key, x in reading.jacobians.items() if key.term == owner and is_matrix(key)]
     factors = [
         x**power for x in scalars.values() for power in (1, -1, -2) if x.min() > 0 or power > 0
     ]
@@ -48,7 +49,10 @@ def of_values(values: Array) -> list[Array]:
     middle, half = (np.nanmax(free) + np.nanmin(free)) / 2, (np.nanmax(free) - np.nanmin(free)) / 2
     terms = list(np.moveaxis(chebvander((free - middle) / (half or 1), _DEGREE), -1, 0)[1:])
     terms += [np.exp((power * free).clip(max=300)) for power in _POWERS] * bool(positive)
-    terms += [log_of(1 - values)] * bool(positive and np.nanmax(values) < 1)
+    if positive and 0 < (top := np.nanmax(values)) < np.inf:  # A round bound may lie just above.
+        unit = 10 ** np.floor(np.log10(top))
+        bounds = {np.ceil(top / step) * step for step in (unit, unit / 2, 10 * unit)}
+        terms += [log_of(bound - values) for bound in sorted(bounds | {1.0}) if bound > top]
     return list(map(totals, terms))
 
 

@@ -20,7 +20,9 @@ from .frames import Frame
 _WIDTH_OF_BEAM, _NEARLY_AS_GOOD, _CLEAR_GAIN, _MOST_HIERARCHIES = 6, 2.0, 0.5, 40
 _DOUBLE_PRECISION, _EXACT = 1e-5, 1e-9
 """With less rounding than the first, the right form leaves less than the second."""
-_ROUND, _ROUNDER = 4, 4
+_ONLY_ROUNDING = 1.0
+"""With more, a form that leaves over this many rounding errors may be only near the right one."""
+_ROUND, _ROUNDER = 3, 4
 """The digits of a number that someone chose, and how many fewer in all settle a rivalry."""
 _LEAST_CUT = 1e-3
 """A bound that cuts off less of its law than this is only a choice of coordinates."""
@@ -125,7 +127,7 @@ def _best_forms(
         frame, (form for each in beam for form in _forms(frame, each, decided)), decided, scale
     )
     nearest = [fit.candidate for fit in sorted(fits, key=lambda fit: fit.misfit)]
-    enough = _EXACT / frame.rounding if frame.rounding < _DOUBLE_PRECISION else FITS
+    enough = _EXACT / frame.rounding if frame.rounding < _DOUBLE_PRECISION else _ONLY_ROUNDING
     for tier in forms.extensions(frame.reading, nearest, decided[-1]):
         if min(fit.misfit for fit in fits) < enough:
             break
