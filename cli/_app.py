@@ -63,7 +63,8 @@ def _command(signature: Callable[..., None]) -> None:
         warnings.filterwarnings("ignore", "these data test almost")  # The result itself says it.
         # Importing the work only now keeps --help instant.
         import_module("._terminal", __package__).pass_on_notices()
-        return import_module(f"._{signature.__name__}", __package__).run(**options)
+        with import_module("..core.arguments", __package__).from_a_shell():
+            return import_module(f"._{signature.__name__}", __package__).run(**options)
 
     app.command(cls=_Command)(with_groups(signature, past_typer(run)))
 

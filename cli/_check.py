@@ -16,6 +16,7 @@ from ..diagnostics import (
     load_reference,
     save_starts,
 )
+from ..diagnostics.comparing import FULL_PRECISION
 from ..diagnostics.display import summaries
 from ..diagnostics.display.estimates import cluster_rows, estimates_heading
 from ..diagnostics.display.results import all_answers, worded_in
@@ -44,7 +45,7 @@ from ._options import (
 )
 from ._oracle import cluster, solve_for_checks
 from ._overwriting import INITIAL_VALUES, with_record
-from ._reference import FULL_PRECISION, reference_output, save
+from ._reference import reference_output, save
 from ._results import deliver, require_safe
 from ._study import commands_for, read_study
 

@@ -7,6 +7,7 @@ from functools import cache, partial
 from ..core import Array
 from ..core.errors import InputError
 from ..diagnostics import Ranking, Reference, SavedRun, Score, load_reference, rank
+from ..diagnostics.comparing import is_quick, is_quick_by_ties, reference_to_rank, usual_samplers, with_second_chance
 from ..diagnostics.display import summaries
 from ..diagnostics.display.ranking import ranking_of
 from ..diagnostics.display.sentences.shared import GAPS_CLOSED
@@ -30,16 +31,14 @@ from ._options import (
     VerdictOptions,
 )
 from ._oracle import cluster, solve_for_checks
-from ._reference import FULL_PRECISION, reference_output, save
+from ._reference import reference_output, save
 from ._results import deliver, require_safe
 from ._samplers import make_samplers
 from ._saved import in_words, live_warmup, read, saved_runs
 from ._study import commands_for, read_study
 from ._user_code import prints_to_stderr
 
-_MOST_ITEMS_IN_SECONDS, _MOST_HINTS = 24, 16
-_ERRORS_IN_TARGET = 8
-"""Of a reference, for it to tell when a sampler reaches the target."""
+_MOST_HINTS = 16
 
 
 def run(
@@ -79,7 +78,7 @@ def run(
 
     with prints_to_stderr():
         samplers = make_samplers(
-            sampler or ([] if others else _usual(study.model)), proposal, study.model
+            sampler or ([] if others else usual_samplers(study.model)), proposal, study.model
         )
         if taken := {other.name for other in others}.intersection(map(str, samplers)):
             raise InputError(
@@ -89,8 +88,8 @@ def run(
         if referring.asked or (all_rows and not reach.solves_all_rows(study.model)):
             terms = RunOptions(seed=seed, sweeps=referring.reference_sweeps)
             hints = _hints(study.model, others)
-            mcse = min(target_error / _ERRORS_IN_TARGET, levels.tolerance / FULL_PRECISION)
-            standard = _reference(study.model, samplers, referring, terms, mcse, oracle, hints)
+            make = partial(reference_to_rank, study.model, target_error, levels.tolerance, hints=hints)
+            standard = _reference(study.model, samplers, referring, terms, make, oracle)
         else:
             planned = None if oracle.posterior else reach.plan(study.model)
             standard = solve_for_checks(study.model, planned, oracle, outputs)
@@ -112,7 +111,7 @@ def run(
                     runs = repeat(entry, progress=bar)
                 return rank(standard, [runs], **asdict(levels)).scores[0]
 
-            scores = tuple(_with_second_chance(score, entry) for entry in samplers)
+            scores = tuple(with_second_chance(score, entry) for entry in samplers)
     of_others = rank(standard, others, seed=seed, **asdict(levels)).scores
     commands = commands_for(data, [], modelling, reading, seed)
     of_others = tuple(in_words(score, named, commands) for score in of_others)
@@ -136,19 +135,11 @@ class _Reach:
             return False
         if self._options != OracleOptions():
             return model.n <= max(MOST_ITEMS.values()) or self._options.engine == "tied"
-        return model.n <= _MOST_ITEMS_IN_SECONDS and affordable(model, self.plan(model))
+        return is_quick(model)
 
     def solves_all_rows(self, model: Model) -> bool:
-        if self.solves(model) or self._options.posterior:
-            return True
-        try:
-            return self.plan(model).engine == "tied" and affordable(model, self.plan(model))
-        except InputError:
-            return False
-
-
-def _usual(model: Model) -> list[str]:
-    return ["gibbs", "split-merge" if model.kind.listed is None else "exact"]
+        given = bool(self._options.posterior)
+        return self.solves(model) or given or is_quick_by_ties(model, self._options.engine)
 
 
 def _hints(model: Model, others: list[SavedRun]) -> list[Array]:
@@ -162,9 +153,8 @@ def _reference(
     samplers: list[Sampler],
     options: ReferenceOptions,
     terms: RunOptions,
-    mcse: float,
+    make: Callable[[RunOptions], Reference],
     oracle: OracleOptions,
-    hints: list[Array],
 ) -> Reference:
     if any(isinstance(entry, Exact | ExactProposal) for entry in samplers):
         plan(model, tables=True)
@@ -174,22 +164,9 @@ def _reference(
         cluster(oracle.scheduler) as executor,
         terminal.progress("reference run", estimate=False) as bar,
     ):
-        growth = partial(growth_to, mcse=mcse)
-        reference = run_until(growth, model, replace(terms, executor=executor, progress=bar), hints)
+        reference = make(replace(terms, executor=executor, progress=bar))
     save(reference, options)
     return reference
-
-
-def _with_second_chance(score: Callable[[Sampler], Score], sampler: Sampler) -> Score:
-    """A step that fails on its own labels may be right on labels without gaps."""
-    first = score(sampler)
-    verdict, gaps = first.check.verdict, isinstance(run := first.runs[0], Run) and run.gaps
-    if verdict != "pass" and gaps and (other := sampler.with_gaps_closed()):
-        second = score(other)
-        if second.check.verdict not in ("fail", verdict):
-            terminal.notice(f"note: {sampler}: {GAPS_CLOSED}")
-            return second
-    return first
 
 
 def _show(ranking: Ranking) -> None:

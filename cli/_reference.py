@@ -6,9 +6,6 @@ from . import _terminal as terminal
 from ._options import OracleOptions, ReferenceOptions
 from ._overwriting import REFERENCE, Output
 
-FULL_PRECISION = 20
-"""Standard errors in the tolerance. With that many, a reference answers for any trace."""
-
 
 def reference_output(options: ReferenceOptions, oracle: OracleOptions) -> Output:
     """Once the options are known to agree."""

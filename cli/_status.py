@@ -53,6 +53,7 @@ def exit_after(app: Callable[[], object]) -> NoReturn:
 
 
 def _report(error: BaseException) -> int:
+    from ..core.arguments import from_a_shell
     from ..core.errors import InputError
     from ._terminal import ClosedPipe, notice
 
@@ -62,7 +63,8 @@ def _report(error: BaseException) -> int:
         return _CLOSED_PIPE
     with suppress(OSError):  # The status must be right even if nothing can be said.
         if isinstance(error, InputError):
-            notice(f"error: {error}")
+            with from_a_shell():
+                notice(f"error: {error}")
         elif isinstance(error, MemoryError):
             notice(f"error: out of memory; ask for less ({error})")
         else:

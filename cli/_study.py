@@ -10,6 +10,7 @@ from typing import Any
 
 from ..core.errors import InputError, require_count
 from ..diagnostics import problem
+from ..diagnostics.comparing import SUBSAMPLE, cut_to_reach
 from ..diagnostics.display.sentences.commands import Commands
 from ..formats.data import as_table
 from ..formats.table import row_numbers
@@ -20,8 +21,6 @@ from ..oracle.planning import MOST_ITEMS
 from . import _terminal as terminal
 from ._options import DataOptions, ModelOptions, as_words
 from ._user_code import UserFunction, prints_to_stderr
-
-_SUBSAMPLE, _SUBSAMPLE_OF_DENSITY = 20, 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,10 +142,8 @@ def read_study(
     if reading.subsample is not None or not within_reach:
         model = on(table.n if reading.subsample is None else reading.subsample)
     else:  # A table over all subsets of too many rows must not even be tried.
-        model = on(_SUBSAMPLE if function and table.n > MOST_ITEMS["direct"] else table.n)
-        while not within_reach(model) and model.n > 1:
-            most = _SUBSAMPLE if model.kind.blocks else _SUBSAMPLE_OF_DENSITY
-            model = on(min(most, model.n - 1))
+        model = on(SUBSAMPLE if function and table.n > MOST_ITEMS["direct"] else table.n)
+        model = cut_to_reach(model, on, within_reach)
     for note in dict.fromkeys((*table.notes, *model.table.notes)):
         terminal.notice(f"note: {note}")
     return Study(

@@ -4,10 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ..formats.traces import Trace
+from ._check import check
 from ._check_starts import assert_invariant, check_invariance, check_short_chains
 from ._check_trace import assert_accurate, check_trace
 from ._problems import BENCHMARKS, PROBLEMS, STRESS_PROBLEMS, Problem, problem
 from ._rank import rank
+from .comparing import compare
 from .diagnosis.sensitivity import Sensitivity
 from .display.initial_values import save_starts
 from .display.ranking import Ranking, Score
@@ -42,9 +44,11 @@ __all__ = [
     "WeakTestWarning",
     "assert_accurate",
     "assert_invariant",
+    "check",
     "check_invariance",
     "check_short_chains",
     "check_trace",
+    "compare",
     "load_reference",
     "plot",
     "problem",

@@ -35,13 +35,38 @@ def check_invariance(
     diagnose: bool = True,
     budget: int = 200,
 ) -> InvarianceCheck:
-    """Test that a sampler leaves the exact posterior invariant, stopping early on clear evidence.
+    """Test that a sampler leaves the exact posterior invariant, in short chains from exact
+    draws.
 
-    `sampler` is `step(labels, rng) -> labels`, or `chain(start, sweeps, rng)` returning the
-    (sweeps, n) labels after each sweep, or a built-in sampler. Starts are int64 labels 0..k−1.
-    Either may return a dict of its `labels` and any hyperparameters and parameters, to test too.
-    A slow sampler gets longer chains, up to `budget` times chains × sweeps in all. With `diagnose`,
-    a failing one runs 12,000 to 100,000 more sweeps to look for a model that it fits.
+    It stops early if a failure is clear.
+
+    Parameters
+    ----------
+    sampler : callable, Sampler or str
+        Your `step(labels, rng)`, which returns new labels; your `chain(start, sweeps, rng)`, which
+        returns the labels after each sweep; or a built-in sampler. Starts are int64 labels from 0
+        to k − 1. Either function may return a dict of its `labels` and any hyperparameters and
+        parameters, which are then tested too.
+    target : Model or ExactPosterior
+        One that is small enough for exact draws.
+    chains, sweeps : int
+        The number of chains, and the length of each.
+    seed : int
+        It decides the starts, and each chain's generator.
+    tolerance : float
+        The largest error that counts as small, in p(k) by total variation and in the co-occurrence
+        of any pair.
+    false_alarm_rate : float
+        The probability that a right sampler fails.
+    diagnose : bool
+        Whether a failing sampler runs 12,000 to 100,000 more sweeps, to look for a model that it
+        fits.
+    budget : float
+        A slow sampler gets longer chains, up to this many times chains × sweeps in all.
+
+    Returns
+    -------
+    InvarianceCheck
     """
     require_levels(tolerance, false_alarm_rate)
     for name, count in (("chains", chains), ("sweeps", sweeps), ("budget", budget)):
@@ -66,7 +91,24 @@ def check_invariance(
 def assert_invariant(
     sampler: Sampler | Callable[..., Any], target: Model | ExactPosterior, **options: Any
 ) -> InvarianceCheck:
-    """`check_invariance` for a test suite: raises AssertionError unless the verdict is "pass"."""
+    """`check_invariance` for a test suite.
+
+    Parameters
+    ----------
+    sampler, target, **options
+        As in `check_invariance`.
+
+    Raises
+    ------
+    AssertionError
+        Unless the verdict is "pass".
+
+    Examples
+    --------
+    >>> from exactcheck import Model, assert_invariant
+    >>> assert_invariant("gibbs", Model([0.1, 0.3, 2.2, 5.2], "dp", "normal:sigma0=3")).verdict
+    'pass'
+    """
     __tracebackhide__ = True
     result = check_invariance(sampler, target, **options)
     if result.verdict != "pass":
@@ -84,10 +126,27 @@ def check_short_chains(
     hyperparameters: Mapping[str, ArrayLike] | None = None,
     parameters: Mapping[str, ArrayLike] | None = None,
 ) -> InvarianceCheck:
-    """`check_invariance` on chains that were run elsewhere, one from each of the exact `starts`.
+    """`check_invariance` on chains that were run elsewhere.
 
-    `chains` is (starts, sweeps, n), or the same draws stacked chain after chain in two dimensions.
-    `hyperparameters` and `parameters` are laid out alike, with slots and columns in place of items.
+    Parameters
+    ----------
+    target : Model or ExactPosterior
+        The model.
+    starts : array_like
+        The exact draws that the chains started from.
+    chains : array_like
+        Starts by sweeps by items, or the same draws stacked chain after chain in two dimensions.
+    tolerance : float
+        The largest error that counts as small, in p(k) by total variation and in the co-occurrence
+        of any pair.
+    false_alarm_rate : float
+        The probability that a right sampler fails.
+    hyperparameters, parameters : mapping, optional
+        Their draws by key, laid out like `chains`, with slots and columns in place of items.
+
+    Returns
+    -------
+    InvarianceCheck
     """
     require_levels(tolerance, false_alarm_rate)
     observations = Observations(as_posterior(target, tables=True), tolerance, false_alarm_rate)

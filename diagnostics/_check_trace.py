@@ -55,29 +55,67 @@ def check_trace(
     parameters: Mapping[str, Any] | None = None,
     log_density: Any = None,
 ) -> TraceCheck:
-    """Judge MCMC output, at any number of items: can the run be used, and is the sampler right?
+    """Judge MCMC output at any number of items: can the run be used, and is the sampler right?
 
-    `trace` is anything that `read_trace` takes. `accuracy` says whether the error of these draws is
-    under `tolerance`. The `verdict` "fail" means that no right sampler explains them, and "pass"
-    that its error in the long run is under `tolerance`; all else is "inconclusive".
+    The verdict "fail" means that no right sampler explains the draws, and "pass" that the sampler's
+    error in the long run is under the tolerance. All else is "inconclusive". If the trace has each
+    draw's log density, the stated model is held against that first.
 
-    `method` "exact" measures by the oracle, "local" by a reference run from `seed`, and "auto" by
-    the oracle where it reaches. A reference runs on `executor` until the answers are clear and its
-    errors are under `reference_mcse`, within `reference_sweeps` or about a minute's work.
+    A model that calls your own function is timed, and the result's `left_out` says what did not fit
+    in about a minute.
 
-    `hyperparameters` maps hyperparameters to their own draws, or to their names in the trace, and
-    `weights` or `log_weights` are given likewise; `weights=False` says that there are none.
-    `independent` vouches for one chain with no serial dependence, which might have been shuffled.
-    `parameters` maps "weights" and the keys of `draw_state` to their names, or to arrays by slot
-    and then by column. If the trace has no labels, or is None, or `variable=False`, the labels are
-    drawn from those. With `diagnose`, a failure is searched for its cause.
+    Parameters
+    ----------
+    target : Model, ExactPosterior or Reference
+        The model, or an answer for it that you already have.
+    trace : path, array or other
+        Anything that `read_trace` takes. It may be None if `parameters` holds arrays.
+    warmup : int
+        The number of leading draws to drop from each chain.
+    tolerance : float
+        The largest error that counts as small, in p(k) by total variation and in the co-occurrence
+        of any pair.
+    false_alarm_rate : float
+        The probability that a right sampler fails.
+    variable : str or False, optional
+        The name of the labels. False says that there are none, and they are then drawn from the
+        weights and parameters.
+    layout : str, optional
+        The order of the axes, such as "chains-by-draws-by-items".
+    hyperparameters : mapping, optional
+        From each hyperparameter to its name in the trace, or to its draws.
+    diagnose : bool
+        Whether to search for the cause of a failure.
+    method : str
+        "exact" measures by the oracle, "local" by a reference run, and "auto" by the oracle where
+        it reaches.
+    seed : int
+        For the reference run, and whatever else the check draws.
+    progress : callable, optional
+        It is called with the work that is done and the total.
+    reference_sweeps : int, optional
+        The reference run's limit, in place of about a minute's work. It stops once the answers are
+        clear.
+    reference_mcse : float, optional
+        It also goes on until its standard errors are under this.
+    executor : concurrent.futures.Executor, optional
+        It runs the reference's chains.
+    weights, log_weights : str or array_like, optional
+        The draws' importance weights, by name or as numbers. `weights=False` says that there are
+        none.
+    independent : bool
+        It vouches for a single chain that shows no serial dependence, and so might have been
+        shuffled.
+    parameters : mapping, optional
+        From "weights" and the keys of `draw_state` to their names in the trace, or to arrays by
+        slot and then by column.
+    log_density : str, array_like or False, optional
+        The name of each draw's log density, if that is not a usual one, or its values. False leaves
+        it unused.
 
-    If the trace has each draw's log density, `model_match` says whether the stated model is the one
-    that was run. `log_density` gives its name if that is not a usual one, or its values; False
-    leaves it unused.
-
-    A model that calls a user's function is timed first, and the result's `left_out` says what did
-    not fit in about a minute.
+    Returns
+    -------
+    TraceCheck
     """
     require_levels(tolerance, false_alarm_rate)
     require_count("seed", seed, 0)
@@ -178,7 +216,18 @@ def _diagnosis(measurements: Measurements, answers: Answers) -> Diagnosis:
 def assert_accurate(
     target: Model | ExactPosterior | Reference, trace: Any, **options: Any
 ) -> TraceCheck:
-    """`check_trace` for a test suite: raises AssertionError unless the run is "accurate"."""
+    """`check_trace` for a test suite.
+
+    Parameters
+    ----------
+    target, trace, **options
+        As in `check_trace`.
+
+    Raises
+    ------
+    AssertionError
+        Unless the run is "accurate".
+    """
     __tracebackhide__ = True
     result = check_trace(target, trace, **options)
     if result.accuracy != "accurate":

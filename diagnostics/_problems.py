@@ -14,6 +14,16 @@ from ..models import Model, example_data
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
+    """A built-in data set with its model. Its `data` and `model` are made on first use.
+
+    Attributes
+    ----------
+    name, description : str
+        Its name, and what it is good for.
+    prior, likelihood : str
+        The specs of its model.
+    """
+
     name: str
     description: str
     prior: str
@@ -184,7 +194,17 @@ STRESS_PROBLEMS = (
 
 
 def problem(name: str) -> Problem:
-    """One of `PROBLEMS`, `STRESS_PROBLEMS` or `BENCHMARKS`, by name."""
+    """A built-in problem.
+
+    Parameters
+    ----------
+    name : str
+        That of one of `PROBLEMS`, `STRESS_PROBLEMS` and `BENCHMARKS`.
+
+    Returns
+    -------
+    Problem
+    """
     known = {entry.name: entry for entry in PROBLEMS + STRESS_PROBLEMS + BENCHMARKS}
     if name not in known:
         raise InputError(f"unknown problem {name!r}: choose from {listing(known, len(known))}")

@@ -25,9 +25,27 @@ def rank(
     false_alarm_rate: float = FALSE_ALARM_RATE,
     seed: int = 0,
 ) -> Ranking:
-    """Score samplers against the posterior or a reference, given one or more runs of each.
+    """Score runs that have been made already. `compare` also makes them.
 
-    The `seed` is for what a check draws, such as labels for a saved run that has none.
+    Parameters
+    ----------
+    posterior : ExactPosterior or Reference
+        What to measure the errors against.
+    runs : iterable
+        For each sampler, a `Run`, a list of them, or any number of `SavedRun` objects.
+    target_error : float
+        Samplers are ranked by the time that they take to reach this error.
+    tolerance : float
+        The largest error that counts as small, in p(k) by total variation and in the co-occurrence
+        of any pair.
+    false_alarm_rate : float
+        The probability that a right sampler fails.
+    seed : int
+        For what a check draws, such as labels for a saved run that has none.
+
+    Returns
+    -------
+    Ranking
     """
     require_levels(tolerance, false_alarm_rate, target_error)
     levels: dict[str, Any] = {"tolerance": tolerance, "false_alarm_rate": false_alarm_rate}

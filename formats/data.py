@@ -35,7 +35,27 @@ def read_table(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Table:
-    """Read text, a workbook or an array; "-" is standard input. What is not given is detected."""
+    """Read data from a file. What is not given is detected, and what is ambiguous is refused.
+
+    Parameters
+    ----------
+    path : path
+        Delimited text, a workbook or a file of arrays. "-" is standard input.
+    columns : sequence of str, optional
+        The columns to keep.
+    header : bool, optional
+        Whether the first line names the columns.
+    delimiter, decimal : str, optional
+        The mark between cells, and the decimal mark.
+    encoding : str, optional
+        The text's encoding.
+    sheet : str, optional
+        The sheet of a workbook.
+
+    Returns
+    -------
+    Table
+    """
     if decimal not in (None, ".", ","):
         raise InputError(f"the decimal mark must be . or , and not {decimal!r}")
     file = Source(path, MAX_BYTES)

@@ -13,15 +13,25 @@ from ..core.errors import InputError, listing, require_count
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Numeric columns are floats with NaN for a missing cell; text columns hold str or None."""
+    """Data by column, as `read_table` returns them.
+
+    Attributes
+    ----------
+    columns : dict of ndarray
+        A numeric column has floats, with NaN for a missing cell. A text column has str or None.
+    items : tuple of str
+        A name for each item: from the data where they have one, and otherwise the row number from
+        1.
+    notes : tuple of str
+        Every choice that was made in reading the data.
+    set_aside : dict
+        Columns that are modelled only if they are named. One with a message must be ruled on.
+    """
 
     columns: dict[str, Array]
     items: tuple[str, ...]
-    """A name for each item: from the data where they have one, else the row number from 1."""
     notes: tuple[str, ...] = ()
-    """Every choice that was made in reading the data."""
     set_aside: dict[str, str | None] = field(default_factory=dict, kw_only=True)
-    """Columns that are features only if named. One with a message must be ruled on."""
 
     @property
     def n(self) -> int:
@@ -38,7 +48,13 @@ class Table:
         return np.asarray(np.column_stack([self.columns[name] for name in features(self)]), dtype)
 
     def select(self, columns: Sequence[str]) -> "Table":
-        """Keep these columns, in this order."""
+        """The same items with fewer columns.
+
+        Parameters
+        ----------
+        columns : sequence of str
+            Those to keep, in this order.
+        """
         for name in columns:
             if name not in self.columns:
                 raise InputError(f"no column {name!r}: the data have {listing(self.columns)}")
@@ -46,7 +62,15 @@ class Table:
         return replace(self, columns={name: self.columns[name] for name in columns}, set_aside={})
 
     def subsample(self, n: int, seed: int = 0) -> "Table":
-        """n rows drawn without replacement, in their original order."""
+        """Rows drawn without replacement, in their original order.
+
+        Parameters
+        ----------
+        n : int
+            The number of rows.
+        seed : int
+            It decides which.
+        """
         require_count("the subsample", n)
         if n >= self.n:
             return self

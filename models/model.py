@@ -29,12 +29,30 @@ _MOST_COMPONENTS, _MOST_ITEMS_WITH_NO_TIE = 10_000, 30
 
 
 class Model:
-    """Data with a prior and a likelihood: p(S, y) = V(k) · ∏ f(S_j).
+    """Data with a prior on partitions and a likelihood for each cluster.
 
-    `data` is an array of items by columns, a DataFrame, a `Table` or a path. `likelihood` is one
-    likelihood or spec for all columns, or a mapping from columns to likelihoods. Without it each
-    column's kind is inferred and continuous columns are standardised. With hyperparameters, the
-    model is a mixture of such products.
+    A partition S with k clusters has the weight p(S, y) = V(k) · ∏ f(S_j). With hyperparameters,
+    the model is a mixture of such products.
+
+    Parameters
+    ----------
+    data : array_like, DataFrame, dict, Table or path
+        A row for each item.
+    prior : Prior or str
+        A prior, or a spec such as "finite:components=3".
+    likelihood : str, likelihood, list or mapping, optional
+        One likelihood or spec for all columns, a list of specs of the form "SPEC@column,column", or
+        a mapping from columns to likelihoods. Without it, each column's kind is inferred, and
+        measurements are standardised.
+    columns : sequence of str, optional
+        The columns to use.
+
+    Examples
+    --------
+    >>> from exactcheck.models import Model
+    >>> model = Model([0.1, 0.3, 5.2], "finite:components=2", "normal:sigma=1,sigma0=3")
+    >>> bool(model.log_joint([0, 0, 1]) > model.log_joint([0, 1, 1]))
+    True
     """
 
     table: Table
@@ -85,14 +103,21 @@ class Model:
         *,
         tabulate: bool = True,
     ) -> "Model":
-        """A model with your own cluster score, multiplied by the prior's V(k) and cohesion.
+        """A model with your own score for a cluster, multiplied by the prior's V(k) and
+        cohesion.
 
-        `log_f` is a function of a set of items numbered from 0, or a table of 2^n values in which
-        bit i of the index stands for item i. A function compiled by numba gets a sorted int64
-        array. Without a prior, V and the cohesion are 1.
-
-        A function is called now on every subset, if their table fits and `tabulate` allows.
-        Otherwise it is called when a value is needed, and there is no exact answer.
+        Parameters
+        ----------
+        n : int
+            The number of items.
+        log_f : callable or array_like
+            A function of a set of items numbered from 0, or a table of 2^n values in which bit i of
+            the index stands for item i. A function compiled by numba gets a sorted int64 array.
+        prior : Prior or str, optional
+            Without one, V and the cohesion are 1.
+        tabulate : bool
+            Whether to call a function now on every subset, if their table fits. Otherwise it is
+            called when a value is needed, and there is no exact answer.
         """
         require_count("n", n)
         if not callable(log_f):
@@ -114,14 +139,21 @@ class Model:
         components: int | None = None,
         tabulate: bool = True,
     ) -> "Model":
-        """Any distribution over partitions, by an unnormalised log density, which may be −inf.
+        """Any distribution over partitions, by its unnormalised log density.
 
-        `f` gets int64 labels that count from 0 in order of first appearance. With `components`
-        it gets any labels under that number, which may have a meaning, and a partition's weight is
-        the sum over its namings.
-
-        For up to 12 items it is called now on every partition, if `tabulate` allows. Otherwise it
-        is called when a value is needed, and there is no exact answer.
+        Parameters
+        ----------
+        n : int
+            The number of items.
+        f : callable
+            It gets int64 labels that count from 0 in order of first appearance, and may return
+            −inf.
+        components : int, optional
+            If labels have a meaning, their number. Then `f` gets any labels under it, and a
+            partition's weight is the sum over its namings.
+        tabulate : bool
+            Whether to call `f` now on every partition, if there are at most 12 items. Otherwise it
+            is called when a value is needed, and there is no exact answer.
         """
         require_count("n", n)
         require_count("components", 1 if components is None else components, most=_MOST_COMPONENTS)
@@ -158,11 +190,23 @@ class Model:
         return self.kind.log_cohesion
 
     def log_f_table(self, *, cohesion: bool = True) -> Array:
-        """log f(A) for all 2^n subsets; without the cohesion, the log marginal likelihood."""
+        """log f(A) for all 2^n subsets, where bit i of the index stands for item i.
+
+        Parameters
+        ----------
+        cohesion : bool
+            If false, the prior's cohesion is left out, which leaves the log marginal likelihood.
+        """
         return self._product().log_f_table(cohesion=cohesion)
 
     def log_f(self, items: Sequence[int] | frozenset[int] | set[int]) -> float:
-        """log f of one cluster, given by item numbers from 0."""
+        """log f of one cluster.
+
+        Parameters
+        ----------
+        items : iterable of int
+            Its items, numbered from 0.
+        """
         return self._product().log_f(members_of(self.n, items))
 
     def _product(self) -> Product:
@@ -172,9 +216,12 @@ class Model:
         raise InputError(f"this model {why}, so it is not a product of one f for each cluster")
 
     def log_joint(self, labels: ArrayLike) -> Any:
-        """log p(S, y) of one partition, or of each in an array whose last axis is the items.
+        """log p(S, y). Hyperparameters are integrated out, by a quadrature for each partition.
 
-        Hyperparameters are integrated out, which takes a quadrature for each different partition.
+        Parameters
+        ----------
+        labels : array_like
+            One partition, or an array of them whose last axis is the items.
         """
         draws = canonical(labels, self.n)
         return self.kind.log_joint(draws.reshape(-1, self.n)).reshape(draws.shape[:-1])[()]

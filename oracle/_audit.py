@@ -19,13 +19,37 @@ MOST_ITEMS = 14
 
 @dataclass(frozen=True, eq=False)
 class Audit:
+    """What `audit` computed.
+
+    Attributes
+    ----------
+    log_evidence : float
+        log p(y).
+    p_k : ndarray
+        The probability of each number of clusters, from 1.
+    cooccurrence : ndarray
+        The probability that each two items share a cluster.
+    """
+
     log_evidence: float
     p_k: Array
     cooccurrence: Array
 
 
 def audit(model: Model) -> Audit:
-    """The posterior in integer arithmetic. f and V keep 53 bits each; nothing else is rounded."""
+    """The posterior in integer arithmetic, to check the engines by.
+
+    f and V keep 53 bits each, and nothing else is rounded.
+
+    Parameters
+    ----------
+    model : Model
+        One with at most 14 items.
+
+    Returns
+    -------
+    Audit
+    """
     n = model.n
     if n > MOST_ITEMS:
         raise InputError(f"the big-integer audit takes at most {MOST_ITEMS} items, not {n}")

@@ -21,7 +21,15 @@ _MAX_BYTES = 100_000_000
 
 
 def save_posterior(posterior: ExactPosterior, path: PathLike) -> None:
-    """Save the summaries, and the point estimates if they have been computed."""
+    """Save a posterior's summaries, and its point estimates if they have been computed.
+
+    Parameters
+    ----------
+    posterior : ExactPosterior
+        What to save.
+    path : path
+        Where to write it, as JSON.
+    """
     record = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION
@@ -35,7 +43,15 @@ def save_posterior(posterior: ExactPosterior, path: PathLike) -> None:
 
 
 def load_posterior(path: PathLike, model: Model) -> ExactPosterior:
-    """Open a saved posterior, refusing one that belongs to other data or another model."""
+    """Open a saved posterior.
+
+    Parameters
+    ----------
+    path : path
+        A file that `save_posterior` wrote.
+    model : Model
+        The file is refused if it belongs to other data or another model.
+    """
     content = read_bytes(path, _MAX_BYTES)
     try:
         record = json.loads(content)

@@ -16,16 +16,27 @@ from . import _hierarchical, direct, fast, tied
 ENGINES = ("auto", "direct", "fast", "tied")
 MOST_ITEMS = {"direct": 26, "fast": 30}
 _COSTS = {"direct": direct.cost, "fast": fast.cost}
-_FEWER = "use fewer items (--subsample N, or Table.subsample)"
+_FEWER = "use fewer items (--subsample N)"
 _MOST_TYPES, _MOST_TIED_SECONDS = 30, 4 * 3600
 _LEAST_ITEMS_WORTH_TYING = 16
 
 
 @dataclass(frozen=True)
 class Plan:
+    """What an exact computation would take.
+
+    Attributes
+    ----------
+    engine : str
+        The engine that would be used.
+    seconds : float
+        A rough guess at its time.
+    bytes : float
+        Its peak memory.
+    """
+
     engine: str
     seconds: float
-    """A rough guess, from the rates in docs/benchmarks.md."""
     bytes: float
 
 
@@ -55,7 +66,17 @@ def require_mode(model: Kind) -> None:
 
 
 def plan(model: Model, engine: str = "auto", *, tables: bool = False) -> Plan:
-    """What `exact_posterior` would do. Refuses a size that cannot be done, allocating nothing."""
+    """What `exact_posterior` would do. It refuses a size that cannot be done.
+
+    Parameters
+    ----------
+    model, engine, tables
+        As in `exact_posterior`.
+
+    Returns
+    -------
+    Plan
+    """
     if engine not in ENGINES:
         raise InputError(f"unknown engine {engine!r}: choose from {', '.join(ENGINES)}")
     if model.kind.function:

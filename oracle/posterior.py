@@ -29,6 +29,16 @@ MOST_ITEMS_IN_JSON = 1500
 
 @dataclass(frozen=True, eq=False)
 class Partition:
+    """A point estimate.
+
+    Attributes
+    ----------
+    labels : ndarray
+        Each item's cluster, from 0 in order of first appearance.
+    probability : float
+        Its posterior probability.
+    """
+
     labels: Array
     probability: float
 
@@ -41,10 +51,19 @@ class Partition:
 
 
 class ExactPosterior:
-    """Made by `exact_posterior` or `load_posterior`.
+    """The exact posterior over partitions, as `exact_posterior` or `load_posterior` returns it.
 
-    The summaries are there at once. Draws, cluster probabilities and point estimates need tables
-    of the direct engine's size, which are built when first asked for.
+    The summaries are there at once. Draws, cluster probabilities and point estimates need tables of
+    the direct engine's size, which are built when they are first asked for.
+
+    Attributes
+    ----------
+    model : Model
+        The model.
+    p_k : ndarray
+        The probability of each number of clusters, from 1.
+    log_evidence : float
+        log p(y).
     """
 
     def __init__(self, model: Model, summary: Summary) -> None:
@@ -91,7 +110,13 @@ class ExactPosterior:
         return self._tables
 
     def log_probability(self, labels: ArrayLike) -> Any:
-        """The log posterior of one partition, or of each in an array of them."""
+        """The log posterior probability.
+
+        Parameters
+        ----------
+        labels : array_like
+            One partition, or an array of them whose last axis is the items.
+        """
         if self._summary.nodes > 1:  # The tables have integrated the hyperparameters out already.
             draws = canonical(labels, self.n)
             logs = self._built().log_probability(draws.reshape(-1, self.n))
@@ -99,10 +124,23 @@ class ExactPosterior:
         return np.minimum(self.model.log_joint(labels) - self.log_evidence, 0.0)
 
     def probability(self, labels: ArrayLike) -> Any:
+        """The posterior probability.
+
+        Parameters
+        ----------
+        labels : array_like
+            One partition, or an array of them whose last axis is the items.
+        """
         return np.exp(self.log_probability(labels))
 
     def cluster_probability(self, items: Iterable[int]) -> float:
-        """The probability that exactly these items, numbered from 0, form a cluster."""
+        """The probability that just these items form a cluster.
+
+        Parameters
+        ----------
+        items : iterable of int
+            They are numbered from 0.
+        """
         members = members_of(self.n, items)
         if self.engine == "tied":
             return min(1.0, self._built().cluster_probability(members))
@@ -111,13 +149,27 @@ class ExactPosterior:
         return min(1.0, float(self._clusters[(1 << members).sum()]))
 
     def sample(self, draws: int, seed: int | np.random.Generator = 0) -> Array:
-        """Independent exact draws, as a (draws, n) array of labels."""
+        """Independent exact draws, as a (draws, n) array of labels.
+
+        Parameters
+        ----------
+        draws : int
+            How many.
+        seed : int or Generator
+            A seed, or a NumPy generator.
+        """
         require_count("draws", draws)
         require_memory(40.0 * draws * self.n, f"making {draws:,} draws", "ask for fewer")
         return self._built().draw(draws, np.random.default_rng(seed))
 
     def best_by_k(self, progress: Progress | None = None) -> dict[int, Partition]:
-        """The most probable partition for each possible number of clusters."""
+        """The most probable partition for each possible number of clusters.
+
+        Parameters
+        ----------
+        progress : callable, optional
+            It is called with the work that is done and the total.
+        """
         if self._best is None:
             self._best = best_by_k(self.model.kind, self._built, progress)
         return {k: self._partition(labels) for k, labels in self._best.items()}
@@ -127,7 +179,13 @@ class ExactPosterior:
         return max(self.best_by_k().values(), key=lambda best: self.log_probability(best.labels))
 
     def binder(self, progress: Progress | None = None) -> Partition:
-        """The partition with the least expected Binder loss, at equal costs."""
+        """The partition with the least expected Binder loss, at equal costs.
+
+        Parameters
+        ----------
+        progress : callable, optional
+            It is called with the work that is done and the total.
+        """
         if self._binder is None:
             method = direct_method(self.n, "minimising Binder loss")
             best = method.best_partitions(binder_gains(self.cooccurrence), self.n, progress)
@@ -135,7 +193,13 @@ class ExactPosterior:
         return self._partition(self._binder)
 
     def binder_loss(self, labels: ArrayLike) -> float:
-        """The expected number of pairs that a partition wrongly joins or wrongly parts."""
+        """The expected number of pairs that a partition wrongly joins or wrongly parts.
+
+        Parameters
+        ----------
+        labels : array_like
+            One partition.
+        """
         return binder_loss(canonical(labels, self.n), self.cooccurrence)
 
     def _partition(self, labels: Array) -> Partition:
@@ -212,10 +276,33 @@ def exact_posterior(
 ) -> ExactPosterior:
     """The exact posterior over partitions, by subset convolution.
 
-    `engine` is "direct", "fast", "tied", or "auto" for the quickest. Say `tables=True` if you will
-    want draws or cluster probabilities, which "auto" then gets in the same pass. If the fast
-    engine's rounding error may be over 1e-9, the direct engine takes over; beyond its reach, this
-    raises. The fast engine's pieces run on `executor` if there is one.
+    If the fast engine's rounding error may be over 1e-9, the direct engine takes over. Beyond that
+    one's reach, this raises.
+
+    Parameters
+    ----------
+    model : Model
+        One with at most 30 items, or with more if few of its rows differ.
+    engine : str
+        "direct", "fast", "tied", or "auto" for the quickest.
+    tables : bool
+        Say True if you will want draws or cluster probabilities, which then come from the same
+        pass.
+    executor : concurrent.futures.Executor, optional
+        It runs the fast engine's pieces.
+    progress : callable, optional
+        It is called with the work that is done and the total.
+
+    Returns
+    -------
+    ExactPosterior
+
+    Examples
+    --------
+    >>> from exactcheck import Model, exact_posterior
+    >>> posterior = exact_posterior(Model([0, 1], "dp:theta=1", "beta-bernoulli"))
+    >>> posterior.p_k.round(2).tolist()
+    [0.4, 0.6]
     """
     return carry_out(model, plan(model, engine, tables=tables), executor, progress)
 
@@ -241,7 +328,14 @@ def known_estimates(posterior: ExactPosterior) -> dict[str, Partition]:
 
 def model_of(target: Model | ExactPosterior) -> Model:
     if not isinstance(target, Model | ExactPosterior):
-        raise InputError(f"expected a Model or an ExactPosterior, not {type(target).__name__}")
+        kind = type(target)
+        library = kind.__module__.partition(".")[0]
+        given = kind.__name__ if library == "builtins" else f"{library}'s {kind.__name__}"
+        hint = ". To have the model read from a fit, call exactcheck.check(fit) with no model"
+        raise InputError(
+            f"expected exactcheck's Model or an ExactPosterior, not {given}"
+            + hint * (library in ("pymc", "numpyro", "cmdstanpy", "arviz", "xarray"))
+        )
     return target if isinstance(target, Model) else target.model
 
 

@@ -27,7 +27,13 @@ def _support(model: Model) -> Array:
 
 
 class Exact(Sampler):
-    """Independent draws from the exact posterior, which may be given to save computing it."""
+    """Independent draws from the exact posterior.
+
+    Parameters
+    ----------
+    posterior : ExactPosterior, optional
+        Give it to save computing it again.
+    """
 
     def __init__(self, posterior: ExactPosterior | None = None) -> None:
         self.posterior = posterior
@@ -41,11 +47,15 @@ class Exact(Sampler):
 
 
 class ExactProposal(Sampler):
-    """Independence Metropolis–Hastings, proposing from the exact posterior of `proposal`.
+    """Independence Metropolis–Hastings, with an exact posterior as the proposal.
 
-    The target is the model that it is run on, unless `log_density` gives another: any function from
-    labels to an unnormalised log probability. The proposal defaults to that model, so run it on
-    the product partition model that is nearest to your density.
+    Parameters
+    ----------
+    proposal : Model or ExactPosterior, optional
+        What to propose from. By default it is the model that the sampler is run on.
+    log_density : callable, optional
+        The target, as a function from labels to an unnormalised log probability. By default the
+        target is the model that the sampler is run on.
     """
 
     def __init__(
@@ -59,7 +69,13 @@ class ExactProposal(Sampler):
         return "exact-proposal"
 
     def propose(self, rng: np.random.Generator) -> tuple[Array, float]:
-        """One draw and its log probability, for use in a sampler of your own."""
+        """One draw and its log probability, for use in a sampler of your own.
+
+        Parameters
+        ----------
+        rng : Generator
+            A NumPy generator.
+        """
         if self.proposal is None:
             raise InputError("give ExactProposal the model or the posterior to propose from")
         self.proposal = as_posterior(self.proposal, tables=True)

@@ -30,8 +30,17 @@ _PILOTS, _PILOT_PROPOSALS = 100, 20
 
 @dataclass(frozen=True)
 class ExactBlock(Kernel):
-    """Exact block moves. A sweep redraws all items in random blocks of `size` (0 skips this), then
-    makes `groups` moves that each recluster up to `pieces` whole groups."""
+    """Moves that redraw blocks of items, or of whole groups, from their exact conditional.
+
+    Parameters
+    ----------
+    size : int
+        A sweep redraws all items in random blocks of this size. With 0 it skips that.
+    groups : int
+        The number of moves of whole groups that follow.
+    pieces : int
+        The most groups that one such move reclusters.
+    """
 
     name = "exact-block"
     size: int = 2

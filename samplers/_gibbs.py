@@ -34,7 +34,7 @@ _MOST_LOG_WEIGHT = 600.0
 
 @dataclass(frozen=True)
 class Gibbs(Kernel):
-    """Collapsed Gibbs sampling, Neal's algorithm 3."""
+    """Collapsed Gibbs sampling, which is algorithm 3 of Neal (2000)."""
 
     name = "gibbs"
 

@@ -32,7 +32,15 @@ _call_draw, _call_density = parameter_draw.caller(), density.caller()
 
 @dataclass(frozen=True)
 class Neal8(Kernel):
-    """Neal's algorithm 8, not collapsed, with `auxiliary` fresh parameters for each item."""
+    """Algorithm 8 of Neal (2000), which keeps the clusters' parameters.
+
+    It needs a conjugate likelihood with fixed settings.
+
+    Parameters
+    ----------
+    auxiliary : int
+        The number of fresh parameters that each item is offered.
+    """
 
     name = "neal8"
     auxiliary: int = 3

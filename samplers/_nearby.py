@@ -29,8 +29,15 @@ _finding = threading.Lock()
 
 @dataclass(frozen=True)
 class Nearby(Kernel):
-    """Each item is updated among the clusters of its `neighbours`, which are the items that it
-    best pairs with. One in `stride` is then updated among all."""
+    """A quicker Gibbs sweep for many small clusters.
+
+    Parameters
+    ----------
+    neighbours : int
+        Each item is updated among the clusters of this many items, with which it best pairs.
+    stride : int
+        One item in this many is then updated among all clusters.
+    """
 
     name = "nearby"
     neighbours: int = 10

@@ -24,7 +24,15 @@ from .kernel import Kernel
 
 @dataclass(frozen=True)
 class Resplit(Kernel):
-    """Proposals to merge two clusters and split one, then `gibbs` Gibbs sweeps."""
+    """Proposals to merge two clusters and split one at once, for a mixture that is nearly full.
+
+    Parameters
+    ----------
+    proposals : int
+        The number of proposals in each sweep.
+    gibbs : int
+        The number of Gibbs sweeps that follow. With 0, the other move runs alone.
+    """
 
     name = "resplit"
     proposals: int = 1

@@ -24,8 +24,17 @@ from .kernel import Kernel
 
 @dataclass(frozen=True)
 class SplitMerge(Kernel):
-    """Jain and Neal's split-merge. A sweep is `proposals` proposals, each launched by `scans`
-    restricted scans, and then `gibbs` Gibbs sweeps; `gibbs=0` runs it alone."""
+    """The split-merge sampler of Jain and Neal (2004).
+
+    Parameters
+    ----------
+    scans : int
+        The number of restricted Gibbs scans that launch each proposal.
+    proposals : int
+        The number of proposals in each sweep.
+    gibbs : int
+        The number of Gibbs sweeps that follow. With 0, the other move runs alone.
+    """
 
     name = "split-merge"
     scans: int = 3
@@ -52,7 +61,15 @@ class SplitMerge(Kernel):
 
 @dataclass(frozen=True)
 class Sams(Kernel):
-    """Dahl's sequentially allocated merge-split, then `gibbs` Gibbs sweeps."""
+    """Dahl's sequentially allocated merge-split.
+
+    Parameters
+    ----------
+    proposals : int
+        The number of proposals in each sweep.
+    gibbs : int
+        The number of Gibbs sweeps that follow. With 0, the other move runs alone.
+    """
 
     name = "sams"
     proposals: int = 1

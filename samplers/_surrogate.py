@@ -30,9 +30,17 @@ _ITEMS_PER_STRETCH, _MOST_STRETCHES = 128, 16
 
 @dataclass(frozen=True)
 class Surrogate(Kernel):
-    """`sams` and `resplit` proposals and `gibbs` Gibbs sweeps, under approximate marginals.
+    """Moves under an approximate marginal likelihood, each then accepted by the true one.
 
-    Its acceptance rate is that of the stretches of Gibbs updates.
+    It is for the likelihoods whose marginal needs a quadrature. Its acceptance rate is that of the
+    stretches of Gibbs updates.
+
+    Parameters
+    ----------
+    sams, resplit : int
+        The numbers of those two kinds of proposal in each sweep.
+    gibbs : int
+        The number of Gibbs sweeps that follow.
     """
 
     name = "surrogate"

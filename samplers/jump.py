@@ -41,7 +41,15 @@ _PADDING, _NAMED = -1, -2
 
 @dataclass(frozen=True)
 class Jump(Kernel):
-    """Proposals to jump to the modes that a short search found, then `gibbs` Gibbs sweeps."""
+    """Proposals to jump to the modes that a short search found.
+
+    Parameters
+    ----------
+    proposals : int
+        The number of proposals in each sweep.
+    gibbs : int
+        The number of Gibbs sweeps that follow. With 0, the other move runs alone.
+    """
 
     name = "jump"
     proposals: int = 1

@@ -70,7 +70,13 @@ class _CompiledChain:
 
 @dataclass(frozen=True)
 class Cycle(Kernel):
-    """One sweep of each kernel in turn."""
+    """One sweep of each sampler in turn. `a + b` makes one.
+
+    Parameters
+    ----------
+    kernels : tuple
+        Built-in samplers, other than `Exact` and `ExactProposal`.
+    """
 
     kernels: tuple[Kernel, ...]
 

@@ -48,20 +48,37 @@ def _largest_clusters(draws: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """The draws of some chains, as `run_chains` returns them.
+
+    Attributes
+    ----------
+    model : Model
+        The model that was sampled.
+    sampler : str
+        The sampler's spec, or its function's name.
+    labels : ndarray
+        Chains by draws by items, without the warm-up. Clusters count from 0 by first appearance.
+    seed, warmup : int
+        As they were given.
+    setup_seconds : float
+        The time before the first sweep, without compilation.
+    sweep_seconds : float
+        The time of all sweeps, with the warm-up, summed over the chains.
+    acceptance_rate : float or None
+        That of the Metropolis–Hastings proposals, if the sampler makes any.
+    gaps : bool
+        Whether the labels that a step was given back ever skipped a number.
+    """
+
     model: Model
     sampler: str
     labels: Array
-    """(chains, draws, n), without the warm-up. Clusters count from 0 by first appearance."""
     seed: int
     warmup: int
     setup_seconds: float
-    """Time spent before the first sweep, without compilation."""
     sweep_seconds: float
-    """Time spent on sweeps, warm-up included, summed over the chains."""
     acceptance_rate: float | None
-    """Of Metropolis–Hastings proposals, if the sampler makes any."""
     gaps: bool = field(default=False, kw_only=True)
-    """Whether the labels that a step was given back ever skipped a number."""
 
     @property
     def seconds(self) -> float:

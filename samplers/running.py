@@ -48,10 +48,32 @@ def run_chains(
     starts: ArrayLike | None = None,
     progress: Progress | None = None,
 ) -> Run:
-    """Run chains from dispersed starts, or from `starts`, one for each chain.
+    """Run several chains of a sampler.
 
-    `draws` are kept from each chain after `warmup` sweeps, by default a tenth as many. Each chain
-    has its own stream from `seed`, so the result does not depend on the number of threads.
+    Parameters
+    ----------
+    model : Model
+        The model to sample.
+    sampler : Sampler, str or callable
+        A sampler, a spec such as "sams:proposals=5+gibbs", or your own `step(labels, rng)` or
+        `chain(start, sweeps, rng)`. Use "auto" if you just want the answer.
+    draws : int
+        The number of draws to keep from each chain.
+    chains : int
+        The number of chains.
+    warmup : int, optional
+        The number of sweeps to discard first. By default it is a tenth of `draws`.
+    seed : int
+        Each chain has its own stream from it, so the result does not depend on the number of
+        threads.
+    starts : array_like, optional
+        A partition for each chain. By default they are dispersed, and "auto" finds its own.
+    progress : callable, optional
+        It is called with the work that is done and the total.
+
+    Returns
+    -------
+    Run
     """
     require_room(model.n, draws=draws, chains=chains, warmup=warmup)
     require_count("seed", seed, 0)
@@ -134,7 +156,34 @@ def repeat_runs(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> list[Run]:
-    """Independent runs, with seeds `seed`, `seed + 1`, and so on; on `executor` if there is one."""
+    """Independent runs of one sampler, for `rank`.
+
+    Parameters
+    ----------
+    model : Model
+        The model to sample.
+    sampler : Sampler, str or callable
+        A sampler, a spec such as "sams:proposals=5+gibbs", or your own `step(labels, rng)` or
+        `chain(start, sweeps, rng)`.
+    repeats : int
+        The number of runs.
+    draws : int
+        The number of draws to keep from each chain.
+    chains : int
+        The number of chains.
+    warmup : int, optional
+        The number of sweeps to discard first. By default it is a tenth of `draws`.
+    seed : int
+        The first run's seed. The next has `seed + 1`, and so on.
+    executor : concurrent.futures.Executor, optional
+        It makes the runs.
+    progress : callable, optional
+        It is called with the work that is done and the total.
+
+    Returns
+    -------
+    list of Run
+    """
     require_room(model.n, draws=draws, chains=chains, warmup=warmup, repeats=repeats)
     require_count("seed", seed, 0)
     run_once = partial(

@@ -16,8 +16,17 @@ from .returned import by_key, split_state, stacked
 
 
 class Steps(NamedTuple):
+    """What a bound sampler returns.
+
+    Attributes
+    ----------
+    labels : ndarray
+        The state after each sweep, as sweeps by items.
+    accepted, proposed : int
+        The counts of any Metropolis–Hastings proposals.
+    """
+
     labels: Array
-    """The state after each sweep, (sweeps, n)."""
     accepted: int = 0
     proposed: int = 0
 
@@ -43,7 +52,7 @@ class ChainWithStarts(NamedTuple):
 
 
 class Sampler(ABC):
-    """A Markov kernel on partitions."""
+    """A Markov kernel on partitions. Subclass it and define `bind`, or pass a plain function."""
 
     resumable = True
     """Whether the labels are its whole state, so that a chain can be run in pieces."""
@@ -52,7 +61,13 @@ class Sampler(ABC):
 
     @abstractmethod
     def bind(self, model: Model) -> Chain:
-        """A function (start, sweeps, rng) that runs a chain on this model."""
+        """A function (start, sweeps, rng) that runs a chain and returns `Steps`.
+
+        Parameters
+        ----------
+        model : Model
+            The model to sample.
+        """
 
     def with_gaps_closed(self) -> "Sampler | None":
         """If it is a step function, the same with its labels renumbered from 0 between sweeps."""

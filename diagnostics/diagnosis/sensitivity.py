@@ -22,10 +22,19 @@ _STEPS = (0.25, 0.7, 1.5)
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """The sampler's own value of a setting lies in this range. None is no limit."""
+    """How wrong a setting of the sampler could be without our noticing.
+
+    Attributes
+    ----------
+    setting : str
+        Its key. For a list whose entries differ, the values are factors on that list.
+    stated : float
+        The value in the stated model.
+    low, high : float or None
+        The sampler's own value lies between these. None means that there is no limit.
+    """
 
     setting: str
-    """As in an `Explanation`. For a list whose entries differ, the values are factors on it."""
     stated: float
     low: float | None
     high: float | None

@@ -18,8 +18,18 @@ from .sentences.shared import COVERAGE, LENGTHEN, sentence
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Score:
-    """One sampler's repeated runs. Error is the larger of p(k)'s total variation and the worst
-    co-occurrence error, as a root mean square over the runs. Seconds are those of one core."""
+    """One sampler's repeated runs.
+
+    Its error is the larger of p(k)'s total variation and the worst error in co-occurrence, as a
+    root mean square over the runs. Its seconds are those of one core.
+
+    Attributes
+    ----------
+    runs : sequence of Run or SavedRun
+        The runs.
+    checks : sequence of TraceCheck
+        The check of each.
+    """
 
     runs: Sequence[Run | SavedRun]
     checks: Sequence[TraceCheck]
@@ -61,7 +71,13 @@ class Score:
         return setup + (self.seconds - setup) * sweeps / sweeps[-1]
 
     def seconds_to(self, error: float) -> float | None:
-        """When the error fell under this for good, or None if it did not or was not timed."""
+        """When the error fell under a level for good, or None if it did not or was not timed.
+
+        Parameters
+        ----------
+        error : float
+            That level.
+        """
         above = np.flatnonzero(self.running_error >= error)
         first = above[-1] + 1 if len(above) else 0
         reached = self.seconds is not None and first < len(self.running_error)
@@ -139,11 +155,22 @@ def _is_wrong(check: TraceCheck) -> bool:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ranking:
-    """Against a reference run, `posterior` is None."""
+    """Samplers with their errors and times. Printing it gives the table.
+
+    Attributes
+    ----------
+    posterior : ExactPosterior or None
+        What the errors are measured against, unless that is a reference run.
+    scores : tuple of Score
+        One for each sampler, in the order given.
+    target_error : float
+        Samplers are ranked by the time that they take to reach this error.
+    reference : Reference or None
+        The reference run, if one was used.
+    """
 
     posterior: ExactPosterior
     scores: tuple[Score, ...]
-    """In the order given."""
     target_error: float
     reference: Reference | None = field(default=None, kw_only=True)
 

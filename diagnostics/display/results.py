@@ -57,6 +57,38 @@ def _or_null(error: float) -> float | None:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Check:
+    """What both tests report. Printing it gives the verdict and the diagnosis.
+
+    Attributes
+    ----------
+    verdict : str
+        "pass", "fail" or "inconclusive".
+    reason : str
+        Why, in words.
+    findings : tuple
+        The statistics that are off, each with its `statistic`, `exact` and `sampled`.
+    explanations : tuple
+        The changes of model that would account for the draws, with the best first.
+    posterior : ExactPosterior
+        What the errors are measured against.
+    p_k, cooccurrence : ndarray
+        As sampled.
+    p_k_mcse, cooccurrence_mcse : ndarray
+        Their Monte Carlo standard errors.
+    error_bound : float
+        An upper confidence bound on the sampler's error in the long run.
+    chains, draws : int
+        The number of chains, and of draws in all chains together.
+    tolerance, false_alarm_rate : float
+        As they were given.
+    remarks : tuple of str
+        What the search for a cause found, beside the explanations.
+    warnings : tuple of str
+        Reasons to doubt a pass.
+    more_draws : int or None
+        About how many more would settle an inconclusive check, if that is what it lacks.
+    """
+
     verdict: Verdict
     reason: str
     findings: tuple[Finding, ...]
@@ -64,21 +96,16 @@ class Check:
     posterior: ExactPosterior
     p_k: Array
     cooccurrence: Array
-    """As sampled, like `p_k`."""
     p_k_mcse: Array
     cooccurrence_mcse: Array
     error_bound: float
-    """An upper confidence bound on the sampler's error."""
     chains: int
     draws: int
-    """In all chains together."""
     tolerance: float
     false_alarm_rate: float
     remarks: tuple[str, ...] = field(default=(), kw_only=True)
-    """What the search for an explanation found, beside the explanations themselves."""
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
     more_draws: int | None = field(default=None, kw_only=True)
-    """About how many more would settle an inconclusive check, if that is what it lacks."""
     _pairs: FollowedPairs = field(default=NO_PAIRS, kw_only=True)
 
     @property
@@ -160,10 +187,18 @@ class Check:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class InvarianceCheck(Check):
+    """The result of a test from exact starts. It has all that a `Check` has.
+
+    Attributes
+    ----------
+    log_e_value : float
+        The evidence against the sampler, which fails when this reaches −log(false_alarm_rate).
+    next_run : dict or None
+        The `chains` and `sweeps` that should settle an inconclusive check.
+    """
+
     log_e_value: float
-    """The evidence against the sampler. It fails when this reaches −log(false_alarm_rate)."""
     next_run: dict[str, int] | None = field(default=None, kw_only=True)
-    """The `chains` and `sweeps` that should settle an inconclusive check."""
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {
@@ -189,40 +224,71 @@ class Paths(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TraceCheck(Check):
-    """With a `reference`, `posterior` is None, and above 300 items so are the matrices."""
+    """The result of checking a run. It has all that a `Check` has, and printing it gives the
+    answers.
+
+    With a `reference`, `posterior` is None, and above 300 items so are the matrices.
+
+    Attributes
+    ----------
+    accuracy : str
+        "accurate" or "inaccurate", as `run_error` is under the tolerance or not. It is "unknown"
+        only if a reference run fell short.
+    run_error : float
+        The larger of p(k)'s total variation and the worst pair's error, for these very draws.
+    run_error_interval : tuple of float
+        Its limits, given the reference run's own error.
+    accuracy_reasons : tuple of str
+        The error in words, and then what an inaccurate run gets wrong.
+    draws_for_accuracy : int or None
+        About how many more would make it accurate, where the chains allow an estimate.
+    model_match : str
+        "same" or "different", as the saved log density is the stated model's or not. It is
+        "unknown" if there is none, or there is any doubt.
+    model_found : dict or None
+        If the model differs, the one that does fit, in the form of `Model.to_dict`.
+    model_reasons : tuple of str
+        That answer in words.
+    next_step : str
+        What to do now.
+    running_draws, running_error : ndarray
+        Numbers of draws, and the error after each of them.
+    reference : Reference or None
+        The reference run, if one was used.
+    pair_cooccurrence : ndarray or None
+        As sampled, for the reference's `pairs`.
+    residuals : dict of float
+        The z-score of each feature, pooled over the items. It is 0 where the chains did not mix, or
+        where we drew the labels.
+    item_residuals : ndarray or None
+        Each item's z-score that is furthest from 0.
+    hyperparameters : dict
+        For each one that was checked, its `median`, `expected_median`, `error` in probability and
+        `z`.
+    parameters : dict
+        For each one that was checked, its `error` in probability and `z`.
+    left_out : tuple of str
+        What a model's own function left no time for, and how to make it quicker.
+    """
 
     running_draws: Array
     running_error: Array
-    """The larger of the two errors, after each number of draws in `running_draws`."""
     _labels: Sequence[Array]
     reference: Reference | None = field(default=None, kw_only=True)
     pair_cooccurrence: Array | None = field(default=None, kw_only=True)
-    """As sampled, for the reference's `pairs`."""
     residuals: dict[str, float] = field(default_factory=dict, kw_only=True)
-    """The z-score of each feature, pooled over the items. It is 0 where the chains did not mix,
-    or the labels were drawn by us."""
     item_residuals: Array | None = field(default=None, kw_only=True)
-    """Each item's own z-score that is furthest from 0."""
     hyperparameters: dict[str, dict[str, float]] = field(default_factory=dict, kw_only=True)
-    """For each one checked: its `median`, `expected_median`, `error` in probability and `z`."""
     parameters: dict[str, dict[str, float]] = field(default_factory=dict, kw_only=True)
-    """For each one checked: its `error` in probability, and `z`."""
     accuracy: Accuracy = field(default="unknown", kw_only=True)
-    """Whether `run_error` is under the tolerance; "unknown" only if a reference fell short."""
     run_error: float = field(default=1.0, kw_only=True)
-    """The larger of p(k)'s total variation and the worst pair's error, for these very draws."""
     run_error_interval: tuple[float, float] = field(default=(0.0, 1.0), kw_only=True)
     accuracy_reasons: tuple[str, ...] = field(default=(), kw_only=True)
-    """The error in words, and then what an inaccurate run gets wrong."""
     draws_for_accuracy: int | None = field(default=None, kw_only=True)
-    """About how many more would make it accurate, where the chains allow an estimate."""
     next_step: str = field(default="", kw_only=True)
     left_out: tuple[str, ...] = field(default=(), kw_only=True)
-    """What a model's own function left no time for, and how to make it quicker."""
     model_match: ModelMatch = field(default="unknown", kw_only=True)
-    """Whether the trace's log density is the stated model's; "unknown" if it has none."""
     model_found: dict[str, Any] | None = field(default=None, kw_only=True)
-    """If it is "different": the model that does fit, as `Model.to_dict` gives it, if one does."""
     model_reasons: tuple[str, ...] = field(default=(), kw_only=True)
     _next_step: Callable[[Voice], str] | None = field(default=None, kw_only=True)
     _model: Model | None = field(default=None, kw_only=True)

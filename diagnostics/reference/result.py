@@ -29,14 +29,21 @@ class Record:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reference:
-    """Made by `reference_run`, by a check or by `load_reference`.
+    """A long run of our best sampler, which stands in for the exact posterior.
 
-    `cooccurrence` is None above 300 items.
+    It is made by `reference_run`, by a check or by `load_reference`. Above 300 items its
+    `cooccurrence` is None.
+
+    Attributes
+    ----------
+    model : Model
+        The model.
+    sweeps : int
+        The number in all chains together, with the search for modes and the warm-up.
     """
 
     model: Model
     sweeps: int
-    """In all chains together, with the search for modes and the warm-up."""
     _record: Record
 
     @property

@@ -64,8 +64,24 @@ def reference_run(
 ) -> Reference:
     """Search for the posterior's modes and sample them, for `check_trace` or `rank`.
 
-    It stops once no p(k) or pair has a standard error over `mcse`, or after about `sweeps` in all.
-    Its chains run on `executor` if there is one, with the same result.
+    Parameters
+    ----------
+    model : Model
+        One of any size.
+    mcse : float
+        It stops once no p(k) or pair has a standard error over this.
+    sweeps : int
+        It also stops after about this many, in all chains together.
+    seed : int
+        It decides the draws.
+    progress : callable, optional
+        It is called with the work that is done and the total.
+    executor : concurrent.futures.Executor, optional
+        It runs the chains, with the same result.
+
+    Returns
+    -------
+    Reference
     """
     require_count("sweeps", sweeps)
     require_count("seed", seed, 0)

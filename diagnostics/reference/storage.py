@@ -28,7 +28,15 @@ _BY_STATISTIC = [field.name for field in fields(Estimates) if field.name not in 
 
 
 def save_reference(reference: Reference, path: PathLike) -> None:
-    """Save its estimates and their errors, so that later checks need not run it again."""
+    """Save a reference run, so that later checks need not run it again.
+
+    Parameters
+    ----------
+    reference : Reference
+        What to save.
+    path : path
+        Where to write it, as JSON.
+    """
     if not isinstance(reference, Reference):
         raise InputError(f"expected a Reference, not {type(reference).__name__}")
     record, model = record_of(reference), reference.model
@@ -55,7 +63,15 @@ def save_reference(reference: Reference, path: PathLike) -> None:
 
 
 def load_reference(path: PathLike, model: Model) -> Reference:
-    """Open a saved reference, refusing one that belongs to other data or another model."""
+    """Open a saved reference.
+
+    Parameters
+    ----------
+    path : path
+        A file that `save_reference` wrote.
+    model : Model
+        The file is refused if it belongs to other data or another model.
+    """
     content = read_bytes(path, _MAX_BYTES)
     try:
         document = json.loads(content)

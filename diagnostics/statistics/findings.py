@@ -28,7 +28,7 @@ class Finding:
     def __str__(self) -> str:
         return (
             f"{self.statistic} is too {self.direction} by {abs(self.sampled - self.exact):.2g} "
-            f"({self.sampled:.4g} against {self.exact:.4g})"
+            f"({self.sampled:.4g}, where {self.exact:.4g} is expected)"
         )
 
 

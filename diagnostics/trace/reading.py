@@ -36,13 +36,30 @@ def read_trace(
     columns: Sequence[str] = (),
     unweighted: bool = False,
 ) -> Trace:
-    """Labels from paths, arrays, a list of chains, a DataFrame, an ArviZ object or a `Run`.
+    """Read draws of labels. What is not given is detected, and what is ambiguous is refused.
 
-    Where there is more than one reading, name the `variable`; give the `layout`, such as
-    "items-by-draws" or "draws-by-chains-by-items"; say whether a first line of numbers is a
-    `header`; or `match` the items by "name" or by "position". `columns` names other variables,
-    of one number a draw, to read beside the labels. Any other that is named like a weight is
-    refused, unless the draws are declared `unweighted`.
+    Parameters
+    ----------
+    source : path, array or other
+        Paths, arrays, a list of chains, a DataFrame, an ArviZ object or a `Run`.
+    model : Model
+        It gives the items.
+    variable : str, optional
+        The name of the labels.
+    layout : str, optional
+        The order of the axes, such as "items-by-draws" or "draws-by-chains-by-items".
+    header : bool, optional
+        Whether a first line of numbers is a header.
+    match : str, optional
+        Whether items are matched by "name" or by "position".
+    columns : sequence of str
+        Other variables to read, of one number a draw.
+    unweighted : bool
+        A variable that is named like a weight is refused, unless this is true.
+
+    Returns
+    -------
+    Trace
     """
     request = request_for(
         model,

@@ -12,16 +12,29 @@ from ...core.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class SavedRun:
-    """For `rank`. Runs of one name are repeats, and the other options are `check_trace`'s."""
+    """A run that another program saved, for `rank` or `compare`.
+
+    Attributes
+    ----------
+    name : str
+        Runs of one name are repeats.
+    trace : path, array or other
+        Anything that `read_trace` takes, or globs.
+    seconds : float, optional
+        The time of the whole run, on one core.
+    setup_seconds : float
+        The part of that before the first draw that was saved.
+    warmup, variable, layout, parameters, hyperparameters
+        As in `check_trace`.
+    weights, log_weights, independent, log_density
+        Also as in `check_trace`.
+    """
 
     name: str
     trace: Any
-    """Anything that `read_trace` takes, or globs."""
     seconds: float | None = None
-    """Of the whole run, on one core."""
     _: KW_ONLY
     setup_seconds: float = 0.0
-    """Those of them that went before the first draw that was saved."""
     warmup: int = 0
     variable: str | Literal[False] | None = None
     layout: str | None = None

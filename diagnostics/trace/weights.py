@@ -26,7 +26,7 @@ class Weights(NamedTuple):
         if isinstance(weights, str) and _NAME_OF_LOGS.match(weights):
             raise InputError(
                 f"{weights!r} is named like logs of weights: give it as --log-weights "
-                "(log_weights=), or rename it if it holds the weights themselves"
+                ", or rename it if it holds the weights themselves"
             )
         return cls(weights) if log_weights is None else cls(log_weights, in_logs=True)
 
@@ -47,7 +47,7 @@ class Weights(NamedTuple):
         values = np.concatenate(columns)
         least = -np.inf if self.in_logs else 0.0
         if not (valid := (values >= least) & (values < np.inf)).all():
-            hint = "" if self.in_logs else "; logs of weights go to --log-weights (log_weights=)"
+            hint = "" if self.in_logs else "; logs of weights go to --log-weights"
             raise InputError(f"a draw has the weight {values[~valid][0]}{hint}")
         if values.max() == least:
             raise InputError("every draw has a weight of zero")

@@ -40,22 +40,37 @@ MAX_BYTES, _CELLS_PER_PASS = 2**29, 1 << 20
 
 @dataclass(frozen=True, eq=False)
 class Trace:
+    """Draws as `read_trace` found them.
+
+    Attributes
+    ----------
+    chains : tuple of ndarray
+        Draws by items, for each chain. Clusters count from 0 by first appearance. There are none if
+        the source has weights and parameters in place of labels.
+    notes : tuple of str
+        Every choice that was made in reading it.
+    columns : dict
+        Any other variables that were asked for, chain by chain.
+    slots : tuple of ndarray
+        The labels as they were written, if they index parameters or have a meaning.
+    slot_axes : dict
+        For each parameter whose file says so, the axis of a draw that indexes the slots.
+    density : optional
+        Each draw's log density, if the source has it.
+    variable : str
+        What the source calls its labels.
+    first_label : int
+        Whether they seem to count from 0 or from 1.
+    """
+
     chains: tuple[Array, ...]
-    """A (draws, n) array for each chain. Clusters count from 0 by first appearance. There are
-    none if the source has weights and parameters in place of labels."""
     notes: tuple[str, ...] = ()
-    """Every choice that was made in reading it."""
     columns: dict[str, tuple[Array, ...]] = field(default_factory=dict, kw_only=True)
-    """Any other variables that were asked for, chain by chain."""
     slots: tuple[Array, ...] = field(default=(), kw_only=True)
-    """The labels as they were written, if they index parameters or have a meaning."""
     slot_axes: dict[str, int] = field(default_factory=dict, kw_only=True)
-    """For those parameters whose file says which axis of a draw is the slots'."""
     density: SavedDensity | None = field(default=None, kw_only=True)
-    """Each draw's log density, if the source has it."""
     variable: str = field(default="z", kw_only=True)
     first_label: int = field(default=0, kw_only=True)
-    """What the source calls its labels, and whether they seem to count from 0 or from 1."""
 
 
 def read_labels(source: Any, request: Request) -> Trace:

@@ -70,7 +70,7 @@ def require_unweighted(name: str, weights: Array, request: Request) -> None:
     if (weights != weights.flat[0]).any():
         raise request.error(
             f"{name!r} looks like a weight for each draw: name it with --weights or --log-weights "
-            "(weights=, log_weights=), or if it is something else, say --no-weights (weights=False)"
+            "if it is one, or say --no-weights if it is something else"
         )
 
 

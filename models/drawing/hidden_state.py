@@ -22,14 +22,26 @@ _MOST_SLOTS, _MOST_ORDERS = 100_000, 1000
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class HiddenState:
+    """The state of a sampler that keeps weights and parameters, as `draw_state` returns it.
+
+    Attributes
+    ----------
+    labels : ndarray
+        Each item's slot, from 0. Slots index `weights` and `parameters`, and some may be empty.
+    weights : ndarray or None
+        They are None under a prior that has none. With `sticks` they are in the order of the
+        sticks.
+    parameters : dict of ndarray
+        Each has the slots first, and then the columns. With several likelihoods, "mean.2" is the
+        second one's mean.
+    hyperparameters : dict of float
+        The value of each setting that has a law.
+    """
+
     labels: Array
-    """Each item's slot, from 0. Slots index `weights` and `parameters`, and some may be empty."""
     weights: Array | None
-    """None under a prior that has none. With `sticks` they are in the order of the sticks."""
     parameters: dict[str, Array]
-    """Such as "mean", as (slots, columns). With several likelihoods, "mean.2" is the second's."""
     hyperparameters: dict[str, float]
-    """The hyperparameters."""
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -50,10 +62,33 @@ def draw_state(
 ) -> HiddenState:
     """Draw hyperparameters, weights and cluster parameters given a partition.
 
-    A finite mixture's clusters get components at random, and the empty ones get parameters from
-    the prior. Otherwise the clusters are the first slots, and `slots` adds empty ones. With
-    `sticks`, the slots are a stick-breaking sampler's; if it is cut at `slots`, the last stick
-    takes the weight that is left.
+    A finite mixture's clusters get components at random, and the empty ones get parameters from the
+    prior. Under other priors the clusters are the first slots.
+
+    Parameters
+    ----------
+    model : Model
+        The model.
+    labels : array_like
+        One partition.
+    rng : Generator or int
+        A NumPy generator, or a seed.
+    slots : int, optional
+        The number of slots, including empty ones.
+    sticks : bool
+        Whether the slots are a stick-breaking sampler's. If it is cut at `slots`, the last stick
+        takes the weight that is left.
+
+    Returns
+    -------
+    HiddenState
+
+    Examples
+    --------
+    >>> from exactcheck.models import Model, draw_state
+    >>> model = Model([0.1, 0.3, 5.2], "finite:components=4", "normal")
+    >>> draw_state(model, [0, 0, 1]).parameters["mean"].shape
+    (4, 1)
     """
     partition, rng = canonical(labels, model.n), np.random.default_rng(rng)
     if partition.ndim != 1 or model.kind.proxy.log_joint(partition[None]) == -np.inf:

@@ -22,12 +22,21 @@ _MOST_WITH_ANY_COHESION = 500
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
+    """What `simulate` drew.
+
+    Attributes
+    ----------
+    model : Model
+        The model, with the simulated data.
+    labels : ndarray
+        The partition that the data came from.
+    hyperparameters : dict of float
+        The value that was drawn for each setting that has a law.
+    """
+
     model: Model
-    """The generating model, on the simulated data."""
     labels: Array
-    """The generating partition."""
     hyperparameters: dict[str, float] = field(default_factory=dict, kw_only=True)
-    """The values that the hyperparameters took."""
 
 
 def simulate(
@@ -41,11 +50,29 @@ def simulate(
     trials: int = 10,
     seed: int | np.random.Generator = 0,
 ) -> Simulation:
-    """Draw a partition of n items, unless `labels` fixes it, and then each cluster's rows.
+    """Draw a partition from the prior, and then each cluster's rows.
 
-    A likelihood that names no columns gets `features` of them: by default as many as its
-    hyperparameters list, or two. Categorical columns have `levels` levels, and multinomial rows
-    sum to `trials`, which also fills a named column of trials. Covariates are standard normal.
+    Parameters
+    ----------
+    n : int
+        The number of items.
+    prior, likelihood : str
+        As in `Model`. Covariates are standard normal.
+    features : int, optional
+        The number of columns, for a likelihood that names none. By default it is as many as its
+        settings list, or two.
+    labels : array_like, optional
+        A partition to use, in place of drawing one.
+    levels : int
+        The number of levels of a categorical column.
+    trials : int
+        The sum of a multinomial row. It also fills a named column of trials.
+    seed : int
+        It decides the draws.
+
+    Returns
+    -------
+    Simulation
     """
     require_count("n", n, most=10**9)
     require_count("levels", levels, most=10**7)

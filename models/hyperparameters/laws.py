@@ -93,7 +93,20 @@ SIGNED = ("mean", "location", "low")
 
 @dataclass(frozen=True)
 class Law:
-    """Wherever a class takes one, its text will do as well: "gamma(2,4)"."""
+    """A distribution, for a hyperparameter or for each cluster's spread.
+
+    Wherever a class takes one, its text will do as well: "gamma(2,4)".
+
+    Parameters
+    ----------
+    name : str
+        One of gamma, inverse-gamma, normal, lognormal, student-t, uniform, beta, exponential,
+        half-normal and half-cauchy.
+    arguments : tuple of float
+        In the order of its text. A gamma takes a shape and a rate, and a normal a mean and an sd.
+    low, high : float, optional
+        Bounds at which it is truncated.
+    """
 
     name: str
     arguments: tuple[float, ...]

@@ -17,6 +17,17 @@ from .lookup import trials_block
 
 @dataclass(frozen=True)
 class BetaBernoulli(Likelihood):
+    """Columns of zeros and ones. Each cluster has a probability p ~ Beta(alpha, beta) for each.
+
+    A setting may be a number, a list with one for each column, or the text of a law, such as
+    "gamma(2,4)", which makes it a hyperparameter.
+
+    Parameters
+    ----------
+    alpha, beta : float
+        The prior's counts of ones and of zeros.
+    """
+
     name = "beta-bernoulli"
     needs = (("p",),)
     accepts = "binary"

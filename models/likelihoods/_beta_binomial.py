@@ -19,6 +19,19 @@ from .lookup import trials_block
 
 @dataclass(frozen=True)
 class BetaBinomial(Likelihood):
+    """Counts of successes. Each cluster has a probability p ~ Beta(alpha, beta) for each column.
+
+    A setting may be a number, a list with one for each column, or the text of a law, such as
+    "gamma(2,4)", which makes it a hyperparameter.
+
+    Parameters
+    ----------
+    trials : int or str
+        The number of trials, or the name of the column that holds it.
+    alpha, beta : float
+        The prior's counts of successes and of failures.
+    """
+
     name = "beta-binomial"
     needs = (("p",),)
     accepts = "count"

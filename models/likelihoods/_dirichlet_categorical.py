@@ -19,6 +19,16 @@ from .lookup import Levels, levels_block
 
 @dataclass(frozen=True)
 class DirichletCategorical(Likelihood):
+    """Columns of categories. Each cluster has probabilities from a symmetric Dirichlet for each.
+
+    Parameters
+    ----------
+    alpha : float or str
+        The Dirichlet parameter of each level, or its law.
+    levels : int, optional
+        The number of levels, whether seen or not. By default it is the number in the column.
+    """
+
     name = "dirichlet-categorical"
     needs = (("p",),)
     accepts = "level"

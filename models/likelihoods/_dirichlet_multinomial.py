@@ -23,6 +23,17 @@ from .lookup import Levels, levels_block
 
 @dataclass(frozen=True)
 class DirichletMultinomial(Likelihood):
+    """Rows of counts. Each cluster has one vector of probabilities from a Dirichlet.
+
+    A setting may be a number, a list with one for each column, or the text of a law, such as
+    "gamma(2,4)", which makes it a hyperparameter.
+
+    Parameters
+    ----------
+    alpha : float
+        The Dirichlet parameter of each column.
+    """
+
     name = "dirichlet-multinomial"
     needs = (("p",),)
     accepts = "count"

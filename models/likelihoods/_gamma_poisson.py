@@ -24,6 +24,17 @@ from .distributions import log_of
 
 @dataclass(frozen=True)
 class GammaPoisson(Likelihood):
+    """Counts. Each cluster has a Poisson rate from a gamma prior for each column.
+
+    A setting may be a number, a list with one for each column, or the text of a law, such as
+    "gamma(2,4)", which makes it a hyperparameter.
+
+    Parameters
+    ----------
+    alpha, beta : float
+        The shape and the rate of the gamma prior. Its mean is alpha/beta.
+    """
+
     name = "gamma-poisson"
     needs = (("rate",),)
     accepts = "count"

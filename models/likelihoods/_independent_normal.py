@@ -28,7 +28,15 @@ from .rounding import most_tied
 
 @dataclass(frozen=True)
 class IndependentNormal(AnySpread, Likelihood):
-    """Give the law of one of `sd`, `variance` and `precision`."""
+    """Normal columns, in which each cluster's mean and spread have independent priors.
+
+    Parameters
+    ----------
+    mu, sigma0 : float
+        The mean and the sd of the normal prior on each cluster's mean.
+    sd, variance, precision : str
+        The law of each cluster's spread, such as "half-normal(1)". Give just one of the three.
+    """
 
     name = "independent-normal"
     needs = (("mean",), _moments.SCALES)

@@ -24,6 +24,20 @@ from .base import Likelihood, State, Summary
 
 @dataclass(frozen=True)
 class IndependentNormalGamma(Likelihood):
+    """Normal columns, with a normal prior on each mean and an independent gamma on each
+    precision.
+
+    A setting may be a number, a list with one for each column, or the text of a law, such as
+    "gamma(2,4)", which makes it a hyperparameter.
+
+    Parameters
+    ----------
+    alpha, beta : float
+        The shape and the rate of the gamma prior on the precision.
+    mu, sigma0 : float
+        The mean and the sd of the normal prior on each cluster's mean.
+    """
+
     name = "independent-normal-gamma"
     needs = (("mean",), _moments.SCALES)
     draw_seconds = 0.0002

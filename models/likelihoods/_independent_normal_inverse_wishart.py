@@ -26,6 +26,18 @@ from .base import Likelihood, State, Summary
 
 @dataclass(frozen=True, kw_only=True)
 class IndependentNormalInverseWishart(Likelihood):
+    """Multivariate normal rows, with independent priors on each cluster's mean and covariance.
+
+    Parameters
+    ----------
+    mu, sigma0 : float or list
+        The mean and the sd of the normal prior on each entry of the mean.
+    nu : float
+        The degrees of freedom of the inverse-Wishart prior on the covariance.
+    psi : float, list or matrix
+        Its scale matrix, the diagonal of that, or a number that multiplies the identity.
+    """
+
     name = "independent-normal-inverse-wishart"
     needs = _wishart.NEEDS
     draw_seconds = 0.0002

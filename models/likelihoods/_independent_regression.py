@@ -33,7 +33,19 @@ _NO_PIVOT = 1e-13
 
 @dataclass(frozen=True)
 class IndependentRegression(_linear.Linear, AnySpread, Likelihood):
-    """Give one of `sd`, `variance` and `precision`, as each cluster's law or as a number."""
+    """A linear regression in each cluster, whose coefficients and spread have independent
+    priors.
+
+    Parameters
+    ----------
+    response : str
+        The name of the response. The other columns are covariates, and there is an intercept.
+    mu, sigma0 : float or list
+        The mean and the sd of the normal prior on each coefficient. A list starts with the
+        intercept.
+    sd, variance, precision : str or float
+        The law of each cluster's residual spread, or its known value. Give just one of the three.
+    """
 
     name = "independent-regression"
     draw_seconds = 0.0002

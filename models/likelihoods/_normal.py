@@ -23,7 +23,21 @@ _UNLESS_OTHERWISE = float("1")  # Told by its identity from a 1 that the user ga
 
 @dataclass(frozen=True)
 class Normal(Likelihood):
-    """Give one of `sigma`, `variance` and `precision`."""
+    """Normal columns, with one spread for all clusters and a normal prior on each mean.
+
+    A setting may be a number, a list with one for each column, or the text of a law, such as
+    "gamma(2,4)", which makes it a hyperparameter. Give at most one of `sigma`, `variance` and
+    `precision`.
+
+    Parameters
+    ----------
+    sigma : float
+        The sd within a cluster.
+    mu, sigma0 : float
+        The mean and the sd of the normal prior on each cluster's mean.
+    variance, precision : float, optional
+        The square of sigma, and its inverse.
+    """
 
     name = "normal"
     needs = (("mean",),)

@@ -48,6 +48,22 @@ _CENTRE, _WEIGHT, _WEIGHT_AT_HOME = range(_student.OWN_NOTES, _student.OWN_NOTES
 
 @dataclass(frozen=True)
 class NormalGamma(Likelihood):
+    """Normal columns, with the conjugate prior on each cluster's mean and precision.
+
+    The precision r is Gamma(alpha, beta), and the mean is N(mu, 1/(tau·r)). A setting may be a
+    number, a list with one for each column, or the text of a law, such as "gamma(2,4)", which makes
+    it a hyperparameter.
+
+    Parameters
+    ----------
+    alpha, beta : float
+        The shape and the rate of the gamma prior. The precision's prior mean is alpha/beta.
+    mu : float
+        The prior mean of each cluster's mean.
+    tau : float
+        The number of observations that the prior on the mean is worth.
+    """
+
     name = "normal-gamma"
     needs = (("mean",), _moments.SCALES)
     alpha: Setting = 1.0

@@ -49,6 +49,22 @@ _SHRINK, _SHRINK_AT_HOME, _CENTRES = range(_student.OWN_NOTES, _student.OWN_NOTE
 
 @dataclass(frozen=True, kw_only=True)
 class NormalInverseWishart(Likelihood):
+    """Multivariate normal rows, with the conjugate prior on each cluster's mean and covariance.
+
+    The covariance Σ is inverse-Wishart(nu, psi), and the mean is N(mu, Σ/kappa).
+
+    Parameters
+    ----------
+    mu : float or list
+        The prior mean of each cluster's mean.
+    kappa : float
+        The number of observations that the prior on the mean is worth.
+    nu : float
+        The degrees of freedom of the inverse-Wishart prior on the covariance.
+    psi : float, list or matrix
+        Its scale matrix, the diagonal of that, or a number that multiplies the identity.
+    """
+
     name = "normal-inverse-wishart"
     needs = _wishart.NEEDS
     draw_seconds = 5e-05

@@ -23,6 +23,21 @@ from .base import Likelihood, State, Summary
 
 @dataclass(frozen=True)
 class Regression(_linear.Linear, Likelihood):
+    """A linear regression in each cluster, with the conjugate prior.
+
+    The residual precision r is Gamma(alpha, beta), and each coefficient is N(mu, 1/(tau·r)).
+
+    Parameters
+    ----------
+    response : str
+        The name of the response. The other columns are covariates, and there is an intercept.
+    alpha, beta : float
+        The shape and the rate of the gamma prior.
+    mu, tau : float or list
+        Each coefficient's prior mean, and its prior precision in units of r. A list starts with the
+        intercept.
+    """
+
     name = "regression"
     needs = (("coefficients",), _moments.SCALES)
     draw_seconds = 5e-05

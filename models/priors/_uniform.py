@@ -22,6 +22,8 @@ def _log_stirling(n: int) -> Array:
 
 @dataclass(frozen=True)
 class UniformK(Prior):
+    """Every number of clusters is equally likely, and so is every partition with that number."""
+
     name = "uniform-k"
 
     def log_v(self, n: int) -> Array:
@@ -30,6 +32,8 @@ class UniformK(Prior):
 
 @dataclass(frozen=True)
 class UniformPartitions(Prior):
+    """Every partition is equally likely."""
+
     name = "uniform-partitions"
 
     def log_v(self, n: int) -> Array:

@@ -109,7 +109,16 @@ def _tabulate(
 
 
 class CustomPrior(Prior):
-    """Your own log V(k) and log c(m): each a function of k or m, or their values at 1..n."""
+    """Your own prior, p(S) = V(k) · ∏ c(m) over the k clusters of S, where m is a cluster's
+    size.
+
+    Parameters
+    ----------
+    log_v : callable or array_like
+        log V(k), as a function of k or as its values at 1..n. It may be −inf.
+    log_cohesion : callable or array_like, optional
+        log c(m), in the same way. By default c is 1.
+    """
 
     name = "custom"
 

@@ -74,7 +74,16 @@ def components_given(prior: DirichletWeights, n: int, k: int) -> tuple[Array, Ar
 
 @dataclass(frozen=True)
 class FiniteMixture(DirichletWeights):
-    """With `gamma=inf` the weights are fixed and equal."""
+    """A fixed number of components, with weights from a symmetric Dirichlet.
+
+    Parameters
+    ----------
+    components : int
+        The number of components. Some of them may be empty.
+    gamma : float or str
+        The Dirichlet parameter of each component, or its law. With inf, the weights are fixed and
+        equal.
+    """
 
     name = "finite"
     components: int
@@ -91,7 +100,17 @@ class FiniteMixture(DirichletWeights):
 
 @dataclass(frozen=True)
 class MixtureOfFiniteMixtures(DirichletWeights):
-    """A finite mixture with K − 1 ~ Poisson(rate) components (Miller and Harrison)."""
+    """A finite mixture with K − 1 ~ Poisson(rate) components (Miller and Harrison 2018).
+
+    A real setting may be the text of a law, such as "gamma(2,4)", which makes it a hyperparameter.
+
+    Parameters
+    ----------
+    rate : float
+        The mean of K − 1.
+    gamma : float
+        The Dirichlet parameter of each component.
+    """
 
     name = "mfm"
     _of_v_alone = "rate"
@@ -116,7 +135,15 @@ class MixtureOfFiniteMixtures(DirichletWeights):
 
 @dataclass(frozen=True)
 class RandomComponents(DirichletWeights):
-    """A finite mixture with any prior on the number of components: p[0] is P(K = 1)."""
+    """A finite mixture with any prior on its number of components, K.
+
+    Parameters
+    ----------
+    p : sequence of float
+        The probabilities of K = 1, 2, and so on.
+    gamma : float or str
+        The Dirichlet parameter of each component, or its law.
+    """
 
     name = "components"
     p: ArrayLike

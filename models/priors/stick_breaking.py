@@ -46,6 +46,14 @@ def process_of(prior: StickBreaking) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class DirichletProcess(StickBreaking):
+    """The Dirichlet process, whose partitions are those of the Chinese restaurant process.
+
+    Parameters
+    ----------
+    theta : float or str
+        The concentration, which is often called alpha, or its law, such as "gamma(2,4)".
+    """
+
     name = "dp"
     theta: Setting = 1.0
 
@@ -58,7 +66,13 @@ class DirichletProcess(StickBreaking):
 
 @dataclass(frozen=True)
 class DirichletProcessGamma(StickBreaking):
-    """Another name for `dp:theta~gamma(shape,rate)`."""
+    """Another name for `dp:theta~gamma(shape,rate)`.
+
+    Parameters
+    ----------
+    shape, rate : float
+        Those of the gamma prior on the concentration. Its mean is shape/rate.
+    """
 
     name = "dp-gamma"
     shape: float
@@ -80,6 +94,18 @@ class DirichletProcessGamma(StickBreaking):
 
 @dataclass(frozen=True)
 class PitmanYor(StickBreaking):
+    """The Pitman–Yor process, which with no discount is the Dirichlet process.
+
+    A real setting may be the text of a law, such as "gamma(2,4)", which makes it a hyperparameter.
+
+    Parameters
+    ----------
+    theta : float
+        The concentration.
+    discount : float
+        From 0 to just under 1. A larger one gives more small clusters.
+    """
+
     name = "pitman-yor"
     theta: Setting
     discount: Setting

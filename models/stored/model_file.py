@@ -26,6 +26,15 @@ _MAX_BYTES = 50_000_000
 
 
 def save_model(model: Model, path: PathLike) -> None:
+    """Write a model's prior and likelihoods, without its data, as TOML.
+
+    Parameters
+    ----------
+    model : Model
+        One with built-in priors and likelihoods.
+    path : path
+        Where to write it.
+    """
     if not model.terms or type(model.prior) not in PRIORS.values():
         raise InputError("a model file holds built-in priors and likelihoods only")
     # The oldest version that can hold it is written, for older releases to open.
@@ -36,7 +45,15 @@ def save_model(model: Model, path: PathLike) -> None:
 
 
 def load_model(path: PathLike, data: Any) -> Model:
-    """The model of a file, applied to these data."""
+    """The model of a model file, applied to some data.
+
+    Parameters
+    ----------
+    path : path
+        A file that `save_model` or `--save-model` wrote.
+    data : array_like, DataFrame, dict, Table or path
+        A row for each item.
+    """
     return Model(data, *read_model_file(path))
 
 

@@ -16,13 +16,16 @@ _SHOWN_FINDINGS, _Z_OF_MISTAKE = 4, 3.0
 _LEAST_SHIFT = 0.03
 """In a parameter's sds. Less is not worth describing."""
 _NOTES: dict[Note, str] = {
-    "faint": "the error is too faint to be put down to any one setting",
+    "faint": "the error is too small for us to tell which setting is wrong",
     "hidden-state": (
         "later draws fit the model as stated, so the kernel may be right: check that each chain "
         "has its own seed, and that any hidden state, such as cluster parameters, is drawn from "
         "its conditional given the start"
     ),
-    "unexplained": "no single setting of the model, tempering or factor of size explains the draws",
+    "unexplained": (
+        "no single setting of the model explains the draws, and neither does a tempered likelihood "
+        "or a stray factor of the clusters' sizes"
+    ),
     "rivals": "these fit about equally well, and more draws may tell them apart",
     "guess": "that is a guess: with so faint an error, other faults would fit too",
     "together": "those two are off at once, as neither fits alone",
@@ -114,7 +117,7 @@ def parameter_fault(fault: ParameterFault, items: Sequence[str]) -> str:
         times = np.median([x.spread for x in spread]) if everywhere else spread[0].spread
         where = "in each cluster" if everywhere else place(spread[0])
         return f"{subject} vary {times:.2f} times as much as they should {where}"
-    return f"{subject} miss their conditional, by too little to say how"
+    return f"{subject} miss their conditional distribution, but by too little for us to say how"
 
 
 def cut(sticks: int, only_fault: bool) -> str:

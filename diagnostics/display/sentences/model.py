@@ -29,9 +29,9 @@ _DOUBTS = {
 }
 _CAUSES = {
     "components": "The data are the fit's own, but the components have another density.",
-    "components or data": "Either the components have another density than any spec's, or the data "
-    "are others. Standardising them would not do.",
-    "data": "The fit was run on other data. Standardising these would not do.",
+    "components or data": "Either no spec has the components' density, or the fit was run on other "
+    "data. Standardising the data would not explain it.",
+    "data": "The fit was run on other data. Standardising these would not explain it.",
     "logs": "The fit sums or averages the components' log densities, where a mixture sums their "
     "densities.",
     "marginal": "The clusters' marginal likelihood is off, or the data are.",

@@ -1,5 +1,6 @@
 """Whether a run can be used, what it gets wrong, and what to do next."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -42,7 +43,7 @@ def accuracy(answers: Answers) -> list[str]:
         ]
     found = [size, *map(_flaw, answers.flaws)]
     found += [_SWITCHING] * (answers.labels_switch and answers.accuracy == "accurate")
-    return found + ["Chance alone explains that, at this length."] * bool(
+    return found + ["A run this short could be that far off by chance alone."] * bool(
         answers.draws_for_accuracy
     )
 
@@ -56,7 +57,7 @@ def before_search(answers: Answers) -> str:
 
 
 def despite(rhat: float | None) -> str:
-    return f"R-hat is {rhat:.3f}, and does not show it."
+    return f"R-hat is {rhat:.3f}, and does not show this error."
 
 
 def _measure(error: Measure) -> str:
@@ -124,15 +125,21 @@ def sensitivity(found: Sequence[Sensitivity], verdict: str) -> list[str]:
     """Those with both limits first."""
     limited = [limits for limits in found if limits.low is not None or limits.high is not None]
     if not limited:
-        return ["The draws are too few to rule out a slip in any setting."] * bool(
+        return ["The draws are too few to show whether any setting of the sampler is wrong."] * bool(
             found and verdict != "pass"
         )
-    ranges = map(_range, sorted(limited, key=lambda limits: None in (limits.low, limits.high)))
-    return [f"A slip would have shown beyond these ranges: {listing(ranges, _MOST_SETTINGS)}."]
+    shown = sorted(limited, key=lambda limits: None in (limits.low, limits.high))[:_MOST_SETTINGS]
+    return [f"These draws limit the sampler's own settings: {'; '.join(map(_range, shown))}."]
 
 
 def _range(limits: Sensitivity) -> str:
+    name = limits.setting
+    if of_law := re.fullmatch(r"(\w+)\.([a-z]+)(.*)", name):
+        name = f"the {of_law[2]} of the prior on {of_law[1]}{of_law[3]}"
     if limits.low is None:
-        return f"{limits.setting} up to {limits.high:.3g}"
-    upper = "or more" if limits.high is None else f"to {limits.high:.3g}"
-    return f"{limits.setting} {limits.low:.3g} {upper}"
+        within = f"at most {limits.high:.3g}"
+    elif limits.high is None:
+        within = f"at least {limits.low:.3g}"
+    else:
+        within = f"between {limits.low:.3g} and {limits.high:.3g}"
+    return f"{name} is {within} (you stated {limits.stated:g})"

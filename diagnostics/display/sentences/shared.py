@@ -1,11 +1,14 @@
 """What both tests say."""
 
+from collections.abc import Sequence
+
 from ....core.errors import listing
 from ....models import Model
 from ...statistics.findings import ImpossibleDraw
 
 COVERAGE = (
-    "this covers p(k) and pairs, and a right move can hide a wrong one, so test each by itself too"
+    "this covers p(k) and pairs of items; a right move can hide a wrong one, so test each move by "
+    "itself too"
 )
 LENGTHEN = "let it run longer with --reference-sweeps N"
 OWN_SEEDS = "give each chain its own seed, and do not seed from the clock"
@@ -40,6 +43,10 @@ def item_text(model: Model, item: int) -> str:
         "missing" if x is None or x != x else x if isinstance(x, str) else f"{x:.4g}" for x in cells
     )
     return f"{name} ({', '.join(values)})"
+
+
+def in_words(parts: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
 def among_pairs(sampled: int | None) -> str:

@@ -1,14 +1,14 @@
 """The reason for a trace's verdict, in short sentences."""
 
 import math
+from collections.abc import Sequence
 
-from ....core.errors import listing
 from ...rulings import Ruling
 from ...statistics.findings import significant
 from ...statistics.hyperparameters import Comparison
 from ...trace import rules
 from ...trace.evidence import Evidence
-from .shared import COVERAGE, LENGTHEN, OWN_SEEDS, among_pairs, impossible, sentence
+from .shared import COVERAGE, LENGTHEN, OWN_SEEDS, among_pairs, impossible, in_words, sentence
 
 _NO_FAULT = "No fault is seen"
 _ASSUMES = (
@@ -35,7 +35,7 @@ def reason(evidence: Evidence, ruling: Ruling, other_model: bool = False) -> str
             why = f". {_ASSUMES}" if evidence.assumes_mixing else ", as no right sampler would."
             return f"{chains} miss the posterior{why}{_basis(evidence)}"
         case rules.state_is_off:
-            names = listing(comparison.name for comparison in _off(evidence))
+            names = _names(_off(evidence))
             return (
                 f"The draws of {names} miss their posterior."
                 + f" {_ASSUMES}" * evidence.assumes_mixing
@@ -100,10 +100,14 @@ def _off(evidence: Evidence) -> list[Comparison]:
     ]
 
 
+def _names(compared: Sequence[Comparison]) -> str:
+    return in_words([f"`{comparison.name}`" for comparison in compared])
+
+
 def _basis(evidence: Evidence) -> str:
     if evidence.exact or not evidence.trusted:
         return ""
-    return " Sizes are by a reference run, which is not an exact answer."
+    return " The errors are measured against a reference run, which is not an exact answer."
 
 
 def _to_settle(evidence: Evidence, ruling: Ruling) -> str:
@@ -126,7 +130,7 @@ def _doubt_of_variable(comparison: Comparison) -> str:
     if not comparison.mixed:
         return f"The draws of {comparison.name} have not mixed."
     return (
-        f"An error of {comparison.bound:.3f} in the law of {comparison.name} cannot be ruled out."
+        f"An error of {comparison.bound:.3f} in the distribution of {comparison.name} cannot be ruled out."
     )
 
 
@@ -135,8 +139,7 @@ def _pass(evidence: Evidence) -> str:
     text += among_pairs(evidence.sampled_pairs)
     text += ", if these draws are as independent as they look." if evidence.orderless else "."
     if evidence.compared:
-        names = listing(comparison.name for comparison in evidence.compared)
-        text += f" That of {names} is within the tolerance."
+        text += f" The draws of {_names(evidence.compared)} are within the tolerance too."
     if not evidence.parameters:
         text += " No cluster's parameters were checked."
     return f"{text}{_basis(evidence)} {sentence(COVERAGE)}"
