@@ -28,7 +28,7 @@ from ..diagnostics.trace.method import oracle_plan, require_method, unless_oracl
 from ..diagnostics.trace.reading import Beside, arranged_parameters
 from ..diagnostics.trace.weights import Weights
 from ..formats.data import data_in_fit
-from ..formats.traces import NotLabelsError, read_fit, read_short_chains
+from ..formats.traces import NotLabelsError, Trace, read_fit, read_short_chains
 from ..models import Model
 from ..oracle import ExactPosterior, Plan
 from . import _terminal as terminal
@@ -96,16 +96,19 @@ def run(
     commands = replace(commands, roles=role_words(parameters, columns), rest=rest)
     study = read_study(data, modelling, reading, seed)
     beside = Beside.of(study.model, columns, parameters, weights, finding.log_density)
-    unstated = study.inferred and not (commands.model or commands.roles or starts)
-    if unstated and (found := _of_fit(traces, study.model, beside, commands, finding, warmup)):
-        model, parameters, columns = found
-        commands = _stating(commands, found)
-        study = replace(study, model=model, inferred=False, notes=_how_read(commands))
-        beside = Beside.of(model, columns, parameters, weights, finding.log_density)
-    planned = _plan(
-        study.model, "local" if referring.asked and method == "auto" else method, oracle, starts
-    )
     choices = _choices(finding)
+    method = "local" if referring.asked and method == "auto" else method
+    planned = _plan(study.model, method, oracle, starts)
+    trace: Trace | None = None
+    if study.inferred and not (commands.model or commands.roles or starts or "-" in traces):
+        if commands.traces and not finding.no_labels:
+            trace = _if_labelled(traces, study.model, beside, finding)
+        if trace is None:
+            found = _of_fit(traces, study.model, commands, finding, warmup)
+            (model, parameters, columns), commands = found, _stating(commands, found)
+            study = replace(study, model=model, inferred=False, notes=_how_read(commands))
+            beside = Beside.of(model, columns, parameters, weights, finding.log_density)
+            planned = _plan(model, method, oracle, starts)
 
     result: Check
     if starts:
@@ -123,7 +126,7 @@ def run(
             **asdict(levels),
         )
     else:
-        trace = beside.read(traces, study.model, **choices)
+        trace = trace or beside.read(traces, study.model, **choices)
         target: Model | ExactPosterior | Reference = study.model
         if referring.reference:
             target = load_reference(referring.reference, study.model)
@@ -183,25 +186,22 @@ def _choices(finding: TraceOptions) -> dict[str, Any]:
     }
 
 
-def _of_fit(
-    traces: list[str],
-    inferred: Model,
-    beside: Beside,
-    commands: Commands,
-    finding: TraceOptions,
-    warmup: int,
-) -> ModelOfFit | None:
-    """None for a trace of labels beside its data, whose model is inferred from those."""
-    if "-" in traces:  # It can be read only once.
-        return None
-    if commands.traces and not finding.no_labels:
-        try:
-            beside._replace(density=False).read(traces, inferred, **_choices(finding))
+def _if_labelled(
+    traces: list[str], inferred: Model, beside: Beside, finding: TraceOptions
+) -> Trace | None:
+    """None for a fit with no labels, whose model can be read from its log density."""
+    try:
+        return beside.read(traces, inferred, **_choices(finding))
+    except NotLabelsError as error:
+        if read_fit(traces, finding.log_density):
             return None
-        except NotLabelsError as error:
-            if not read_fit(traces, finding.log_density):
-                why = f". With no labels, {no_density()}" * bool(error.variables)
-                raise InputError(f"{error}{why}") from None
+        why = f". With no labels, {no_density()}" * bool(error.variables)
+        raise InputError(f"{error}{why}") from None
+
+
+def _of_fit(
+    traces: list[str], inferred: Model, commands: Commands, finding: TraceOptions, warmup: int
+) -> ModelOfFit:
     options: dict[str, Any] = {"warmup": warmup, "log_density": finding.log_density}
     found = model_of_fit(traces, inferred.table, commands, **options)
     for note in found.model.table.notes[len(inferred.table.notes) :]:

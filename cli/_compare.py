@@ -7,17 +7,22 @@ from functools import cache, partial
 from ..core import Array
 from ..core.errors import InputError
 from ..diagnostics import Ranking, Reference, SavedRun, Score, load_reference, rank
-from ..diagnostics.comparing import is_quick, is_quick_by_ties, reference_to_rank, usual_samplers, with_second_chance
+from ..diagnostics.comparing import (
+    is_quick,
+    is_quick_by_ties,
+    reference_to_rank,
+    usual_samplers,
+    with_second_chance,
+)
 from ..diagnostics.display import summaries
 from ..diagnostics.display.ranking import ranking_of
-from ..diagnostics.display.sentences.shared import GAPS_CLOSED
-from ..diagnostics.reference.running import RunOptions, growth_to, run_until
+from ..diagnostics.reference.running import RunOptions
 from ..diagnostics.rulings import require_levels
-from ..diagnostics.trace.method import affordable, plan_for_checks
+from ..diagnostics.trace.method import plan_for_checks
 from ..models import Model
 from ..oracle import ExactPosterior, plan
 from ..oracle.planning import MOST_ITEMS
-from ..samplers import Exact, ExactProposal, Run, Sampler, repeat_runs
+from ..samplers import Exact, ExactProposal, Sampler, repeat_runs
 from ..samplers.running import require_room
 from . import _terminal as terminal
 from ._options import (
@@ -88,7 +93,9 @@ def run(
         if referring.asked or (all_rows and not reach.solves_all_rows(study.model)):
             terms = RunOptions(seed=seed, sweeps=referring.reference_sweeps)
             hints = _hints(study.model, others)
-            make = partial(reference_to_rank, study.model, target_error, levels.tolerance, hints=hints)
+            make = partial(
+                reference_to_rank, study.model, target_error, levels.tolerance, hints=hints
+            )
             standard = _reference(study.model, samplers, referring, terms, make, oracle)
         else:
             planned = None if oracle.posterior else reach.plan(study.model)
@@ -135,11 +142,11 @@ class _Reach:
             return False
         if self._options != OracleOptions():
             return model.n <= max(MOST_ITEMS.values()) or self._options.engine == "tied"
-        return is_quick(model)
+        return is_quick(model, self.plan)
 
     def solves_all_rows(self, model: Model) -> bool:
         given = bool(self._options.posterior)
-        return self.solves(model) or given or is_quick_by_ties(model, self._options.engine)
+        return self.solves(model) or given or is_quick_by_ties(model, self.plan)
 
 
 def _hints(model: Model, others: list[SavedRun]) -> list[Array]:

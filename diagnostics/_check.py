@@ -65,8 +65,8 @@ def check(
         return check_trace(Model(table), fit, **options)
     reading = {key: options[key] for key in ("warmup", "log_density") if key in options}
     found = model_of_fit(fit, table, Calls(), **reading)
-    roles = {"parameters": found.parameters, "hyperparameters": found.hyperparameters}
-    return check_trace(found.model, fit, **(options | roles))
+    options.update(parameters=found.parameters, hyperparameters=found.hyperparameters)
+    return check_trace(found.model, fit, **options)
 
 
 def _table(fit: Any, data: Any) -> Table:

@@ -1,6 +1,6 @@
 """The test from exact starts, for a sampler that we run or for chains that were run elsewhere."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -11,8 +11,8 @@ from ..models import Model
 from ..oracle import ExactPosterior
 from ..oracle.posterior import as_posterior
 from ..samplers import Sampler
+from ..samplers.registry import SamplerLike, make_sampler
 from ..samplers.running import MOST_SWEEPS
-from ..samplers.sampler import as_sampler
 from .diagnosis.search import Diagnosis
 from .display.results import InvarianceCheck, warned
 from .display.wording import starts_result
@@ -24,7 +24,7 @@ from .starts.trial import Trial
 
 
 def check_invariance(
-    sampler: Sampler | Callable[..., Any],
+    sampler: SamplerLike,
     target: Model | ExactPosterior,
     *,
     chains: int = 10_000,
@@ -71,7 +71,7 @@ def check_invariance(
     require_levels(tolerance, false_alarm_rate)
     for name, count in (("chains", chains), ("sweeps", sweeps), ("budget", budget)):
         require_count(name, count, most=MOST_SWEEPS)
-    sampler, posterior = as_sampler(sampler), as_posterior(target, tables=True)
+    sampler, posterior = make_sampler(sampler), as_posterior(target, tables=True)
     per_chain = 40.0 * (min(posterior.n, 30) + 8) ** 2 + 400.0 * posterior.n
     require_memory(chains * per_chain, "the test", "ask for fewer chains")
 
@@ -89,7 +89,7 @@ def check_invariance(
 
 
 def assert_invariant(
-    sampler: Sampler | Callable[..., Any], target: Model | ExactPosterior, **options: Any
+    sampler: SamplerLike, target: Model | ExactPosterior, **options: Any
 ) -> InvarianceCheck:
     """`check_invariance` for a test suite.
 

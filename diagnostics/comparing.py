@@ -11,7 +11,7 @@ from ..core.progress import LOG, notice
 from ..formats.data import as_table
 from ..models import Model, Prior
 from ..models.terms import infer_terms
-from ..oracle import ExactPosterior, exact_posterior
+from ..oracle import ExactPosterior, Plan, exact_posterior
 from ..samplers import Exact, Run, Sampler, repeat_runs
 from ..samplers.registry import SamplerLike, make_sampler
 from ._problems import problem
@@ -86,7 +86,7 @@ def compare(
     >>> [score.check.accuracy for score in ranking.scores]
     ['accurate', 'accurate']
     """
-    levels = {"tolerance": tolerance, "false_alarm_rate": false_alarm_rate}
+    levels: dict[str, Any] = {"tolerance": tolerance, "false_alarm_rate": false_alarm_rate}
     require_levels(target_error=target_error, **levels)
     if isinstance(samplers, str) or callable(samplers):
         samplers = [samplers]
@@ -143,15 +143,15 @@ def cut_to_reach(
     return model
 
 
-def is_quick(model: Model) -> bool:
+def is_quick(model: Model, plan: Callable[[Model], Plan] = plan_for_checks) -> bool:
     """Whether the exact posterior takes only seconds."""
     small = model.n <= _MOST_ITEMS_IN_SECONDS and not model.kind.function
-    return small and affordable(model, plan_for_checks(model))
+    return small and affordable(model, plan(model))
 
 
-def is_quick_by_ties(model: Model, engine: str = "auto") -> bool:
+def is_quick_by_ties(model: Model, plan: Callable[[Model], Plan] = plan_for_checks) -> bool:
     with suppress(InputError):
-        planned = plan_for_checks(model, engine)
+        planned = plan(model)
         return planned.engine == "tied" and affordable(model, planned)
     return False
 

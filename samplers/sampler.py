@@ -4,6 +4,7 @@ import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from copy import deepcopy
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -41,7 +42,8 @@ class StepsAndState(Steps):
 Chain: TypeAlias = Callable[[Array, int, np.random.Generator], Steps]
 
 
-class ChainWithStarts(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class ChainWithStarts:
     """A chain that knows of better partitions to start from than random ones."""
 
     chain: Chain

@@ -39,12 +39,15 @@ def misfit(moments: Series, series: Array) -> tuple[float, float]:
 
 
 def _whitener(moments: Series, series: Array) -> Array:
-    """What makes the errors of the series' means independent, and of unit size."""
-    averages = moments.averages(series)
+    """What makes the errors of the series' means independent, and of unit size. A series that
+    stands still, but not at zero, is off by many errors: none is less than one draw's worth."""
+    averages, least = moments.averages(series), 1 / len(series)
+    counts = averages.varies | (np.abs(averages.mean) > least)
     batches = np.vstack([t.sums - t.lengths[:, None] * averages.mean for t in averages.tallies])
-    batches = (batches / np.sqrt((batches**2).sum(axis=0)).clip(1e-100))[:, averages.varies]
-    correlation = batches.T @ batches + _SHRINKAGE * np.eye(batches.shape[1])
-    scales = np.diag(1 / averages.standard_error.clip(1e-100))[averages.varies]
+    batches = (batches / np.sqrt((batches**2).sum(axis=0)).clip(1e-100))[:, counts]
+    correlation = batches.T @ batches
+    np.fill_diagonal(correlation, 1 + _SHRINKAGE)
+    scales = np.diag(1 / averages.standard_error.clip(least))[counts]
     return np.linalg.solve(np.linalg.cholesky(correlation), scales)
 
 

@@ -67,7 +67,7 @@ def _draw_predictive(axes: Axes, model: Model, grid: Grid, densities: tuple[Arra
             axes.plot(grid.axes[0], density, color=colour, ls=dashes)
         axes.set_ylabel("density")
     else:
-        axes.scatter(*data, s=np.clip(2000 / model.n, 2, 20), color="#8c959f", lw=0)
+        axes.scatter(data[0], data[1], s=np.clip(2000 / model.n, 2, 20), color="#8c959f", lw=0)
         falling = np.sort(densities[1], axis=None)[::-1]
         levels = np.unique(falling[np.searchsorted(falling.cumsum() / falling.sum(), _CONTOURS)])
         for density, (_, colour, dashes) in zip(densities, styles, strict=True):

@@ -148,7 +148,9 @@ def _axes(named: Named, values: Array) -> list[Named]:
 def _suits(named: Named, variables: Mapping[str, Array], slots: int) -> bool:
     with suppress(InputError):
         (values,) = arranged(named, [variables[named.name]], slots)
-        shares = values.ndim == 3 and values.shape[2] > 1 and np.allclose(values.sum(axis=2), 1, 1e-4)
+        shares = (
+            values.ndim == 3 and values.shape[2] > 1 and np.allclose(values.sum(axis=2), 1, 1e-4)
+        )
         return is_valid(named.parameter, values) and (named.parameter.name == "p" or not shares)
     return False
 

@@ -181,14 +181,14 @@ def _share_that_agrees(scale: Scale, difference: Array) -> float:
         chosen = (chain > 0) & scale.used
         if chosen.any():
             gaps = difference[chosen] - _commonest(difference[chosen])
-            agrees += np.sum(np.abs(gaps) < FITS * scale.noise[chosen])
+            agrees += int(np.sum(np.abs(gaps) < FITS * scale.noise[chosen]))
     return float(agrees / scale.used.sum())
 
 
 def _commonest(values: Array) -> float:
     """The middle one of the values that lie closest together."""
     ordered, count = np.sort(values), int(_SHARE_FOR_DOUBT * len(values))
-    first = np.argmin(ordered[count:] - ordered[: len(values) - count])
+    first = int(np.argmin(ordered[count:] - ordered[: len(values) - count]))
     return float(ordered[first + count // 2])
 
 

@@ -1,21 +1,21 @@
 """Partitions from the posterior, and a few that stand for its modes."""
 
-from contextlib import suppress
-
 import numpy as np
 
 from ...core import Array
-from ...core.errors import InputError
 from ...core.labels import canonical
 from ...core.threads import map_threads
 from ...models import Model
-from ...oracle import ExactPosterior, plan
+from ...oracle import ExactPosterior
+from ...oracle.posterior import summary_of
 from ...samplers import Auto, run_chains
 from ...samplers.search import LocalMoves, distances
 from ..reference.result import Reference, record_of
 from ..statistics.parts import thinned
 
 DRAWS = 4000
+_ITEMS_FOR_NOTHING, _ITEMS_IN_A_MOMENT = 12, 20
+"""Exact draws cost 3^n for each node of a quadrature, and no less below the first."""
 _SECONDS_TO_DRAW, _LEAST_DRAWS = 2.0, 400
 _MOST_ORDERED, _MOST_ITEMS_TO_ORDER = 200, 300
 _CHAINS_TO_CROSS, _SECONDS_TO_CROSS, _LEAST_SWEEPS_TO_CROSS = 8, 1.0, 200
@@ -29,10 +29,8 @@ def posterior_partitions(known: ExactPosterior | Reference, seed: int) -> Array:
     if isinstance(known, Reference):
         if kept := record_of(known).draws:
             return np.concatenate(thinned(kept, DRAWS)).astype(int)
-    else:
-        with suppress(InputError):  # The tables may not fit in memory.
-            if plan(model, tables=True).seconds < _SECONDS_TO_DRAW:
-                return known.sample(DRAWS, seed).astype(int)
+    elif summary_of(known).nodes * 3 ** max(model.n, _ITEMS_FOR_NOTHING) <= 3**_ITEMS_IN_A_MOMENT:
+        return known.sample(DRAWS, seed).astype(int)
     of_draw = Auto().sweeps * LocalMoves.best(model).seconds(known.p_k.argmax() + 1.0)
     draws = int(np.clip(_SECONDS_TO_DRAW / of_draw, _LEAST_DRAWS, DRAWS))
     run = run_chains(model, Auto(), draws=draws // 4, chains=4, seed=seed)

@@ -158,7 +158,8 @@ def _run_until(
         wanted = min(growth(reference), _MOST_GROWTH)
         if wanted <= 1 or length == lengths[-1]:
             return reference
-        lean = large or Mixing(record.estimates).slowest_time < _QUICK
+        quick = Mixing(record.estimates).slowest_time < _QUICK
+        lean = large or (quick and not options.sweeps)  # A limit in sweeps wants the most of each.
         length = next((longer for longer in lengths if longer >= wanted * length), lengths[-1])
 
 

@@ -94,8 +94,9 @@ class Request:
 
     def afresh(self, **changes: Any) -> "Request":
         """For another reading, which has found nothing yet."""
-        found = ("notes", "beside", "slots", "chosen", "lowest_label", "headings")
-        return replace(self, **{name: [] for name in found}, sizes={}, **changes)
+        lists = ("notes", "beside", "slots", "chosen", "lowest_label", "headings")
+        emptied: dict[str, Any] = {name: [] for name in lists}
+        return replace(self, sizes={}, **emptied, **changes)
 
     def note_lowest(self, labels: Array) -> None:
         if labels.size and labels.dtype.kind in "iuf":

@@ -177,7 +177,7 @@ def test_the_heat_map_groups_items_by_cluster():
     model = type(problem("easy").model)([-9, 9, -9.1, 9.1, -9.2], "dp", "normal:sigma0=9")
     posterior = exact_posterior(model)
     order = [label.get_text() for label in plot(posterior).axes[1].get_yticklabels()]
-    assert {"2", "4"} in ({*order[:2]}, {*order[-2:]})
+    assert {"2 (9)", "4 (9.1)"} in ({*order[:2]}, {*order[-2:]})
     assert "<td>2</td>" in posterior._repr_html_()
 
 

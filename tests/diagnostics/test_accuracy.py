@@ -128,7 +128,7 @@ def test_a_draw_of_no_weight_may_be_impossible():
         ({"log_weights": [1, np.inf, 1]}, "weight inf"),
         ({"weights": [0, 0, 0]}, "every draw"),
         ({"weights": [1, 1]}, r"2 number\(s\), which does not fit 1 chain"),
-        ({"weights": "log_w"}, "--log-weights"),
+        ({"weights": "log_w"}, "log_weights="),
         ({"weights": [1, 1, 1], "log_weights": [0, 0, 0]}, "not both"),
     ],
 )
@@ -194,4 +194,6 @@ def test_the_page_leads_with_the_answers_and_marks_the_item_that_is_off(data, tm
     write_report(result, tmp_path / "r.html")
     page = Path(tmp_path, "r.html").read_text(encoding="utf-8")
     places = [page.index(text) for text in ("This run: inaccurate", "The sampler", "Next", "<img")]
-    assert (places, page.count("<img")) == (sorted(places), 2)
+    assert places == sorted(places)
+    assert "<h1>Check of 4,000 draws on 5 items</h1>" in page
+    assert ("predictive density" in page) == (len(data) == 1)

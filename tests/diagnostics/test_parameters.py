@@ -250,8 +250,8 @@ def test_a_bad_value_is_named_with_its_draw(name, value, words):
         ({"sd": "r", "precision": "r"}, {}, "give only one"),
         ({"mean": np.zeros((20, 3))}, {}, "mean is 3 in each draw, but mean is 2 slots"),
         ({"mean": np.zeros((19, 2))}, {}, "does not fit 1 chain"),
-        ({"mean": "mu", "weights": "w"}, {"variable": False}, "needs --parameter sd or variance"),
-        ({"mean": "mu"}, {"variable": False}, "needs --parameter weights"),
+        ({"mean": "mu", "weights": "w"}, {"variable": False}, "needs sd or variance"),
+        ({"mean": "mu"}, {"variable": False}, "needs parameters=.'weights'"),
     ],
 )
 def test_what_is_missing_or_misshapen(named, options, words):

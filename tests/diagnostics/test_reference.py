@@ -11,10 +11,10 @@ from uses import MODEL, with_prior
 
 from exactcheck.core import progress
 from exactcheck.diagnostics import check_trace, load_reference, reference_run, save_reference
-from exactcheck.diagnostics.reference import _chains, running
+from exactcheck.diagnostics.reference import _chains
 from exactcheck.diagnostics.statistics.pairs import Pairs
 from exactcheck.models import InputError, Model, simulate
-from exactcheck.samplers import Gibbs, Resplit, run_chains, search
+from exactcheck.samplers import Gibbs, Resplit, auto, run_chains, search
 
 CROSSED = "separated modes: two, unequal"
 QUICK = [
@@ -40,7 +40,7 @@ def test_it_is_right_on_hard_posteriors(name):
 
 def test_with_gibbs_alone_it_knows_that_it_has_not_mixed(monkeypatch):
     monkeypatch.setattr(search.LocalMoves, "sampler", lambda *_: Gibbs())
-    for module in (_chains, running):
+    for module in (_chains, auto):
         monkeypatch.setattr(module, "with_jumps", lambda local, partitions: local)
     assert (
         gallery.outcome("separated modes: two, among 60 items", 0, sweeps=9000)[0] == "not trusted"
@@ -113,8 +113,8 @@ def test_a_challenge_refutes_a_reference_that_missed_its_mode(monkeypatch):
     model, truth = gallery.replicates(20, 2, "normal:sigma=0.005,sigma0=30"), np.arange(40) // 2
     found, trace = reference_run(model, mcse=0.05), np.tile(truth, (300, 1))
     assert "reference run missed" not in check_trace(found, np.zeros((300, 40))).reason
-    monkeypatch.setattr(running, "explore", _stuck_search)
-    for module in (running, _chains):
+    monkeypatch.setattr(auto, "explore", _stuck_search)
+    for module in (auto, _chains):
         monkeypatch.setattr(module, "with_jumps", lambda sampler, modes: sampler)
     lost = reference_run(model, mcse=0.05)
     result = check_trace(lost, trace)

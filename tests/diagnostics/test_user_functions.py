@@ -258,7 +258,7 @@ def test_what_cannot_be_called_or_started_is_explained():
         Model.from_log_f(40, njit(lambda items: items)).log_f([0])
     with pytest.raises(InputError, match="ruled out every start"):
         run_chains(Model.from_log_density(40, lambda z: -np.inf))
-    with pytest.raises(InputError, match="a log density takes gibbs, split-merge"):
+    with pytest.raises(InputError, match="a log density takes auto, gibbs, split-merge"):
         run_chains(Model.from_log_density(40, lambda z: 0.0), "sams")
 
 

@@ -312,9 +312,10 @@ def test_a_function_is_timed_to_within_a_factor(monkeypatch):
         return Steps(labels[None], 0, 0)
 
     monkeypatch.setattr(running.time, "perf_counter", lambda: 0.01 * sum(sweeps))
-    monkeypatch.setattr(running, "with_jumps", lambda *_: SimpleNamespace(bind=lambda _: chain))
     model = SimpleNamespace(kind=SimpleNamespace(function=True, proxy=MODEL.kind))
-    moves = SimpleNamespace(model=model, sampler=str)
-    found = running._sweep_seconds(running._Start(moves, None, None, PARTITIONS[:1], 0))
+    sampler, moves = SimpleNamespace(bind=lambda _: chain), SimpleNamespace(model=model)
+    found = running._sweep_seconds(
+        SimpleNamespace(moves=moves, typical=PARTITIONS, sampler=sampler)
+    )
     assert found == pytest.approx(0.01, rel=0.19)
     assert sweeps == [4, 8, 16, 32]

@@ -128,7 +128,7 @@ def test_unique_names_label_the_items_unless_selected(tmp_path):
         ('a,b\n1,"2\n3,4\n', "never closed"),
         ("x\n1,5\n2,5\n3,5\n", "decimal commas"),
         ('a,b\n"1,234",2\n"2,500",3\n', "thousands"),
-        ("0,1,2\n1.5,2,3\n", "--header"),
+        ("0,1,2\n1.5,2,3\n", "header=True"),
         ("a,b\n1,2\n3,4\n5,oops\n", "'oops'"),
         ("a,b\n1,2\n3,inf\n", "inf"),
         (b"PK\x03\x04rest", "workbook"),
@@ -203,7 +203,7 @@ def test_workbooks_and_parquet_hold_data_too(tmp_path):
     with pd.ExcelWriter(tmp_path / "two.xlsx") as book:
         for sheet in ("spring", "autumn"):
             frame.to_excel(book, sheet_name=sheet, index=False)
-    with pytest.raises(InputError, match="spring, autumn: name one with --sheet"):
+    with pytest.raises(InputError, match=r"spring, autumn: name one with read_table.sheet="):
         read_table(tmp_path / "two.xlsx")
     assert_clean(read_table(tmp_path / "two.xlsx", sheet="autumn"))
 

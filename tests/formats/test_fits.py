@@ -117,10 +117,10 @@ def test_data_as_stan_octave_and_old_matlab_save_them(tmp_path):
 @pytest.mark.parametrize(
     ("content", "words", "options"),
     [
-        ("0\n3\n0\n7\n", "--header or --no-header", {"header": True}),
-        ("0,1\n3,1\n0,1\n7,2\n", "--header or --no-header", {"header": True}),
-        ("obs,exposure\n3,1.5\n0,2.5\n7,1\n", "--columns", {"columns": ["obs"]}),
-        ('{"x": [3, 0, 7], "truth": [1, 1, 2]}', "--columns", {"columns": ["x"]}),
+        ("0\n3\n0\n7\n", "header=True. or header=False", {"header": True}),
+        ("0,1\n3,1\n0,1\n7,2\n", "header=True. or header=False", {"header": True}),
+        ("obs,exposure\n3,1.5\n0,2.5\n7,1\n", "columns=", {"columns": ["obs"]}),
+        ('{"x": [3, 0, 7], "truth": [1, 1, 2]}', "columns=", {"columns": ["x"]}),
         ("a,a\nmean,sd\n3,1\n0,2\n7,1\n", "two rows", None),
         ("a,b\nmean,sd\n3,1\n0,2\n7,1\n", "two rows", None),
         ('{"y": [3, 0,', "starts as JSON", None),

@@ -110,10 +110,10 @@ def test_a_damaged_chain_number_is_refused(damage):
 
 
 def test_two_readings_ask_for_an_option():
-    with pytest.raises(InputError, match="--variable"):
+    with pytest.raises(InputError, match="variable="):
         read_trace({"z": Z, "y": Z * 0}, MODEL)
     assert_read({"z": Z, "y": Z * 0}, variable="z")
-    with pytest.raises(InputError, match="--layout"):
+    with pytest.raises(InputError, match="layout="):
         read_trace(Z[0, :N], MODEL)
     found = read_trace(Z[0, :N].T, MODEL, layout="items-by-draws").chains[0]
     np.testing.assert_array_equal(found, RUN.labels[0, :N])
@@ -158,7 +158,7 @@ def test_numbers_that_could_be_names_or_places_ask_which():
     order = np.random.default_rng(0).permutation(N)
     shuffled = Model(pd.DataFrame({"x": np.arange(N) / 3}, index=order))
     table = frame(Z[0], range(N)).assign(draw=range(20))
-    with pytest.raises(InputError, match="--match"):
+    with pytest.raises(InputError, match='match="name"'):
         read_trace(table, shuffled)
     for match, expected in (("position", Z[0]), ("name", Z[0][:, order])):
         found = read_trace(table, shuffled, match=match).chains
@@ -167,7 +167,7 @@ def test_numbers_that_could_be_names_or_places_ask_which():
 
 def test_a_first_line_of_singletons_asks_whether_it_is_a_header(tmp_path):
     np.savetxt(path := tmp_path / "t.txt", np.vstack([np.arange(N), RUN.labels[0]]) + 1, "%d")
-    with pytest.raises(InputError, match="--trace-header"):
+    with pytest.raises(InputError, match="header=True"):
         read_trace(path, MODEL)
     assert [len(read_trace(path, MODEL, header=h).chains[0]) for h in (True, False)] == [20, 21]
 
@@ -219,14 +219,14 @@ def test_numbers_that_head_the_items_in_any_order(tmp_path, base, turned, order)
     np.testing.assert_array_equal(read_trace(path, MODEL, header=True).chains, RUN.labels[:1])
     assert len(read_trace(path, MODEL, header=False).chains[0]) == len(table)
     if order != range(N):
-        with pytest.raises(InputError, match="--trace-header"):
+        with pytest.raises(InputError, match="header=True"):
             read_trace(path, MODEL)
 
 
 def test_unknown_numeric_names_are_not_taken_for_an_impossible_draw(tmp_path):
     path, model = tmp_path / "t.csv", Model(np.arange(4) / 3, "finite:components=2")
     path.write_text("104,17,230,55\n" + "1,1,2,2\n1,2,2,2\n" * 5)
-    with pytest.raises(InputError, match="--trace-header"):
+    with pytest.raises(InputError, match="header=True"):
         read_trace(path, model)
     assert read_trace(path, model, header=True).chains[0][:2].tolist() == [
         [0, 0, 1, 1],
@@ -241,7 +241,7 @@ def test_shuffled_rows_of_r_keep_their_numbers_as_names(tmp_path, prefix):
     frame(Z[0], [prefix + name for name in names]).to_csv(path, index=False, quoting=2)
     np.testing.assert_array_equal(read_trace(path, model).chains, RUN.labels[:1])
     frame(Z[0], [f"{prefix}{j + 1}" for j in range(N)]).to_csv(path, index=False, quoting=2)
-    with pytest.raises(InputError, match="--match"):
+    with pytest.raises(InputError, match='match="name"'):
         read_trace(path, model)
     np.testing.assert_array_equal(read_trace(path, model, match="position").chains, RUN.labels[:1])
 

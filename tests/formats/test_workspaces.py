@@ -41,7 +41,7 @@ def test_objects_that_are_joined_as_chains_are_named():
 
 
 def test_of_two_fits_one_is_asked_for():
-    with pytest.raises(InputError, match=r"fit.*other could each be the draws: name a --variable"):
+    with pytest.raises(InputError, match=r"fit.*other could each be the draws: name a variable="):
         read(FILES / "two-fits.RData")
     assert read(FILES / "two-fits.RData", variable="fit")[1][..., 0] == pytest.approx(MU)
     assert read(FILES / "two-fits.RData", variable="other")[1][..., 0] != pytest.approx(MU)

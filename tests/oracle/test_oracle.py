@@ -188,7 +188,7 @@ def test_threads_and_executors_change_no_bit(engine, use_threads):
 def test_sizes_are_refused_before_any_work(monkeypatch):
     assert plan(Model(np.arange(24.5), "dp", "normal")).engine == "fast"
     assert plan(Model(np.arange(22.5), "dp", "normal"), tables=True).engine == "direct"
-    with pytest.raises(InputError, match=r"344 items are too many.*--subsample"):
+    with pytest.raises(InputError, match=r"344 items are too many.*Table.subsample"):
         exact_posterior(Model(np.arange(344.0)))
     monkeypatch.setattr(memory, "free_memory", lambda: 10**8)
     with pytest.raises(InputError, match="GB of memory"):

@@ -50,6 +50,12 @@ def _about_run(answers: Answers, voice: Voice) -> str:
         if evidence.refuted:
             return "Run the sampler on a dozen of the items, where the exact posterior is known."
         return sentence(f"the reference run fell short, so {LENGTHEN}")
+    if answers.modes_apart:
+        return (
+            "The posterior has separate modes that all matter, and only moves that split, merge or "
+            "jump cross between them freely. "
+            + ("Use the sampler auto, which has such moves." if answers.ours else _NO_RESTART)
+        )
     if ruling.rule is rules.chains_in_step:
         return "Run again, with a seed for each chain."
     if ruling.rule is rules.off_without_order:
@@ -83,12 +89,6 @@ def _good_for(answers: Answers) -> str:
 def _for_accuracy(answers: Answers, voice: Voice) -> str:
     evidence = answers.evidence
     restart = f"Start the chains from the values that {voice.saving_starts} writes"
-    if answers.modes_apart:
-        return (
-            "The posterior has separate modes that all matter, and only moves that split, merge or "
-            "jump cross between them freely. "
-            + ("Use the sampler auto, which has such moves." if answers.ours else _NO_RESTART)
-        )
     match answers.flaws:
         case (flaws.NeverMoved(), *_):
             return "Find out why no proposal is accepted. More draws will not help."

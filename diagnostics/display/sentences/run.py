@@ -125,9 +125,9 @@ def sensitivity(found: Sequence[Sensitivity], verdict: str) -> list[str]:
     """Those with both limits first."""
     limited = [limits for limits in found if limits.low is not None or limits.high is not None]
     if not limited:
-        return ["The draws are too few to show whether any setting of the sampler is wrong."] * bool(
-            found and verdict != "pass"
-        )
+        return [
+            "The draws are too few to show whether any setting of the sampler is wrong."
+        ] * bool(found and verdict != "pass")
     shown = sorted(limited, key=lambda limits: None in (limits.low, limits.high))[:_MOST_SETTINGS]
     return [f"These draws limit the sampler's own settings: {'; '.join(map(_range, shown))}."]
 

@@ -129,9 +129,8 @@ def _doubt_of_variable(comparison: Comparison) -> str:
         return f"The value of {comparison.name} never moves. Check its update and its column."
     if not comparison.mixed:
         return f"The draws of {comparison.name} have not mixed."
-    return (
-        f"An error of {comparison.bound:.3f} in the distribution of {comparison.name} cannot be ruled out."
-    )
+    what = f"the distribution of {comparison.name}"
+    return f"An error of {comparison.bound:.3f} in {what} cannot be ruled out."
 
 
 def _pass(evidence: Evidence) -> str:
