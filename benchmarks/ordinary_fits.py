@@ -53,12 +53,17 @@ def write_fit(folder: Path) -> Path:
     return folder
 
 
-def check(folder: Path, environment: dict[str, str]) -> tuple[float, str]:
+def arguments_of(folder: Path) -> list[str]:
     case = json.loads((folder / "case.json").read_text(encoding="utf-8"))
-    command = [sys.executable, "-P", "-m", "exactcheck.cli", "check", "data.csv", *case["files"]]
+    command = ["check", "data.csv", *case["files"]]
     command += [f"--{key}={case.get(key, 0)}" for key in ("prior", "likelihood", "warmup")]
-    command += [f"--parameter={key}={name}" for key, name in case["parameters"].items()]
+    command += [f"--parameter={key}={name}" for key, name in case.get("parameters", {}).items()]
     command += [f"--hyperparameter={k}={x}" for k, x in case.get("hyperparameters", {}).items()]
+    return command
+
+
+def check(folder: Path, environment: dict[str, str]) -> tuple[float, str]:
+    command = [sys.executable, "-P", "-m", "exactcheck.cli", *arguments_of(folder)]
     options = {"cwd": folder, "env": os.environ | environment, "capture_output": True}
     seconds, done = timed(lambda: subprocess.run([*command, "--json"], check=False, **options))
     if b"note: compiling" in done.stderr:

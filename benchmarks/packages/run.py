@@ -26,7 +26,7 @@ from exactcheck.diagnostics import (
 from exactcheck.samplers import repeat_runs
 
 SEEDS = [1, 2, 3, 4, 5]
-OURS = ("gibbs", "split-merge")
+OURS = ("auto", "gibbs", "split-merge")
 REFERENCE_MCSE, REFERENCE_SWEEPS = 0.002, 400_000
 
 

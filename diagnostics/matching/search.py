@@ -1,4 +1,4 @@
-"""The search for the priors whose log density a fit saved. See "The model" in docs/methods.md.
+"""The search for the priors whose log density a fit saved. See docs/methods/model.md.
 
 Each factor of the joint prior takes a form in turn, while bases stand for those that are left.
 """

@@ -1,12 +1,12 @@
 """Draws of the posterior as another tool's initial values, in the terms of that tool's run."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core import Array
-from ...core.labels import canonical
 from ...models import Model
 from ...models.drawing.hidden_state import HiddenState, draw_state
 from ...models.drawing.parameters import WEIGHTS, Parameter
@@ -41,11 +41,15 @@ def starts(
     slots = given.width if given and sticks else None
     fitting = partitions[partitions.max(axis=1) < (slots or model.n)]
     ordering = _ordering(given) if given and not sticks else None
-    states = (
-        draw_state(model, labels, rng, slots=slots, sticks=bool(slots))
-        for labels in canonical(spread_over_modes(fitting if len(fitting) else partitions, chains))
-    )
+    chosen = spread_over_modes(fitting if len(fitting) else partitions, chains)
+    states = [draw_state(model, labels, rng, slots=slots, sticks=bool(slots)) for labels in chosen]
+    if sticks and not slots:  # Labels alone may still be sticks, of which the first are longest.
+        states = [replace(state, labels=_largest_first(state.labels)) for state in states]
     return [_as_written(state, naming, ordering) for state in states]
+
+
+def _largest_first(labels: Array) -> Array:
+    return np.argsort(np.argsort(-np.bincount(labels)))[labels]
 
 
 class _Ordering(NamedTuple):

@@ -1,4 +1,4 @@
-"""A reference can be stuck too. See "The challenge" in docs/methods.md.
+"""A reference can be stuck too. See docs/methods/reference.md.
 
 Chains of its own kind start from the trace's draws that disagree with it most. If they soon leave,
 then by reversibility the reference would have come there too, had those draws much probability.

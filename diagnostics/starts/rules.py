@@ -1,4 +1,4 @@
-"""From short chains' evidence to their verdict. Each rule has a row in docs/methods.md."""
+"""From short chains' evidence to their verdict. See docs/methods/exact-starts.md."""
 
 from typing import NamedTuple
 

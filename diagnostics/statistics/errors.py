@@ -1,4 +1,4 @@
-"""A trace's means, held against a standard. See "Means" in docs/methods.md."""
+"""A trace's means, held against a standard. See docs/methods/trace.md."""
 
 from functools import cached_property
 

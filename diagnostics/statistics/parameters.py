@@ -1,6 +1,6 @@
 """A trace's own draws of the clusters' parameters, ranked among ours given the same partitions.
 
-Only occupied slots count, and their order does not. See "Parameters" in docs/methods.md.
+Only occupied slots count, and their order does not. See docs/methods/trace.md.
 """
 
 from collections.abc import Callable, Mapping, Sequence

@@ -1,4 +1,4 @@
-"""Where each stored parameter lies in its full conditional. See "Parameters" in docs/methods.md.
+"""Where each stored parameter lies in its full conditional. See docs/methods/trace.md.
 
 That rank is uniform under the posterior, within any of its modes and whatever the slots' order.
 """

@@ -1,4 +1,4 @@
-"""A trace held against its exact conditionals. See "Residuals" in docs/methods.md.
+"""A trace held against its exact conditionals. See docs/methods/trace.md.
 
 The series are each feature summed over the items, and then the first few item by item.
 """

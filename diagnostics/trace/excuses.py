@@ -1,4 +1,4 @@
-"""Whether a missed mode could explain a trace's errors. See "A missed mode" in docs/methods.md."""
+"""Whether a missed mode could explain a trace's errors. See docs/methods/trace.md."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""From a trace's evidence to its verdict. Each rule has a row in docs/methods.md."""
+"""From a trace's evidence to its verdict. Each rule has a row in docs/methods/trace.md."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Two views of a trace, each with its exact conditionals. See "Views" in docs/methods.md.
+"""Two views of a trace, each with its exact conditionals. See "Views" in docs/methods/trace.md.
 
 The partition view averages over what the labels leave out, and so assumes that the sampler mixes
 over that. The slot view conditions on all that the trace shows, and so assumes that its slots are

@@ -42,7 +42,7 @@ def stated(name, **changes):
     return model, match_of(model, FITS / f"{name}.npz", case["parameters"], case["hyperparameters"])
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", slow_for(CASES, "stan", "numpyro"))
 def test_real_fits_under_their_specs(name):
     (model, found), expected = stated(name), CASES[name]["expect"]
     if name in CAUSES:
@@ -56,7 +56,7 @@ def test_real_fits_under_their_specs(name):
         assert corrected.found.to_dict() == model.to_dict()
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", slow_for(CASES, "stan", "numpyro"))
 def test_real_fits_with_no_options(name):
     case, table = CASES[name], read_table(FITS / f"{name}.csv")
     if case["expect"] in ("read", "same"):

@@ -12,6 +12,8 @@ from uncollapsed import Mixture, gibbs, shown
 from exactcheck.diagnostics import check_trace
 from exactcheck.models import Model
 
+pytestmark = pytest.mark.slow
+
 
 @cache
 def run_of(family, standardised=False):
@@ -52,7 +54,6 @@ def test_a_law_on_another_scale_is_named():
     assert "the draws fit independent-normal:mu=0,sigma0=3,precision=gamma(3,2)" in result.remarks
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("what", ["no labels", "all", "labels"])
 def test_data_that_the_sampler_standardised_are_named(what):
     result = checked("normal", "normal:sigma=1,sigma0=3", what, True, lambda y: 20 + 6 * y)

@@ -176,11 +176,11 @@ def test_starts_have_the_runs_names_shapes_scales_and_ordering(tmp_path):
     assert [{key: np.shape(x) for key, x in start.items()} for start in saved] == 5 * [
         {key: values.shape[2:] for key, values in trace.items()}
     ]
-    many = {key: np.array([x[key] for x in result.starts(600)]) for key in trace}
+    many = {key: np.array([x[key] for x in result.starts(1500)]) for key in trace}
     assert (np.diff(many["mu"][:, 1]) > 0).all()
     assert (many["S"].min(), many["S"].max()) == (1, 3)
     roles = {"weights": "p", "mean": "mu", "precision": "tau"}
-    shuffled = {key: x[np.random.default_rng(0).permutation(600)] for key, x in many.items()}
+    shuffled = {key: x[np.random.default_rng(0).permutation(1500)] for key, x in many.items()}
     options = {"independent": True, "diagnose": False}
     assert check_trace(model, shuffled, parameters=roles, **options).verdict != "fail"
     roles["variance"] = roles.pop("precision")

@@ -147,7 +147,8 @@ def test_a_rule_in_both_directions(rule, verdict, applies, does_not):
 def test_every_rule_is_tested_and_has_its_row_in_the_methods():
     rules = [*starts.RULES, *trace.RULES]
     assert {case[0] for case in CASES} == set(rules)
-    methods = (Path(__file__).parents[2] / "docs/methods.md").read_text(encoding="utf-8")
+    pages = (Path(__file__).parents[2] / f"docs/methods/{x}.md" for x in ("exact-starts", "trace"))
+    methods = "".join(page.read_text(encoding="utf-8") for page in pages)
     rows = re.findall(r"(?m)^\| `(\w+)` \|.*\| (\w+) \|$", methods)
     verdicts = {rule: verdict for rule, verdict, *_ in CASES}
     assert rows == [(rule.__name__, verdicts[rule]) for rule in rules]

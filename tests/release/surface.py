@@ -40,9 +40,11 @@ DOCUMENTS = {
     "states": f"starts {PROBLEM} {RANDOM} --chains 2 --output s2.csv --state state.json",
     "more rows": "simulate -n 31 --output rows.csv",
     "compare, saved": f"compare {PROBLEM} --trace own=t.csv --json",
+    "parameters": f"sample {PROBLEM} --draws 200 --with-parameters --output u.csv",
+    "check, estimates": f"check {PROBLEM} u.csv --parameter mean --save-starts i.json --json",
     "compare, local": "compare rows.csv --all-rows --draws 50 --repeats 1 --json",
 }
-FILES = ("t.csv.json", "s.csv.json", "d.csv.json", "p.json", "p2.json", "state.json")
+FILES = ("t.csv.json", "s.csv.json", "d.csv.json", "p.json", "p2.json", "state.json", "i.json.json")
 
 
 def parameters(function):

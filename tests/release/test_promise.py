@@ -63,6 +63,22 @@ def test_a_version_3_model_file_still_opens():
     assert load_model(STORED / "model-3.toml", STORED / "data.csv").to_dict() == stated.to_dict()
 
 
+def test_a_version_4_model_file_still_opens():
+    stated = Model(STORED / "data.csv", "dp", "independent-normal:sd=student-t(3,0,2.5,low=0)@size")
+    assert load_model(STORED / "model-4.toml", STORED / "data.csv").to_dict() == stated.to_dict()
+
+
+def test_starts_are_written_as_version_1_had_them(cli):
+    data, model = STORED / "data.csv", STORED / "model-3.toml"
+    cli("sample --draws 20 --chains 2 --with-parameters --output t.nc", data, "--model", model)
+    cli("check --parameter mean --parameter sd --save-starts s.json", data, "t.nc", "--model", model)
+    old, new = (json.loads(x.read_text()) for x in (STORED / "starts-1.json", Path("s.json")))
+    assert [{key: np.shape(x) for key, x in start.items()} for start in new] == [
+        {key: np.shape(x) for key, x in start.items()} for start in old
+    ]
+    assert json.loads(Path("s.json.json").read_text())["format_version"] == 1
+
+
 def test_a_posterior_saved_by_type_still_opens():
     model = Model(np.arange(1501) % 1500 == 0, "finite:components=2", "beta-bernoulli")
     saved = load_posterior(STORED / "posterior-2-by-type.json.xz", model)
