@@ -1,6 +1,7 @@
 """A hidden Markov model, whose labels have a meaning. Forward-backward gives the true answer."""
 
 import numpy as np
+import pytest
 from numba import njit
 
 from exactcheck.diagnostics import check_trace, reference_run
@@ -53,6 +54,7 @@ def test_the_reference_agrees_with_forward_backward():
     assert np.abs(reference.cooccurrence - together).max() < 5 * reference.largest_mcse
 
 
+@pytest.mark.slow
 def test_a_transposed_matrix_of_moves_fails():
     right = check_trace(MODEL, paths(MOVES, 8000), independent=True)
     assert (right.accuracy, right.verdict) == ("accurate", "pass")

@@ -92,6 +92,7 @@ def test_jags_keeps_the_posterior(tmp_path):
     assert result.returncode == 0, result.stdout + result.stderr
 
 
+@pytest.mark.slow
 def test_a_dirichlet_weight_divided_by_k_is_caught(tmp_path):
     result = check_jags(tmp_path, GAMMA / K)
     assert result.returncode == 1, result.stderr

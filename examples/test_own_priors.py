@@ -4,6 +4,7 @@ from math import lgamma
 from pathlib import Path
 
 import numpy as np
+import pytest
 from numba import njit
 
 from exactcheck.diagnostics import check_trace
@@ -42,6 +43,7 @@ def gibbs(seed, spreads=SPREADS):
     return np.array(draws)
 
 
+@pytest.mark.slow
 def test_priors_that_are_swapped_fail():
     right = check_trace(MODEL, [gibbs(seed) for seed in range(4)], warmup=100)
     assert (right.accuracy, right.verdict) == ("accurate", "pass")

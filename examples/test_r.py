@@ -33,12 +33,10 @@ def rscript(code, *arguments):
     return subprocess.run(command, env=environment, capture_output=True, text=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("helper", "part"),
-    [
-        ("today", "package"),
-        *(pytest.param(helper, "helper", marks=pytest.mark.slow) for helper in HELPERS),
-    ],
+    [("today", "package"), *((helper, "helper") for helper in HELPERS)],
 )
 def test_under_r(helper, part, tmp_path):
     source, tests = HELPERS[helper]

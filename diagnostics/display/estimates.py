@@ -37,10 +37,7 @@ def cluster_rows(check: TraceCheck) -> list[dict[str, str]]:
         for parameter in parameters:
             for label, index in _entries(model, parameter)[:most]:
                 row = {"cluster of item": name, "parameter": label}
-                if cluster.run is not None:
-                    row["this run"] = _cell(cluster.run, cluster.run_interval, parameter, index)
-                ours = _cell(cluster.posterior, cluster.posterior_interval, parameter, index)
-                rows.append(row | {"posterior": ours})
+                rows.append(row | _cells(cluster, parameter.key, index))
                 name = ""
     return rows
 
@@ -64,13 +61,17 @@ def _entries(model: Model, parameter: Parameter) -> list[tuple[str, tuple[int, .
     return found
 
 
-def _cell(means: Any, intervals: Any, parameter: Parameter, index: tuple[int, ...]) -> str:
-    """With as many decimals as the interval's width calls for."""
-    if parameter.key not in means:
-        return "-"
-    mean, low, high = (
-        np.array(x)[index] for x in (means[parameter.key], *intervals[parameter.key])
-    )
-    decimals = int(np.clip(1 - np.floor(np.log10(high - low or 1.0)), 0, 9))
-    form = f".{decimals}f" if decimals < 6 and max(map(abs, (mean, low, high))) < 1e7 else ".3g"
-    return f"{mean:{form}} ({low:{form}} to {high:{form}})"
+def _cells(cluster: Estimate, key: str, index: tuple[int, ...]) -> dict[str, str]:
+    """With as many decimals as the width of the posterior's interval calls for."""
+    low, high = (np.array(end)[index] for end in cluster.posterior_interval[key])
+    decimals = int(max(0, 1 - np.floor(np.log10(high - low or 1.0))))
+    form = f".{decimals}f" if decimals < 6 and max(-low, high) < 1e7 else ".4g"
+
+    def cell(means: Any, intervals: Any) -> str:
+        if key not in means:
+            return "-"
+        mean, low, high = (np.array(x)[index] for x in (means[key], *intervals[key]))
+        return f"{mean:{form}} ({low:{form}} to {high:{form}})"
+
+    theirs = {"this run": cell(cluster.run, cluster.run_interval)} if cluster.run else {}
+    return theirs | {"posterior": cell(cluster.posterior, cluster.posterior_interval)}

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from marks import slow_for
 from scipy import special, stats
 from uncollapsed import Mixture, gibbs, significant
 

@@ -71,7 +71,9 @@ def test_a_version_4_model_file_still_opens():
 def test_starts_are_written_as_version_1_had_them(cli):
     data, model = STORED / "data.csv", STORED / "model-3.toml"
     cli("sample --draws 20 --chains 2 --with-parameters --output t.nc", data, "--model", model)
-    cli("check --parameter mean --parameter sd --save-starts s.json", data, "t.nc", "--model", model)
+    cli(
+        "check --parameter mean --parameter sd --save-starts s.json", data, "t.nc", "--model", model
+    )
     old, new = (json.loads(x.read_text()) for x in (STORED / "starts-1.json", Path("s.json")))
     assert [{key: np.shape(x) for key, x in start.items()} for start in new] == [
         {key: np.shape(x) for key, x in start.items()} for start in old

@@ -93,7 +93,7 @@ def _for_accuracy(answers: Answers, voice: Voice) -> str:
         case (flaws.NeverMoved(), *_):
             return "Find out why no proposal is accepted. More draws will not help."
         case (Arrangement(None), *_):
-            return "Add a move that swaps two sticks, or use a sampler that sums the weights out."
+            return "Use a sampler that sums the weights out, or one that swaps two sticks."
         case (Arrangement(variable), *_):
             return f"Run again without ordering `{variable}`. Dropping that would free the chains."
         case (flaws.ShortWarmup(draws, _), *_):
