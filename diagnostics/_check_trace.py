@@ -92,7 +92,7 @@ def check_trace(
     seed : int
         For the reference run, and whatever else the check draws.
     progress : callable, optional
-        It is called with the work that is done and the total.
+        It is called with the share of the work that is done, from 0 to 1.
     reference_sweeps : int, optional
         The reference run's limit, in place of about a minute's work. It stops once the answers are
         clear.

@@ -168,7 +168,7 @@ class ExactPosterior:
         Parameters
         ----------
         progress : callable, optional
-            It is called with the work that is done and the total.
+            It is called with the share of the work that is done, from 0 to 1.
         """
         if self._best is None:
             self._best = best_by_k(self.model.kind, self._built, progress)
@@ -184,7 +184,7 @@ class ExactPosterior:
         Parameters
         ----------
         progress : callable, optional
-            It is called with the work that is done and the total.
+            It is called with the share of the work that is done, from 0 to 1.
         """
         if self._binder is None:
             method = direct_method(self.n, "minimising Binder loss")
@@ -291,7 +291,7 @@ def exact_posterior(
     executor : concurrent.futures.Executor, optional
         It runs the fast engine's pieces.
     progress : callable, optional
-        It is called with the work that is done and the total.
+        It is called with the share of the work that is done, from 0 to 1.
 
     Returns
     -------

@@ -69,7 +69,7 @@ def run_chains(
     starts : array_like, optional
         A partition for each chain. By default they are dispersed, and "auto" finds its own.
     progress : callable, optional
-        It is called with the work that is done and the total.
+        It is called with the share of the work that is done, from 0 to 1.
 
     Returns
     -------
@@ -178,7 +178,7 @@ def repeat_runs(
     executor : concurrent.futures.Executor, optional
         It makes the runs.
     progress : callable, optional
-        It is called with the work that is done and the total.
+        It is called with the share of the work that is done, from 0 to 1.
 
     Returns
     -------

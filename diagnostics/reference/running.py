@@ -75,7 +75,7 @@ def reference_run(
     seed : int
         It decides the draws.
     progress : callable, optional
-        It is called with the work that is done and the total.
+        It is called with the share of the work that is done, from 0 to 1.
     executor : concurrent.futures.Executor, optional
         It runs the chains, with the same result.
 
