@@ -41,6 +41,7 @@ def paths(moves, count):
     return np.transpose(states)
 
 
+@pytest.mark.slow
 def test_the_reference_agrees_with_forward_backward():
     (marginal, later), together = steps(MOVES), np.eye(len(Y))
     for s in range(len(Y) - 1):

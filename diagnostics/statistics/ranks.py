@@ -23,9 +23,9 @@ _MOSTLY, _SELDOM = 0.7, 0.15
 RIVALS = 8
 _OUTSIDE = 2 / (RIVALS + 1)
 ASPECTS = (
-    "the average rank of {} in its conditional distribution",
-    "the average rank of {}, counted away from the other clusters,",
-    "the share of the draws of {} in the tails of its conditional distribution",
+    "the average rank of {} in the conditional distribution",
+    "the average rank of {} (counted away from the other clusters)",
+    "the share of draws with {} in the tails of the conditional distribution",
 )
 _OF_EMPTY = (0, 2)
 _SHARES, _SHARE_OF_ANCHORS = (0.2, 0.1, 0.2, 0.1, 0.15), 0.25

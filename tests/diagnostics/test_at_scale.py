@@ -73,6 +73,7 @@ def test_gibbs_sticks_on_the_large_problem_for_ranking():
     assert (best.name, best.check.verdict, worst.check.verdict) == ("sams", "pass", "inconclusive")
 
 
+@pytest.mark.slow
 def test_the_commands_use_it(cli):
     assert "stand for the rest" in cli("exact problem:many-clusters --save p.json").out
     assert cli("starts problem:many-clusters --chains 50 --output s.csv").status == 0

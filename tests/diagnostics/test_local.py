@@ -26,6 +26,7 @@ def groups(n, features=2):
     return simulate(n, "dp", spec, features=features, labels=np.arange(n) % 3).model
 
 
+@pytest.mark.slow
 def test_a_real_fault_is_found_and_explained_at_full_size():
     result = check_trace(GALAXIES, EXAMPLES / "galaxies-trace.csv.xz")
     best = result.explanations[0]

@@ -44,7 +44,7 @@ def chains(fault=None, labels=True, **options):
     return [{key: values for key, values in run.items() if labels or key != "z"} for run in runs]
 
 
-@pytest.mark.parametrize("labels", [True, False])
+@pytest.mark.parametrize("labels", [pytest.param(True, marks=pytest.mark.slow), False])
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_wrong_update_fails_and_is_named(fault, labels):
     result = check_trace(reference(), chains(fault, labels), parameters=NAMES)
@@ -70,9 +70,7 @@ def test_equal_weights_of_draws_leave_the_parameters_checked():
 
 def test_a_pass_says_what_it_covers():
     run = [gibbs(6000, np.random.default_rng(seed), y=FEW) for seed in range(4)]
-    assert (
-        "of weights, mean, precision is within" in check_trace(SMALL, run, parameters=NAMES).reason
-    )
+    assert "`mean` and `precision` are within" in check_trace(SMALL, run, parameters=NAMES).reason
     assert "No cluster's parameters were checked" in check_trace(SMALL, run).reason
 
 
@@ -288,7 +286,9 @@ def test_from_exact_starts(fault):
     options = {"chains": 1500, "sweeps": 3, "tolerance": 0.3, "diagnose": False}
     result = check_invariance(with_state(fault), SMALL, **options)
     assert result.verdict == ("fail" if fault else "pass")
-    assert ("that weights is" if fault else "no drift in mean, precision, weights") in repr(result)
+    assert (
+        "with weights in the tails" if fault else "no drift in mean, precision, weights"
+    ) in repr(result)
 
 
 def test_from_exact_starts_in_files(cli):

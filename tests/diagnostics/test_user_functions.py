@@ -288,6 +288,7 @@ def test_a_very_slow_function_leaves_out_nearly_everything(monkeypatch):
     assert "the reference run, the residuals, the log density of all but" in nothing.left_out[0]
 
 
+@pytest.mark.slow
 def test_from_the_shell(cli):
     examples = Path(__file__).parents[2] / "examples"
     model = [examples / "karate.csv", "--model", f"{examples / 'test_block_model.py'}:block_model"]

@@ -169,9 +169,11 @@ def test_findings_say_which_cluster_and_entry():
     found = comparison_of("mean", gaps, ["a", "b"], 3)
     first, second = (suspect.finding for suspect in found.suspects[:2])
     assert first.statistic.startswith(
-        "in the cluster of item b, the chance that entry 1 of mean is above"
+        "in the cluster of item b, the average rank of entry 1 of mean"
     )
-    assert second.statistic.startswith("in an empty slot, the chance that mean is outside")
+    assert second.statistic.startswith(
+        "in an empty slot, the share of draws with mean in the tails"
+    )
     assert_allclose(
         [first.exact, first.sampled, second.exact], [0.5, 0.5 + series[7].mean(), 2 / 9]
     )
@@ -299,9 +301,9 @@ def slots_with(noise):
     ("shift", "spread", "aspect", "sampled"),
     [
         (0, 1, None, None),
-        (0.3, 1, "above", stats.norm.cdf(0.3 / 2**0.5)),
-        ([0, -0.6, 0.6], 1, "further", (0.5 + 2 * stats.norm.cdf(0.6 / 2**0.5)) / 3),
-        (0, 0.01, "outside", 2 / 2**8),
+        (0.3, 1, "average rank", stats.norm.cdf(0.3 / 2**0.5)),
+        ([0, -0.6, 0.6], 1, "away from", (0.5 + 2 * stats.norm.cdf(0.6 / 2**0.5)) / 3),
+        (0, 0.01, "tails", 2 / 2**8),
     ],
 )
 def test_rivals_tell_a_shift_from_a_spread(shift, spread, aspect, sampled):
@@ -313,7 +315,7 @@ def test_rivals_tell_a_shift_from_a_spread(shift, spread, aspect, sampled):
     assert (found.draws, found.mixed, len(findings)) == (3000, True, bool(aspect))
     for finding in findings:
         assert aspect in finding.statistic
-        expected = 2 / 9 if aspect == "outside" else 0.5
+        expected = 2 / 9 if aspect == "tails" else 0.5
         assert finding.exact == pytest.approx(expected, abs=0.04)
         assert finding.sampled - finding.exact == pytest.approx(sampled - expected, abs=0.025)
 

@@ -96,7 +96,7 @@ test_that("parameters are tested, from exact starts and in a trace without label
   two <- list(prior = "finite:components=2")
   more <- c(modifyList(quick, list(chains = 1000)), two)
   expect_match(do.call(expect_invariant, c(sampler(1), more))$reason, "in weights, mean")
-  expect_failure(do.call(expect_invariant, c(sampler(0.1), more)), "FAIL.*that mean is")
+  expect_failure(do.call(expect_invariant, c(sampler(0.1), more)), "FAIL.* mean ")
   run <- function(data) with(sampler(1)(rep(1, 4), 8000, data), data.frame(w = weights, parameters))
   do.call(expect_accurate, c(run, own, two, list(parameters = c(weights = "w", mean = "mean"))))
 })
