@@ -27,7 +27,7 @@ LIKELIHOODS = {
     "independent-normal-inverse-wishart:sigma0=2,nu=5,psi=2": 2,
     "regression:response=x1,alpha=2.5,beta=0.8,tau=0.5": 2,
     "independent-regression:response=x1,sigma0=2,sd=student-t(3,0,1,low=0)": 2,
-    "independent-regression:response=x1,mu=0.5,sigma0=2,sd=0.8": 3,
+    "independent-regression:response=x1,mu=0.5,sigma0=2,sd=0.8": 2,
     "gamma-poisson:alpha=2,beta=0.5": 2,
     "beta-bernoulli:alpha=0.6,beta=0.9": 4,
     "beta-binomial:trials=5,alpha=0.6,beta=0.9": 2,

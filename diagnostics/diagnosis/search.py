@@ -168,19 +168,23 @@ def _by_pseudo_likelihood(
     if unchanged:
         return Diagnosis(notes=("hidden-state" if after_drift else "faint",), settled=False)
 
-    found = Diagnosis(settled=False) if unchanged is None else _by_slips(stated, chains)
-    if found.fits and not found.notes and found.fits[0].slip.setting:
+    restated = _restatement_that_fits(stated, chains)  # First, as these are few and quick.
+    try:
+        found = Diagnosis(settled=False) if unchanged is None else _by_slips(stated, chains)
+    except OutOfWorkError:
+        found = Diagnosis(notes=("stopped",))
+    if not restated or (found.fits and not found.notes and found.fits[0].slip.setting):
         return found
+    return replace(found, restated=restated) if found.fits else Diagnosis(restated=restated)
+
+
+def _restatement_that_fits(stated: Variation, chains: Sequence[Array]) -> Statement | None:
     for restated in stated.restatements():
         stated.spend(sum(map(len, chains)))
         with suppress(InputError):
             if agrees(restated.conditioner(), chains):
-                return (
-                    replace(found, restated=restated.statement)
-                    if found.fits
-                    else Diagnosis(restated=restated.statement)
-                )
-    return found
+                return restated.statement
+    return None
 
 
 def _by_slips(stated: Variation, chains: Sequence[Array]) -> Diagnosis:

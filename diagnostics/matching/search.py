@@ -127,7 +127,8 @@ def _best_forms(
         frame, (form for each in beam for form in _forms(frame, each, decided)), decided, scale
     )
     nearest = [fit.candidate for fit in sorted(fits, key=lambda fit: fit.misfit)]
-    enough = _EXACT / frame.rounding if frame.rounding < _DOUBLE_PRECISION else _ONLY_ROUNDING
+    precise = frame.rounding < _DOUBLE_PRECISION and not frame.reading.sample.single_precision
+    enough = _EXACT / frame.rounding if precise else _ONLY_ROUNDING
     for tier in forms.extensions(frame.reading, nearest, decided[-1]):
         if min(fit.misfit for fit in fits) < enough:
             break
