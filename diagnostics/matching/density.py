@@ -213,7 +213,9 @@ class Reading:
             size = np.abs(sample.density) + np.abs(ours) + self.table.n
             parts.append(_OPERATIONS_ROUNDED * np.finfo(np.float32).eps * size)
         names = {named.name for named in self.roles.named} | {*sample.scalars, self.roles.shares}
-        parts += [_SLOPE_OF_PRIOR * self._relative_steps(name) for name in names if name]
+        parts += [
+            _SLOPE_OF_PRIOR * self._relative_steps(name) for name in sorted(filter(None, names))
+        ]
         return np.where(usual, np.sqrt(sum(np.square(part) for part in parts)), np.inf)
 
     def _relative_steps(self, name: str) -> Array:
