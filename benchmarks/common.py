@@ -22,6 +22,8 @@ def install_release(commit: str, folder: str) -> None:
     install = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", folder]
     source = f"git+{Path(__file__).resolve().parents[1].as_uri()}@{commit}"
     subprocess.run([*install, source], check=True, capture_output=True)
+    # Early releases were namespace packages, over which the installed one would be preferred.
+    Path(folder, "exactcheck/__init__.py").touch()
 
 
 def timed(function: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:

@@ -3,7 +3,7 @@
     python benchmarks/ordinary_fits.py [FOLDER...]
 
 A folder holds a further fit: `data.csv`, and a `case.json` with its `files`, `prior`, `likelihood`,
-`parameters`, and any `hyperparameters` and `warmup`.
+`parameters`, and any `hyperparameters`, `warmup` and `layout`.
 """
 
 import json
@@ -49,6 +49,7 @@ def write_fit(folder: Path) -> Path:
         folder / "fit.npz", **{key: np.stack(np.split(np.array(x), 2)) for key, x in values.items()}
     )
     case = {"files": ["fit.npz"], "prior": prior, "likelihood": likelihood}
+    case["layout"] = "chains-by-draws-by-items"
     (folder / "case.json").write_text(json.dumps(case | {"parameters": {x: x for x in values}}))
     return folder
 
@@ -59,7 +60,7 @@ def arguments_of(folder: Path) -> list[str]:
     command += [f"--{key}={case.get(key, 0)}" for key in ("prior", "likelihood", "warmup")]
     command += [f"--parameter={key}={name}" for key, name in case.get("parameters", {}).items()]
     command += [f"--hyperparameter={k}={x}" for k, x in case.get("hyperparameters", {}).items()]
-    return command
+    return [*command, f"--layout={case['layout']}"] if "layout" in case else command
 
 
 def check(folder: Path, environment: dict[str, str]) -> tuple[float, str]:

@@ -135,7 +135,8 @@ def sensitivity(found: Sequence[Sensitivity], verdict: str) -> list[str]:
 def _range(limits: Sensitivity) -> str:
     name = limits.setting
     if of_law := re.fullmatch(r"(\w+)\.([a-z]+)(.*)", name):
-        name = f"the {of_law[2]} of the prior on {of_law[1]}{of_law[3]}"
+        argument = "scale" if of_law[2] == "sd" else of_law[2]
+        name = f"the {argument} of the prior on `{of_law[1]}{of_law[3]}`"
     if limits.low is None:
         within = f"at most {limits.high:.3g}"
     elif limits.high is None:
