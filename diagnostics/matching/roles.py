@@ -35,7 +35,9 @@ from .sample import Sample
 _LEAST_TOTAL = 0.9
 """Of weights, as sticks need not use all."""
 _FEW = slice(None, None, 60)
-_BEST_KEPT, _MOST_TRIED, _SDS_TRIED, _TRIALS_AROUND = 4, 400, 12, 2
+_BEST_KEPT = 6
+"""With sds near 1 and even weights, three scales fit about as well, with or without weights."""
+_MOST_TRIED, _SDS_TRIED, _TRIALS_AROUND = 400, 12, 2
 _ANY_LAW = Law("lognormal", (0, 1))
 
 

@@ -68,8 +68,9 @@ def test_real_fits_with_no_options(name):
             case["hyperparameters"],
         )
     else:
-        words = {"pymc-non-centred": "`g`", "stan-galaxies": "flat prior"}.get(name, "No spec fits")
-        with pytest.raises(InputError, match=words):
+        words = {"pymc-non-centred": "`g`", "stan-galaxies": "flat prior"}
+        words["pymc-own-priors"] = "No spec fits.*a prior is off"
+        with pytest.raises(InputError, match=words.get(name, "No spec fits")):
             model_of_fit(FITS / f"{name}.npz", table, Calls())
 
 
