@@ -1,4 +1,4 @@
-"""The estimates as a table, and items as a reader would know them."""
+"""The estimates as a table."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -11,6 +11,7 @@ from ...core import Array
 from ...models import Model
 from ...models.drawing.parameters import draw_for_clusters, parameters_of, seconds_to_draw
 from ..statistics.parameters import Slots
+from ..statistics.parts import thinned
 
 LEVEL = 0.9
 _SECONDS_TO_DRAW, _LEAST_DRAWS = 0.5, 200
@@ -74,7 +75,7 @@ def likeliest(model: Model, partitions: Array) -> Array:
 
 def _affordable(partitions: Array, seconds_each: float) -> Array:
     most = max(_LEAST_DRAWS, _SECONDS_TO_DRAW / max(seconds_each, 1e-9))
-    return partitions[:: int(np.ceil(len(partitions) / most))]
+    return thinned([partitions], most)[0]
 
 
 def _anchors(best: Array, partitions: Array) -> Array:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ...core import Array
-from ...core.labels import canonical
 from ...core.threads import map_threads
 from ...models import Model
 from ...oracle import ExactPosterior
@@ -11,7 +10,7 @@ from ...oracle.posterior import summary_of
 from ...samplers import Auto, run_chains
 from ...samplers.search import LocalMoves, distances
 from ..reference.result import Reference, record_of
-from ..statistics.parts import thinned
+from ..statistics.parts import evenly, thinned
 
 DRAWS = 4000
 _ITEMS_FOR_NOTHING, _ITEMS_IN_A_MOMENT = 12, 20
@@ -42,9 +41,9 @@ def spread_over_modes(partitions: Array, count: int) -> Array:
     share to within one."""
     from scipy.cluster.hierarchy import leaves_list, linkage  # Slow to import.
 
-    some = _evenly(partitions, max(_MOST_ORDERED, count))
+    some = evenly(partitions, max(_MOST_ORDERED, count))
     if len(some) > 2:
-        part = _evenly(some.T, _MOST_ITEMS_TO_ORDER).T
+        part = evenly(some.T, _MOST_ITEMS_TO_ORDER).T
         apart = np.concatenate([distances(part[at:], part[at - 1]) for at in range(1, len(part))])
         some = some[leaves_list(linkage(apart.clip(0), "ward"))]
     return some[((np.arange(count) + 0.5) * len(some) / count).astype(int)]
@@ -61,13 +60,9 @@ def modes_are_separated(model: Model, partitions: Array, length: int, seed: int)
     chain = moves.updates(starts[0]).bind(model)
 
     def cooccurrence(job: tuple[Array, np.random.Generator]) -> Array:
-        draws = _evenly(chain(job[0], sweeps, job[1]).labels, _LEAST_SWEEPS_TO_CROSS)
-        draws = canonical(_evenly(draws.T, _MOST_ITEMS_TO_ORDER).T)
+        draws = evenly(chain(job[0], sweeps, job[1]).labels, _LEAST_SWEEPS_TO_CROSS)
+        draws = evenly(draws.T, _MOST_ITEMS_TO_ORDER).T
         return (draws[:, :, None] == draws[:, None, :]).mean(axis=0)
 
     jobs = zip(starts, np.random.default_rng([seed, 0xC055]).spawn(len(starts)), strict=True)
     return bool(np.ptp(list(map_threads(cooccurrence, jobs)), axis=0).max() > _FAR_APART)
-
-
-def _evenly(rows: Array, most: int) -> Array:
-    return rows[np.linspace(0, len(rows), min(most, len(rows)), False, dtype=int)]

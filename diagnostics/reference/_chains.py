@@ -14,6 +14,7 @@ from ...samplers.auto import STARTS, with_jumps
 from ...samplers.kernel import Alternating, Kernel
 from ...samplers.sampler import Chain
 from ..statistics.monte_carlo import Averages, Estimates, Tally
+from ..statistics.parts import evenly
 from ..statistics.series import Statistics
 
 CHAINS = STARTS
@@ -68,7 +69,7 @@ def _run(job: _Job) -> _Stretch:
 
 def _evenly(draws: Array, count: float) -> Array:
     """In as few bytes as they need."""
-    chosen = draws[np.linspace(0, len(draws), min(len(draws), math.ceil(count)), False, dtype=int)]
+    chosen = evenly(draws, math.ceil(count))
     return chosen.astype(np.min_scalar_type(chosen.max(initial=0)))
 
 

@@ -24,6 +24,11 @@ def thinned(chains: Sequence[Array], most: float) -> list[Array]:
     return every(int(max(1, np.ceil(sum(map(len, chains)) / most))), chains)
 
 
+def evenly(rows: Array, most: int) -> Array:
+    """Just this many, or all if there are fewer."""
+    return rows[np.linspace(0, len(rows), min(most, len(rows)), False, dtype=int)]
+
+
 def last_of(chains: Sequence[Array]) -> list[Array]:
     """Enough of each."""
     share = min(1.0, ENOUGH_DRAWS / sum(map(len, chains)))

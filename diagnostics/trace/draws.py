@@ -11,6 +11,7 @@ from ...core.errors import InputError, require_count
 from ...core.labels import require_room
 from ...formats.traces import SavedDensity, Trace, cut_like
 from ...models import Model
+from ...models.drawing.parameters import Parameter
 from ...samplers import Run
 from ..matching.outcome import NO_DENSITY, Match
 from ..matching.sample import Sample
@@ -18,12 +19,13 @@ from ..matching.stated import match
 from ..posterior.starts import NAMELESS, Naming
 from ..slots import (
     Named,
+    Stored,
     from_zero,
     require_valid,
     with_labels,
 )
 from ..statistics.parameters import Slots
-from .reading import Beside, arranged_parameters, lengths_of, request_for, stored_parameters
+from .reading import Beside, lengths_of, request_for, stored_parameters
 
 _LABELLINGS_WANTED, _MOST_LABELS = 20_000, 2e7
 """For a trace with none of its own. With that many, our noise in the worst pair is about 0.01."""
@@ -90,11 +92,14 @@ def read_draws(
     for name, by_chain in hyperparameters.items():
         if not all(np.isfinite(part).all() for part in by_chain):
             raise InputError(f"a draw of {name} is missing or is not a finite number")
+    stored = stored_parameters(model, trace, beside.parameters, layout)
+    by_slot = {parameter: chains for parameter, (_, chains) in stored.items()}
     slots, copies = None, list[Slots]()
     if beside.parameters:
         slots, *copies = _slots(
-            model, trace, beside.parameters, hyperparameters, layout, warmup, seed
+            model, trace, beside.parameters, by_slot, hyperparameters, warmup, seed
         )
+    naming = _naming(trace, beside, {key: how for key, (how, _) in stored.items()}, slots)
     draws = Draws(
         chains=list(slots.chains) if slots else [chain[warmup:] for chain in trace.chains],
         hyperparameters=hyperparameters,
@@ -105,9 +110,9 @@ def read_draws(
         slots=slots,
         variables={named.parameter.key: named.name for named in beside.parameters},
         labels_drawn=not trace.chains,
-        naming=_naming(model, trace, beside, slots, layout),
+        naming=naming,
         redrawn=[copy.chains for copy in copies],
-        match=_match(model, trace, beside, warmup, layout),
+        match=_match(model, trace, beside, by_slot, naming.hyperparameters, warmup, layout),
         written=[chain[warmup:] for chain in trace.slots] if not slots else (),
     )
     if not beside.weights.given:
@@ -120,21 +125,28 @@ def read_draws(
 
 
 def _naming(
-    model: Model, trace: Trace, beside: Beside, slots: Slots | None, layout: str | None
+    trace: Trace, beside: Beside, stored: Mapping[Parameter, Stored], slots: Slots | None
 ) -> Naming:
-    stored = stored_parameters(model, trace, beside.parameters, layout)
     first_label = trace.first_label
     if slots and trace.chains:
         first_label = int(trace.slots[0][-1, 0] - slots.slots[0][-1, 0])
     return Naming(
-        {parameter: how for parameter, (how, _) in stored.items()},
+        stored,
         {key: x if isinstance(x, str) else key for key, x in beside.hyperparameters.items()},
         trace.variable if trace.chains else None,
         first_label,
     )
 
 
-def _match(model: Model, trace: Trace, beside: Beside, warmup: int, layout: str | None) -> Match:
+def _match(
+    model: Model,
+    trace: Trace,
+    beside: Beside,
+    by_slot: Mapping[Parameter, Sequence[Array]],
+    variables: Mapping[str, str],
+    warmup: int,
+    layout: str | None,
+) -> Match:
     saved = trace.density
 
     def column(name: str, given: Any) -> list[Array]:
@@ -145,9 +157,8 @@ def _match(model: Model, trace: Trace, beside: Beside, warmup: int, layout: str 
         saved = SavedDensity("log_density", values, labels=trace.slots or trace.chains)
     if not saved:
         return NO_DENSITY
-    variables = {key: x if isinstance(x, str) else key for key, x in beside.hyperparameters.items()}
     given = {variables[key]: column(key, x) for key, x in beside.hyperparameters.items()}
-    by_slot, named = arranged_parameters(model, trace, beside.parameters, layout), []
+    named = []
     for each in beside.parameters:
         stored = by_slot[each.parameter] if each.array is not None else trace.columns[each.name]
         axis = trace.slot_axes.get(each.name) if each.slot_axis is None else each.slot_axis
@@ -172,8 +183,8 @@ def _slots(
     model: Model,
     trace: Trace,
     parameters: Sequence[Named],
+    by_slot: Mapping[Parameter, Sequence[Array]],
     hyperparameters: Mapping[str, Sequence[Array]],
-    layout: str | None,
     warmup: int,
     seed: int,
 ) -> list[Slots]:
@@ -183,8 +194,7 @@ def _slots(
         return f"draw {warmup + draw + 1} of chain {chain + 1}"
 
     values = {
-        parameter: [chain[warmup:] for chain in chains]
-        for parameter, chains in arranged_parameters(model, trace, parameters, layout).items()
+        parameter: [chain[warmup:] for chain in chains] for parameter, chains in by_slot.items()
     }
     given = None
     if trace.chains:
