@@ -65,7 +65,7 @@ class Surrogate(Kernel):
             *[(merge_and_split.address, 0, 0)] * self.resplit,
             *stretches,
         ]
-        index = pack_index(model.kind.blocks, gains=True, rough=True)
+        index = pack_index([block.roughly() for block in model.kind.blocks], gains=True)
         return [Move(_corrected, np.append(index, steps), proposes=len(stretches))]
 
 

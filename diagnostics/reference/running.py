@@ -31,7 +31,7 @@ _SHARE_FOR_SEARCH = 0.08
 _GUESSED_K = 8
 _LEAST_SECONDS = 0.15
 """Of the first round. Less would not be quicker, beside the search."""
-_QUICK, _LARGE_CLUSTER = 12.0, 500
+_QUICK, _LARGE_CLUSTER = 4.0, 500
 """Splits, merges and jumps are made more seldom if the autocorrelation time is under the first, or
 if the mean cluster has more items than the second. A split is then all but never accepted."""
 _MOST_GROWTH = 4.0

@@ -4,7 +4,7 @@ ArviZ is not used here: it takes one series at a time, and gives a stuck one a p
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Self
 
@@ -78,16 +78,6 @@ class Tally:
             squares=np.sum([part.squares for part in parts], axis=0),
             jumps=np.sum([part.jumps for part in parts], axis=0),
         )
-
-    @classmethod
-    def mean_of(cls, copies: Iterable["Tally"]) -> Self:
-        """Of the same draws, each with a part that was drawn afresh for each copy."""
-        totals, count = [np.zeros(1)] * 3, 0
-        for copy in copies:  # One at a time, as each may be large.
-            parts = copy.sums, copy.squares, copy.jumps
-            totals, count = list(map(np.add, totals, parts)), count + 1
-        sums, squares, jumps = (total / count for total in totals)
-        return cls(sums, copy.lengths, squares, jumps)
 
     def in_batches_of(self, length: int) -> "Tally":
         """Batches that are no longer than that, and do not straddle its multiples, are merged."""

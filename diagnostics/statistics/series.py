@@ -6,7 +6,6 @@ its mean is known. The first two kinds are the events.
 """
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -86,10 +85,8 @@ class Statistics:
         per_pass = batch * max(1, _CELLS_PER_PASS // (batch * max(64, draws.shape[1])))
         parts = []
         for start, stop in spans(len(draws), per_pass):
-            span = slice(
-                max(start - 1, 0), stop
-            )  # The draw before shows whether the first changed.
-            skip = start > 0
+            # The draw before shows whether the first changed.
+            span, skip = slice(max(start - 1, 0), stop), start > 0
             of_k = Tally.of(self._of_k(draws[span]), batch, skip=skip)
             counts = Tally.of(self._counts_in(draws[span], logs[span]), batch, skip=skip)
             pairs = self.followed.tally(draws[span], batch, skip=skip)
@@ -119,17 +116,23 @@ class Statistics:
         """`redrawn` has more copies of the chains, which share their logs and weights."""
         batch = batch_length(chains, min(BATCHES, max(256, _MOST_BATCH_SUMS // len(self))))
 
-        def tally(index: int, draws: Array) -> Tally:
+        def tally(index: int, draws: Array, batch: int) -> Tally:
+            copies = len(draws) // len(logs[index])
+            repeated, length = logs[index].repeat(copies), batch * copies
             if weights is None:
-                return self.tally(draws, logs[index], batch)
-            return self._weighted_tally(draws, logs[index], weights[index], batch)
+                return self.tally(draws, repeated, length)
+            return self._weighted_tally(draws, repeated, weights[index].repeat(copies), length)
 
-        return Averages(
-            [
-                Tally.mean_of(map_threads(partial(tally, index), copies))
-                for index, copies in enumerate(zip(chains, *redrawn, strict=True))
-            ]
-        )
+        def mean_of_copies(index: int) -> Tally:
+            """A draw's copies are put side by side. Only one copy's steps are the chain's own."""
+            if not redrawn:
+                return tally(index, chains[index], batch)
+            copies = [each[index] for each in (chains, *redrawn)]
+            whole = tally(index, np.stack(copies, axis=1).reshape(-1, self.model.n), batch)
+            totals = (x / len(copies) for x in (whole.sums, whole.lengths, whole.squares))
+            return Tally(*totals, tally(index, copies[0], BATCHES).jumps)
+
+        return Averages(list(map_threads(mean_of_copies, range(len(chains)))))
 
     def by_k(self, values: Array) -> Array:
         """For k = 1..n."""

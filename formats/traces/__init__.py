@@ -14,7 +14,7 @@ from ...core.errors import InputError
 from ...core.files import PathLike
 from ...core.labels import canonical, label_type
 from .. import containers
-from ..held import DENSITIES
+from ..held import DENSITIES, Posterior
 from ..sources import Source
 from ..writing import record_path
 from ._cells import numbers_in
@@ -90,16 +90,9 @@ def read_labels(source: Any, request: Request) -> Trace:
 
 def read_fit(source: Any, density: str | None = None) -> SavedDensity | None:
     """All that a fit holds beside its log density, with no model to say what to look for."""
+    any_fit = Request(items=["1"], labelled=False, lead_size=1, unweighted=True)
     for name in [density] if density else DENSITIES:
-        request = Request(
-            items=["1"],
-            labelled=False,
-            lead=name,
-            lead_size=1,
-            columns=[name],
-            density=name,
-            unweighted=True,
-        )
+        request = replace(any_fit, lead=name, columns=[name], density=name)
         try:
             return read_labels(source, request).density
         except InputError:
@@ -205,7 +198,9 @@ def _from_files(paths: Sequence[PathLike], request: Request) -> list[Array]:
     if len({Path(path).resolve() for path in paths}) < len(paths):
         raise InputError("a trace file is named twice, and its draws would count double")
     records = set(map(record_path, paths))
-    index, sources = split_index([Source(p, MAX_BYTES) for p in paths if str(p) not in records])
+    names = [name for name in map(str, paths) if name not in records]
+    request.opened.update({x: Source(x, MAX_BYTES) for x in names if x not in request.opened})
+    index, sources = split_index([request.opened[name] for name in names])
     if request.header is None and len(set(map(_numbering, sources))) > 1:
         request = replace(request, header=False)  # Numbers for the items would be in every file.
     chains = []
@@ -213,11 +208,13 @@ def _from_files(paths: Sequence[PathLike], request: Request) -> list[Array]:
         of_file = replace(request, source=source.name)
         if index is not None:
             chains.append(from_coda(index, source, of_file))
-        elif (held := containers.load(source)) is None:
+        elif (held := request.fits.get(source.name) or containers.load(source)) is None:
             chains += from_text(source, of_file)
         elif isinstance(held, containers.Workbook):
             raise of_file.error("workbooks are read only as data: save the trace as CSV")
         else:
+            if isinstance(held, Posterior):
+                request.fits[source.name] = held
             chains += from_object(held, of_file)
     return chains
 

@@ -10,6 +10,8 @@ import numpy as np
 
 from ...core import Array
 from ...core.errors import InputError, listing
+from ..held import Posterior
+from ..sources import Source
 
 _AXES = ("chains", "draws", "items")
 LAYOUTS = tuple(
@@ -75,6 +77,9 @@ class Request:
     """What else lies beside the draws: in tables, and as arrays with this many numbers in all."""
     observed: dict[str, Array] = field(default_factory=dict)
     """The data, where the source holds them."""
+    opened: dict[str, Source] = field(default_factory=dict)
+    fits: dict[str, Posterior] = field(default_factory=dict)
+    """By path, for a later reading. A pipe can be read only once, and a fit is slow to load."""
 
     def __post_init__(self) -> None:
         for what, value, known in (

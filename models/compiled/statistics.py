@@ -112,10 +112,16 @@ class Block(NamedTuple):
     rough_cost: float = 0.0
     """Nanoseconds for one gain by either marginal, if not in proportion to the width."""
 
+    def roughly(self) -> "Block":
+        """With any approximation in place of its marginal."""
+        if not (rough := self.routines.rough_marginal):
+            return self
+        routines = self.routines._replace(log_marginal=rough, rough_marginal=None)
+        return self._replace(routines=routines, cost=self.rough_cost)
+
     def gain_cost(self, rough: bool) -> float:
         """In nanoseconds, on the machine of docs/benchmarks.md."""
-        stated = self.rough_cost if rough and self.routines.rough_marginal else self.cost
-        return stated or 15.0 + 1.5 * self.rows.shape[1]
+        return (self.roughly() if rough else self).cost or 15.0 + 1.5 * self.rows.shape[1]
 
 
 class Layout(NamedTuple):
@@ -143,12 +149,11 @@ def pack(blocks: Sequence[Block], *, gains: bool = False) -> tuple[Layout, Array
     return Layout(index, constants, width, sum(block.notes for block in blocks)), rows
 
 
-def pack_index(blocks: Sequence[Block], *, gains: bool, rough: bool = False) -> Array:
+def pack_index(blocks: Sequence[Block], *, gains: bool) -> Array:
     """Only with `gains` does it serve `item_gains`, for which more must be compiled."""
     index, stats, constants, row, notes = [], 0, 0, 0, 0
     for block in blocks:
-        offered = block.routines
-        marginal = (rough and offered.rough_marginal) or offered.log_marginal
+        offered, marginal = block.routines, block.routines.log_marginal
         routines = [offered.combine, offered.include or offered.combine, marginal]
         if gains:
             routines.append(offered.gains or _gains_by_marginals(offered.combine, marginal))

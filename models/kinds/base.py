@@ -110,7 +110,7 @@ class Kind(ABC):
         return Drawn(*np.empty((2, len(draws), 0)))
 
     def place_probabilities(self, labels: Array, auxiliaries: Array) -> Array:
-        """(items, places): the conditionals of one canonical partition."""
+        """(items, places): the conditionals of one canonical partition. They may be rough."""
         (block,) = self.conditionals(labels[None], auxiliaries[None])
         weights = np.exp(block.log_weights[0] - block.log_weights[0].max(axis=1, keepdims=True))
         return weights / weights.sum(axis=1, keepdims=True)

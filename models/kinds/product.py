@@ -32,6 +32,17 @@ class Product(Clusterwise):
             fill_conditionals(self._target, state, draws[span], out.log_weights, out.gains)
             yield out
 
+    def place_probabilities(self, labels: Array, auxiliaries: Array) -> Array:
+        if self.has_rough_marginal:
+            return self._rough.place_probabilities(labels, auxiliaries)
+        return super().place_probabilities(labels, auxiliaries)
+
+    @cached_property
+    def _rough(self) -> "Product":
+        other = Product(self.table, self.statement, [block.roughly() for block in self.blocks])
+        other.log_v, other.log_cohesion = self.log_v, self.log_cohesion
+        return other
+
     def target(self) -> Target:
         return self._target
 

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ...core import Array
-from ...core.compilation import hot, inline, pointer
-from ..compiled.special import log_gamma_peak, log_rising_by
+from ...core.compilation import inline, pointer
+from ..compiled.special import log_gamma_peak, log_rising_by, rough_rising
 from ..compiled.statistics import Block, Doubles, Routines, marginal
 from ..hyperparameters.laws import Law
 from ..hyperparameters.quadrature import draw_given
@@ -68,7 +68,7 @@ class IndependentNormalInverseWishart(Likelihood):
             np.hstack([head, psi.ravel(), of_mean.ravel()]),
             places={key: at[key] for key in self._laws()},
             cost=600.0 + 60.0 * d * d + 5.0 * d**3,
-            rough_cost=130.0 * d + d**3,
+            rough_cost=70.0 * d + d**3 / 2,
         )
 
     def draw_cluster(self, size: int, columns: int, rng: np.random.Generator) -> Array:
@@ -152,10 +152,10 @@ def _fill_scale(stats: Doubles, constants: Doubles, d: int, out: Doubles) -> Non
             out[i * d + j] = constants[2 + i * d + j] + stats[1 + d + i * d + j]
 
 
-@hot
-def _given_mean(stats: Doubles, constants: Doubles, d: int, count: float) -> float:
-    """The log marginal of this many rows with a known mean, whose scatter about it is Q."""
-    nu, matrix = constants[0], pointer(stats, 1 + d + d * d)
+@inline
+def _given_mean(stats: Doubles, constants: Doubles, d: int) -> float:
+    """The log marginal of rows with a known mean, whose scatter about it is Q."""
+    count, nu, matrix = stats[0], constants[0], pointer(stats, 1 + d + d * d)
     _fill_scale(stats, constants, d, matrix)
     log_psi, log_scale = constants[1] + d * math.log(constants[2]), factor(matrix, d)
     total = nu / 2 * (log_psi - log_scale) - count / 2 * (log_scale + d * math.log(math.pi))
@@ -166,15 +166,15 @@ def _given_mean(stats: Doubles, constants: Doubles, d: int, count: float) -> flo
 
 @inline
 def _standardise(
-    stats: Doubles, constants: Doubles, d: int, divisor: float, matrix: Doubles, gaps: Doubles
+    stats: Doubles, constants: Doubles, d: int, matrix: Doubles, gaps: Doubles
 ) -> None:
-    """S over the divisor, and the rows' mean less μ, in units of σ0."""
+    """S over m, and the rows' mean less μ, in units of σ0."""
     of_mean = pointer(constants, 2 + d * d)
     _fill_scale(stats, constants, d, matrix)
     for i in range(d):
         gaps[i] = (stats[1 + i] - of_mean[2 * i]) / of_mean[2 * i + 1]
         for j in range(i + 1):
-            matrix[i * d + j] /= divisor * of_mean[2 * i + 1] * of_mean[2 * j + 1]
+            matrix[i * d + j] /= stats[0] * of_mean[2 * i + 1] * of_mean[2 * j + 1]
 
 
 @marginal
@@ -183,8 +183,8 @@ def _log_marginal(stats: Doubles, constants: Doubles, d: int, n: int) -> float:
     if not m:
         return 0.0
     gaps, spreads = pointer(matrix, d * d), pointer(matrix, d * d + d)
-    total, shape = _given_mean(stats, constants, d, m), (constants[0] + m) / 2
-    _standardise(stats, constants, d, m, matrix, gaps)
+    total, shape = _given_mean(stats, constants, d), (constants[0] + m) / 2
+    _standardise(stats, constants, d, matrix, gaps)
     diagonalise(matrix, gaps, d)
     for j in range(d):
         spreads[j] = matrix[j * d + j]
@@ -193,21 +193,19 @@ def _log_marginal(stats: Doubles, constants: Doubles, d: int, n: int) -> float:
 
 @marginal
 def _rough_marginal(stats: Doubles, constants: Doubles, d: int, n: int) -> float:
-    """The scatter's own marginal, times the mean's at the covariance S/(ν + m − 1)."""
-    m, matrix = stats[0], pointer(stats, 1 + d + d * d)
+    """The scatter's own marginal, times each column's mean's at the covariance S/(ν + m − 1)."""
+    m, nu, matrix = stats[0], constants[0], pointer(stats, 1 + d + d * d)
     if not m:
         return 0.0
-    gaps, total = pointer(matrix, d * d), _given_mean(stats, constants, d, m - 1)
-    _standardise(stats, constants, d, m * (constants[0] + m - 1), matrix, gaps)
+    _fill_scale(stats, constants, d, matrix)
+    total, of_mean = 0.0, pointer(constants, 2 + d * d)
     for i in range(d):
-        matrix[i * d + i] += 1
-    total -= (factor(matrix, d) + d * math.log(math.tau * m)) / 2
-    for i in range(d):
-        for j in range(i):
-            gaps[i] -= matrix[i * d + j] * gaps[j]
-        gaps[i] /= matrix[i * d + i]
-        total -= gaps[i] ** 2 / 2 + math.log(constants[3 + d * d + 2 * i])
-    return total
+        gap, sigma0 = stats[1 + i] - of_mean[2 * i], of_mean[2 * i + 1]
+        of_gap = sigma0**2 + matrix[i * d + i] / (m * (nu + m - 1))
+        powers, under_root = rough_rising((nu - i) / 2, (m - 1) / 2)
+        total += powers + (math.log(under_root / (math.tau * m * of_gap)) - gap**2 / of_gap) / 2
+    log_psi, log_scale = constants[1] + d * math.log(constants[2]), factor(matrix, d)
+    return total + (nu * log_psi - (nu + m - 1) * log_scale - (m - 1) * d * math.log(math.pi)) / 2
 
 
 _ROUTINES = Routines(_scatter.combine, _log_marginal, rough_marginal=_rough_marginal)
