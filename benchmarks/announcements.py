@@ -1,7 +1,7 @@
 """How long each step takes on one core, over what it announced, for every likelihood.
 
 Each has 300 items in four clusters, once with fixed settings and once with a hyperparameter. The
-reference and the search for a cause are given small limits, so that they run into them.
+reference and the search for a cause are given limits of 4 s, so that they run into them.
 """
 
 import re
@@ -24,7 +24,7 @@ from exactcheck.diagnostics.trace import views
 from exactcheck.models import Model, simulate
 from exactcheck.samplers import run_chains
 
-N, CLUSTERS, DRAWS, LIMIT = 300, 4, 400, 1.0
+N, CLUSTERS, DRAWS, LIMIT = 300, 4, 400, 4.0
 
 
 def likelihoods() -> Iterator[tuple[str, int]]:
@@ -54,17 +54,18 @@ def of_residuals(model: Model, chains: np.ndarray) -> float:
     return ratios[0]
 
 
-def of_reference(model: Model, chains: np.ndarray) -> float:
-    options = RunOptions(seconds=LIMIT)
-    return seconds_of(lambda: run_until(lambda _: 2.0, model, options, chains[:, -1])) / LIMIT
+def of_reference(model: Model, chains: np.ndarray, limit: float) -> float:
+    options = RunOptions(seconds=limit)
+    return seconds_of(lambda: run_until(lambda _: 2.0, model, options, chains[:, -1])) / limit
 
 
-def of_search(model: Model, chains: np.ndarray) -> float:
+def of_search(model: Model, chains: np.ndarray, limit: float) -> float:
     """One item in ten is moved at random, which no slip explains."""
     rng = np.random.default_rng(0)
     moved = np.where(rng.random(chains.shape) < 0.1, rng.permuted(chains, axis=2), chains)
     moved = list(canonical(moved))
-    with patch.object(search, "announce") as announce, patch.object(search, "_MOST_SECONDS", LIMIT):
+    limits = {"_MOST_SECONDS": limit, "_LEAST_ALLOWED": 0.0}
+    with patch.object(search, "announce") as announce, patch.multiple(search, **limits):
         return seconds_of(lambda: search.explain(model, moved)) / announce.call_args.args[1]
 
 
@@ -77,9 +78,10 @@ def main(*wanted: str) -> None:
             continue
         model = simulate(N, prior, spec, features=columns, labels=truth).model
         chains = np.array(run_chains(model, draws=DRAWS, chains=1, warmup=0, starts=[truth]).labels)
-        steps = of_residuals, of_reference, of_search
-        # The first time may compile.
-        row(spec, *(f"{min(step(model, chains) for _ in range(2)):.1f}" for step in steps))
+        for limit in (LIMIT / 20, LIMIT):  # The first time may compile.
+            ratios = [of_residuals(model, chains)]
+            ratios += [step(model, chains, limit) for step in (of_reference, of_search)]
+        row(spec, *(f"{ratio:.1f}" for ratio in ratios))
 
 
 if __name__ == "__main__":

@@ -4,9 +4,8 @@ from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import cache, partial
 
-from ..core import Array
 from ..core.errors import InputError
-from ..diagnostics import Ranking, Reference, SavedRun, Score, load_reference, rank
+from ..diagnostics import Ranking, Reference, Score, load_reference, rank
 from ..diagnostics.comparing import (
     is_quick,
     is_quick_by_ties,
@@ -19,6 +18,7 @@ from ..diagnostics.display.ranking import ranking_of
 from ..diagnostics.reference.running import RunOptions
 from ..diagnostics.rulings import require_levels
 from ..diagnostics.trace.method import plan_for_checks
+from ..diagnostics.trace.saved import read
 from ..models import Model
 from ..oracle import ExactPosterior, plan
 from ..oracle.planning import MOST_ITEMS
@@ -39,11 +39,9 @@ from ._oracle import cluster, solve_for_checks
 from ._reference import reference_output, save
 from ._results import deliver, require_safe
 from ._samplers import make_samplers
-from ._saved import in_words, live_warmup, read, saved_runs
+from ._saved import in_words, live_warmup, saved_runs
 from ._study import commands_for, read_study
 from ._user_code import prints_to_stderr
-
-_MOST_HINTS = 16
 
 
 def run(
@@ -75,7 +73,8 @@ def run(
     reach = _Reach(oracle)
     study = read_study(data, modelling, reading, seed, None if all_rows else reach.solves)
     require_room(study.model.n, draws=draws, chains=chains, warmup=warmup, repeats=repeats)
-    others = [read(other, study.model, saved) for other in named]
+    choices = {"header": saved.trace_header, "match": saved.match}
+    others = [read(other, study.model, **choices) for other in named]
     for note in dict.fromkeys(
         f"{other.name}: {note}" for other in others for note in other.trace.notes
     ):
@@ -92,10 +91,7 @@ def run(
         standard: ExactPosterior | Reference
         if referring.asked or (all_rows and not reach.solves_all_rows(study.model)):
             terms = RunOptions(seed=seed, sweeps=referring.reference_sweeps)
-            hints = _hints(study.model, others)
-            make = partial(
-                reference_to_rank, study.model, target_error, levels.tolerance, hints=hints
-            )
+            make = partial(reference_to_rank, study.model, others, target_error, levels.tolerance)
             standard = _reference(study.model, samplers, referring, terms, make, oracle)
         else:
             planned = None if oracle.posterior else reach.plan(study.model)
@@ -147,12 +143,6 @@ class _Reach:
     def solves_all_rows(self, model: Model) -> bool:
         given = bool(self._options.posterior)
         return self.solves(model) or given or is_quick_by_ties(model, self.plan)
-
-
-def _hints(model: Model, others: list[SavedRun]) -> list[Array]:
-    """The search for modes also starts where each saved run ended."""
-    ends = [other.trace.chains[0][-1] for other in others if other.trace.chains][:_MOST_HINTS]
-    return [labels for labels in ends if model.kind.allows(labels[None])]
 
 
 def _reference(

@@ -9,10 +9,7 @@ from ..core.errors import InputError, listing
 from ..diagnostics import SavedRun, Score
 from ..diagnostics.display.results import worded_in
 from ..diagnostics.display.sentences.commands import Commands, role_words
-from ..diagnostics.trace.reading import Beside
 from ..diagnostics.trace.saved import files_matching
-from ..diagnostics.trace.weights import Weights
-from ..models import Model
 from ._options import SavedRunOptions, by_key
 
 
@@ -66,18 +63,6 @@ def saved_runs(options: SavedRunOptions) -> list[SavedRun]:
         )
         runs.append(run)
     return runs
-
-
-def read(run: SavedRun, model: Model, options: SavedRunOptions) -> SavedRun:
-    """Before any long work, so that a bad file is refused at once."""
-    try:
-        weights = Weights.of(run.weights, run.log_weights)
-        beside = Beside.of(model, run.hyperparameters, run.parameters, weights, run.log_density)
-        choices = {"layout": run.layout, "header": options.trace_header, "match": options.match}
-        trace = beside.read(run.trace, model, run.variable, **choices)
-    except InputError as error:
-        raise InputError(f"{run.name}: {error}") from None
-    return replace(run, trace=trace)
 
 
 def in_words(score: Score, files: Sequence[SavedRun], commands: Commands) -> Score:

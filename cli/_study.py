@@ -47,7 +47,7 @@ class Study:
         )
 
     def remarks(self) -> list[str]:
-        inferred = "no --likelihood, so each column's kind was inferred from the data"
+        inferred = "no --likelihood was given, so each column's kind was inferred from the data"
         return [*filter(None, [self.subsample]), *[inferred] * self.inferred, *self.notes]
 
     def record(self) -> dict[str, Any]:

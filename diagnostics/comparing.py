@@ -5,7 +5,6 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from ..core import Array
 from ..core.errors import InputError
 from ..core.progress import LOG, notice
 from ..formats.data import as_table
@@ -22,11 +21,12 @@ from .reference.result import Reference
 from .reference.running import RunOptions, growth_to, run_until
 from .rulings import FALSE_ALARM_RATE, TOLERANCE, require_levels
 from .trace.method import affordable, plan_for_checks
-from .trace.saved import SavedRun
+from .trace.saved import SavedRun, read
 
 SUBSAMPLE, _SUBSAMPLE_OF_DENSITY, _MOST_ITEMS_IN_SECONDS = 20, 10, 24
 FULL_PRECISION = 20
 """Standard errors in the tolerance. With that many, a reference answers for any trace."""
+_MOST_HINTS = 16
 _ERRORS_IN_TARGET = 8
 """Of a reference, for it to tell when a sampler reaches the target."""
 
@@ -92,6 +92,7 @@ def compare(
         samplers = [samplers]
     saved = [entry for entry in samplers or () if isinstance(entry, SavedRun)]
     model = _model(data, prior, likelihood, seed, whole=all_rows or bool(saved))
+    saved = [read(run, model) for run in saved]
     wanted = samplers or usual_samplers(model)
     live = [make_sampler(entry) for entry in wanted if not isinstance(entry, SavedRun)]
 
@@ -100,7 +101,7 @@ def compare(
         standard = exact_posterior(model, plan_for_checks(model).engine)
         live = [Exact(standard) if isinstance(entry, Exact) else entry for entry in live]
     else:
-        standard = reference_to_rank(model, target_error, tolerance, RunOptions(seed=seed))
+        standard = reference_to_rank(model, saved, target_error, tolerance, RunOptions(seed=seed))
 
     def score(sampler: Sampler) -> Score:
         runs = repeat_runs(
@@ -162,11 +163,14 @@ def usual_samplers(model: Model) -> list[str]:
 
 def reference_to_rank(
     model: Model,
+    saved: Sequence[SavedRun],
     target_error: float,
     tolerance: float,
     options: RunOptions,
-    hints: Sequence[Array] = (),
 ) -> Reference:
+    """Its search for modes also starts where each saved run ended."""
+    ends = [chain[-1] for run in saved for chain in getattr(run.trace, "chains", ())[:1]]
+    hints = [labels for labels in ends[:_MOST_HINTS] if model.kind.allows(labels[None])]
     mcse = min(target_error / _ERRORS_IN_TARGET, tolerance / FULL_PRECISION)
     return run_until(partial(growth_to, mcse=mcse), model, options, hints)
 

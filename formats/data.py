@@ -79,7 +79,7 @@ def read_table(
         require_one_header([names, *rows[:200]], source)
     else:
         names = default_names(len(rows[0]))
-        notes.append("no header, so the first line is an item and the columns are x1, x2, ...")
+        notes.append("there is no header, so the columns are called x1, x2, ...")
         counted = len(rows) > 4 and counts_rows([row[0] for row in rows])
         if len(names) > 1 and (counted or grid.quoted_numbers):
             names[0] = ""

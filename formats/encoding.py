@@ -35,7 +35,7 @@ def decode(content: bytes, source: str, encoding: str | None = None) -> tuple[st
             if chosen:
                 raise
             text = content.decode("cp1252")
-            notes.append("not UTF-8, so read as Windows-1252; --encoding names another code page")
+            notes.append("the text is not UTF-8, so it is read as Windows-1252; see --encoding")
     except (UnicodeError, LookupError) as error:
         raise InputError(f"cannot decode {source} ({error}): name its --encoding") from None
     return plain(text, source), notes

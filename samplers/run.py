@@ -3,7 +3,6 @@
 import json
 import os
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
 from tempfile import TemporaryDirectory
@@ -15,6 +14,7 @@ import numpy as np
 from ..core import VERSION, Array
 from ..core.errors import InputError
 from ..core.labels import once_each
+from ..formats.held import padded
 from ..models import Model
 from ..models.drawing.hidden_state import draw_states
 from ..models.drawing.parameters import WEIGHTS, Parameter, entry_names, parameters_of
@@ -129,12 +129,6 @@ def whole_state(run: Run) -> dict[str, Array]:
         raise InputError("a model of your own has no parameters: leave them out")
     rng = np.random.default_rng([run.seed, 0x57A7E])
     states = list(draw_states(model, run.labels.reshape(-1, n), rng))
-
-    def padded(values: Sequence[Any]) -> Array:
-        whole = np.full((len(values), max(map(len, values)), *values[0].shape[1:]), np.nan)
-        for row, of_draw in zip(whole, values, strict=True):
-            row[: len(of_draw)] = of_draw
-        return whole
 
     first, found = states[0], {"z": np.array([state.labels for state in states], np.int32)}
     if WEIGHTS in parameters_of(model):

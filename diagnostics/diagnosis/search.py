@@ -59,8 +59,8 @@ _LEAST_DRAWS, _LEAST_TO_SCREEN, _DRAWS_TO_BALANCE = 400, 60, (200, 4000)
 _PASSES_TO_FIT, _PASSES_FOR_SECOND_SLIP, _PASSES_TO_SCREEN, _PASSES_TO_BALANCE = 25, 7, 25, 7
 _PASSES_FOR_STATE = 12
 """In a usual search. All but the first are for each slip."""
-_MOST_SECONDS, _OVERRUN = 40.0, 1.5
-"""Of work, in all and beside what was announced."""
+_MOST_SECONDS, _OVERRUN, _LEAST_ALLOWED = 40.0, 1.5, 5.0
+"""Of work: the most that is announced, the limit beside that, and the limit of a short search."""
 _NEARLY_AS_GOOD = 0.9
 """The share of the best direction's gain that another needs, to be named beside it."""
 
@@ -104,8 +104,7 @@ def explain(
     capped = cap(kind, chains)
     if capped and not any(slip.whole for slip in stated.slips):
         return Diagnosis((capped,))
-    seconds = _usual_seconds(stated, chains)
-    _begin(stated, seconds, if_long)
+    _begin(stated, _usual_seconds(stated, chains), if_long)
     try:
         if isinstance(kind, Product):
             found = _by_pseudo_likelihood(
@@ -140,7 +139,7 @@ def _begin(stated: Variation, seconds: float, if_long: Callable[[], None]) -> No
     if is_long(seconds := min(seconds, _MOST_SECONDS)):
         if_long()
     announce("the search for a cause", seconds)  # Most passes are too small to share out.
-    stated.allowance.left = max(_OVERRUN * seconds, _MOST_SECONDS / 4)
+    stated.allowance.left = max(_OVERRUN * seconds, _LEAST_ALLOWED)
 
 
 def _usual_seconds(stated: Variation, chains: Sequence[Array]) -> float:
@@ -164,7 +163,7 @@ def _to_balance(stated: Variation, chains: Sequence[Array]) -> list[Array]:
 def _by_pseudo_likelihood(
     stated: Variation, chains: Sequence[Array], after_drift: bool
 ) -> Diagnosis:
-    unchanged = agrees(stated.conditioner(), chains)
+    unchanged = _agrees(stated, chains)
     if unchanged:
         return Diagnosis(notes=("hidden-state" if after_drift else "faint",), settled=False)
 
@@ -180,9 +179,8 @@ def _by_pseudo_likelihood(
 
 def _restatement_that_fits(stated: Variation, chains: Sequence[Array]) -> Statement | None:
     for restated in stated.restatements():
-        stated.spend(sum(map(len, chains)))
         with suppress(InputError):
-            if agrees(restated.conditioner(), chains):
+            if _agrees(restated, chains):
                 return restated.statement
     return None
 
@@ -195,7 +193,7 @@ def _by_slips(stated: Variation, chains: Sequence[Array]) -> Diagnosis:
     second = second_slips(contenders[0], stated.slips, draws)
     if max(second.values(), default=0.0) > _Z_OF_SECOND_SLIP:
         return _two_at_once(stated, chains, draws, contenders[0], second)
-    fitting = [fit for fit in contenders if _accounts_for(stated, chains, fit)]
+    fitting = [fit for fit in contenders if _agrees(stated, chains, fit)]
     return _ruled([paced for fit in fitting for paced in _paced(stated, chains, fit)], gain)
 
 
@@ -214,9 +212,9 @@ def _ruled(fitting: Sequence[Fit], gain: float, *, doubtful: bool = False) -> Di
     return Diagnosis(tuple(fitting), tuple(notes), settled=not notes and gain >= _GAIN_TO_STOP)
 
 
-def _accounts_for(stated: Variation, chains: Sequence[Array], *fits: Fit) -> bool:
+def _agrees(stated: Variation, chains: Sequence[Array], *fits: Fit) -> bool | None:
     stated.spend(sum(map(len, chains)))
-    return bool(agrees(stated.conditioner(*((fit.slip, fit.value) for fit in fits)), chains))
+    return agrees(stated.conditioner(*((fit.slip, fit.value) for fit in fits)), chains)
 
 
 def _paced(stated: Variation, chains: Sequence[Array], *fits: Fit) -> tuple[Fit, ...]:
@@ -238,7 +236,7 @@ def _two_at_once(
     likeliest = sorted(second, key=lambda slip: -second[slip])[:_MOST_SHOWN]
     tried = (jointly(draws, (first.slip, first.value), (slip, slip.stated)) for slip in likeliest)
     pairs = sorted(filter(None, tried), key=lambda pair: -pair[0].logs.mean())
-    if not pairs or not _accounts_for(stated, chains, *pairs[0]):
+    if not pairs or not _agrees(stated, chains, *pairs[0]):
         return Diagnosis(notes=("unexplained",))
     leads = [pairs[0][0].logs - rival.logs for rival, _ in pairs[1:]]
     if any(lead.mean() <= _CLEARLY_WORSE * draws.error(lead) for lead in leads):

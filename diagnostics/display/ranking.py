@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...core import SCHEMA_VERSION, VERSION, Array, as_list
+from ...core.arguments import for_the_caller
 from ...oracle import ExactPosterior
 from ...samplers import Run
 from ..reference.result import Reference, standard_of_run
@@ -233,9 +234,9 @@ class Ranking:
         if self.reference and not self.reference.mixed:
             lines.append(
                 "WARNING: the reference run did not mix, so errors and ranks mean little: "
-                + LENGTHEN
+                + for_the_caller(LENGTHEN)
             )
-        return lines + [f"of a pass: {COVERAGE}"] * passed
+        return lines + [sentence(COVERAGE)] * passed
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON of `exactcheck compare`."""

@@ -35,15 +35,18 @@ def headline(posterior: ExactPosterior | Reference | None) -> str:
     if isinstance(posterior, Reference):
         return repr(posterior)
     k = int(posterior.p_k.argmax()) + 1
-    nodes = summary_of(posterior).nodes
-    also = f"; {nodes:,} nodes, error under {posterior.quadrature_error:.0e}" * (nodes > 1)
-    if posterior.truncation_error:
-        also = f"; under {posterior.truncation_error:.0e} left out"
-    return (
-        f"{posterior.n} items, log evidence {posterior.log_evidence:.6f}, likeliest k = {k} with "
-        f"probability {posterior.p_k[k - 1]:.3f} ({posterior.engine} engine, rounding error about "
-        f"{posterior.rounding_error:.0e}{also})"
+    text = (
+        f"The exact posterior of {posterior.n:,} items has log evidence "
+        f"{posterior.log_evidence:.6f}. The likeliest k is {k}, with probability "
+        f"{posterior.p_k[k - 1]:.3f}. The {posterior.engine} engine's rounding error is about "
+        f"{posterior.rounding_error:.0e}."
     )
+    if (nodes := summary_of(posterior).nodes) > 1:
+        error = posterior.quadrature_error
+        text += f" The quadrature has {nodes:,} nodes, and an error under {error:.0e}."
+    if left := posterior.truncation_error:
+        text += f" It left out values of k whose probability is under {left:.0e}."
+    return text
 
 
 def p_k_rows(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...core import Array
+from ...core.arguments import for_the_caller
 from ...models import Model
 from ..diagnosis.search import Diagnosis
 from ..posterior.answer import RightAnswer
@@ -56,6 +57,7 @@ def trace_result(
     fitted = diagnosis.explains or any(fault.fits_as for fault in answers.parameter_faults)
     next_step = partial(sentences.advice.next_step, model, answers, fitted)
     marked = [sentences.model.ABOUT_STATED] * different
+    reason = " ".join([sentences.trace.reason(evidence, ruling, different), *marked])
     running_draws, running_error = errors.running()
     has_settings = bool(model.kind.blocks)
     left_out = sentences.budget.left_out(
@@ -67,7 +69,7 @@ def trace_result(
     due = budget.step and not (evidence.impossible or evidence.weighted)
     left_out += [sentences.budget.UNNAMED] * bool(due and not evidence.conditioned)
     return TraceCheck(
-        reason=" ".join([sentences.trace.reason(evidence, ruling, different), *marked]),
+        reason=for_the_caller(reason),
         **_verdict(
             model, ruling, diagnosis, faults + [GAPS_KEPT] * gaps_may_explain, weak=evidence.certain
         ),
@@ -97,9 +99,9 @@ def trace_result(
         accuracy=answers.accuracy,
         run_error=error.value,
         run_error_interval=(error.low, error.high),
-        accuracy_reasons=(*sentences.run.accuracy(answers), *marked),
+        accuracy_reasons=(*map(for_the_caller, sentences.run.accuracy(answers)), *marked),
         draws_for_accuracy=answers.draws_for_accuracy,
-        next_step=next_step(Calls()),
+        next_step=for_the_caller(next_step(Calls())),
         _next_step=next_step,
         model_match=match.word,
         model_found=match.found.to_dict() if match.found and match.cause == "found" else None,

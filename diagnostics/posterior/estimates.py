@@ -12,10 +12,10 @@ from ...models import Model
 from ...models.drawing.parameters import draw_for_clusters, parameters_of, seconds_to_draw
 from ..statistics.parameters import Slots
 from ..statistics.parts import thinned
+from ..statistics.ranks import anchors_in
 
 LEVEL = 0.9
 _SECONDS_TO_DRAW, _LEAST_DRAWS = 0.5, 200
-_DRAWS_TO_ANCHOR = 200
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,9 +50,7 @@ def estimates(
     """From `partitions` of the posterior, and the parameters that a run has `given`. The largest
     cluster comes first."""
     best = likeliest(model, partitions)
-    sizes = np.bincount(best)
-    order = np.argsort(-sizes, kind="stable")
-    anchors = _anchors(best, partitions)[order]
+    anchors = anchors_in(best, partitions)
     ours = _of_posterior(model, partitions, anchors, np.random.default_rng([seed, 0xE571]))
     theirs = _of_run(given, anchors) if given else {}
     return tuple(
@@ -64,7 +62,9 @@ def estimates(
             posterior=_means(ours, at),
             posterior_interval=_intervals(ours, at),
         )
-        for at, (anchor, size) in enumerate(zip(anchors, sizes[order], strict=True))
+        for at, (anchor, size) in enumerate(
+            zip(anchors, np.bincount(best)[best[anchors]], strict=True)
+        )
     )
 
 
@@ -76,16 +76,6 @@ def likeliest(model: Model, partitions: Array) -> Array:
 def _affordable(partitions: Array, seconds_each: float) -> Array:
     most = max(_LEAST_DRAWS, _SECONDS_TO_DRAW / max(seconds_each, 1e-9))
     return thinned([partitions], most)[0]
-
-
-def _anchors(best: Array, partitions: Array) -> Array:
-    """In each cluster, the item whose own cluster is most like that one, by Dice's coefficient."""
-    sizes, likeness = np.bincount(best), np.zeros(len(best))
-    for labels in partitions[:: max(1, len(partitions) // _DRAWS_TO_ANCHOR)]:
-        _, cell, shared = np.unique(labels * len(sizes) + best, False, True, True)
-        likeness += shared[cell] / (sizes[best] + np.bincount(labels)[labels])
-    order = np.lexsort((-likeness, best))
-    return order[sizes.cumsum() - sizes]
 
 
 def _of_posterior(

@@ -107,10 +107,14 @@ class Reference:
         }
 
     def __repr__(self) -> str:
-        quality = f"standard errors up to {self.largest_mcse:.2g}" if self.mixed else "NOT mixed"
+        quality = (
+            f"its standard errors are at most {self.largest_mcse:.2g}"
+            if self.mixed
+            else "it did NOT mix"
+        )
         return (
-            f"{self.n:,} items, against a reference run and not an exact answer: {self.sweeps:,} "
-            f"sweeps in {self._record.estimates.chains} chains, {quality}"
+            f"These {self.n:,} items have a reference run, and not an exact answer. It made "
+            f"{self.sweeps:,} sweeps in {self._record.estimates.chains} chains, and {quality}."
         )
 
 

@@ -49,7 +49,9 @@ class States:
         )
         for key in ends.keys() - {*known, *hyperparameters}:
             choices = listing([*hyperparameters, *known])
-            raise InputError(f"{key!r} is no hyperparameter or parameter: choose from {choices}")
+            raise InputError(
+                f"{key!r} is neither a hyperparameter nor a parameter: choose from {choices}"
+            )
         ours = (
             model.kind.draw_hyperparameters(draws, rng)
             if ends.keys() & hyperparameters

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core import Array
+from ...core.progress import announce
 from ...models import Model
 from ...models.drawing.parameters import Parameter, draw_for_clusters, seconds_to_draw
 from ...models.drawing.uncollapsed import sizes_of
@@ -85,6 +86,8 @@ def compare_parameters(
     copies = int(np.clip(affordable - 1, _FEWEST_RIVALS, _MOST_RIVALS))
     step = int(max(1, min(np.ceil((copies + 1) / affordable), given.draws / _LEAST_DRAWS)))
     used = given.every(step)
+    seconds = (copies + 1) * used.draws * seconds_to_draw(model, given.mean_k)
+    announce("ranking the parameters among draws of our own", seconds)
     draws, ends = np.concatenate(used.chains), np.cumsum(list(map(len, used.chains)))[:-1]
     rivals, ours = (draw_for_clusters(model, draws, used.values, m, rng) for m in (copies, 1))
     sides = {

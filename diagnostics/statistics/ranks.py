@@ -131,15 +131,21 @@ def _reached(parameter: Parameter, values: Array, neighbours: Array) -> Array:
     return neighbours / (values.sum(axis=1, keepdims=True) - values + neighbours)
 
 
+def anchors_in(partition: Array, draws: Array) -> Array:
+    """For each cluster, from the largest, the item whose own cluster in the draws is most like that
+    one, by Dice's coefficient."""
+    sizes, likeness = np.bincount(partition), np.zeros(len(partition))
+    for labels in draws[:: len(draws) // _DRAWS_FOR_ANCHORS + 1].astype(int):
+        _, cell, shared = np.unique(labels * len(sizes) + partition, False, True, True)
+        likeness += shared[cell] / (sizes[partition] + np.bincount(labels)[labels])
+    by_cluster = np.lexsort((-likeness, partition))
+    largest_first = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+    return by_cluster[(sizes.cumsum() - sizes)[largest_first]]
+
+
 def anchors_of(slots: Array) -> Array:
-    """For the last draw's largest clusters, the item that most often stays with most of each."""
-    last, some = slots[-1], slots[:: len(slots) // _DRAWS_FOR_ANCHORS + 1]
-    sizes, anchors = np.bincount(last), []
-    for slot in np.argsort(-sizes, kind="stable")[: min(_MOST_ANCHORS, np.count_nonzero(sizes))]:
-        members = np.flatnonzero(last == slot)
-        company = sum(np.bincount(draw)[draw] for draw in some[:, members])
-        anchors.append(members[np.argmax(company)])
-    return np.array(anchors)
+    """Those of the last draw's largest clusters."""
+    return anchors_in(slots[-1], slots)[:_MOST_ANCHORS]
 
 
 def labels_switch(slots: Array) -> bool:

@@ -129,8 +129,8 @@ class Statistics:
                 return tally(index, chains[index], batch)
             copies = [each[index] for each in (chains, *redrawn)]
             whole = tally(index, np.stack(copies, axis=1).reshape(-1, self.model.n), batch)
-            totals = (x / len(copies) for x in (whole.sums, whole.lengths, whole.squares))
-            return Tally(*totals, tally(index, copies[0], BATCHES).jumps)
+            count, jumps = len(copies), tally(index, copies[0], BATCHES).jumps
+            return Tally(whole.sums / count, whole.lengths / count, whole.squares / count, jumps)
 
         return Averages(list(map_threads(mean_of_copies, range(len(chains)))))
 

@@ -205,5 +205,6 @@ def require_hyperparameters(model: Model, names: Sequence[str]) -> None:
     known = [hyper.name for hyper in model.kind.hyperparameters]
     for name in names:
         if name not in known:
-            have = f"those of this model are {listing(known)}" if known else "write key~law(a,b)"
+            have = f"those of this model are {listing(known)}"
+            have = have if known else "to make a setting random, write key~law(a,b) in its spec"
             raise InputError(f"{name!r} is not a hyperparameter: {have}")

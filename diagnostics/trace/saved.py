@@ -4,10 +4,14 @@ import glob
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any, Literal
 
 from ...core.errors import InputError
+from ...models import Model
+from ...samplers import Run
+from .reading import Beside
+from .weights import Weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +62,18 @@ def options_of(run: SavedRun) -> dict[str, Any]:
     if isinstance(patterns, list | tuple) and all(isinstance(pattern, str) for pattern in patterns):
         options["trace"] = [path for pattern in patterns for path in files_matching(pattern)]
     return options
+
+
+def read(run: SavedRun, model: Model, **choices: Any) -> SavedRun:
+    """With its `Trace`. This comes before any long work, so that a bad file is refused at once."""
+    try:
+        weights = Weights.of(run.weights, run.log_weights)
+        beside = Beside.of(model, run.hyperparameters, run.parameters, weights, run.log_density)
+        source = options_of(run)["trace"]
+        trace = beside.read(source, model, run.variable, layout=run.layout, **choices)
+    except InputError as error:
+        raise InputError(f"{run.name}: {error}") from None
+    return run if source is None or isinstance(source, Run) else replace(run, trace=trace)
 
 
 def files_matching(pattern: str) -> list[str]:

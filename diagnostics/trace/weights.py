@@ -25,8 +25,8 @@ class Weights(NamedTuple):
             raise InputError("give weights or their logs, not both")
         if isinstance(weights, str) and _NAME_OF_LOGS.match(weights):
             raise InputError(
-                f"{weights!r} is named like logs of weights: give it as --log-weights "
-                ", or rename it if it holds the weights themselves"
+                f"{weights!r} is named like logs of weights: give it as --log-weights, "
+                "or rename it if it holds the weights themselves"
             )
         return cls(weights) if log_weights is None else cls(log_weights, in_logs=True)
 

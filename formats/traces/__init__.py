@@ -117,9 +117,10 @@ def _with_density(source: Any, request: Request) -> Trace:
     for attempt in (wider, alone):
         try:
             whole = _read(source, attempt)
-        except InputError:
+        except InputError as error:
             if attempt is alone and isinstance(request.density, str):
                 raise
+            problem = str(error)
             unread += tuple(key for key in (*attempt.columns, *attempt.arrays) if key not in asked)
             continue
         columns = dict(whole.columns)
@@ -127,7 +128,8 @@ def _with_density(source: Any, request: Request) -> Trace:
             name, columns.pop(name), columns, unread, whole.slots, request.observed
         )
         return replace(trace, density=saved)
-    return trace
+    note = f"the log density is not used, as it could not be read ({problem})"
+    return replace(trace, notes=(*trace.notes, note))
 
 
 def _read(source: Any, request: Request) -> Trace:

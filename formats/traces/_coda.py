@@ -79,7 +79,7 @@ def from_coda(index: Index, source: Source, request: Request) -> Array:
         values.add(take(block, [1]))
     if len(values) != expected:
         problem = "it looks cut off" if len(values) < expected else "they do not belong together"
-        raise request.error(f"{len(values)} lines, and the CODA index has {expected}: {problem}")
+        raise request.error(f"it has {len(values)} lines, and the index has {expected}: {problem}")
 
     def cells_of(entries: Sequence[int]) -> Cells:
         if len({(index[j][2] - index[j][1], began[j]) for j in entries}) > 1:

@@ -101,7 +101,9 @@ def _first_lines(stream: io.TextIOWrapper) -> str:
 def from_text(source: Source, request: Request) -> list[Array]:
     table = Text(source)
     if re.search(r"(?m)^#\s*save_warmup ?= ?(1|true)", table.opening):
-        request.notes.append(f"the warm-up was saved too: drop it with --warmup {_warmup(table)}")
+        request.notes.append(
+            f"the file includes the warm-up, which --warmup {_warmup(table)} drops"
+        )
     if request.header is None and table.only_first_row_is_quoted:
         request = replace(request, header=True)
     names = _header(table, request)

@@ -124,7 +124,8 @@ def test_a_reference_shows_its_estimates_and_makes_room_for_larger_k():
     assert standard_of_run(few, 3) is standard_of_run(few)
     assert_allclose(standard_of_run(few, 5).mean[:7], [*few.p_k, 0.5, 0.5])
     assert standard_of_run(few, 5).looks == 10
-    assert ("NOT mixed" in repr(made_up(100)), "NOT mixed" in repr(few)) == (True, False), repr(few)
+    assert "NOT mix" in repr(made_up(100))
+    assert "NOT mix" not in repr(few)
 
 
 def test_a_real_reference_is_right_and_keeps_to_its_limit():

@@ -24,7 +24,8 @@ _SWITCHING = (
 def accuracy(answers: Answers) -> list[str]:
     evidence, (of_k, of_pairs, every_pair) = answers.evidence, answers.error
     if not evidence.trusted and answers.accuracy == "inaccurate":
-        what, least = ("p(k)", of_k.low) if of_k.low > of_pairs.low else ("A pair", of_pairs.low)
+        what = "p(k)" if of_k.low > of_pairs.low else "The co-occurrence of some pair"
+        least = max(of_k.low, of_pairs.low)
         size = (
             f"{what} is off by at least {least:.2f}. Our reference run did not mix, but its chains "
             "agree on that, and so do others that we started from these draws."
@@ -33,8 +34,8 @@ def accuracy(answers: Answers) -> list[str]:
     if not evidence.trusted:
         return [f"The size of its error is not known. {untrusted(evidence)}"]
     size = (
-        f"p(k) is off by {_measure(of_k)}, and a pair by up to {_measure(of_pairs)}"
-        f"{among_pairs(None if every_pair else evidence.sampled_pairs)}."
+        f"p(k) is off by {_measure(of_k)}, and the co-occurrence of a pair by up to "
+        f"{_measure(of_pairs)}{among_pairs(None if every_pair else evidence.sampled_pairs)}."
     )
     if answers.accuracy == "unknown":
         return [
@@ -96,14 +97,15 @@ def _flaw(flaw: flaws.Flaw) -> str:
             )
         case flaws.OffK(value, sampled, expected):
             return (
-                f"It gives {sampled:.2f} to {_clusters([value])}, and the posterior {expected:.2f}."
+                f"It gives probability {sampled:.2f} to {_clusters([value])}, and the posterior "
+                f"gives {expected:.2f}."
             )
         case flaws.OffPair((first, second), sampled, expected):
             items = f"items {first} and {second}"
             if sampled == 1:
-                return f"It never separates {items}, as {1 - expected:.0%} of the posterior does."
+                return f"It never separates {items}, but {1 - expected:.0%} of the posterior does."
             if sampled == 0:
-                return f"It never joins {items}, as {expected:.0%} of the posterior does."
+                return f"It never joins {items}, but {expected:.0%} of the posterior does."
             return (
                 f"It joins {items} in {sampled:.0%} of draws, and the posterior in {expected:.0%}."
             )

@@ -7,8 +7,8 @@ from ....models import Model
 from ...statistics.findings import ImpossibleDraw
 
 COVERAGE = (
-    "this covers p(k) and pairs of items; a right move can hide a wrong one, so test each move by "
-    "itself too"
+    "a pass covers p(k) and pairs of items; a right move can hide a wrong one, so test each move "
+    "by itself too"
 )
 LENGTHEN = "let it run longer with --reference-sweeps N"
 OWN_SEEDS = "give each chain its own seed, and do not seed from the clock"

@@ -49,13 +49,15 @@ def reason(evidence: Evidence, ruling: Ruling) -> str:
         case rules.bound_too_wide:
             remedy = "more chains" if evidence.next_run[0] > evidence.chains else "longer chains"
             return (
-                f"no drift in {work}, but {_why_wide(evidence)}; so run {remedy}: about "
-                f"{ruling.subject.chains:,} of {ruling.subject.sweeps:,} sweeps{_hidden(evidence)}"
+                f"there is no drift in {work}, but {_why_wide(evidence)}; so run {remedy}: "
+                f"about {ruling.subject.chains:,} of {ruling.subject.sweeps:,} sweeps"
+                f"{_hidden(evidence)}"
             )
         case rules.within_tolerance:
             return (
-                f"no drift in {work}; an error of up to {evidence.bound:.3f} in the long run could "
-                f"be missed{among_pairs(evidence.sampled_pairs)}; {COVERAGE}; {_state(evidence)}"
+                f"there is no drift in {work}, so the error in the long run is under "
+                f"{evidence.bound:.3f}{among_pairs(evidence.sampled_pairs)}; {_state(evidence)}; "
+                f"{COVERAGE}"
             )
     raise LookupError(f"no sentence for {ruling.rule}")
 
