@@ -1,7 +1,7 @@
 """How long each step takes on one core, over what it announced, for every likelihood.
 
 Each has 300 items in four clusters, once with fixed settings and once with a hyperparameter. The
-reference and the search for a cause are given limits of 4 s, so that they run into them.
+reference and the search for a cause are given limits of 5 s, so that they run into them.
 """
 
 import re
@@ -24,7 +24,7 @@ from exactcheck.diagnostics.trace import views
 from exactcheck.models import Model, simulate
 from exactcheck.samplers import run_chains
 
-N, CLUSTERS, DRAWS, LIMIT = 300, 4, 400, 4.0
+N, CLUSTERS, DRAWS, LIMIT = 300, 4, 400, 5.0
 
 
 def likelihoods() -> Iterator[tuple[str, int]]:
@@ -41,6 +41,9 @@ def seconds_of(work: Callable[[], Any]) -> float:
 
 
 def of_residuals(model: Model, chains: np.ndarray) -> float:
+    """On about a second's work, as less is never announced."""
+    draws = max(DRAWS, int(1 / model.kind.conditionals_seconds(CLUSTERS)))
+    chains = np.resize(chains, (1, draws, N))
     measure, ratios = views.PartitionView.labels.func, []
 
     def timed(view: views.PartitionView) -> Any:
@@ -71,16 +74,16 @@ def of_search(model: Model, chains: np.ndarray, limit: float) -> float:
 
 def main(*wanted: str) -> None:
     warnings.simplefilter("ignore")
-    heading("likelihood", "residuals", "reference", "search for a cause")
+    heading("likelihood", "reference", "search for a cause", "residuals")
     truth, prior = np.arange(N) % CLUSTERS, f"finite:components={CLUSTERS}"
     for spec, columns in likelihoods():
         if wanted and not any(word in spec for word in wanted):
             continue
         model = simulate(N, prior, spec, features=columns, labels=truth).model
         chains = np.array(run_chains(model, draws=DRAWS, chains=1, warmup=0, starts=[truth]).labels)
-        for limit in (LIMIT / 20, LIMIT):  # The first time may compile.
-            ratios = [of_residuals(model, chains)]
-            ratios += [step(model, chains, limit) for step in (of_reference, of_search)]
+        for limit in (LIMIT / 50, LIMIT):  # The first time may compile.
+            ratios = [step(model, chains, limit) for step in (of_reference, of_search)]
+        ratios.append(of_residuals(model, chains))
         row(spec, *(f"{ratio:.1f}" for ratio in ratios))
 
 

@@ -9,6 +9,7 @@ from math import lgamma
 from pathlib import Path
 
 import numpy as np
+import pytest
 from numba import njit
 
 from exactcheck.diagnostics import check_trace
@@ -40,6 +41,7 @@ def block_model(data, directed=False):
     return Model.from_log_density(len(data), log_density)
 
 
+@pytest.mark.slow
 def test_a_sampler_that_counts_each_tie_twice_fails():
     model = block_model(CLUB)
     right = check_trace(model, run_chains(model, "split-merge", draws=1000), tolerance=0.1)

@@ -87,6 +87,7 @@ def check_jags(folder, gamma):
     )
 
 
+@pytest.mark.slow
 def test_jags_keeps_the_posterior(tmp_path):
     result = check_jags(tmp_path, GAMMA)
     assert result.returncode == 0, result.stdout + result.stderr

@@ -5,6 +5,7 @@ and the word of a token are categorical, with α and η.
 """
 
 import numpy as np
+import pytest
 from numba import njit
 
 from exactcheck.diagnostics import check_trace
@@ -47,6 +48,7 @@ def chains(all_words):
     return [collapsed_gibbs(all_words, np.random.default_rng(seed)) for seed in range(4)]
 
 
+@pytest.mark.slow
 def test_a_denominator_without_the_vocabulary_fails():
     right = check_trace(MODEL, chains(len(VOCABULARY) * ETA), warmup=100)
     assert (right.accuracy, right.verdict) == ("accurate", "pass")

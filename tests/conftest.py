@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from exactcheck.cli import main
+from exactcheck.core.progress import LOG
 
 settings.register_profile(
     "seeded",
@@ -42,6 +43,8 @@ def cli(monkeypatch, capsys, tmp_path):
     """Runs the command line in this process, in an empty folder."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
+    for taken_over in ("handlers", "propagate"):
+        monkeypatch.setattr(LOG, taken_over, getattr(LOG, taken_over))
 
     def run(line, *more):
         monkeypatch.setattr(sys, "argv", ["exactcheck", *line.split(), *map(str, more)])

@@ -60,7 +60,7 @@ _PASSES_TO_FIT, _PASSES_FOR_SECOND_SLIP, _PASSES_TO_SCREEN, _PASSES_TO_BALANCE =
 _PASSES_FOR_STATE = 12
 """In a usual search. All but the first are for each slip."""
 _MOST_SECONDS, _OVERRUN, _LEAST_ALLOWED = 40.0, 1.5, 5.0
-"""Of work: the most that is announced, the limit beside that, and the limit of a short search."""
+"""Of work: the limit, the limit beside what was announced, and that of a short search."""
 _NEARLY_AS_GOOD = 0.9
 """The share of the best direction's gain that another needs, to be named beside it."""
 
@@ -139,12 +139,12 @@ def _begin(stated: Variation, seconds: float, if_long: Callable[[], None]) -> No
     if is_long(seconds := min(seconds, _MOST_SECONDS)):
         if_long()
     announce("the search for a cause", seconds)  # Most passes are too small to share out.
-    stated.allowance.left = max(_OVERRUN * seconds, _LEAST_ALLOWED)
+    stated.allowance.left = min(max(_OVERRUN * seconds, _LEAST_ALLOWED), _MOST_SECONDS)
 
 
 def _usual_seconds(stated: Variation, chains: Sequence[Array]) -> float:
     def of_pass(used: Sequence[Array]) -> float:
-        return stated.seconds(sum(map(len, used)))
+        return stated.seconds(sum(map(len, used))) + stated.model.restating_seconds
 
     if not isinstance(stated.model, Product):
         return _PASSES_TO_BALANCE * len(stated.slips) * of_pass(_to_balance(stated, chains))

@@ -28,7 +28,6 @@ from .rescaling import rescalings
 
 Kind = Literal["setting", "new-cluster-weight", "tempering", "size-factor", "size-power", "cap"]
 _MOST_SEPARATE_ENTRIES, _CHEAP_K = 10, 30
-_SECONDS_TO_RESTATE = 1e-3
 _SCALES = ("sd", "variance", "precision")
 _SYMBOLS = {"theta": "θ (theta)", "gamma": "γ (gamma)"}
 
@@ -70,7 +69,7 @@ class Variation:
         return draws * self.model.conditionals_seconds(self.most_k)
 
     def spend(self, draws: float) -> None:
-        self.allowance.spend(self.seconds(draws) + _SECONDS_TO_RESTATE)
+        self.allowance.spend(self.seconds(draws) + self.model.restating_seconds)
 
     def conditioner(self, *changes: "Change") -> Conditioner:
         """With these slips at these values. Raises InputError if there is no such model."""

@@ -34,6 +34,9 @@ class Clusterwise(Kind):
     _ADDRESSED: tuple[str, ...] = ("packed", "_walk", "_target")
     """What holds addresses, which mean nothing in another process."""
 
+    restating_seconds = 1e-3
+    """To make one like it under another statement, by a count of the work."""
+
     def __init__(self, table: Table, statement: Statement, blocks: Sequence[Block]) -> None:
         """`blocks` has one for each term, or with no terms one of a user's own scores."""
         self.n, self.table, self.statement, self.blocks = table.n, table, statement, blocks

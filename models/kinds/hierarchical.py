@@ -35,6 +35,7 @@ _EFFORT_ALONE = 2.5
 """The quadrature for one item is longer than for a cluster, as its integrand is wide."""
 _DRAWS_FOR_TYPICAL = 9
 _MARGINALS_PER_HYPERPARAMETER, _MARGINALS_PER_LANDMARK = 15, 500
+_MARGINALS_TO_FIND_PEAKS = 2e5
 
 
 class Hierarchical(Clusterwise):
@@ -43,6 +44,8 @@ class Hierarchical(Clusterwise):
     def __init__(self, table: Table, statement: Statement, blocks: Sequence[Block]) -> None:
         super().__init__(table, statement, blocks)
         self.marginal_seconds += _SECONDS_PER_COLUMN * sum(len(t.columns) for t in statement.terms)
+        of_marginal = 1e-9 * sum(block.gain_cost(False) for block in blocks)
+        self.restating_seconds += _MARGINALS_TO_FIND_PEAKS * of_marginal
         self._laws = {hyper.name: hyper.law for hyper in statement.with_nodes}
         if len(self._laws) > MOST_WITH_NODES:
             raise InputError(

@@ -92,6 +92,7 @@ def test_free_memory_respects_a_container(tmp_path, monkeypatch, line, files):
     assert memory.free_memory() == 4907
 
 
+@pytest.mark.slow
 def test_a_long_trace_is_checked_in_bounded_memory_or_refused_at_once(tmp_path, monkeypatch):
     """Beside its labels, each further draw may take as many bytes as it has in a file of text."""
     posterior, peaks = exact_posterior(Model([0.0, 0.5, 1, 1.5] * 3, "finite:components=2")), []

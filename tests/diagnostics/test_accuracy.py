@@ -28,7 +28,10 @@ def true_error(posterior, draws, weights=None):
 
 @pytest.mark.filterwarnings("ignore::exactcheck.diagnostics.WeakTestWarning")
 @pytest.mark.parametrize("control", [False, True])
-@pytest.mark.parametrize("name", slow_for(awkward.USES, "two_slips", "frozen_item", "replicates"))
+@pytest.mark.parametrize(
+    "name",
+    slow_for(awkward.USES, "two_slips", "frozen_item", "replicates", "one_outlier", "tempering"),
+)
 def test_awkward_runs(name, control):
     assert awkward.USES[name](0, control)
 

@@ -116,6 +116,7 @@ def test_a_cap_is_named_and_few_clusters_are_not_a_cap():
         ("dp:theta=1 normal:sigma~gamma(4,8),sigma0={}", "sigma0", 1, 4),
     ],
 )
+@pytest.mark.slow
 def test_a_cause_is_found_among_random_settings(specs, setting, stated, truth):
     target, actual = (Model(MODEL.table, *specs.format(value).split()) for value in (stated, truth))
     found = explained(target, actual)[0][setting]

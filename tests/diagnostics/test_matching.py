@@ -241,6 +241,7 @@ def test_a_difference_is_said_first_and_nobody_is_blamed(caplog, tmp_path):
     assert eval(result.next_step.partition("was run: ")[2], names).model_match == "same"
 
 
+@pytest.mark.slow
 def test_the_command_reads_a_fit_and_its_printed_commands_work(cli):
     as_arviz("fit.nc", sum(terms()))
     read = cli("check fit.nc --json --save-model model.toml --reference-sweeps 2000").json

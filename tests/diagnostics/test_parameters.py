@@ -75,6 +75,7 @@ def test_a_pass_says_what_it_covers():
 
 
 @pytest.mark.parametrize("labels", [True, False])
+@pytest.mark.slow
 def test_another_scale_is_named(labels):
     named = {"mean": "mu", "variance": "r", "weights": "w"}
     result = check_trace(reference(), chains(labels=labels), parameters=named, diagnose=False)

@@ -133,7 +133,7 @@ def test_a_failure_on_labels_alone_says_what_it_assumes():
     run = gibbs(TWO, Y, 2, 1500, np.random.default_rng(0), tempering=0.5)
     result = check_trace(reference, run["z"], diagnose=False)
     assert "This assumes" in result.reason
-    assert "--parameter" in result.reason
+    assert "parameters=" in result.reason
     assert "no right sampler" not in result.reason
 
 

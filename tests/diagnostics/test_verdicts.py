@@ -182,7 +182,7 @@ def test_a_slow_step_that_writes_in_place_passes_and_says_what_it_could_miss():
         return labels
 
     result = assert_invariant(step, MODEL, chains=4000, sweeps=3)
-    assert f"up to {result.error_bound:.3f}" in result.reason
+    assert f"under {result.error_bound:.3f}" in result.reason
     assert "in the long run" in result.reason
 
 

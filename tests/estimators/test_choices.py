@@ -1,6 +1,5 @@
 """What a check chooses to measure, on which draws and for how long, as the methods pages say."""
 
-import logging
 from types import SimpleNamespace
 
 import numpy as np
@@ -175,9 +174,6 @@ def test_a_long_reference_says_how_long_its_next_round_and_its_whole_will_take(
     monkeypatch.setattr(running.Chains, "lengths", lambda chains, *_: lengths(chains, 64, 200))
     monkeypatch.setattr(running, "time", SimpleNamespace(perf_counter=lambda: made[-1]))
     monkeypatch.setattr(running, "duration", "{:.0f} s".format)
-    logger = logging.getLogger("exactcheck")
-    monkeypatch.setattr(logger, "handlers", [caplog.handler])
-    monkeypatch.setattr(logger, "propagate", False)
     with caplog.at_level("INFO", "exactcheck"):
         running.run_until(lambda _: 2.0, MODEL, running.RunOptions())
         assert caplog.messages == [

@@ -100,6 +100,7 @@ def test_sticks_have_their_priors_order():
         draw_state(Model([0.0], FINITE, "normal"), [0], sticks=True)
 
 
+@pytest.mark.slow
 def test_settings_on_a_ridge_are_drawn_from_their_posterior():
     """α and β of a precision are known almost only by their ratio."""
     y = np.random.default_rng(0).normal(size=(4, 12))

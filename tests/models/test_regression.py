@@ -66,6 +66,7 @@ def test_that_joint_density_is_the_models():
 
 
 @pytest.mark.parametrize(("kernel", "sd"), [(Surrogate(), "half-normal(1)"), (Gibbs(), "0.7")])
+@pytest.mark.slow
 def test_the_samplers_keep_its_posterior(kernel, sd):
     """At a false-alarm rate of 1e-4. The control has another prior on the coefficients."""
     spec = f"independent-regression:response=y,sd={sd},sigma0="
