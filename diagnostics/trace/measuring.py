@@ -66,6 +66,7 @@ class Measurements:
         self._disagreement = time_by_disagreement(self._averages) if self._worth_less else 1.0
         self._latest = statistics, self._discounted(self._averages)
         self._error: tuple[Standard, RunError] | None = None
+        self._evidence: tuple[Standard, Evidence] | None = None
         self._rates = partial(Rates.of, rate, len(draws.hyperparameters) + len(draws.variables))
 
     @cached_property
@@ -130,6 +131,12 @@ class Measurements:
         return Standard.missing(self.statistics, self._averages)
 
     def evidence(self, errors: Errors) -> Evidence:
+        """The latest is kept, as the search for an excuse takes seconds."""
+        if self._evidence is None or self._evidence[0] is not errors.standard:
+            self._evidence = errors.standard, self._evidence_from(errors)
+        return self._evidence[1]
+
+    def _evidence_from(self, errors: Errors) -> Evidence:
         standard, followed = errors.standard, errors.statistics.followed
         rates = self._rates(standard.looks)
         chance_error, chance_bound = errors.by_chance(rates.whole)
@@ -153,7 +160,6 @@ class Measurements:
         if self.impossible or evidence.weighted or not (evidence.mixed and standard.trusted):
             return evidence
         surprises = errors.surprise()
-        # The search for an excuse is costly.
         off = surprises.max() >= -np.log(rates.means)
         needs_excuse = off and not evidence.orderless and not self.views.may_be_stuck
         return replace(

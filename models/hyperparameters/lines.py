@@ -5,10 +5,11 @@ bounds keeps the part of its line between them, and that part is stretched to a 
 """
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import betaln, logsumexp, stdtr
+from scipy.special import betaln, stdtr
 
 from ...core import Array
 from ...core.compilation import hot
@@ -106,6 +107,7 @@ def positive_student(nu: float, location: float, scale: float) -> Line:
     return Line(_STUDENT, nu, b, log_norm, LOG, mode * scale, scale, width, 6 + 4 / nu)
 
 
+@lru_cache(64)
 def bounded(line: Line, low: float, high: float) -> tuple[Line, float]:
     """The line between two values of its support, and the log of the probability that it keeps."""
     if line.link == SHIFT and low == 0:  # Values near 0 must not be differences of large ones.
@@ -124,7 +126,8 @@ def bounded(line: Line, low: float, high: float) -> tuple[Line, float]:
         most=np.nextafter(high, low),
     )
     t, log_masses = grid(line)
-    log_kept, peak = float(logsumexp(log_masses)), t[line.log_density(t).argmax()]
+    top, densest = log_masses.max(), (log_masses - np.log(np.hypot(t, edge))).argmax()
+    log_kept, peak = float(top + np.log(np.exp(log_masses - top).sum())), t[densest]
     return line._replace(log_norm=line.log_norm - log_kept, mode=line.mode + peak), log_kept
 
 

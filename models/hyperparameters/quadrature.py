@@ -4,15 +4,17 @@ The rule converges geometrically on smooth integrands. Nodes are at t = centre +
 evenly spaced u: close together under the peak, yet soon far out in a vague law's tail.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ...core import Array
 from .laws import Law
+from .lines import value_and_log_density
 
 NEGLIGIBLE = 23.0
 """How far a log mass may fall below the greatest and still count."""
+_NODES, _ENTRIES_PER_PASS = 300, 64
 
 
 def separately(law: Law, log_integrands: Callable[[Array], Array]) -> tuple[Array, Array, Array]:
@@ -40,18 +42,30 @@ def separately(law: Law, log_integrands: Callable[[Array], Array]) -> tuple[Arra
 
 
 def draw_given(
-    law: Law, log_likelihood: Callable[[Array], Array], rng: np.random.Generator
-) -> float:
-    """From one setting's posterior, by inverting its distribution on a fine grid."""
-    scale = min(law.line.width, 1.0)
-    ends = np.arcsinh(max(20 * law.line.reach, 300) / scale) * np.array([-1.0, 1.0])
-    while True:
-        u = np.linspace(ends[0], ends[1], 600)
-        t, step = scale * np.sinh(u), u[1] - u[0]
-        logs = log_likelihood(law.value(t)) + law.log_density(t) + np.log(np.cosh(u))
-        used = u[logs >= logs.max() - NEGLIGIBLE]
-        if len(used) > 300 or step < 1e-9:
-            break
-        ends = used[[0, -1]] + [-step, step]
-    chosen = u[np.argmax(logs + rng.gumbel(size=len(u)))] + step * rng.uniform(-0.5, 0.5)
-    return float(law.value(scale * np.sinh(chosen)))
+    law: Law, log_likelihood: Callable[..., Array], given: Sequence[Array], rng: np.random.Generator
+) -> Array:
+    """From the posterior of one setting, for each entry along the last axis of what is `given`.
+
+    `log_likelihood(values, *given)` gets (nodes, entries) values. Each entry's grid closes in on
+    the places that have any mass, until those span half of it.
+    """
+    scale, count = min(law.line.width, 1.0), given[0].shape[-1]
+    end = np.arcsinh(max(20 * law.line.reach, 300) / scale)
+    first, step = np.full(count, -end), np.full(count, 2 * end / (_NODES - 1))
+    drawn, waiting = np.empty(count), np.arange(count)
+    while len(waiting):
+        now, waiting = waiting[:_ENTRIES_PER_PASS], waiting[_ENTRIES_PER_PASS:]
+        u = first[now] + step[now] * np.arange(_NODES)[:, None]
+        with np.errstate(invalid="ignore"):  # An end of the line has a value, and no density.
+            values, logs = value_and_log_density(law.line, scale * np.sinh(u))
+        logs += log_likelihood(values, *(x[..., now] for x in given)) + np.log(np.cosh(u))
+        logs -= logs.max(axis=0)
+        below = np.exp(logs).cumsum(axis=0)
+        node = (below < below[-1] * rng.random(len(now))).sum(axis=0)
+        drawn[now] = first[now] + step[now] * (node + rng.uniform(-0.5, 0.5, len(now)))
+
+        before, after = ((side >= -NEGLIGIBLE).argmax(axis=0) for side in (logs, logs[::-1]))
+        waiting = np.append(waiting, now[(before + after > _NODES / 2) & (step[now] > 1e-9)])
+        first[now] += step[now] * (before - 1)
+        step[now] *= (_NODES + 1 - before - after) / (_NODES - 1)
+    return law.value(scale * np.sinh(drawn))

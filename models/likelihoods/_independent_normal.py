@@ -40,7 +40,7 @@ class IndependentNormal(AnySpread, Likelihood):
 
     name = "independent-normal"
     needs = (("mean",), _moments.SCALES)
-    draw_seconds = 0.0002
+    draw_seconds = 5e-5
     effort = 150.0
     _law_keys = _moments.SCALES
     mu: Setting = 0.0
@@ -91,14 +91,13 @@ class IndependentNormal(AnySpread, Likelihood):
         mu, sigma0 = self._per_column(values.shape[1], "mu", "sigma0")
         count, mean, deviations = _moments.summarise(values, members)
 
-        def spread(m: float, gap: float, deviations: float, of_mean: float) -> float:
-            if not m:
-                return law.draw(rng)
-            return draw_given(
-                law, lambda x: log_given_variance(m, gap, deviations, x**power, of_mean), rng
-            )
+        def log_likelihood(spread: Array, m: Array, gap: Array, squares: Array, v: Array) -> Array:
+            return log_given_variance(m, gap, squares, spread**power, v)
 
-        spreads = np.vectorize(spread, [float])(count, mean - mu, deviations, sigma0**2)
+        held, spreads = count > 0, np.empty(count.shape)
+        given = [x[held] for x in np.broadcast_arrays(count, mean - mu, deviations, sigma0**2)]
+        spreads[held] = draw_given(law, log_likelihood, given, rng)
+        spreads[~held] = [law.draw(rng) for _ in range((~held).sum())]
         return _moments.draw_means(count, mean, spreads**power, mu, sigma0**2, rng)
 
 

@@ -40,7 +40,7 @@ class IndependentNormalGamma(Likelihood):
 
     name = "independent-normal-gamma"
     needs = (("mean",), _moments.SCALES)
-    draw_seconds = 0.0002
+    draw_seconds = 5e-5
     effort = 15.0
     alpha: Setting = 1.0
     beta: Setting = 1.0

@@ -137,11 +137,12 @@ class IndependentNormalInverseWishart(Likelihood):
 def _draw_s(shape: float, spreads: Array, gaps: Array, rng: np.random.Generator) -> float:
     """The variable of `_free_mean.py`. Given it, the mean is normal."""
 
-    def log_likelihood(s: Array) -> Array:
-        totals = spreads[:, None] + 2 * s
-        return -(np.log(totals) / 2 + s * gaps[:, None] ** 2 / totals).sum(axis=0)
+    def log_likelihood(s: Array, spreads: Array, gaps: Array) -> Array:
+        totals = spreads + 2 * s
+        return -(np.log(totals) / 2 + s * gaps**2 / totals).sum(axis=0)
 
-    return draw_given(Law("gamma", (shape, 1.0)), log_likelihood, rng)
+    given = spreads[:, None, None], gaps[:, None, None]
+    return float(draw_given(Law("gamma", (shape, 1.0)), log_likelihood, given, rng)[0])
 
 
 @inline

@@ -142,9 +142,12 @@ class IndependentRegression(_linear.Linear, AnySpread, Likelihood):
         if self._fixed:
             variance = float(1 / self._fixed["precision"])
         elif m:
-            cluster = m, float(((y - left @ gaps) ** 2).sum()), d, roots**2, gaps
-            spread = draw_given(law, lambda s: log_given_variance(cluster, s**power), rng)
-            variance = spread**power
+            squares = ((y - left @ gaps) ** 2).sum(keepdims=True)
+
+            def log_likelihood(spread: Array, squares: Any) -> Array:
+                return log_given_variance((m, squares, d, roots**2, gaps), spread**power)
+
+            variance = draw_given(law, log_likelihood, [squares], rng)[0] ** power
         else:
             variance = law.draw(rng) ** power
         totals = variance + roots**2

@@ -168,3 +168,20 @@ def test_settings_with_two_peaks_are_drawn_from_both(centre, clusters, monkeypat
 def test_parameters_have_their_shapes_under_a_hyperparameter(likelihood, key, shape):
     y = np.random.default_rng(0).normal(size=(5, 2))
     assert parameters_of(Model(y, "dp", likelihood))[key].shape == shape
+
+
+def test_a_spread_with_two_peaks_far_apart_is_drawn_from_both():
+    """Either the mean leaves its prior, or the sd covers the distance. The limit is 4 errors."""
+    noise = np.random.default_rng(0).normal(size=100)
+    y = 33.87 + 0.1 * (noise - noise.mean()) / noise.std()
+    likelihood = Model(y, "dp", "independent-normal:sd=lognormal(0,3)").terms[0].likelihood
+    sds = likelihood.draw_parameters(y[:, None], np.ones((4000, 100)), np.random.default_rng(0))
+    log_sd = np.linspace(-4, 5, 20_001)
+    v = np.exp(2 * log_sd)
+    logs = -(log_sd**2) / 18 - 99 * log_sd - 0.5 / v
+    logs -= (np.log(v / 100 + 1) + y.mean() ** 2 / (v / 100 + 1)) / 2
+    share = np.average(log_sd > 0, weights=np.exp(logs - logs.max()))
+    assert 0.02 < share < 0.98
+    assert np.mean(sds["sd"] > 1) == pytest.approx(
+        share, abs=4 * (share * (1 - share) / 4000) ** 0.5
+    )
