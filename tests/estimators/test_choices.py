@@ -14,13 +14,19 @@ from uncollapsed import Mixture
 
 from exactcheck.diagnostics.diagnosis.search import Diagnosis
 from exactcheck.diagnostics.reference import running
+from exactcheck.diagnostics.reference.challenge import challenge
+from exactcheck.diagnostics.reference.result import Record, Reference
 from exactcheck.diagnostics.starts import elsewhere
 from exactcheck.diagnostics.starts import trial as trials
+from exactcheck.diagnostics.starts.evidence import Evidence
+from exactcheck.diagnostics.starts.rules import rule
 from exactcheck.diagnostics.statistics import all_pairs, modes, seeds
+from exactcheck.diagnostics.statistics.parameters import Slots, time_of_steps
 from exactcheck.diagnostics.statistics.ranks import comparison_of, gaps_of
 from exactcheck.diagnostics.trace import budget, flaws
 from exactcheck.diagnostics.trace.budget import Budget
 from exactcheck.diagnostics.trace.namings import _keep_their_meaning
+from exactcheck.diagnostics.trace.slot_view import _as_sticks
 from exactcheck.models import Model
 
 
@@ -276,3 +282,45 @@ def test_an_ordering_that_the_labels_could_switch_within_is_no_trap():
     views = views_of(mixture, run)
     assert views.best.arrangement.ordered == "mean"
     assert views.stuck is None
+
+
+@pytest.mark.parametrize(
+    ("written", "readings"),
+    [
+        ([[[2, 1, 1]], [[2, 3, 3]]], [[1, 0, 0], [2, 1, 1]]),
+        ([[[2, 1, 1]], [[0, 3, 3]]], [[2, 1, 1]]),
+        ([[[1, 2, 2]], [[1, 2, 2]]], []),
+    ],
+)
+def test_sticks_count_from_1_only_if_no_chain_has_a_0_and_never_if_renumbered(written, readings):
+    chains = list(np.tile([0, 1, 1], (2, 1, 1)))
+    assert [x.slots[0][0].tolist() for x in _as_sticks(chains, list(np.array(written)))] == readings
+
+
+def test_a_value_that_sometimes_stays_still_has_a_finite_time():
+    values = np.random.default_rng(0).normal(size=(2000, 1, 1)).repeat(2, axis=0) / 100
+    slots = [np.zeros((4000, 3), int)]
+    rivals = np.random.default_rng(1).normal(size=(8, 500, 1)) / 100
+    time = time_of_steps(Slots(slots, slots, {"mean": [values]}), "mean", rivals)
+    assert time == pytest.approx(3, rel=0.15)
+
+
+def test_the_warmup_that_is_advised_is_enough_for_the_longest_chain():
+    chains = [chains_of(1, length, 0.0, seed=length)[0] for length in (5000, 10_000)]
+    for chain in chains:
+        chain[: len(chain) // 6] = 0
+    assert flaws._short_warmup(measured(chains).errors(EXACT)).draws == pytest.approx(2000, abs=15)
+
+
+def test_the_draws_advised_from_exact_starts_are_those_beyond_the_last_run():
+    evidence = Evidence(
+        tolerance=0.05, rate=0.001, chains=1000, sweeps=10, bound=0.1, next_run=(1000, 30)
+    )
+    assert rule(evidence).more_draws == 20_000
+
+
+def test_a_trace_with_no_possible_draw_cannot_refute_a_reference():
+    model = Model(MODEL.table, "finite:components=2", MODEL.terms)
+    found = Reference(model, 1, Record("gibbs", None, SimpleNamespace(draws=1000), None))
+    errors = measured(chains_of(1, 50)).errors(EXACT)
+    assert challenge(found, errors, [PARTITIONS[-1:]], 0) == (False, (0, 0))

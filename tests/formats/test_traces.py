@@ -1,3 +1,4 @@
+import io
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import xarray as xr
 from scipy.io import savemat
 
 from exactcheck.diagnostics import read_trace, write_trace
-from exactcheck.formats.traces import _delimited
+from exactcheck.formats.traces import Request, _delimited, read_labels
 from exactcheck.models import InputError, Model
 from exactcheck.samplers import run_chains
 
@@ -265,3 +266,19 @@ def test_draws_that_are_named_vectors():
     assert_read(chains)
     with pytest.raises(InputError, match="order of their labels"):
         read_trace([*chains[0], chains[0][0].iloc[::-1]], MODEL)
+
+
+def test_a_log_density_that_cannot_be_read_is_noted(tmp_path):
+    (path := tmp_path / "fit.csv").write_text("lp__,z.1,z.2,z.3\n-1.5,1,1,2\noops,1,2,2\n")
+    request = Request(items=["1", "2", "3"], density=True)
+    trace = read_labels(path, request)
+    assert trace.density is None
+    assert "log density is not used" in trace.notes[-1]
+    assert "'lp__' has a cell that is missing" in trace.notes[-1]
+
+
+def test_a_log_density_is_read_from_a_pipe(monkeypatch):
+    content = io.BytesIO(b"lp__,z.1,z.2,z.3\n-1.5,1,1,2\n-2.5,1,2,2\n")
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(content))
+    trace = read_labels("-", Request(items=["1", "2", "3"], density=True))
+    assert trace.density.values[0].tolist() == [-1.5, -2.5]
