@@ -11,11 +11,12 @@ from ...core import Array
 from ...models import Model
 from ...models.drawing.parameters import draw_for_clusters, parameters_of, seconds_to_draw
 from ..statistics.parameters import Slots
-from ..statistics.parts import thinned
+from ..statistics.parts import evenly, thinned
 from ..statistics.ranks import anchors_in
 
 LEVEL = 0.9
 _SECONDS_TO_DRAW, _LEAST_DRAWS = 0.5, 200
+_DRAWS_TO_ANCHOR = 400
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +51,7 @@ def estimates(
     """From `partitions` of the posterior, and the parameters that a run has `given`. The largest
     cluster comes first."""
     best = likeliest(model, partitions)
-    anchors = anchors_in(best, partitions)
+    anchors = anchors_in(best, evenly(partitions, _DRAWS_TO_ANCHOR))
     ours = _of_posterior(model, partitions, anchors, np.random.default_rng([seed, 0xE571]))
     theirs = _of_run(given, anchors) if given else {}
     return tuple(

@@ -135,7 +135,7 @@ def anchors_in(partition: Array, draws: Array) -> Array:
     """For each cluster, from the largest, the item whose own cluster in the draws is most like that
     one, by Dice's coefficient."""
     sizes, likeness = np.bincount(partition), np.zeros(len(partition))
-    for labels in draws[:: len(draws) // _DRAWS_FOR_ANCHORS + 1].astype(int):
+    for labels in draws.astype(int):
         _, cell, shared = np.unique(labels * len(sizes) + partition, False, True, True)
         likeness += shared[cell] / (sizes[partition] + np.bincount(labels)[labels])
     by_cluster = np.lexsort((-likeness, partition))
@@ -145,7 +145,7 @@ def anchors_in(partition: Array, draws: Array) -> Array:
 
 def anchors_of(slots: Array) -> Array:
     """Those of the last draw's largest clusters."""
-    return anchors_in(slots[-1], slots)[:_MOST_ANCHORS]
+    return anchors_in(slots[-1], slots[:: len(slots) // _DRAWS_FOR_ANCHORS + 1])[:_MOST_ANCHORS]
 
 
 def labels_switch(slots: Array) -> bool:
