@@ -25,8 +25,9 @@ from .result import Reference, record_of
 _EVENTS, _DRAWS_SEARCHED, _Z_OF_DISPUTE = 100, 1000, 3.0
 _SWEEPS_TO_WANDER = 5
 _SECONDS, _LEAST_SWEEPS, _MOST_SWEEPS, _PATIENCE = 1.0, 20, 400, 5
-"""Of work on one core, and for each chain. If they stay, they go on for this many times as long."""
+"""Of work on one core, and for each chain. Unless they leave, they run this many times as long."""
 _Z_OF_STAYING, _LEAST_STAY = 4.0, 0.01
+_Z_OF_LEAVING = 3.0
 _MOST_OF_THE_WAY = 0.75
 _SHARE_CLAIMED = 0.5
 """Of an error that every chain shows. They are few, and the event was picked from many."""
@@ -69,6 +70,25 @@ class Dispute(NamedTuple):
         events = np.vstack([of_k, chosen.together(draws)])
         return (events - self.expected[:, None]) * np.sign(self.gaps)[:, None]
 
+    @property
+    def widest(self) -> tuple[int, float, float]:
+        """The event with the widest gap, that gap, and the variance of the chains' mean after one
+        sweep each. That is at the trace's probability or the reference's, whichever gives more."""
+        event = int(np.abs(self.gaps).argmax())
+        p = self.expected[event] + np.array([0, self.gaps[event]])
+        return event, abs(self.gaps[event]), (p * (1 - p)).max() * self.time[event] / CHAINS
+
+    @property
+    def sweeps_to_tell(self) -> float:
+        """For each chain, so that they would be seen to stay if the trace were right."""
+        _, gap, variance = self.widest
+        return variance * ((_Z_OF_STAYING + _Z_OF_LEAVING) / max(gap, _LEAST_STAY)) ** 2
+
+    def left(self, leanings: Array, sweeps: int) -> bool:
+        """Clearly short of the trace. Short chains may be seen neither to stay nor to leave."""
+        event, gap, variance = self.widest
+        return bool(gap - leanings[:, event].mean() > _Z_OF_LEAVING * np.sqrt(variance / sweeps))
+
     def outcome(self, leanings: Array, sweeps: int) -> Outcome:
         """From each chain's mean over this many sweeps, as (chains, events)."""
         stay, noise = leanings.mean(axis=0), self.time / (sweeps * len(leanings))
@@ -100,6 +120,9 @@ def challenge(reference: Reference, errors: Errors, chains: Sequence[Array], see
     moves = LocalMoves(model, approximate="surrogate" in record.sampler)
     of_sweep = moves.seconds(record.partitions.max() + 1.0)
     sweeps = int(np.clip(_SECONDS / (CHAINS * of_sweep), _LEAST_SWEEPS, _MOST_SWEEPS))
+    longer = _PATIENCE * sweeps
+    if reference.mixed:  # Only then is its autocorrelation time known.
+        longer = max(longer, int(min(2 * dispute.sweeps_to_tell, record.estimates.draws / CHAINS)))
     announce("the test of the reference run", 2 * CHAINS * sweeps * of_sweep / thread_count())
 
     known = [*record.partitions[::2], *landmarks]
@@ -118,13 +141,17 @@ def challenge(reference: Reference, errors: Errors, chains: Sequence[Array], see
             parts.append(dispute.leaning(canonical(named)))
         return labels, np.hstack(parts)[:, length:].mean(axis=1)
 
-    for length in (sweeps // 2, _PATIENCE * sweeps // 2):
-        stretches = [(labels, length, rng.spawn(1)[0]) for labels in starts]
-        starts, leanings = map(np.array, zip(*map_threads(advance, stretches), strict=True))
-        outcome = dispute.outcome(leanings, length)
-        if not outcome.stayed and (reference.mixed or max(outcome.least_errors)):
-            break
-    return outcome
+    def stretch(starts: Array, length: int) -> tuple[Array, ...]:
+        jobs = [(labels, length, rng.spawn(1)[0]) for labels in starts]
+        return tuple(map(np.array, zip(*map_threads(advance, jobs), strict=True)))
+
+    ends, leanings = stretch(starts, sweeps // 2)
+    outcome = dispute.outcome(leanings, sweeps // 2)
+    left = dispute.left(leanings, sweeps // 2) if reference.mixed else max(outcome.least_errors)
+    if left and not outcome.stayed:
+        return outcome
+    announce("a longer test of the reference run", CHAINS * longer * of_sweep / thread_count())
+    return dispute.outcome(stretch(ends, longer // 2)[1], longer // 2)
 
 
 def _most_disputed(draws: Array, dispute: Dispute, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -244,6 +244,29 @@ def test_chains_stayed_if_they_are_4_standard_errors_and_a_hundredth_away(draws,
         assert dispute.outcome(leanings, sweeps).stayed == (factor > 1)
 
 
+@pytest.mark.parametrize("error", [0.3, -0.1])
+def test_chains_left_if_they_are_3_standard_errors_short_of_the_trace(error):
+    dispute, sweeps = disputed(error), 50
+    gap, p = abs(dispute.gaps[7]), EXACT.mean[7] + np.array([0, dispute.gaps[7]])
+    variance = max(p * (1 - p)) * 4 / 8
+    assert_allclose(dispute.widest, (7, gap, variance))
+    for factor in (0.95, 1.05):
+        leanings = np.zeros((8, 15))
+        leanings[:, 7] = gap - factor * 3 * np.sqrt(variance / sweeps)
+        assert dispute.left(leanings, sweeps) == (factor > 1)
+
+
+@pytest.mark.parametrize("time", [4, 400])
+def test_chains_run_until_a_right_trace_would_be_seen_to_hold_them(time):
+    """Their mean is then 3 standard errors beyond the limit of staying, so it misses 1 in 700."""
+    dispute = disputed(draws=10**9, time=time)
+    _, gap, variance = dispute.widest
+    assert_allclose(gap / np.sqrt(variance / dispute.sweeps_to_tell), 4 + 3)
+    leanings = np.zeros((8, 15))
+    leanings[:, 7] = gap - 2.9 * np.sqrt(variance / dispute.sweeps_to_tell)
+    assert dispute.outcome(leanings, dispute.sweeps_to_tell).stayed
+
+
 def test_half_of_what_every_chain_shows_is_established():
     dispute, leanings = disputed(), np.zeros((8, 15))
     of_k = (np.abs(dispute.gaps) - 3 * dispute.standard_error)[:5].max()
