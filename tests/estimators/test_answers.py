@@ -1,0 +1,274 @@
+"""From a trace's evidence to its answers: what is blamed, what is advised, and by which view."""
+
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from synthetic import EXACT, MODEL, PARTITIONS, POSTERIOR, of_independent, reference, tilted
+from test_reference_parts import FEW_PAIRS, made_up
+from test_rules import FINE, THETA, off
+from test_trace_parts import chains_of, measured
+
+from exactcheck.diagnostics.matching.outcome import Match
+from exactcheck.diagnostics.statistics.errors import Errors
+from exactcheck.diagnostics.statistics.parameters import Slots
+from exactcheck.diagnostics.statistics.run_error import Measure
+from exactcheck.diagnostics.trace import answers, flaws, method, rules, standards
+from exactcheck.diagnostics.trace.conditioned import best_of
+from exactcheck.diagnostics.trace.evidence import Arrangement, StillChain
+from exactcheck.diagnostics.trace.viewing import Views
+from exactcheck.diagnostics.trace.views import View
+from exactcheck.models import InputError, Model
+from exactcheck.oracle import CancellationError
+
+SEPARATED = SimpleNamespace(modes_are_separated=lambda: True)
+RUNS = {
+    "right": chains_of(2, 4000),
+    "short": chains_of(2, 100, seed=1),
+    "wrong": chains_of(2, 2000, p=tilted("pair", 0.2)),
+    "still": [PARTITIONS[[7] * 50].astype(np.int16)],
+    "in step": 2 * chains_of(1, 150, seed=1),
+}
+
+
+def answers_of(run, views=(), **fields):
+    found = measured(RUNS[run], **fields)
+    errors = found.errors(EXACT)
+    found.evidence(errors)
+    if views:
+        usual = {"stuck": None, "harmful_cut": None, "best": found.views.best}
+        found.views = SimpleNamespace(**usual | views)
+    return answers.answer(found, errors, SEPARATED)
+
+
+@pytest.mark.parametrize(
+    ("run", "verdict", "accuracy", "more_draws", "modes_apart"),
+    [
+        ("right", "pass", "accurate", False, False),
+        ("short", "inconclusive", "inaccurate", True, False),
+        ("wrong", "fail", "inaccurate", False, False),
+        ("still", "inconclusive", "inaccurate", False, True),
+        ("in step", "inconclusive", "inaccurate", False, False),
+    ],
+)
+def test_an_inaccurate_run_is_put_down_to_chance_a_fault_or_its_modes(
+    run, verdict, accuracy, more_draws, modes_apart
+):
+    found = answers_of(run)
+    assert (found.ruling.verdict, found.accuracy) == (verdict, accuracy)
+    assert bool(found.flaws) == (accuracy == "inaccurate")
+    assert bool(found.draws_for_accuracy) == more_draws
+    assert found.modes_apart == modes_apart
+    assert (found.cut, found.parameter_faults, found.labels_switch) == (None, (), False)
+
+
+@pytest.mark.parametrize("run", ["short", "wrong", "still"])
+def test_nothing_else_is_blamed_or_advised_if_the_model_is_different(run):
+    cut = SimpleNamespace(count=5, fits=True)
+    found = answers_of(run, {"harmful_cut": cut}, match=Match("different"))
+    assert (found.flaws, found.cut, found.modes_apart) == ((), None, False)
+    assert (found.draws_for_accuracy, found.ruling.more_draws) == (None, None)
+
+
+@pytest.mark.parametrize("run", ["right", "short", "wrong"])
+def test_a_cut_is_blamed_only_for_a_failure_and_an_ordering_only_without_one(run):
+    cut = SimpleNamespace(count=5, fits=True, model=MODEL, draws=SimpleNamespace(slots=None))
+    found = answers_of(run, {"harmful_cut": cut, "stuck": Arrangement("mu")})
+    assert found.cut == ((5, True) if run == "wrong" else None)
+    assert (Arrangement("mu") in found.flaws) == (run == "short")
+    assert found.draws_for_accuracy is None
+
+
+def test_by_an_untrusted_reference_only_what_needs_no_size_is_a_flaw():
+    errors, still = (
+        Errors(reference(50), of_independent(tilted("pair", 0.3), 999)),
+        StillChain(2, 0),
+    )
+    assert flaws.flaws(errors, (), 0.05) == ()
+    assert flaws.flaws(errors, (still,), 0.05, Arrangement(None)) == (((2,),), (None,))
+
+
+@pytest.mark.parametrize(("exact", "names"), [(True, "sm"), (False, "sabm")])
+def test_beside_a_reference_the_two_plainest_residuals_come_first(exact, names):
+    residuals = tuple(off(10.0**-power, name) for power, name in zip((9, 8, 7), "abc", strict=True))
+    state = (replace(THETA, suspects=(off(1e-9, "s"),)),)
+    evidence = replace(FINE[rules], exact=exact, residuals=residuals, hyperparameters=state)
+    with_means = replace(evidence, means=(off(1e-9, "m"),))
+    assert [found.statistic for found in rules.rule(with_means).findings] == list(names)
+    assert [found.statistic for found in rules.rule(evidence).findings] == list("sabc")
+
+
+def test_a_doubt_names_its_plainest_finding_and_the_draws_that_would_settle_it():
+    evidence = replace(FINE[rules], means=(off(1e-9, "first"), off(1e-8, "second")))
+    assert rules.rule(evidence).subject.statistic == "first"
+    assert rules.rule(replace(evidence, orderless=True)).subject.statistic == "first"
+    wide = replace(FINE[rules], hyperparameters=(replace(THETA, bound=0.1),))
+    assert rules.rule(wide).more_draws == 10_000 * (1.5 * 4 - 1)
+
+
+def view(faults=0, **known):
+    usual = {"surely_sticks": False, "arrangement": None, "stuck": None, "fits": not faults}
+    return SimpleNamespace(faults=faults, **usual | known)
+
+
+def views(of_partitions, *of_slots, parameters=True):
+    found = Views.__new__(Views)
+    found._test = SimpleNamespace(draws=SimpleNamespace(slots=parameters))
+    found.of_partitions, found._of_slots = of_partitions, list(of_slots)
+    return found
+
+
+@pytest.mark.parametrize(
+    ("faults", "parameters", "sticks", "best"),
+    [
+        ((0, 0), True, False, 1),
+        ((0, 0), False, False, 0),
+        ((0, 1), True, True, 0),
+        ((1, 0), False, False, 1),
+        ((1, 2), True, False, 0),
+        ((2, 1), False, False, 1),
+        ((1, 1), True, False, 1),
+        ((1, 2), False, True, 1),
+    ],
+)
+def test_the_first_view_that_fits_speaks_or_else_the_one_with_fewest_faults(
+    faults, parameters, sticks, best
+):
+    both = view(faults[0]), view(faults[1], surely_sticks=sticks)
+    found = views(*both, parameters=parameters)
+    assert found.best is both[best]
+    assert found.with_parameters is (both[1] if parameters else None)
+
+
+def test_the_cut_that_is_named_is_one_that_fits_or_else_comes_nearest():
+    found, known = views(view()), {"cut_matters": True, "holds": True}
+    nearest, fitting = view(1, **known), view(0, **known)
+    found._as_cut = [view(**known | {key: False}) for key in known] + [view(2, **known), nearest]
+    assert found.harmful_cut is nearest
+    found._as_cut += [view(0, fits=False, **known), fitting]
+    assert found.harmful_cut is fitting
+
+
+def test_labels_are_read_in_the_first_way_that_fits_or_else_the_least_surprising():
+    readings = [SimpleNamespace(surprise=surprise, fits=surprise < 7) for surprise in (9, 8, 6, 1)]
+    assert best_of(readings) is readings[2]
+    assert best_of(readings[:2]) is readings[1]
+    assert best_of([]) is None
+
+
+@pytest.mark.parametrize(("variables", "labels_off"), [(0, False), (0, True), (2, True)])
+def test_each_variable_and_the_labels_count_as_one_fault(variables, labels_off):
+    parts = SimpleNamespace(_variables_off=variables, labels=SimpleNamespace(is_off=labels_off))
+    assert View.faults.fget(parts) == variables + labels_off
+
+
+@pytest.mark.parametrize(("time", "statistic"), [(1.0, False), (50.0, True)])
+def test_parameters_that_are_slower_than_the_labels_set_the_draws_needed(time, statistic):
+    found = measured(RUNS["right"], slots=Slots([], [], {}))
+    found.views = SimpleNamespace(best=SimpleNamespace(least_time=time))
+    slowest = found._slowest(EXACT.statistics, found.errors(EXACT).mixing)
+    assert (slowest == ("the clusters' parameters", 50, 200 * 50)) == statistic, slowest
+
+
+@pytest.mark.parametrize(
+    ("dependent", "column", "orderless"),
+    [("value", 3, False), ("spread", 0, False), ("value", 4, True)],
+)
+def test_an_order_may_show_in_the_first_parameters_or_in_their_spread(dependent, column, orderless):
+    rng = np.random.default_rng(0)
+    values, slow = rng.normal(size=(2000, 5, 1)), rng.normal(size=(200, 1)).repeat(10, axis=0)
+    signs = np.sign(values[:, column]) if dependent == "spread" else 1
+    values[:, column], values[:, 1] = slow * signs, 0.5
+    found = measured(chains_of(1, 2000, 0.0), slots=Slots([], [], {"mean": [values]}))
+    assert found._orderless == orderless
+
+
+def test_a_standard_with_other_statistics_gets_its_own_averages_and_error():
+    found, chains = measured(RUNS["right"]), np.concatenate(RUNS["right"])
+    standard = standards.standard_for(made_up(10**6, FEW_PAIRS), found.draws)
+    errors, exactly = found.errors(standard), found.errors(EXACT)
+    assert errors.mean[standard.statistics.pairs] == pytest.approx(
+        [np.mean(chains[:, 0] == chains[:, 1])]
+    )
+    assert found.run_error(errors) is found.run_error(errors)
+    assert found.run_error(exactly).whole.value == max(exactly.size) < max(errors.size)
+    assert (found.evidence(errors).sampled_pairs, found.evidence(exactly).exact) == (1, True)
+    assert found.without_standard().absent
+
+
+@pytest.mark.parametrize(
+    ("followed", "of_all", "growth"),
+    [
+        ((0.02, 0.0, 0.04), (0.02, 0.0, 0.04), 1),
+        ((0.2, 0.1, 0.3), None, 1),
+        ((0.02, 0.0, 0.04), (0.06, 0.015, 0.1), 4),
+        ((0.04, 0.0, 0.1075), None, 9),
+        ((0.04, 0.0, 0.063), None, 2),
+    ],
+)
+def test_a_reference_grows_by_the_square_of_the_narrowing_that_an_answer_needs(
+    followed, of_all, growth
+):
+    """Only a run that seems accurate in the followed pairs needs the search of the others."""
+    found = SimpleNamespace(
+        tolerance=0.05,
+        error_in_followed=lambda _: SimpleNamespace(whole=Measure(*followed)),
+        run_error=lambda _: SimpleNamespace(whole=Measure(*of_all)),
+    )
+    assert standards._growth_for_accuracy(found, None) == pytest.approx(growth)
+
+
+@pytest.mark.parametrize(
+    ("mcse", "for_verdict", "for_accuracy", "growth"),
+    [(None, 1, 1, 1), (0.0025, 1, 3, 4.4), (None, 0.0025, 3, 4.4), (0.0025, 0.0025, 5, 5)],
+)
+def test_a_reference_grows_for_whichever_of_its_purposes_needs_most(
+    mcse, for_verdict, for_accuracy, growth, monkeypatch
+):
+    monkeypatch.setattr(standards, "run_until", lambda ask, *_: ask(made_up(10_000)))
+    monkeypatch.setattr(standards, "_mcse_for_verdict", lambda *_: for_verdict)
+    monkeypatch.setattr(standards, "_growth_for_accuracy", lambda *_: for_accuracy)
+    found = standards.reference_for(measured(RUNS["short"]), None, mcse)
+    assert found == pytest.approx(growth, rel=1e-3)
+
+
+@pytest.mark.parametrize("anchored", [False, True])
+def test_pairs_are_anchored_by_the_last_possible_draw_if_there_is_time(anchored, monkeypatch):
+    given, model = [], Model(MODEL.table, "finite:components=2", MODEL.terms)
+    monkeypatch.setattr(
+        standards.Pairs, "anchored", lambda _, z, seed: given.append(z) or FEW_PAIRS.followed
+    )
+    draws = replace(measured(RUNS["short"]).draws, chains=[PARTITIONS[[0, 1, 2, -1]]])
+    standards.first_statistics(model, draws, None, 0, anchored)
+    assert given[0].tolist() == [PARTITIONS[2].tolist()] * anchored
+    assert standards.first_statistics(MODEL, draws, POSTERIOR, 0, anchored).followed.complete
+
+
+@pytest.mark.parametrize(
+    ("n", "likelihood", "plain"),
+    [(30, "normal", True), (31, "normal", False), (9, "normal:sigma~gamma(2,1)", False)],
+)
+def test_only_a_plain_model_gets_over_30_seconds_of_the_oracle_unasked(n, likelihood, plain):
+    model = Model(np.arange(n) / 9, "dp", likelihood)
+    assert method.affordable(model, SimpleNamespace(seconds=29))
+    assert method.affordable(model, SimpleNamespace(seconds=31)) == plain
+
+
+def test_only_auto_falls_back_on_a_reference_if_the_oracle_declines(monkeypatch):
+    def declines(*_):
+        raise CancellationError("too much cancellation")
+
+    given = made_up(400)
+    assert method.known_answer(given, "auto") is given
+    assert method.known_answer(MODEL, "local") is None
+    assert method.known_answer(MODEL, "auto").p_k == pytest.approx(POSTERIOR.p_k)
+    monkeypatch.setattr(method, "carry_out", declines)
+    assert method.known_answer(MODEL, "auto") is None
+    for target, name, words in [
+        (MODEL, "exact", "cancellation"),
+        (given, "exact", "not exact"),
+        (MODEL, "quick", "choose from auto"),
+    ]:
+        with pytest.raises((InputError, CancellationError), match=words):
+            method.known_answer(target, name)
