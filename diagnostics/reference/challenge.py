@@ -25,9 +25,8 @@ from .result import Reference, record_of
 _EVENTS, _DRAWS_SEARCHED, _Z_OF_DISPUTE = 100, 1000, 3.0
 _SWEEPS_TO_WANDER = 5
 _SECONDS, _LEAST_SWEEPS, _MOST_SWEEPS, _PATIENCE = 1.0, 20, 400, 5
-"""Of work on one core, and for each chain. Unless they leave, they run this many times as long."""
-_Z_OF_STAYING, _LEAST_STAY = 4.0, 0.01
-_Z_OF_LEAVING = 3.0
+"""Of work on one core, and for each chain. If they stay, they go on for this many times as long."""
+_Z_OF_STAYING, _Z_OF_POWER, _LEAST_STAY = 4.0, 3.0, 0.01
 _MOST_OF_THE_WAY = 0.75
 _SHARE_CLAIMED = 0.5
 """Of an error that every chain shows. They are few, and the event was picked from many."""
@@ -71,23 +70,13 @@ class Dispute(NamedTuple):
         return (events - self.expected[:, None]) * np.sign(self.gaps)[:, None]
 
     @property
-    def widest(self) -> tuple[int, float, float]:
-        """The event with the widest gap, that gap, and the variance of the chains' mean after one
-        sweep each. That is at the trace's probability or the reference's, whichever gives more."""
-        event = int(np.abs(self.gaps).argmax())
-        p = self.expected[event] + np.array([0, self.gaps[event]])
-        return event, abs(self.gaps[event]), (p * (1 - p)).max() * self.time[event] / CHAINS
-
-    @property
     def sweeps_to_tell(self) -> float:
         """For each chain, so that they would be seen to stay if the trace were right."""
-        _, gap, variance = self.widest
-        return variance * ((_Z_OF_STAYING + _Z_OF_LEAVING) / max(gap, _LEAST_STAY)) ** 2
-
-    def left(self, leanings: Array, sweeps: int) -> bool:
-        """Clearly short of the trace. Short chains may be seen neither to stay nor to leave."""
-        event, gap, variance = self.widest
-        return bool(gap - leanings[:, event].mean() > _Z_OF_LEAVING * np.sqrt(variance / sweeps))
+        widest = int(np.abs(self.gaps).argmax())
+        gap = self.gaps[widest]
+        p = self.expected[widest] + np.array([0, gap])
+        variance = (p * (1 - p)).max() * self.time[widest] / CHAINS
+        return float(variance * ((_Z_OF_STAYING + _Z_OF_POWER) / max(abs(gap), _LEAST_STAY)) ** 2)
 
     def outcome(self, leanings: Array, sweeps: int) -> Outcome:
         """From each chain's mean over this many sweeps, as (chains, events)."""
@@ -120,9 +109,6 @@ def challenge(reference: Reference, errors: Errors, chains: Sequence[Array], see
     moves = LocalMoves(model, approximate="surrogate" in record.sampler)
     of_sweep = moves.seconds(record.partitions.max() + 1.0)
     sweeps = int(np.clip(_SECONDS / (CHAINS * of_sweep), _LEAST_SWEEPS, _MOST_SWEEPS))
-    longer = _PATIENCE * sweeps
-    if reference.mixed:  # Only then is its autocorrelation time known.
-        longer = max(longer, int(min(2 * dispute.sweeps_to_tell, record.estimates.draws / CHAINS)))
     announce("the test of the reference run", 2 * CHAINS * sweeps * of_sweep / thread_count())
 
     known = [*record.partitions[::2], *landmarks]
@@ -147,8 +133,11 @@ def challenge(reference: Reference, errors: Errors, chains: Sequence[Array], see
 
     ends, leanings = stretch(starts, sweeps // 2)
     outcome = dispute.outcome(leanings, sweeps // 2)
-    left = dispute.left(leanings, sweeps // 2) if reference.mixed else max(outcome.least_errors)
-    if left and not outcome.stayed:
+    in_doubt = outcome.stayed or not (reference.mixed or max(outcome.least_errors))
+    longer = _PATIENCE * sweeps if in_doubt else 0
+    if reference.mixed:  # Only then is its autocorrelation time known.
+        longer = max(longer, int(min(2 * dispute.sweeps_to_tell, record.estimates.draws / CHAINS)))
+    if longer <= sweeps:
         return outcome
     announce("a longer test of the reference run", CHAINS * longer * of_sweep / thread_count())
     return dispute.outcome(stretch(ends, longer // 2)[1], longer // 2)

@@ -110,6 +110,7 @@ def test_the_residuals_announce_their_work_on_all_cores(planned, monkeypatch, us
         (1e-9, 1, 10**6, False, [400]),
         (1e-3, 1, 10**6, True, [124, 624]),
         (1.0, 1, 10**6, True, [20, 100]),
+        (1.0, 1, 10**6, False, [20, 2 * 17]),
         (1.0, 100, 10**6, True, [20, 2 * 1701]),
         (1.0, 100, 24_800, True, [20, 3100]),
     ],

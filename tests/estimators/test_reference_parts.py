@@ -244,26 +244,14 @@ def test_chains_stayed_if_they_are_4_standard_errors_and_a_hundredth_away(draws,
         assert dispute.outcome(leanings, sweeps).stayed == (factor > 1)
 
 
-@pytest.mark.parametrize("error", [0.3, -0.1])
-def test_chains_left_if_they_are_3_standard_errors_short_of_the_trace(error):
-    dispute, sweeps = disputed(error), 50
-    gap, p = abs(dispute.gaps[7]), EXACT.mean[7] + np.array([0, dispute.gaps[7]])
-    variance = max(p * (1 - p)) * 4 / 8
-    assert_allclose(dispute.widest, (7, gap, variance))
-    for factor in (0.95, 1.05):
-        leanings = np.zeros((8, 15))
-        leanings[:, 7] = gap - factor * 3 * np.sqrt(variance / sweeps)
-        assert dispute.left(leanings, sweeps) == (factor > 1)
-
-
-@pytest.mark.parametrize("time", [4, 400])
-def test_chains_run_until_a_right_trace_would_be_seen_to_hold_them(time):
+@pytest.mark.parametrize(("error", "time"), [(0.3, 4), (-0.1, 400)])
+def test_chains_run_until_a_right_trace_would_be_seen_to_hold_them(error, time):
     """Their mean is then 3 standard errors beyond the limit of staying, so it misses 1 in 700."""
-    dispute = disputed(draws=10**9, time=time)
-    _, gap, variance = dispute.widest
-    assert_allclose(gap / np.sqrt(variance / dispute.sweeps_to_tell), 4 + 3)
+    dispute, p = disputed(error, 10**9, time), EXACT.mean[7] + np.array([0, error])
+    standard_error = np.sqrt(max(p * (1 - p)) * time / (8 * dispute.sweeps_to_tell))
+    assert_allclose(abs(error) / standard_error, 4 + 3)
     leanings = np.zeros((8, 15))
-    leanings[:, 7] = gap - 2.9 * np.sqrt(variance / dispute.sweeps_to_tell)
+    leanings[:, 7] = abs(error) - 2.9 * standard_error
     assert dispute.outcome(leanings, dispute.sweeps_to_tell).stayed
 
 
