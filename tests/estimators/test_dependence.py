@@ -140,3 +140,12 @@ def test_the_usual_limits_for_rhat_and_ess(ess, rhat, converged, fine):
         {"a": ess, "b": ess and 9000, "c": None}, {"a": rhat, "b": rhat and 1.0, "c": None}
     )
     assert (found.looks_converged, found.looks_fine) == (converged, fine)
+
+
+def test_of_a_very_long_run_arviz_sees_the_end_and_its_ess_is_scaled(monkeypatch):
+    chain = PARTITIONS[sticky(8000, 0.6, np.random.default_rng(0))]
+    of_end = convergence(MODEL, [chain[-2000:]])
+    monkeypatch.setattr("exactcheck.diagnostics.statistics.parts.ENOUGH_DRAWS", 2000)
+    found = convergence(MODEL, [chain])
+    assert found.rhat == of_end.rhat
+    assert found.ess == pytest.approx({name: 4 * size for name, size in of_end.ess.items()})

@@ -5,7 +5,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from exactcheck.core.labels import canonical
+from exactcheck.diagnostics.statistics.errors import Errors
 from exactcheck.diagnostics.statistics.pairs import Pairs, Pools
+from exactcheck.diagnostics.statistics.run_error import run_error
 from exactcheck.diagnostics.statistics.series import Statistics, room_for_k
 from exactcheck.diagnostics.statistics.standard import Standard
 from exactcheck.models import Model
@@ -134,3 +136,23 @@ def test_among_many_items_each_is_followed_with_the_anchors_of_the_clusters_it_m
     assert sorted(map(tuple, pairs.items)) == sorted(sample | at_home | rivals | {(17, 250)})
     assert set(map(tuple, pairs.items[: len(sample)])) == sample
     assert (len(pairs.mapped), pairs.complete) == (150, False)
+
+
+def test_among_many_tied_items_150_more_pairs_are_watched():
+    pairs = Pairs.beside_types(np.arange(1000) % 2)
+    assert len(pairs) == 3 + 150
+    assert {(0, 998), (1, 999), (1, 998)} < set(map(tuple, pairs.items))
+
+
+@pytest.mark.parametrize("stuck", [False, True])
+def test_the_error_of_tied_items_is_that_of_the_worst_of_all_their_pairs(stuck):
+    posterior = exact_posterior(Model(np.arange(40) % 2, "finite:components=2", "normal"), "tied")
+    standard, draws = Standard.of_posterior(posterior), posterior.sample(2000)
+    if stuck:
+        draws[:, 7] = draws[:, 20]
+    draws = canonical(draws)
+    averages = standard.statistics.averages([draws], [np.zeros(2000)])
+    found = run_error(Errors(standard, averages), 0.001, [draws], None)
+    together = (draws[:, :, None] == draws[:, None]).mean(axis=0)
+    assert_allclose(found.of_pairs, np.abs(together - posterior.cooccurrence).max())
+    assert found.every_pair
