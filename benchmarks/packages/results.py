@@ -63,7 +63,8 @@ def _counted(words: Iterable[str]) -> str:
 def draw(rankings: dict[str, Ranking], path: Path) -> None:
     figure = Figure((11, 3.4), layout="constrained")
     names = dict.fromkeys(score.name for ranking in rankings.values() for score in ranking.scores)
-    styles = {name: {"color": COLOURS[at], "marker": MARKERS[at]} for at, name in enumerate(names)}
+    colours, markers = (*COLOURS, "#999999"), f"{MARKERS}*"  # For eight samplers.
+    styles = {name: {"color": colours[at], "marker": markers[at]} for at, name in enumerate(names)}
     lines = {}
     panels = figure.subplots(1, len(rankings), sharey=True)
     for axes, (problem, ranking) in zip(panels, rankings.items(), strict=True):
