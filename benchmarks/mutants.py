@@ -37,7 +37,8 @@ SWAPS = {
 OTHERS = "ReplaceTrueWithFalse", "ReplaceFalseWithTrue", "ReplaceAndWithOr", "ReplaceOrWithAnd"
 OPPOSITES = {"min": "max", "minimum": "maximum", "argmin": "argmax", "any": "all"}
 OPPOSITES |= {second: first for first, second in OPPOSITES.items()}
-SECONDS_PER_PATH = 150
+SECONDS_PER_PATH = 300
+"""Several times what the tests take, so that only an endless loop is stopped."""
 
 
 class ChangeLeaf(Operator):
@@ -130,6 +131,8 @@ def survivors(chosen: list[Mutant | None], paths: list[str]) -> Iterator[Mutant 
         else:
             pid, status = os.wait()
             mutant = running.pop(pid)
+            if os.WIFSIGNALED(status):
+                print("is stopped by a signal", mutant, flush=True)
             if not status:
                 yield mutant
 
