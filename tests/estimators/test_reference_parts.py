@@ -312,7 +312,7 @@ def test_a_quick_reference_is_lean_after_its_first_round(monkeypatch):
         monkeypatch.setattr(running, "_QUICK", quick)
         monkeypatch.setattr(running, "_LARGE_CLUSTER", large)
         rounds.clear()
-        running.run_until(lambda _: 3.0 - len(rounds), MODEL, running.RunOptions())
+        running.run_until(lambda _: 3.0 - len(rounds), MODEL, running.RunOptions(seconds=2))
         assert rounds == expected
 
 
