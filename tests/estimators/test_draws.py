@@ -71,9 +71,9 @@ def test_with_no_labels_the_weights_are_needed_unless_they_are_equal():
     equal = Model(MODEL.table, "finite:components=2,gamma=inf", "normal")
     found = read(None, equal, parameters={"mean": MEANS}, layout=LAYOUT)
     assert np.shape(found.chains) == (2, 2, 5)
-    with pytest.raises(InputError, match="needs parameters={'weights': 'VARIABLE'}"):
+    with pytest.raises(InputError, match=r"needs parameters=\{'weights': 'VARIABLE'\}"):
         read(None, FINITE, parameters={"mean": MEANS}, layout=LAYOUT)
-    with pytest.raises(InputError, match="needs parameters={'KEY': 'VARIABLE'}"):
+    with pytest.raises(InputError, match=r"needs parameters=\{'KEY': 'VARIABLE'\}"):
         read(FIT, equal, variable=False)
     with pytest.raises(InputError, match=r"mu has 2.*'mean': 'mu'"):
         read({"mu": MEANS, "w": HALVES}, FINITE, layout=LAYOUT)
