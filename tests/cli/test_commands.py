@@ -70,6 +70,7 @@ def test_exact_starts_through_files(cli):
         assert cli("check problem:dp-normal c.txt --starts s.csv").status == status
 
 
+@pytest.mark.slow
 def test_compare_subsamples_openly_and_others_refuse(cli):
     cli("simulate --items 60 --output big.csv")
     outcome = cli("compare big.csv --draws 200 --repeats 1")
@@ -363,6 +364,7 @@ def test_saved_runs_are_ranked_beside_live_ones(cli):
         assert words in " ".join(refused.err.split())
 
 
+@pytest.mark.slow
 def test_a_saved_run_with_no_labels_keeps_every_row(cli):
     run = gibbs_with_parameters(1500, np.random.default_rng(0), y=FAITHFUL[:40])
     np.savez("t.npz", w=run["w"], mu=run["mu"], r=run["r"])

@@ -6,7 +6,6 @@ import awkward
 import numpy as np
 import pandas as pd
 import pytest
-from marks import slow_for
 from uses import MODEL, TWO_MODES, gibbs_on, lazy, posterior_of, with_prior
 
 from exactcheck.diagnostics import assert_accurate, check_trace, reference_run, write_report
@@ -26,12 +25,10 @@ def true_error(posterior, draws, weights=None):
     return max(abs(p_k - posterior.p_k).sum() / 2, abs(together - posterior.cooccurrence).max())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::exactcheck.diagnostics.WeakTestWarning")
 @pytest.mark.parametrize("control", [False, True])
-@pytest.mark.parametrize(
-    "name",
-    slow_for(awkward.USES, "two_slips", "frozen_item", "replicates", "one_outlier", "tempering"),
-)
+@pytest.mark.parametrize("name", awkward.USES)
 def test_awkward_runs(name, control):
     assert awkward.USES[name](0, control)
 

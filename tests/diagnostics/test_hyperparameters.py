@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from marks import slow_for
 
 from exactcheck.diagnostics import check_invariance, check_trace, problem, read_trace
 from exactcheck.models import InputError, Model, simulate
@@ -30,7 +29,8 @@ COLLAPSED = ["gibbs", "sams:proposals=3,gibbs=0", "split-merge", "exact-block:gr
 THETA = Model(Y, "dp:theta~gamma(3,2)", "normal")
 
 
-@pytest.mark.parametrize("kind", slow_for(KINDS, "gamma", "discount", "independent"))
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", KINDS)
 def test_built_in_samplers_keep_each_kind_of_posterior(kind):
     model = simulate(6, *KINDS[kind], seed=2).model
     posterior, conjugate = exact_posterior(model), kind not in ("random spread", "independent")

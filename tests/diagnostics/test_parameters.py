@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from marks import slow_for
 from scipy.io import savemat
 from uses import gibbs_on, posterior_of, with_prior
 from with_parameters import (
@@ -90,7 +89,8 @@ def test_a_chain_that_never_moves_does_not_fail_by_the_labels_that_we_draw():
     assert check_trace(reference(), stuck, parameters=NAMES).verdict == "inconclusive"
 
 
-@pytest.mark.parametrize("likelihood", slow_for(LIKELIHOODS, "independent", "~"))
+@pytest.mark.slow
+@pytest.mark.parametrize("likelihood", LIKELIHOODS)
 def test_each_likelihood_gives_labels_and_is_checked(likelihood, monkeypatch):
     """Our labels must follow the oracle's posterior: 0.06 is over 4 standard errors."""
     monkeypatch.setattr(ranking, "_MOST_RIVALS", 3)  # The fewest, which is quickest.
@@ -107,6 +107,7 @@ def test_each_likelihood_gives_labels_and_is_checked(likelihood, monkeypatch):
     assert key in str(wrong.findings[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("prior", "options"),
     [

@@ -31,6 +31,7 @@ QUICK = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", QUICK)
 def test_it_is_right_on_hard_posteriors(name):
     word, _, z, reference = gallery.outcome(name, 0, mcse=0.015)

@@ -68,6 +68,7 @@ def test_auto_crosses_between_modes_where_gibbs_cannot():
     assert "Use the sampler auto" in control.next_step
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["nc", "csv"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_run_with_its_parameters_is_read_back_and_is_right(kind, suffix, tmp_path):

@@ -8,7 +8,6 @@ from functools import cache
 import numpy as np
 import pytest
 import stuck
-from marks import slow_for
 from uncollapsed import Mixture, gibbs, shown
 
 from exactcheck.diagnostics import check_trace, reference_run
@@ -19,8 +18,9 @@ def said(result):
     return " ".join(line for *_, lines in result.answers() for line in lines)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("control", [False, True])
-@pytest.mark.parametrize("name", slow_for(stuck.USES, "wine", "worst", "cyclic", "vague"))
+@pytest.mark.parametrize("name", stuck.USES)
 def test_honest_uses(name, control):
     assert stuck.USES[name](0, control)
 
@@ -50,7 +50,8 @@ def test_a_run_of_nuts_that_is_trapped_by_its_ordering(name, likelihood, paramet
     assert "would free the chains" in result.next_step
 
 
-@pytest.mark.parametrize("what", slow_for(["labels", "no labels", "all", "some"], "all", "some"))
+@pytest.mark.slow
+@pytest.mark.parametrize("what", ["labels", "no labels", "all", "some"])
 def test_sticks_that_stay_out_of_order(what):
     result = stuck.sticks_run(0, what=what)
     assert (result.accuracy, result.verdict) == ("inaccurate", "inconclusive")
@@ -137,6 +138,7 @@ def test_a_failure_on_labels_alone_says_what_it_assumes():
     assert "no right sampler" not in result.reason
 
 
+@pytest.mark.slow
 def test_the_ranges_of_the_settings_hold_the_truth_although_the_state_is_stuck():
     """Each misses about 2 times in 100."""
     found = {limits.setting: limits for limits in stuck.sticks_run(0, what="no labels").sensitivity}

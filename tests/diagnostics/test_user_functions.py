@@ -117,6 +117,7 @@ def test_a_state_names_its_clusters_by_their_conditional():
     assert share == pytest.approx(odds / (1 + odds), abs=0.06)  # 4 standard errors.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("components", [None, 3, 7])
 @pytest.mark.parametrize(
     "sampler", ["gibbs", "split-merge:gibbs=0,proposals=4,scans=1", "jump:gibbs=0,proposals=4"]
@@ -130,6 +131,7 @@ def test_moves_on_a_density_keep_it(sampler, components):
     assert naive.Enumeration(5, lambda z: -1.0 * z.max()).fit(draws) < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["sams:gibbs=0,proposals=4", "jump", "exact-block"])
 def test_moves_on_a_called_log_f_keep_it_where_some_clusters_are_impossible(sampler):
     def log_f(items):
@@ -185,6 +187,7 @@ def stay_named(f, z, sweeps, rng):
     return out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("written", ["as named", "from 1", "in the minor naming", "renumbered"])
 def test_a_right_chain_never_fails_by_its_naming(written):
     f, start = two_namings, SIDES ^ (written == "in the minor naming")

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from marks import slow_for
 from scipy import stats
 from uses import (
     MODEL,
@@ -45,8 +44,9 @@ SAYS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("control", [False, True], ids=["use", "control"])
-@pytest.mark.parametrize("name", slow_for(USES, "rare_splits", "hidden_state", "cut_at_5"))
+@pytest.mark.parametrize("name", USES)
 def test_honest_uses(name, control):
     verdict, result = outcome(name, 0, control)
     assert verdict in USES[name][1 + control], result
@@ -57,6 +57,7 @@ def test_honest_uses(name, control):
     assert "mixed" not in repr(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path", sorted(Path(__file__).parent.glob("traces/*")), ids=lambda p: p.stem
 )
@@ -172,6 +173,7 @@ def test_a_kernel_that_does_nothing_never_passes():
         assert_invariant(lambda labels, rng: labels, MODEL, chains=2000, sweeps=2)
 
 
+@pytest.mark.slow
 def test_a_slow_step_that_writes_in_place_passes_and_says_what_it_could_miss():
     chain = gibbs_on(MODEL)
 

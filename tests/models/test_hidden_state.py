@@ -5,7 +5,6 @@ Each check of a right state has a false-alarm rate of 1e-4.
 
 import numpy as np
 import pytest
-from marks import slow_for
 from scipy import stats
 
 from exactcheck.diagnostics import check_invariance
@@ -76,11 +75,8 @@ def naive_pairs(labels):
     return labels[:, None] == labels
 
 
-@pytest.mark.parametrize(
-    "case",
-    slow_for(CASES, "independent-normal:", "independent-normal-gamma"),
-    ids=lambda case: case[1].partition(":")[0],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case[1].partition(":")[0])
 def test_the_state_follows_its_conditional(case):
     assert verdict(*case) != "fail"
 
@@ -129,6 +125,7 @@ def test_a_vague_setting_returns_from_far_out_in_its_tail():
     assert far.pvalue > 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("centre", "clusters"), [(500, 2), (650, 3), (1230, 10)])
 def test_settings_with_two_peaks_are_drawn_from_both(centre, clusters, monkeypatch):
     """Against a grid over μ and log σ0, at a false-alarm rate of 1e-4. Slices alone fail."""

@@ -85,6 +85,7 @@ def test_laws_are_scipys(text):
     assert stats.kstest(draws, LAWS[text].cdf).pvalue > 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("specs", "law"),
     [

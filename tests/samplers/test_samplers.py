@@ -247,10 +247,11 @@ POOR = "independent-normal:mu=3,sigma0=0.1,sd=half-cauchy(1)"
 """Its approximation is far off, since the data are far from μ."""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "likelihood",
     [
-        pytest.param(POOR, marks=pytest.mark.slow),
+        POOR,
         "independent-normal-gamma:alpha=0.7,sigma0=0.3",
         "independent-normal-gamma:beta~gamma(2,2)",
     ],
