@@ -16,7 +16,8 @@ from ..core.errors import InputError
 from ..core.threads import spans
 from ..models import Model
 from ..models.compiled.statistics import Layout, log_marginal, pack_index
-from ..models.kinds.state import State, Target, copy, refresh, score_alone
+from ..models.kinds import Product
+from ..models.kinds.state import State, Target, copy, refresh, score, score_alone
 from ._allocation import SEQUENTIAL
 from ._driver import Move, call_move, move
 from ._gibbs import update_items
@@ -66,7 +67,10 @@ class Surrogate(Kernel):
             *stretches,
         ]
         index = pack_index([block.roughly() for block in model.kind.blocks], gains=True)
-        return [Move(_corrected, np.append(index, steps), proposes=len(stretches))]
+        kind = model.kind
+        alone = kind.rough.target().alone if isinstance(kind, Product) else np.full(kind.n, np.nan)
+        arguments = np.concatenate([index, alone.view(np.int64), steps], axis=None)
+        return [Move(_corrected, arguments, proposes=len(stretches))]
 
 
 @move
@@ -80,20 +84,23 @@ def _stretch(target: Target, state: State, arguments: Array, rng: np.random.Gene
 
 @move.allocating
 def _corrected(target: Target, state: State, arguments: Array, rng: np.random.Generator) -> int:
-    """The arguments are the rough layout's index, then each step's address and two arguments."""
+    """The arguments are the rough layout's index, the bits of each item's rough marginal by itself
+    (NaN if hyperparameters change it), and then each step's address and two arguments."""
     exact, n, cells = target.layout, len(state.labels), target.layout.blocks.size
     layout = Layout(
         arguments[:cells].reshape(exact.blocks.shape), exact.constants, exact.width, exact.notes
     )
-    rough = Target(layout, target.rows, target.log_v, target.log_cohesion, np.empty(n))
-    score_alone(rough, state.spare[0])
+    alone = arguments[cells : cells + n].view(np.float64).copy()
+    rough = Target(layout, target.rows, target.log_v, target.log_cohesion, alone)
+    if math.isnan(alone[0]):
+        score_alone(rough, state.spare[0])
     excess, new_excess = np.zeros(n + 1), np.empty(n + 1)  # True less rough, by slot.
     for slot in state.slots[: state.k[0]]:
-        excess[slot] = _excess(exact, layout, n, state.stats[slot])
-        state.scores[slot] -= excess[slot]
+        rough_score = score(rough, state.stats[slot], state.sizes[slot])
+        excess[slot], state.scores[slot] = state.scores[slot] - rough_score, rough_score
 
     before, changed, accepted = np.empty((3, n + 1), np.int64), np.zeros(n + 1, np.bool_), 0
-    for at in range(cells, len(arguments), 3):
+    for at in range(cells + n, len(arguments), 3):
         k = state.k[0]
         copy(state.labels, before[0])
         copy(state.slots, before[1])

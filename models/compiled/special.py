@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...core import Array
-from ...core.compilation import hot, inline
+from ...core.compilation import hot
 
 
 def log_rising(base: float, most: int) -> Array:
@@ -19,14 +19,6 @@ def log_rising_by(base: float, m: float) -> float:
         return math.lgamma(base + m) - math.lgamma(base) if m else 0.0
     leading = m * math.log(base) + (base + m - 0.5) * math.log1p(m / base) - m
     return leading + stirling_rest(base + m) - stirling_rest(base)
-
-
-@inline
-def rough_rising(base: float, m: float) -> tuple[float, float]:
-    """(a, b) for which it is about exp(a)·√b, by Gosper's Γ(x) ≈ (x/e)^x·√(2π(x + 1/6))/x."""
-    top = base + m
-    powers = top * math.log(top) - base * math.log(base) - m
-    return powers, (top + 1 / 6) / (base + 1 / 6) * (base / top) ** 2
 
 
 @hot

@@ -34,11 +34,12 @@ class Product(Clusterwise):
 
     def place_probabilities(self, labels: Array, auxiliaries: Array) -> Array:
         if self.has_rough_marginal:
-            return self._rough.place_probabilities(labels, auxiliaries)
+            return self.rough.place_probabilities(labels, auxiliaries)
         return super().place_probabilities(labels, auxiliaries)
 
     @cached_property
-    def _rough(self) -> "Product":
+    def rough(self) -> "Product":
+        """With any approximations in place of its marginal likelihoods."""
         other = Product(self.table, self.statement, [block.roughly() for block in self.blocks])
         other.log_v, other.log_cohesion = self.log_v, self.log_cohesion
         return other

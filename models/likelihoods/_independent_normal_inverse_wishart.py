@@ -1,7 +1,7 @@
 """Whole normal rows whose mean is independent of their inverse-Wishart covariance.
 
-The constants are ν, log det(Ψ/Ψ₁₁), Ψ, and each column's μ and σ0. After the scratch matrix, the
-statistics have room for two vectors.
+The constants are ν, log det(Ψ/Ψ₁₁), Ψ, each column's μ and σ0, and a table of `_log_gammas` headed
+by the ν that it is for. After the scratch matrix, the statistics have room for two vectors.
 """
 
 import math
@@ -13,15 +13,17 @@ import numpy as np
 
 from ...core import Array
 from ...core.compilation import inline, pointer
-from ..compiled.special import log_gamma_peak, log_rising_by, rough_rising
+from ..compiled.special import log_gamma_peak, log_rising_by
 from ..compiled.statistics import Block, Doubles, Routines, marginal
 from ..hyperparameters.laws import Law
 from ..hyperparameters.quadrature import draw_given
 from ..spec import Setting, typical
-from . import _scatter, _wishart, distributions
+from . import _moments, _scatter, _wishart, distributions
 from ._free_mean import log_integral
 from ._matrices import diagonalise, factor
 from .base import Likelihood, State, Summary
+
+_EXPONENTIAL = Law("gamma", (1.0, 1.0))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +42,7 @@ class IndependentNormalInverseWishart(Likelihood):
 
     name = "independent-normal-inverse-wishart"
     needs = _wishart.NEEDS
-    draw_seconds = 0.0002
+    draw_seconds = 4e-5
     effort = 15.0
     whole_row = True
     mu: Setting = 0.0
@@ -58,21 +60,23 @@ class IndependentNormalInverseWishart(Likelihood):
         d = values.shape[1]
         psi = _wishart.scale_matrix(self.name, self.nu, self.psi, d)
         of_mean, places = self._as_constants(d, "mu", "sigma0")
-        head = [typical(self.nu), np.linalg.slogdet(psi / psi[0, 0])[1]]
+        nu, counts = typical(self.nu), np.arange(len(values) + 1)
+        head = [nu, np.linalg.slogdet(psi / psi[0, 0])[1]]
+        table = _moments.log_half_rising((nu - np.arange(d)[:, None]) / 2, counts).sum(axis=0)
         at = {key: 2 + d * d + place for key, place in places.items()}
         at |= {"nu": np.array([0]), "psi": 2 + (d + 1) * np.arange(d)}
         return Block(
             _ROUTINES,
             d,
             _scatter.rows(values, self.name, more_scratch=2 * d),
-            np.hstack([head, psi.ravel(), of_mean.ravel()]),
+            np.hstack([head, psi.ravel(), of_mean.ravel(), nu, table]),
             places={key: at[key] for key in self._laws()},
             cost=600.0 + 60.0 * d * d + 5.0 * d**3,
-            rough_cost=70.0 * d + d**3 / 2,
+            rough_cost=40.0 + 15.0 * d + d**3 / 4,
         )
 
     def draw_cluster(self, size: int, columns: int, rng: np.random.Generator) -> Array:
-        mean, root, _ = self._draw(np.empty((0, columns)), self._prior(columns), rng)
+        (mean,), (root,), _ = self._draw(np.empty((0, columns)), np.empty((1, 0)), rng)
         return mean + rng.normal(size=(size, columns)) @ root.T
 
     def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
@@ -109,40 +113,47 @@ class IndependentNormalInverseWishart(Likelihood):
     def draw_parameters(
         self, values: Array, members: Array, rng: np.random.Generator
     ) -> dict[str, Array]:
-        prior = self._prior(values.shape[1])
-        return _wishart.as_parameters([self._draw(values[row > 0], prior, rng) for row in members])
+        return _wishart.as_parameters(*self._draw(values, members, rng))
 
     def _prior(self, d: int) -> list[Array]:
         psi = _wishart.scale_matrix(self.name, self.nu, self.psi, d)
         return [*self._per_column(d, "mu", "sigma0"), psi]
 
     def _draw(
-        self, rows: Array, prior: list[Array], rng: np.random.Generator
+        self, values: Array, members: Array, rng: np.random.Generator
     ) -> tuple[Array, Array, Array]:
-        """The mean with the covariance integrated out, and then the covariance given it."""
-        (m, d), (mu, sigma0, psi) = rows.shape, prior
-        standard = rng.normal(size=d)
-        if m:
-            centre = rows.mean(axis=0)
-            scale = psi + (rows - centre).T @ (rows - centre)
-            spreads, axes = np.linalg.eigh(scale / np.outer(sigma0, sigma0) / m)
-            gaps = (centre - mu) / sigma0 @ axes
-            s = _draw_s((self.nu + m) / 2, spreads, gaps, rng)
-            variances = spreads / (spreads + 2 * s)
-            standard = axes @ ((1 - variances) * gaps + np.sqrt(variances) * standard)
+        """The means with the covariances integrated out, and then the covariances given them."""
+        mu, sigma0, psi = self._prior(values.shape[1])
+        count, centre, scatter = _wishart.moments(values, members)
+        standard, held = rng.normal(size=centre.shape), count[:, 0] > 0
+
+        scale = (psi + scatter[held]) / np.outer(sigma0, sigma0) / count[held, None]
+        spreads, axes = np.linalg.eigh(scale)
+        gaps = distributions.times(axes.mT, (centre[held] - mu) / sigma0)
+        s = _draw_s((self.nu + count[held, 0]) / 2, spreads, gaps, rng)
+        variances = spreads / (spreads + 2 * s[:, None])
+        along_axes = (1 - variances) * gaps + np.sqrt(variances) * standard[held]
+        standard[held] = distributions.times(axes, along_axes)
+
         mean = mu + sigma0 * standard
-        return mean, *_wishart.draw_roots(self.nu + m, psi + (rows - mean).T @ (rows - mean), rng)
+        about_mean = scatter + count[..., None] * _wishart.outer(centre - mean)
+        return mean, *_wishart.draw_roots(self.nu + count, psi + about_mean, rng)
 
 
-def _draw_s(shape: float, spreads: Array, gaps: Array, rng: np.random.Generator) -> float:
-    """The variable of `_free_mean.py`. Given it, the mean is normal."""
+def _draw_s(shapes: Array, spreads: Array, gaps: Array, rng: np.random.Generator) -> Array:
+    """The variable of `_free_mean.py`, for each cluster. Given it, the mean is normal.
 
-    def log_likelihood(s: Array, spreads: Array, gaps: Array) -> Array:
+    It is drawn as its ratio to its shape, so that one law serves for all.
+    """
+
+    def log_likelihood(ratio: Array, shape: Array, spreads: Array, gaps: Array) -> Array:
+        s = shape * ratio
         totals = spreads + 2 * s
-        return -(np.log(totals) / 2 + s * gaps**2 / totals).sum(axis=0)
+        of_prior = (shape - 1) * (np.log(ratio) - ratio)
+        return of_prior - (np.log(totals) / 2 + s * gaps**2 / totals).sum(axis=0)
 
-    given = spreads[:, None, None], gaps[:, None, None]
-    return float(draw_given(Law("gamma", (shape, 1.0)), log_likelihood, given, rng)[0])
+    given = shapes, spreads.T[:, None], gaps.T[:, None]
+    return shapes * draw_given(_EXPONENTIAL, log_likelihood, given, rng)
 
 
 @inline
@@ -154,15 +165,25 @@ def _fill_scale(stats: Doubles, constants: Doubles, d: int, out: Doubles) -> Non
 
 
 @inline
-def _given_mean(stats: Doubles, constants: Doubles, d: int) -> float:
-    """The log marginal of rows with a known mean, whose scatter about it is Q."""
-    count, nu, matrix = stats[0], constants[0], pointer(stats, 1 + d + d * d)
-    _fill_scale(stats, constants, d, matrix)
-    log_psi, log_scale = constants[1] + d * math.log(constants[2]), factor(matrix, d)
-    total = nu / 2 * (log_psi - log_scale) - count / 2 * (log_scale + d * math.log(math.pi))
+def _log_gammas(constants: Doubles, d: int, count: float) -> float:
+    """log Γ_d((ν + count)/2) − log Γ_d(ν/2)."""
+    nu, table = constants[0], pointer(constants, 2 + d * d + 2 * d)
+    if nu == table[0]:
+        return table[1 + int(count)]
+    total = 0.0
     for i in range(d):
         total += log_rising_by((nu - i) / 2, count / 2)
     return total
+
+
+@inline
+def _given_mean(stats: Doubles, constants: Doubles, d: int, count: float) -> float:
+    """The log marginal of this many rows with a known mean, whose scatter about it is Q."""
+    nu, matrix = constants[0], pointer(stats, 1 + d + d * d)
+    _fill_scale(stats, constants, d, matrix)
+    log_psi, log_scale = constants[1] + d * math.log(constants[2]), factor(matrix, d)
+    total = nu / 2 * (log_psi - log_scale) - count / 2 * (log_scale + d * math.log(math.pi))
+    return total + _log_gammas(constants, d, count)
 
 
 @inline
@@ -184,7 +205,7 @@ def _log_marginal(stats: Doubles, constants: Doubles, d: int, n: int) -> float:
     if not m:
         return 0.0
     gaps, spreads = pointer(matrix, d * d), pointer(matrix, d * d + d)
-    total, shape = _given_mean(stats, constants, d), (constants[0] + m) / 2
+    total, shape = _given_mean(stats, constants, d, m), (constants[0] + m) / 2
     _standardise(stats, constants, d, matrix, gaps)
     diagonalise(matrix, gaps, d)
     for j in range(d):
@@ -195,18 +216,17 @@ def _log_marginal(stats: Doubles, constants: Doubles, d: int, n: int) -> float:
 @marginal
 def _rough_marginal(stats: Doubles, constants: Doubles, d: int, n: int) -> float:
     """The scatter's own marginal, times each column's mean's at the covariance S/(ν + m − 1)."""
-    m, nu, matrix = stats[0], constants[0], pointer(stats, 1 + d + d * d)
+    m, nu, of_mean = stats[0], constants[0], pointer(constants, 2 + d * d)
     if not m:
         return 0.0
-    _fill_scale(stats, constants, d, matrix)
-    total, of_mean = 0.0, pointer(constants, 2 + d * d)
+    total, volume = _given_mean(stats, constants, d, m - 1), 1.0
     for i in range(d):
-        gap, sigma0 = stats[1 + i] - of_mean[2 * i], of_mean[2 * i + 1]
-        of_gap = sigma0**2 + matrix[i * d + i] / (m * (nu + m - 1))
-        powers, under_root = rough_rising((nu - i) / 2, (m - 1) / 2)
-        total += powers + (math.log(under_root / (math.tau * m * of_gap)) - gap**2 / of_gap) / 2
-    log_psi, log_scale = constants[1] + d * math.log(constants[2]), factor(matrix, d)
-    return total + (nu * log_psi - (nu + m - 1) * log_scale - (m - 1) * d * math.log(math.pi)) / 2
+        gap, scale = stats[1 + i] - of_mean[2 * i], constants[2 + i * d + i]
+        variance = of_mean[2 * i + 1] ** 2 + (scale + stats[1 + d + i * d + i]) / (m * (nu + m - 1))
+        total, volume = total - gap**2 / (2 * variance), volume * math.tau * m * variance
+        if i == d - 1 or not 1e-100 < volume < 1e100:
+            total, volume = total - math.log(volume) / 2, 1.0
+    return total
 
 
 _ROUTINES = Routines(_scatter.combine, _log_marginal, rough_marginal=_rough_marginal)

@@ -67,7 +67,7 @@ class NormalInverseWishart(Likelihood):
 
     name = "normal-inverse-wishart"
     needs = _wishart.NEEDS
-    draw_seconds = 5e-05
+    draw_seconds = 1.5e-5
     whole_row = True
     mu: Setting = 0.0
     kappa: Setting = 1.0
@@ -103,7 +103,7 @@ class NormalInverseWishart(Likelihood):
         ):
             return block
         quick, notes = _ROUTINES._replace(gains=_gains), _CENTRES + d + d * (d + 1) // 2
-        return block._replace(routines=quick, notes=notes, cost=5.0 + 2.5 * d * d)
+        return block._replace(routines=quick, notes=notes, cost=12.0 + 0.8 * d * d)
 
     def _with_hyperparameters(self, rows: Array, psi: Array) -> Block:
         """After Ψ come what is left to subtract of μ, and log det(Ψ/Ψ₁₁)."""
@@ -150,15 +150,12 @@ class NormalInverseWishart(Likelihood):
     ) -> dict[str, Array]:
         d = values.shape[1]
         psi, (mu,) = self._scale(d), self._per_column(d, "mu")
-        drawn = []
-        for cluster in (values[row > 0] - mu for row in members):
-            m, mean = len(cluster), cluster.sum(axis=0) / max(len(cluster), 1)
-            scale = psi + (cluster - mean).T @ (cluster - mean)
-            scale = scale + self.kappa * m / (self.kappa + m) * np.outer(mean, mean)
-            root, inverse_root = _wishart.draw_roots(self.nu + m, scale, rng)
-            noise = root @ rng.normal(size=d) / np.sqrt(self.kappa + m)
-            drawn.append((mu + mean * m / (self.kappa + m) + noise, root, inverse_root))
-        return _wishart.as_parameters(drawn)
+        count, mean, scatter = _wishart.moments(values - mu, members)
+        shrink = count / (self.kappa + count)
+        scale = psi + scatter + self.kappa * shrink[..., None] * _wishart.outer(mean)
+        root, inverse_root = _wishart.draw_roots(self.nu + count, scale, rng)
+        noise = distributions.times(root, rng.normal(size=mean.shape)) / np.sqrt(self.kappa + count)
+        return _wishart.as_parameters(mu + shrink * mean + noise, root, inverse_root)
 
 
 @marginal

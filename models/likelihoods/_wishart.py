@@ -1,6 +1,6 @@
 """What the likelihoods with an inverse-Wishart covariance share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,14 @@ def summarise(values: Array, members: Any) -> Summary:
     return count, centre + offset, scatter
 
 
+def moments(values: Array, members: Array) -> Summary:
+    """The same from a dense indicator, in two passes: no digits are lost between far clusters."""
+    count = members.sum(axis=1, keepdims=True)
+    mean = members @ values / count.clip(1)
+    deviations = (values - mean[:, None]) * members[..., None]
+    return count, mean, deviations.mT @ deviations
+
+
 def psi_in(state: State, stated: Array) -> Array:
     return state["psi"][..., None] * np.eye(len(stated)) if "psi" in state else stated
 
@@ -68,23 +76,17 @@ def log_prior(state: State, nu: Array, psi: Array) -> Array:
     return (log_volume - np.einsum("...ij,...ij", psi, precision)) / 2 - log_gamma
 
 
-def draw_roots(nu: float, scale: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Square roots of Σ ~ IW(ν, scale) and of its inverse, by Bartlett's decomposition."""
-    d = len(scale)
-    bartlett = np.tril(rng.normal(size=(d, d)), -1)
-    bartlett += np.diag(rng.chisquare(nu - np.arange(d)).clip(1e-100)) ** 0.5
+def draw_roots(nu: Array, scale: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Square roots of each Σ ~ IW(ν, scale) and of its inverse, by Bartlett's decomposition."""
+    diagonal = np.arange(scale.shape[-1])
+    bartlett = np.tril(rng.normal(size=scale.shape), -1)
+    bartlett[:, diagonal, diagonal] = rng.chisquare(nu - diagonal).clip(1e-100) ** 0.5
     factor = np.linalg.cholesky(scale)
-    return factor @ np.linalg.inv(bartlett).T, np.linalg.solve(factor.T, bartlett)
+    return factor @ np.linalg.inv(bartlett).mT, np.linalg.solve(factor.mT, bartlett)
 
 
-def as_parameters(drawn: Sequence[tuple[Array, Array, Array]]) -> dict[str, Array]:
-    """From each cluster's mean and two roots."""
-    means, roots, inverse_roots = map(np.array, zip(*drawn, strict=True))
-    return {
-        "mean": means,
-        "covariance": roots @ roots.swapaxes(1, 2),
-        "precision": inverse_roots @ inverse_roots.swapaxes(1, 2),
-    }
+def as_parameters(mean: Array, root: Array, inverse_root: Array) -> dict[str, Array]:
+    return {"mean": mean, "covariance": root @ root.mT, "precision": inverse_root @ inverse_root.mT}
 
 
 def log_densities(values: Array, parameters: Mapping[str, Array]) -> Array:

@@ -254,6 +254,8 @@ POOR = "independent-normal:mu=3,sigma0=0.1,sd=half-cauchy(1)"
         POOR,
         "independent-normal-gamma:alpha=0.7,sigma0=0.3",
         "independent-normal-gamma:beta~gamma(2,2)",
+        "independent-normal-inverse-wishart:nu=2,sigma0=0.3",
+        "independent-normal-inverse-wishart:nu~uniform(1.5,9),sigma0=0.3",
     ],
 )
 def test_surrogate_moves_keep_the_true_posterior(likelihood):
@@ -282,6 +284,15 @@ def test_the_approximations_are_close_in_ordinary_use(spread):
         Model(y, "dp", f"independent-normal:sigma0=5,{spread}"), "surrogate", draws=100
     )
     assert run.acceptance_rate > 0.75
+
+
+@pytest.mark.parametrize("nu", ["nu=6", "nu~uniform(3,20)"])
+def test_the_wishart_approximation_is_the_marginal_under_a_wide_prior_on_the_mean(nu):
+    y = np.random.default_rng(0).normal(size=(30, 3))
+    model = Model(y, "dp", f"independent-normal-inverse-wishart:sigma0=300,{nu}")
+    assert run_chains(model, "surrogate", draws=100, chains=1).acceptance_rate > 0.98
+    fixed, draws = model.kind.proxy, (np.arange(30) % np.array([[1], [2], [7]])).astype(np.int16)
+    assert fixed.rough.log_joint(draws) == pytest.approx(fixed.log_joint(draws), abs=1e-3)
 
 
 @pytest.mark.parametrize("likelihood", ["normal:sigma0=3", "normal:sigma~gamma(2,2),sigma0=3"])
