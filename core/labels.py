@@ -12,7 +12,7 @@ from .memory import require_memory
 from .threads import spans
 
 _MOST_PAIRS_UNCOMPILED = 1 << 20  # A few milliseconds in NumPy, against a second to compile.
-_CELLS_PER_PASS = 1 << 20
+_CELLS_PER_PASS, _CELLS_IN_CACHE = 1 << 20, 1 << 15
 _BYTES_PER_DRAW, _DRAWS_PER_PASS = 20, 1 << 18
 
 
@@ -82,6 +82,15 @@ def _relabel(draws: Array, last_seen: Array, renamed: Array) -> None:
                 last_seen[label], renamed[label] = draw, k
                 k += 1
             draws[draw, item] = renamed[label]
+
+
+def sizes_of(draws: Array, count: int) -> Array:
+    """(draws, count): how many items have each label."""
+    sizes = np.empty((len(draws), count), int)
+    for start, stop in spans(len(draws), max(1, _CELLS_IN_CACHE // max(1, draws.shape[1]))):
+        cells = draws[start:stop] + count * np.arange(stop - start)[:, None]
+        sizes[start:stop].flat = np.bincount(cells.ravel(), minlength=count * (stop - start))
+    return sizes
 
 
 def labels_of(clusters: list[int], n: int) -> Array:

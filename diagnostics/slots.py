@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core import Array
 from ..core.errors import InputError, listing
-from ..core.labels import canonical
+from ..core.labels import canonical, sizes_of
 from ..models import FiniteMixture, Model
 from ..models.drawing.parameters import (
     WEIGHTS,
@@ -16,7 +16,7 @@ from ..models.drawing.parameters import (
     draw_for_clusters,
     parameters_of,
 )
-from ..models.drawing.uncollapsed import SlotState, draw_slots, live_slots, sizes_of
+from ..models.drawing.uncollapsed import SlotState, draw_slots, live_slots
 from ..models.priors.finite import has_equal_weights
 from .statistics.parameters import Slots
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..core import VERSION, Array
 from ..core.errors import InputError
-from ..core.labels import once_each
+from ..core.labels import once_each, sizes_of
 from ..formats.held import padded
 from ..models import Model
 from ..models.drawing.hidden_state import draw_states
@@ -36,14 +36,10 @@ def _import_arviz() -> ModuleType:
 def label_free_series(model: Model, labels: Array, with_log: bool = True) -> dict[str, Array]:
     """Statistics of canonical labels, (..., n), that do not depend on how clusters are numbered."""
     flat = labels.reshape(-1, model.n)
-    largest = _largest_clusters(flat).reshape(labels.shape[:-1])
+    largest = sizes_of(flat, int(flat.max()) + 1).max(axis=1).reshape(labels.shape[:-1])
     k = labels.max(axis=-1).astype(np.int64) + 1
     logs = once_each(model.kind.proxy.log_joint, flat) if with_log else np.full(k.size, np.nan)
     return {"k": k, "largest_cluster": largest, "log_joint": logs.reshape(k.shape)}
-
-
-def _largest_clusters(draws: Array) -> Array:
-    return np.max([(draws == label).sum(axis=1) for label in range(draws.max() + 1)], axis=0)
 
 
 @dataclass(frozen=True, eq=False)

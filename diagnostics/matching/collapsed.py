@@ -7,9 +7,8 @@ import numpy as np
 from scipy.special import gammaln
 
 from ...core import Array
-from ...core.labels import canonical, distinct
+from ...core.labels import canonical, distinct, sizes_of
 from ...models import FiniteMixture, Model
-from ...models.drawing.uncollapsed import sizes_of
 from ...models.kinds import Clusterwise
 from ..statistics.grid import Grid
 from .candidates import Candidate

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core import Array
-from ...models.drawing.uncollapsed import sizes_of
+from ...core.labels import sizes_of
 from .monte_carlo import Averages
 from .ranks import anchors_of
 

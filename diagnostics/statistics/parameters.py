@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core import Array
+from ...core.labels import sizes_of
 from ...core.progress import announce
 from ...models import Model
 from ...models.drawing.parameters import Parameter, draw_for_clusters, seconds_to_draw
-from ...models.drawing.uncollapsed import sizes_of
 from .departures import Scores
 from .findings import Finding
 from .grid import Grid

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...core import Array
+from ...core.labels import sizes_of
 from ...core.threads import map_threads, spans
 from ...models import Model
 from ...oracle.posterior import MOST_ITEMS_IN_JSON
@@ -72,11 +73,8 @@ class Statistics:
 
     def _counts_in(self, draws: Array, logs: Array) -> Array:
         """The statistics that are not events, in the same shape."""
-        count, slots, most = len(draws), int(draws.max()) + 1, self.sizes.stop - self.sizes.start
-        rows = np.arange(count)[:, None]
-        sizes = np.bincount((draws + slots * rows).ravel(), minlength=count * slots)
-        cells = sizes.reshape(count, slots).clip(max=most + 1) * count + rows
-        of_size = np.bincount(cells.ravel(), minlength=(most + 2) * count).reshape(-1, count)
+        slots, most = int(draws.max()) + 1, self.sizes.stop - self.sizes.start
+        of_size = sizes_of(sizes_of(draws, slots).clip(max=most + 1), most + 2).T
         last = [np.nan_to_num(logs, neginf=0.0)] if self.with_log else []
         pooled = [self.pools.shares(draws)] if self.pools else []
         return np.vstack([slots - of_size[0], of_size[1:-1], *pooled, *last])

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...core import Array
+from ...core.labels import sizes_of
 from ...core.threads import spans
 from ...models import Model
-from ...models.drawing.uncollapsed import SlotState, log_densities, sizes_of
+from ...models.drawing.uncollapsed import SlotState, log_densities
 from ...models.drawing.weights import Weights
 from ...models.hyperparameters.hyperparameter import PRIOR
 from ...models.kinds import Kind

@@ -1,5 +1,6 @@
 """What was measured on a trace, as plain data for the rules."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -53,13 +54,17 @@ class Slowest(NamedTuple):
     """For the errors to be trusted."""
 
 
+_NOT_MEASURED = Slowest("", math.inf, math.inf)
+"""Until the draws are held against a standard, the chains do not count as mixed."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Evidence:
     tolerance: float
     rates: Rates
     chains: int
     draws: int
-    slowest: Slowest
+    slowest: Slowest = _NOT_MEASURED
     impossible: ImpossibleDraw | None = None
     weighted: bool = False
     in_step: bool = False

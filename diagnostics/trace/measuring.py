@@ -14,7 +14,6 @@ from ..slots import shows_every_parameter
 from ..statistics import seeds
 from ..statistics.errors import Errors
 from ..statistics.findings import impossible_draw
-from ..statistics.mixing import Mixing
 from ..statistics.monte_carlo import Averages
 from ..statistics.order import looks_independent, time_by_disagreement
 from ..statistics.parts import last_of
@@ -62,9 +61,10 @@ class Measurements:
             for index, (chain, logs) in enumerate(zip(self._chains, self._logs, strict=True))
         )
         self.impossible = next(filter(None, found), None)
-        self._averages = self._averages_of(statistics)
-        self._disagreement = time_by_disagreement(self._averages) if self._worth_less else 1.0
-        self._latest = statistics, self._discounted(self._averages)
+        self._latest: tuple[Statistics, Averages] | None = None
+        self._disagreement = 1.0
+        if self._worth_less:
+            self._disagreement = time_by_disagreement(self._averages_of(statistics))
         self._error: tuple[Standard, RunError] | None = None
         self._evidence: tuple[Standard, Evidence] | None = None
         self._rates = partial(Rates.of, rate, len(draws.hyperparameters) + len(draws.variables))
@@ -76,8 +76,7 @@ class Measurements:
             tolerance=self.tolerance,
             rates=self._rates(),
             chains=len(self._chains),
-            draws=self._averages.draws,
-            slowest=self._slowest(self.statistics, Mixing(self._averages)),
+            draws=sum(map(len, self._chains)),
             impossible=self.impossible,
             weighted=self.draws.weights is not None,
         )
@@ -115,20 +114,20 @@ class Measurements:
         return Views(test)
 
     def errors(self, standard: Standard) -> Errors:
-        if not standard.statistics.same_as(self._latest[0]):
-            averages = self._discounted(self._averages_of(standard.statistics))
-            self._latest = standard.statistics, averages
-        return Errors(standard, self._latest[1])
+        return Errors(standard, self._averages_of(standard.statistics))
 
     def _averages_of(self, statistics: Statistics) -> Averages:
-        return statistics.averages(self._chains, self._logs, self.draws.weights, self.draws.redrawn)
-
-    def _discounted(self, averages: Averages) -> Averages:
+        """The latest are kept. None is worth more than the chains' disagreement shows."""
+        if self._latest is None or not statistics.same_as(self._latest[0]):
+            weights, redrawn = self.draws.weights, self.draws.redrawn
+            averages = statistics.averages(self._chains, self._logs, weights, redrawn)
+            self._latest = statistics, averages
+        averages = self._latest[1]
         averages.time = averages.time.clip(self._disagreement)
         return averages
 
     def without_standard(self) -> Standard:
-        return Standard.missing(self.statistics, self._averages)
+        return Standard.missing(self.statistics, self._averages_of(self.statistics))
 
     def evidence(self, errors: Errors) -> Evidence:
         """The latest is kept, as the search for an excuse takes seconds."""
@@ -143,7 +142,7 @@ class Measurements:
         evidence = replace(
             self.by_itself,
             rates=rates,
-            slowest=self._slowest(errors.statistics, errors.mixing),
+            slowest=self._slowest(errors),
             still=self._still_chains(standard),
             exact=standard.exact,
             trusted=standard.trusted,
@@ -179,14 +178,15 @@ class Measurements:
     def error_in_followed(self, errors: Errors) -> RunError:
         return run_error(errors, self._rates().whole, (), None)
 
-    def _slowest(self, statistics: Statistics, mixing: Mixing) -> Slowest:
-        of_labels = Slowest(
-            statistics.name(mixing.slowest), mixing.slowest_time, mixing.draws_needed
-        )
+    def _slowest(self, errors: Errors) -> Slowest:
+        mixing, name = errors.mixing, errors.statistics.name(errors.mixing.slowest)
+        of_labels = Slowest(name, mixing.slowest_time, mixing.draws_needed)
         tested = self.draws.slots and not self.impossible
         if not tested or (time := self.views.best.least_time) <= of_labels.time:
             return of_labels
-        return Slowest("the clusters' parameters", time, float(self._averages.draws_to_trust(time)))
+        return Slowest(
+            "the clusters' parameters", time, float(errors.averages.draws_to_trust(time))
+        )
 
     def paths(self, step: int = 1, most: int | None = None) -> list[Array]:
         """k and the log joint, as (2, draws) for each chain."""

@@ -19,7 +19,6 @@ from ...models.drawing.uncollapsed import (
     SlotState,
     draw_slots,
     missing_parameters,
-    sizes_of,
 )
 from ...models.drawing.weights import Sticks, Symmetric, Weights
 from ...models.hyperparameters.hyperparameter import PRIOR
@@ -232,8 +231,8 @@ class SlotView(View):
             {name: np.concatenate([part.ours[name] for part in parts]) for name in parts[0].ours},
         )
 
-    def _series(self, ranks: Ranks, slots: Array) -> Array:
-        return series_of(ranks, sizes_of(slots, self.count) > 0, slots[:, self._anchors])
+    def _series(self, ranks: Ranks, state: SlotState) -> Array:
+        return series_of(ranks, state.sizes > 0, state.slots[:, self._anchors])
 
     @cached_property
     def _gaps(self) -> dict[Parameter, Gaps]:
@@ -259,7 +258,7 @@ class SlotView(View):
         }
 
     def _gaps_of(self, ranks: Ranks, least_time: float, *, moves: bool = True) -> Gaps:
-        series = np.split(self._series(ranks, self.state.slots), self._ends, axis=1)
+        series = np.split(self._series(ranks, self.state), self._ends, axis=1)
         return gaps_of(series, moves=moves, least_time=least_time / self._step)
 
     @cached_property
@@ -374,7 +373,7 @@ class SlotView(View):
     def series(self, statement: Statement, rows: slice, slots: Array | None) -> Array:
         """(draws, series) under another statement. Labels that we drew have other `slots` then."""
         state, ranks, _ = self._measure(statement, rows, slots)
-        parts = [self._series(each, state.slots).T for each in ranks.values()]
+        parts = [self._series(each, state).T for each in ranks.values()]
         if self.labels:
             conditioner = Conditioner(self._given_slots(statement, state))
             parts.append(conditioner.pooled(self._partitions[rows], np.arange(len(state.slots))))

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...core import Array
 from ...core.errors import InputError, listing
+from ...core.labels import sizes_of
 from ...core.threads import map_threads, spans
 from ...formats.table import Table
 from ..hyperparameters.hyperparameter import PRIOR, Hyperparameter
@@ -90,7 +91,7 @@ class SlotState:
             hyperparameters=join(*(part.hyperparameters for part in parts)),
         )
 
-    @property
+    @cached_property
     def sizes(self) -> Array:
         return sizes_of(self.slots, self.live.shape[1])
 
@@ -101,12 +102,6 @@ class SlotState:
             for hyper in statement.hyperparameters
             if hyper.owner == owner and hyper.name in self.hyperparameters
         }
-
-
-def sizes_of(slots: Array, count: int) -> Array:
-    """(draws, slots)"""
-    cells = slots + count * np.arange(len(slots))[:, None]
-    return np.bincount(cells.ravel(), minlength=count * len(slots)).reshape(-1, count)
 
 
 class FullConditionals:

@@ -167,7 +167,7 @@ def test_each_variable_and_the_labels_count_as_one_fault(variables, labels_off):
 def test_parameters_that_are_slower_than_the_labels_set_the_draws_needed(time, statistic):
     found = measured(RUNS["right"], slots=Slots([], [], {}))
     found.views = SimpleNamespace(best=SimpleNamespace(least_time=time))
-    slowest = found._slowest(EXACT.statistics, found.errors(EXACT).mixing)
+    slowest = found._slowest(found.errors(EXACT))
     assert (slowest == ("the clusters' parameters", 50, 200 * 50)) == statistic, slowest
 
 

@@ -11,12 +11,12 @@ import with_parameters
 from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
-from exactcheck.core.labels import canonical
+from exactcheck.core.labels import canonical, sizes_of
 from exactcheck.diagnostics.statistics.features import Conditioner
 from exactcheck.diagnostics.statistics.slot_conditionals import GivenSlots
 from exactcheck.models import DirichletProcess, FiniteMixture, Law, Model, PitmanYor, draw_state
 from exactcheck.models.drawing.parameters import natural_name, on_natural_scale, parameters_of
-from exactcheck.models.drawing.uncollapsed import FullConditionals, SlotState, draw_slots, sizes_of
+from exactcheck.models.drawing.uncollapsed import FullConditionals, SlotState, draw_slots
 from exactcheck.models.drawing.weights import Sticks, Symmetric
 from exactcheck.models.likelihoods.distributions import Tabulated
 
