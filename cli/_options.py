@@ -62,7 +62,9 @@ class ModelOptions:
             "Model", "A TOML model, or FILE.py:function from the data to a Model.", metavar="FILE"
         ),
     ] = None
-    save_model: Annotated[str | None, _option("Model", "Write it as TOML.", metavar="FILE")] = None
+    save_model: Annotated[
+        str | None, _option("Model", "Write the model as TOML.", metavar="FILE")
+    ] = None
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,9 @@ class DataOptions:
     header: Annotated[
         bool | None, _option("Data", "Whether line 1 names the columns.", "--header/--no-header")
     ] = None
-    delimiter: Annotated[str | None, _option("Data", "A character, tab or space.")] = None
+    delimiter: Annotated[
+        str | None, _option("Data", "What separates the cells: a character, tab or space.")
+    ] = None
     decimal: Annotated[str | None, _option("Data", "The decimal mark: . or ,")] = None
     encoding: Annotated[str | None, _option("Data", "The text encoding, such as cp1250.")] = None
     sheet: Annotated[str | None, _option("Data", "A workbook's sheet.", metavar="NAME")] = None
@@ -100,10 +104,15 @@ class OracleOptions:
 class ReferenceOptions:
     reference_sweeps: Annotated[
         int | None,
-        _option("Reference", "Its limit, in place of about a minute's work.", metavar="N"),
+        _option(
+            "Reference",
+            "The most sweeps that the reference run may make. By default it gets about a minute.",
+            metavar="N",
+        ),
     ] = None
     reference: Annotated[
-        str | None, _option("Reference", "Use one saved by --save-reference.", metavar="FILE")
+        str | None,
+        _option("Reference", "Use a reference run that --save-reference saved.", metavar="FILE"),
     ] = None
     save_reference: Annotated[
         str | None, _option("Reference", "Use a reference run, and save it.", metavar="FILE")
@@ -120,7 +129,8 @@ class ProposalOptions:
         str | None, _option("Model", "The prior that exact-proposal draws from.", metavar="SPEC")
     ] = None
     proposal_likelihood: Annotated[
-        list[str] | None, _option("Model", "The likelihood that it draws from.", metavar="SPEC")
+        list[str] | None,
+        _option("Model", "The likelihood that exact-proposal draws from.", metavar="SPEC"),
     ] = None
 
 
@@ -130,11 +140,18 @@ class TraceOptions:
         str | None, _option("Traces", "The variable that holds the labels.", metavar="NAME")
     ] = None
     no_labels: Annotated[
-        bool, _option("Traces", "None does: draw them from the parameters.", "--no-labels")
+        bool,
+        _option(
+            "Traces", "The trace has no labels, so draw them from its parameters.", "--no-labels"
+        ),
     ] = False
     layout: Annotated[
         str | None,
-        _option("Traces", "Such as items-by-draws or draws-by-chains-by-items.", metavar="AXES"),
+        _option(
+            "Traces",
+            "The order of the axes, such as items-by-draws or draws-by-chains-by-items.",
+            metavar="AXES",
+        ),
     ] = None
     trace_header: Annotated[
         bool | None,
@@ -148,10 +165,16 @@ class TraceOptions:
         str | None, _option("Traces", "Match the items by name or by position.", metavar="HOW")
     ] = None
     weights: Annotated[
-        str | None, _option("Traces", "Each draw's weight, as from SMC.", metavar="COLUMN")
+        str | None,
+        _option(
+            "Traces",
+            "The column with each draw's importance weight, as from SMC.",
+            metavar="COLUMN",
+        ),
     ] = None
     log_weights: Annotated[
-        str | None, _option("Traces", "Their logarithms instead.", metavar="COLUMN")
+        str | None,
+        _option("Traces", "The column with the logarithm of each draw's weight.", metavar="COLUMN"),
     ] = None
     no_weights: Annotated[
         bool, _option("Traces", "No column is a weight, whatever its name.", "--no-weights")
@@ -161,7 +184,11 @@ class TraceOptions:
     ] = False
     log_density: Annotated[
         str | None,
-        _option("Traces", "Each draw's log density, if not lp or lp__.", metavar="VARIABLE"),
+        _option(
+            "Traces",
+            "The variable with each draw's log density, if it is not lp or lp__.",
+            metavar="VARIABLE",
+        ),
     ] = None
 
 
@@ -173,22 +200,24 @@ class SavedRunOptions:
     trace: Annotated[
         list[str] | None,
         _saved(
-            "A glob or a list with commas. A name given again is a repeat.", metavar="NAME=FILES"
+            "A run to rank, as a glob or a list with commas. Give a name again for a repeat.",
+            metavar="NAME=FILES",
         ),
     ] = None
     seconds: Annotated[
-        list[str] | None, _saved("Its running time on one core.", metavar="NAME=S")
+        list[str] | None, _saved("The time that the run took on one core.", metavar="NAME=S")
     ] = None
     warmup: Annotated[
         list[str] | None,
         _saved(
-            "Draws to drop. A bare N is for live samplers too (a tenth of --draws).",
+            "Leading draws to drop from each chain. Without NAME=, it also sets the warm-up of "
+            "live samplers, which is otherwise a tenth of --draws.",
             metavar="NAME=N",
         ),
     ] = None
-    variable: Annotated[list[str] | None, _saved("Holds the labels.", metavar="NAME=VARIABLE")] = (
-        None
-    )
+    variable: Annotated[
+        list[str] | None, _saved("The variable that holds the labels.", metavar="NAME=VARIABLE")
+    ] = None
     parameter: Annotated[list[str] | None, _saved("As in check.", metavar="NAME=KEY=VARIABLE")] = (
         None
     )
@@ -210,7 +239,9 @@ class SavedRunOptions:
 
 @dataclass(frozen=True)
 class VerdictOptions:
-    tolerance: Annotated[float, Option(help="A pass shows that the error is under this.")] = 0.05
+    tolerance: Annotated[
+        float, Option(help="The largest error that counts as small, for accuracy and for a pass.")
+    ] = 0.05
     false_alarm_rate: Annotated[float, Option(help="How often a right sampler may fail.")] = 0.001
 
 

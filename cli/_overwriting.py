@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from ..core.errors import InputError
 from ..core.files import require_writable
+from ..diagnostics.display.summaries import PLOT_SUFFIXES
 from ..formats.writing import STARTS_FORMAT, TRACE_FORMAT, record_path
 
 _HEAD_BYTES, _MOST_PARSED_BYTES = 4096, 50_000_000
@@ -19,7 +20,7 @@ INITIAL_VALUES = "a file of initial values"
 LABELS, SIMULATION, RECORD = "a trace of ours", "simulated data", "a record of ours"
 _SUFFIXES = {
     PAGE: (".html", ".htm"),
-    IMAGE: (".png", ".svg", ".pdf", ".jpg", ".jpeg"),
+    IMAGE: PLOT_SUFFIXES,
     POSTERIOR: (".json",),
     REFERENCE: (".json",),
     RECORD: (".json",),

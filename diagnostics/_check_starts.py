@@ -61,7 +61,7 @@ def check_invariance(
     diagnose : bool
         Whether a failing sampler runs 12,000 to 100,000 more sweeps, to look for a model that it
         fits.
-    budget : float
+    budget : int
         A slow sampler gets longer chains, up to this many times chains × sweeps in all.
 
     Returns

@@ -52,6 +52,7 @@ class Reading:
     """From 0, if the density is of the labels too."""
     sign: float = 1.0
     _likelihoods: dict[Any, Array] = field(default_factory=dict, init=False)
+    _cells_by_columns: dict[tuple[str, ...], Array] = field(default_factory=dict, init=False)
 
     @property
     def saved(self) -> Array:
@@ -175,11 +176,11 @@ class Reading:
 
     def _cells(self, term: Any) -> Array:
         """One row will do for their shapes, unless they have levels."""
-        if term.columns not in self._likelihoods:
+        if term.columns not in self._cells_by_columns:
             values = term.values(self.table)
             keep = slice(None if term.likelihood.accepts == "level" else 1)
-            self._likelihoods[term.columns] = values[keep]
-        return self._likelihoods[term.columns]
+            self._cells_by_columns[term.columns] = values[keep]
+        return self._cells_by_columns[term.columns]
 
     @cached_property
     def jacobians(self) -> dict[Parameter, Array]:

@@ -11,7 +11,7 @@ from ...core.errors import InputError
 from ..hyperparameters.laws import Law
 from ..spec import Setting, typical
 from .base import State, Summary
-from .distributions import Wishart
+from .distributions import Wishart, draw_bartlett
 
 NEEDS = (("mean",), ("covariance", "precision"))
 
@@ -52,8 +52,8 @@ def moments(values: Array, members: Array) -> Summary:
     """The same from a dense indicator, in two passes: no digits are lost between far clusters."""
     count = members.sum(axis=1, keepdims=True)
     mean = members @ values / count.clip(1)
-    deviations = (values - mean[:, None]) * members[..., None]
-    return count, mean, deviations.mT @ deviations
+    deviations = (values[row > 0] - centre for row, centre in zip(members, mean, strict=True))
+    return count, mean, np.array([rows.T @ rows for rows in deviations])
 
 
 def psi_in(state: State, stated: Array) -> Array:
@@ -77,11 +77,8 @@ def log_prior(state: State, nu: Array, psi: Array) -> Array:
 
 
 def draw_roots(nu: Array, scale: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Square roots of each Σ ~ IW(ν, scale) and of its inverse, by Bartlett's decomposition."""
-    diagonal = np.arange(scale.shape[-1])
-    bartlett = np.tril(rng.normal(size=scale.shape), -1)
-    bartlett[:, diagonal, diagonal] = rng.chisquare(nu - diagonal).clip(1e-100) ** 0.5
-    factor = np.linalg.cholesky(scale)
+    """Square roots of each Σ ~ IW(ν, scale) and of its inverse."""
+    bartlett, factor = draw_bartlett(nu, scale.shape, rng), np.linalg.cholesky(scale)
     return factor @ np.linalg.inv(bartlett).mT, np.linalg.solve(factor.mT, bartlett)
 
 

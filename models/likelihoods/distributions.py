@@ -177,11 +177,18 @@ class Wishart(Distribution):
         )
 
     def draw(self, rng: np.random.Generator) -> Array:
-        d, shape = self.scale.shape[-1], self.scale.shape
-        diagonal = np.sqrt(rng.chisquare(np.broadcast_to(self.nu - np.arange(d), shape)))
-        bartlett = np.tril(rng.normal(size=shape), -1) + diagonal * np.eye(d)
-        root = np.linalg.cholesky(self.scale) @ bartlett
-        return root @ root.swapaxes(-1, -2)
+        root = np.linalg.cholesky(self.scale) @ draw_bartlett(
+            self.nu[..., 0], self.scale.shape, rng
+        )
+        return root @ root.mT
+
+
+def draw_bartlett(nu: Array, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+    """Lower triangular A for which A·Aᵀ is Wishart(ν, I). The last axis of `nu` has length 1."""
+    triangle, diagonal = np.tril(rng.normal(size=shape), -1), np.arange(shape[-1])
+    squares = rng.chisquare(nu - diagonal, size=shape[:-1])
+    triangle[..., diagonal, diagonal] = np.sqrt(squares.clip(1e-100))
+    return triangle
 
 
 @dataclass

@@ -34,10 +34,13 @@ def _about_sampler(answers: Answers, explained: bool) -> str:
         return "Use more sticks, so that the last ones stay empty."
     if answers.ruling.verdict != "fail":
         return ""
-    where = "Start with what the draws fit." if explained else "Start with what is most off."
+    clue = "the change of model that the draws fit" if explained else "what is furthest off"
     if answers.match.word == "same":
-        return f"The model is right, so mend the sampler. {where}"
-    return f"Check that the model is the sampler's own, and then mend the sampler. {where}"
+        return f"The model is right, so mend the sampler. Start with {clue}."
+    return (
+        "Check that you stated the model that the sampler was written for. If so, mend the "
+        f"sampler. Start with {clue}."
+    )
 
 
 def _about_run(answers: Answers, voice: Voice) -> str:

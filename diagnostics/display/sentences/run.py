@@ -131,7 +131,8 @@ def sensitivity(found: Sequence[Sensitivity], verdict: str) -> list[str]:
             "The draws are too few to show whether any setting of the sampler is wrong."
         ] * bool(found and verdict != "pass")
     shown = sorted(limited, key=lambda limits: None in (limits.low, limits.high))[:_MOST_SETTINGS]
-    return [f"These draws limit the sampler's own settings: {'; '.join(map(_range, shown))}."]
+    ranges = "; ".join(map(_range, shown))
+    return [f"If one setting of the sampler is wrong, it is still within these limits: {ranges}."]
 
 
 def _range(limits: Sensitivity) -> str:

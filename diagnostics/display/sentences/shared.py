@@ -10,7 +10,7 @@ COVERAGE = (
     "a pass covers p(k) and pairs of items; a right move can hide a wrong one, so test each move "
     "by itself too"
 )
-LENGTHEN = "let it run longer with --reference-sweeps N"
+LENGTHEN = "let it run longer with --reference-sweeps N, at several times the sweeps that it made"
 OWN_SEEDS = "give each chain its own seed, and do not seed from the clock"
 GAPS_KEPT = (
     "the sampler's labels have gaps, and a step gets its own back: see that it allows for them"
