@@ -146,7 +146,8 @@ def _run_until(
             told = _announce(pace * (length - chains.length), pace * (lengths[-1] - chains.length))
         began, before = time.perf_counter(), chains.length
         chains.grow_to(length, of_sweep, done, lean=lean)
-        pace = (time.perf_counter() - began) / (length - before)
+        if before:  # The first round also warms up, and may compile.
+            pace = (time.perf_counter() - began) / (length - before)
         record = Record(
             chains.sampler,
             statistics,

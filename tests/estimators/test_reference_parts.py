@@ -316,6 +316,19 @@ def test_a_quick_reference_is_lean_after_its_first_round(monkeypatch):
         assert rounds == expected
 
 
+def test_a_slow_first_round_does_not_inflate_what_is_announced(monkeypatch, use_threads):
+    """The first round seems to take 1,000 s, as it might with compiling, and later ones 1 s."""
+    use_threads(1)
+    clock, said = iter(np.cumsum([0, 1000, *[0, 1] * 20])), []
+    monkeypatch.setattr(running, "time", SimpleNamespace(perf_counter=lambda: next(clock)))
+    monkeypatch.setattr(running, "is_long", lambda seconds: seconds > 0.2)
+    monkeypatch.setattr(running, "_announce", lambda *seconds: said.append(seconds) or True)
+    running.run_until(lambda _: 1.0 if said else 2.0, MODEL, running.RunOptions(seconds=8))
+    ((next_round, at_most),) = said
+    assert next_round == pytest.approx(0.15, rel=0.1)
+    assert at_most == pytest.approx(8, rel=0.1)
+
+
 def test_a_function_is_timed_to_within_a_factor(monkeypatch):
     sweeps = []
 
