@@ -8,7 +8,7 @@ from scipy.special import ndtri, rel_entr, stdtrit
 from ...core import Array
 from .findings import surprise
 from .mixing import Mixing
-from .monte_carlo import Averages
+from .monte_carlo import Averages, welch_freedom
 from .standard import Standard
 
 _TIMES_TO_START = 2
@@ -39,9 +39,8 @@ class Errors:
 
         # The errors of both sides count, with Welch's degrees of freedom.
         self._noise = self.mixing.noise + standard.noise
-        from_trace, freedom = self.mixing.noise / self._noise, self.mixing.freedom
-        from_standard = 1 - from_trace
-        self._freedom = freedom / (from_trace**2 + from_standard**2 * freedom / standard.freedom)
+        from_trace = self.mixing.noise / self._noise
+        self._freedom = welch_freedom(from_trace, self.mixing.freedom, standard.freedom)
 
     @property
     def standard_error(self) -> Array:

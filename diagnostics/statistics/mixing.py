@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .monte_carlo import Estimates
+from .monte_carlo import Estimates, welch_freedom
 
 UNCERTAIN = 0.01
 """An event whose variance is under this says next to nothing about a sampler."""
@@ -17,9 +17,13 @@ class Mixing:
         self.slowest = int(candidates.argmax())
         self.slowest_time = float(averages.time[self.slowest])
 
-        cautious = np.maximum(averages.time, self.slowest_time)
-        self.time = np.where(averages.jumps < _CHANGES_TO_TRUST, cautious, averages.time)
-        self.freedom = np.where(averages.varies, averages.freedom, averages.freedom[self.slowest])
+        # What seldom changed takes the slowest time, and keeps only any excess of its own. Its
+        # own degrees of freedom, which chance can make few, then count only for that excess.
+        borrowed = np.where(averages.jumps < _CHANGES_TO_TRUST, self.slowest_time, 0.0)
+        self.time = np.maximum(averages.time, borrowed)
+        of_slowest = averages.freedom[self.slowest]
+        of_both = welch_freedom(borrowed / self.time, of_slowest, averages.freedom)
+        self.freedom = np.where(averages.varies, np.maximum(averages.freedom, of_both), of_slowest)
         self.noise = self.time / averages.draws
         """One over each statistic's effective draws."""
 

@@ -93,6 +93,12 @@ class Tally:
         return Tally(sums, lengths, self.squares, self.jumps)
 
 
+def welch_freedom(share: Array, freedom: Array | float, of_rest: Array) -> Array:
+    """Of a sum of two estimated variances, of which the first is this share. The second may be
+    exact, with infinite degrees of freedom."""
+    return freedom / (share**2 + (1 - share) ** 2 * freedom / of_rest)
+
+
 def batch_length(chains: Sequence[Array], batches: int = BATCHES) -> int:
     return math.ceil(sum(map(len, chains)) / batches)
 

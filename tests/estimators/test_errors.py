@@ -17,6 +17,7 @@ from synthetic import (
     STATISTICS,
     error_of,
     estimates,
+    many_pairs,
     of_independent,
     reference,
     tilted,
@@ -30,7 +31,7 @@ from exactcheck.diagnostics.statistics.findings import (
     surprise,
     suspects,
 )
-from exactcheck.diagnostics.statistics.monte_carlo import Averages
+from exactcheck.diagnostics.statistics.monte_carlo import Averages, Tally
 from exactcheck.diagnostics.statistics.standard import Standard
 
 PAIRS, P_K, EVENTS, K = (
@@ -268,3 +269,14 @@ def test_the_first_impossible_draw_is_found():
     assert impossible_draw(np.arange(3), logs, 4, 10) == (4, 11, 1)
     assert impossible_draw(np.arange(3), logs, 4) == (4, 1, 1)
     assert impossible_draw(np.arange(3), np.array([-1e300, 0, 0]), 0) is None
+
+
+def test_rare_pairs_do_not_widen_the_bound_of_independent_draws():
+    """Among 20,000 pairs with an item that seldom strays, some seem by chance to have a faint but
+    endless autocorrelation."""
+    rng, standard = np.random.default_rng(0), many_pairs(200, 0.992, np.inf)
+    standard.mean[standard.statistics.pairs.start] = 0.5
+    series = [rng.random((len(standard.mean), 1000)) < standard.mean[:, None] for _ in range(4)]
+    errors = Errors(standard, Averages([Tally.of(chain, 16) for chain in series]))
+    assert errors.averages.freedom.min() < 4
+    assert errors.bound(0.001) < 0.03

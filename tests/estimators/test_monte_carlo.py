@@ -131,8 +131,14 @@ def test_what_seldom_changed_takes_the_slowest_informative_time():
     mixing = Mixing(found)
     assert (mixing.slowest, mixing.slowest_time) == (1, 5)
     assert_allclose(mixing.noise, np.array([2, 5, 40, 5, 3, 5]) / 1000)
-    assert_allclose(mixing.freedom, [50, 20, 4, 30, 30, 20])
+    assert_allclose(mixing.freedom, [50, 20, 40**2 / (5**2 / 20 + 35**2 / 4), 30, 30, 20])
     assert Mixing(estimates([1e-3, 1e-3], 10, time=np.array([2.0, 7]))).slowest_time == 7
+
+
+def test_the_time_that_is_taken_from_the_slowest_brings_its_degrees_of_freedom():
+    figures = {"time": np.array([2.0, 1.5, 1.5]), "jumps": np.array([900, 30, 900])}
+    found = estimates([0.5, 0.004, 0.5], 4000, freedom=np.array([40.0, 3, 3]), **figures)
+    assert_allclose(Mixing(found).freedom, [40, 40, 3])
 
 
 def test_series_that_were_always_zero_can_be_added():
