@@ -15,7 +15,7 @@ from .starts import checked_start
 
 def _ready_to_draw(source: Model | ExactPosterior, model: Model) -> ExactPosterior:
     if source.n != model.n:
-        raise InputError(f"the exact posterior is over {source.n} items, and the model {model.n}")
+        raise InputError(f"the exact posterior has {source.n} items, but the model has {model.n}")
     posterior = as_posterior(source, tables=True)
     posterior.sample(1)  # Builds its tables now, and not once on each thread.
     return posterior

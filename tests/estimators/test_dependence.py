@@ -56,7 +56,7 @@ def test_replays_are_seen_after_different_starts_but_idle_chains_are_none():
 def test_a_mean_that_turns_is_a_zigzag_and_a_smooth_drift_is_none(seed):
     rng = np.random.default_rng(seed)
     uniforms = rng.random((1000, 9, 60))
-    uniforms[..., 10:] = 1  # These never change.
+    uniforms[..., :50] = 1  # These never change.
 
     def events(p):
         return uniforms < np.broadcast_to(p, 9)[:, None]

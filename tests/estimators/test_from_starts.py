@@ -226,7 +226,25 @@ def test_a_returned_state_must_make_sense():
         with pytest.raises(InputError, match=words):  # noqa: PT012
             states.add(PARTITIONS[[0, 0]], state)
             states.comparisons()
+    states = States(model)
+    for theta in (1.0, np.inf):
+        states.add(PARTITIONS[[0, 0]], {"theta": np.array([1, theta])})
+    with pytest.raises(InputError, match="one finite number"):
+        states.comparisons()
     states = States(MODEL)
     for _ in range(5):
         states.add(PARTITIONS[[0, 0]], {"mean": np.array([[0.3, np.nan]] * 2)})
     assert not states.comparisons()[0].moves
+
+
+def test_a_state_is_held_against_the_labels_of_its_own_sweep():
+    assert not trial(with_means(1), 600, 4, 1).observations.state_is_settled
+
+
+@pytest.mark.parametrize(("first", "excused"), [(20, True), (51, False)])
+def test_shared_seeds_are_no_excuse_for_a_first_sweep_that_is_most_unlikely(first, excused):
+    """Chains that replay one path are excused, unless its first k has a chance under rate/n."""
+    posterior = exact_posterior(Model(MODEL.table, "dp:theta=0.05", MODEL.terms))
+    assert posterior.p_k[4] < 0.001 / 5 < posterior.p_k[PARTITIONS[20].max()]
+    chains = np.tile(PARTITIONS[[first, 71 - first, 3, 9]], (40, 1, 1))
+    assert Observations(posterior, 0.05, 0.001).shares_seeds(PARTITIONS[:40], chains) == excused

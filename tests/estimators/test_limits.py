@@ -15,8 +15,9 @@ from test_views import FINITE, STICKS, run_of, views_of
 from exactcheck.diagnostics.reference import _chains, challenge, running
 from exactcheck.diagnostics.reference.result import Record, Reference, standard_of_run
 from exactcheck.diagnostics.starts import observations
+from exactcheck.diagnostics.statistics import modes
 from exactcheck.diagnostics.statistics.errors import Errors
-from exactcheck.diagnostics.trace import slot_view, views
+from exactcheck.diagnostics.trace import budget, slot_view, views
 from exactcheck.diagnostics.trace.budget import Budget
 from exactcheck.diagnostics.trace.evidence import Arrangement
 from exactcheck.samplers.sampler import Steps
@@ -220,3 +221,54 @@ def test_states_from_files_come_by_chain_or_end_to_end():
     assert by_chain.evidence().compared[0].draws == 30
     with pytest.raises(ValueError, match="each of 2 sweeps of 30 chains"):
         submitted(paths, mean=means.reshape(60, 5)[1:])
+
+
+def test_the_slot_view_announces_its_work_on_all_cores(finite_run, monkeypatch, use_threads):
+    use_threads(2)
+    calls = noting(monkeypatch, slot_view, "announce", None)
+    (view,) = views_of(FINITE, finite_run)._as_cut
+    assert view.parameters
+    assert calls[0][1] == pytest.approx(1080 * view.seconds_per_draw / 2)
+
+
+@pytest.mark.parametrize(
+    ("takes", "sweep", "timed"),
+    [("items", 1.4e-3, False), ("items", 1.6e-3, True), ("items", 16, False), ("labels", 1, False)],
+)
+def test_a_sweep_is_timed_if_all_of_them_would_take_longer_than_timing_does(
+    takes, sweep, timed, monkeypatch, use_threads
+):
+    use_threads(1)
+    calls = noting(monkeypatch, budget, "_timed_sweep", 1e-4)
+    function = SimpleNamespace(compiled=False, takes=takes, seconds=lambda _: 1e-6)
+    kind = SimpleNamespace(function=function, components=0, n=12, sweep_seconds=lambda _: sweep)
+    found = Budget.of(kind, [np.tile(np.arange(12) % 3, (1000, 1))], False)
+    assert len(calls) == timed
+    assert (found.seconds == pytest.approx(0.1)) == timed, found.seconds
+
+
+@pytest.mark.parametrize(("crossings", "crossed"), [(12, False), (13, True)])
+def test_four_chains_must_each_make_a_quarter_of_50_crossings(crossings, crossed, monkeypatch):
+    def idle(labels, count, rng):
+        return SimpleNamespace(labels=[labels])
+
+    monkeypatch.setattr(modes, "Gibbs", lambda: SimpleNamespace(bind=lambda _: idle))
+    chains = [PARTITIONS[np.repeat(np.arange(crossings + 1) % 2 * 51, 20)]] * 4
+    averages = EXACT.statistics.averages(chains, [np.zeros(len(chains[0]))] * 4)
+    assert list(modes.crossed_barriers(EXACT.statistics, averages, chains)) == [crossed] * 10
+
+
+@pytest.mark.parametrize(("changes", "barrier"), [(110, True), (112, False)])
+def test_a_barrier_is_crossed_under_a_fifth_as_often_as_by_independent_draws(
+    changes, barrier, monkeypatch
+):
+    """Those would change a pair in 560 of 1,120 draws. One is added to Gibbs' count."""
+    sweeps = iter(np.arange(1120) < changes)
+
+    def gibbs(labels, count, rng):
+        return SimpleNamespace(labels=[PARTITIONS[51] - labels if next(sweeps) else labels])
+
+    monkeypatch.setattr(modes, "Gibbs", lambda: SimpleNamespace(bind=lambda _: gibbs))
+    chains = [PARTITIONS[np.repeat(np.arange(14) % 2 * 51, 20)]] * 4
+    averages = EXACT.statistics.averages(chains, [np.zeros(280)] * 4)
+    assert list(modes.crossed_barriers(EXACT.statistics, averages, chains)) == [barrier] * 10

@@ -244,7 +244,7 @@ def test_chains_stayed_if_they_are_4_standard_errors_and_a_hundredth_away(draws,
         assert dispute.outcome(leanings, sweeps).stayed == (factor > 1)
 
 
-@pytest.mark.parametrize(("error", "time"), [(0.3, 4), (-0.1, 400)])
+@pytest.mark.parametrize(("error", "time"), [(0.3, 4), (0.1, 4), (-0.1, 400), (-0.25, 4)])
 def test_chains_run_until_a_right_trace_would_be_seen_to_hold_them(error, time):
     """Their mean is then 3 standard errors beyond the limit of staying, so it misses 1 in 700."""
     dispute, p = disputed(error, 10**9, time), EXACT.mean[7] + np.array([0, error])

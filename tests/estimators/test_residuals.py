@@ -172,3 +172,13 @@ def test_without_an_order_a_move_was_made_once_for_each_arrangement():
     made = np.minimum(2 * due / due.sum(), [1, 0, 0, 0, 1])
     slowness = np.maximum(due / (made + 1), due.sum() / (made.sum() + 1))
     assert_allclose(pace(CONDITIONER, [draws], None, ordered=False).slowness[0], slowness)
+
+
+def test_copies_of_a_partition_take_the_hyperparameters_of_the_first():
+    model = Model(MODEL.table, "dp:theta~gamma(2,1)", MODEL.terms)
+    conditioner, chain = Conditioner(model.kind), PARTITIONS[[30, 7, 7, 30, 7, 0]].astype(np.int16)
+    given = model.kind.draw_hyperparameters(chain, np.random.default_rng(0))
+    residuals = Residuals(conditioner, [chain], [given])
+    pooled = conditioner.pooled(chain, given)
+    deviations = (pooled - pooled.mean(axis=0))[[0, 1, 5]]
+    assert_allclose(residuals._variance_of_copies(), np.square([2, 3, 1]) @ deviations**2 / 6)

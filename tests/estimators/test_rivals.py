@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from test_choices import noting
 from test_ranks import MEAN, MODEL, parameter, slots_with
 
@@ -10,6 +11,7 @@ from exactcheck.diagnostics.statistics import hyperparameters, parameters, ranks
 from exactcheck.diagnostics.statistics.departures import Scores, departures
 from exactcheck.diagnostics.statistics.grid import Grid
 from exactcheck.diagnostics.statistics.monte_carlo import Averages
+from exactcheck.models import Model
 
 
 def test_a_value_is_ranked_among_its_rivals_and_averaged_over_its_draws_clusters():
@@ -112,3 +114,30 @@ def test_only_the_first_12_entries_are_followed_in_each_cluster():
     u = np.full((1, 2, 13), 0.5)
     found = ranks.series_of(ranks.Ranks(u, u, u, u), np.ones((1, 2), bool), np.array([[0, 1]]))
     assert len(found) == 5 + 2 * 12
+
+
+def test_the_finding_on_a_hyperparameter_is_at_the_quantile_that_is_most_off():
+    """Their draws never pass our upper quartile, and are right below it."""
+    (theta,) = Model(MODEL.table, "dp:theta~gamma(2,1)", MODEL.terms).kind.hyperparameters
+    ours, theirs = np.random.default_rng(0).gamma(2, size=(2, 1, 8000))
+    quartile = stats.gamma(2).ppf(0.75)
+    theirs = np.where(theirs > quartile, quartile + (theirs - quartile) / 10, theirs)
+    median, worst = (x.finding for x in hyperparameters.compare(theta, theirs, ours).suspects)
+    assert_allclose([median.exact, median.sampled], stats.gamma(2).median(), atol=0.08)
+    assert_allclose(float(worst.statistic.split()[-1]), stats.gamma(2).ppf(0.9), atol=0.2)
+    assert_allclose([worst.exact, worst.sampled], [0.9, 1], atol=0.02)
+
+
+def test_without_parameters_the_slots_end_at_the_highest_label():
+    slots = [np.array([[0, 1, 1]]), np.array([[1, 4, 4]])]
+    assert parameters.Slots(slots, slots, {}).width == 5
+    assert parameters.Slots(slots, slots, {MEAN: [np.zeros((1, 7, 1))] * 2}).width == 7
+
+
+@pytest.mark.parametrize("prior", ["dp", "dp:theta~gamma(2,1)"])
+def test_scores_are_in_standard_deviations_of_the_conditional(prior):
+    """Each is the mean of 300 scores among 400 rivals, so its standard error is under 0.005."""
+    model = Model(MODEL.table, prior, MODEL.terms)
+    given = slots_with(np.broadcast_to([2.0, -1.0, 0.5], (2, 150, 3)))
+    found = parameters.scores_among_rivals(model, given, MEAN, np.random.default_rng(0))
+    assert_allclose(found[0].mean(axis=0).ravel(), [-1, 2, 0.5], atol=0.04)

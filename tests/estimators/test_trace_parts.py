@@ -177,7 +177,8 @@ TWO_MODES = exact_posterior(
 
 
 @pytest.mark.parametrize(
-    ("chains", "length", "crossed"), [(4, 400, True), (3, 400, False), (4, 20, False)]
+    ("chains", "length", "crossed"),
+    [(4, 400, True), (3, 400, False), (4, 20, False)],
 )
 def test_a_barrier_counts_if_gibbs_seldom_crosses_it_and_four_chains_often_did(
     chains, length, crossed
@@ -344,7 +345,7 @@ def test_what_lies_beside_the_labels_is_cut_like_them():
     ).labels_drawn
     assert_array_equal(read(LABELS, layout=options["layout"]).written, LABELS[:, 1:])
     for changes, words in [
-        ({"warmup": 3}, "leaves nothing"),
+        ({"warmup": 3}, "a warm-up of 3 leaves nothing of a chain of 3 draws"),
         (
             {"parameters": {"mean": np.where(MEANS == 10, np.nan, MEANS)}},
             "slot 1 of draw 3 of chain 2",
@@ -386,8 +387,10 @@ def test_a_saved_run_expands_its_globs_and_checks_its_seconds(tmp_path):
     with pytest.raises(InputError, match="no file matches"):
         options_of(SavedRun("x", f"{tmp_path}/*.npz"))
     assert SavedRun("x", [], 0.5).setup_seconds == 0
-    with pytest.raises(InputError, match="more than any set-up"):
-        SavedRun("x", [], 1.0, setup_seconds=1.0)
+    assert SavedRun("x", [], 0.5, setup_seconds=0.4).setup_seconds == 0.4
+    for seconds, setup in ((1.0, 1.0), (1.0, -0.1), (np.inf, 0.0)):
+        with pytest.raises(InputError, match="more than any set-up"):
+            SavedRun("x", [], seconds, setup_seconds=setup)
 
 
 def test_labels_that_we_draw_add_next_to_no_error():
