@@ -1,5 +1,6 @@
 """What the benchmarks share. Each prints Markdown tables, which docs/benchmarks.md records."""
 
+import compileall
 import subprocess
 import sys
 import time
@@ -24,6 +25,12 @@ def install_release(commit: str, folder: str) -> None:
     subprocess.run([*install, source], check=True, capture_output=True)
     # Early releases were namespace packages, over which the installed one would be preferred.
     Path(folder, "exactcheck/__init__.py").touch()
+
+
+def write_bytecode() -> None:
+    """As pip does for an installed copy. Without it, each command may first parse our source."""
+    for layer in import_module("exactcheck.core").LAYERS:
+        compileall.compile_dir(Path(__file__).parents[1] / layer, quiet=1)
 
 
 def timed(function: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:

@@ -1,4 +1,4 @@
-"""Whole warm `check` commands on fits with no labels, by turns with release 0.3.0.
+"""Whole warm `check` commands on fits with no labels, in three turns with release 0.3.0.
 
     python benchmarks/ordinary_fits.py [FOLDER...]
 
@@ -14,12 +14,12 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from common import heading, install_release, row, timed
+from common import heading, install_release, row, timed, write_bytecode
 
 from exactcheck.models import Model, draw_state
 from exactcheck.samplers import run_chains
 
-RELEASE = "1b8b013"
+RELEASE, TURNS = "1b8b013", 3
 HALF_NORMAL = "independent-normal:sigma0=5,sd=half-normal(1)"
 WISHART = "independent-normal-inverse-wishart:sigma0=5,nu=5,psi=2"
 FITS = {
@@ -74,9 +74,11 @@ def check(folder: Path, environment: dict[str, str]) -> tuple[float, str]:
 
 def main(scratch: Path, *given: str) -> None:
     install_release(RELEASE, release := str(scratch / "release"))
+    write_bytecode()
     heading("fit", "seconds at release", "now", "ratio", "answers at release", "now")
     for folder in [*map(Path, given), *(write_fit(scratch / name) for name in FITS)]:
-        (old, said), (new, says) = (check(folder, x) for x in ({"PYTHONPATH": release}, {}))
+        turns = [[check(folder, x) for x in ({"PYTHONPATH": release}, {})] for _ in range(TURNS)]
+        (old, said), (new, says) = (sorted(side)[TURNS // 2] for side in zip(*turns, strict=True))
         row(folder.name, f"{old:.1f}", f"{new:.1f}", f"{old / new:.1f}", said, says)
 
 

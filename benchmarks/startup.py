@@ -8,7 +8,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from common import heading, row, timed
+from common import heading, row, timed, write_bytecode
 
 REPEATS = int(sys.argv[1]) if len(sys.argv) > 1 else 5
 UNIT = "-c", "import numba, scipy.special"
@@ -34,6 +34,7 @@ def one_round() -> list[float]:
 
 
 if __name__ == "__main__":
+    write_bytecode()
     unit, *times = map(statistics.median, zip(*(one_round() for _ in range(REPEATS)), strict=True))
     goals = {"compare, warm": 5, "compare, cold": 25, "check_invariance script, cold": 6}
     heading("work", "seconds", f"units of {unit:.2f} s", "goal")

@@ -177,7 +177,7 @@ def test_a_long_reference_says_how_long_its_next_round_and_its_whole_will_take(
         made.append(length)
 
     monkeypatch.setattr(running.Chains, "grow_to", noted)
-    monkeypatch.setattr(running.Chains, "lengths", lambda chains, *_: lengths(chains, 64, 384))
+    monkeypatch.setattr(running.Chains, "lengths", lambda chains, *_: lengths(chains, 64, 392))
     monkeypatch.setattr(running, "time", SimpleNamespace(perf_counter=lambda: made[-1]))
     monkeypatch.setattr(running, "duration", "{:.0f} s".format)
     with caplog.at_level("INFO", "exactcheck"):
@@ -188,7 +188,7 @@ def test_a_long_reference_says_how_long_its_next_round_and_its_whole_will_take(
         caplog.clear()
         monkeypatch.setattr(running, "_sweep_seconds", lambda _: 0.25)
         running.run_until(lambda _: 1.0, MODEL, running.RunOptions())
-    assert caplog.messages == ["the reference run should take about 64 s more, and 192 s at most"]
+    assert caplog.messages == ["the reference run should take about 64 s more, and 384 s at most"]
 
 
 @pytest.mark.parametrize(("hints", "clusters"), [([], 3), ([[0, 1, 0, 0, 0]], 2)])
