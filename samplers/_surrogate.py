@@ -16,7 +16,6 @@ from ..core.errors import InputError
 from ..core.threads import spans
 from ..models import Model
 from ..models.compiled.statistics import Layout, log_marginal, pack_index
-from ..models.kinds import Product
 from ..models.kinds.state import State, Target, copy, refresh, score, score_alone
 from ._allocation import SEQUENTIAL
 from ._driver import Move, call_move, move
@@ -67,9 +66,8 @@ class Surrogate(Kernel):
             *stretches,
         ]
         index = pack_index([block.roughly() for block in model.kind.blocks], gains=True)
-        kind = model.kind
-        alone = kind.rough.target().alone if isinstance(kind, Product) else np.full(kind.n, np.nan)
-        arguments = np.concatenate([index, alone.view(np.int64), steps], axis=None)
+        alone = model.kind.rough_alone.view(np.int64)
+        arguments = np.concatenate([index, alone, steps], axis=None)
         return [Move(_corrected, arguments, proposes=len(stretches))]
 
 
@@ -84,8 +82,8 @@ def _stretch(target: Target, state: State, arguments: Array, rng: np.random.Gene
 
 @move.allocating
 def _corrected(target: Target, state: State, arguments: Array, rng: np.random.Generator) -> int:
-    """The arguments are the rough layout's index, the bits of each item's rough marginal by itself
-    (NaN if hyperparameters change it), and then each step's address and two arguments."""
+    """The arguments are the rough layout's index, the bits of `rough_alone`, and then each step's
+    address and two arguments."""
     exact, n, cells = target.layout, len(state.labels), target.layout.blocks.size
     layout = Layout(
         arguments[:cells].reshape(exact.blocks.shape), exact.constants, exact.width, exact.notes

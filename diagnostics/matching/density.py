@@ -208,8 +208,12 @@ class Reading:
         usual = np.isfinite(moved)
         if not usual.any():
             return np.full(len(sample), np.inf)
-        parts = [Grid.of(sample.density).steps(sample.density) / 2, moved, moved[usual].mean()]
-        parts.append(_OF_CONSTANTS * (1 + sample.density.std()))
+        parts: list[Array | float] = [
+            Grid.of(sample.density).steps(sample.density) / 2,
+            moved,
+            moved[usual].mean(),
+            _OF_CONSTANTS * (1 + sample.density.std()),
+        ]
         if sample.single_precision:
             size = np.abs(sample.density) + np.abs(ours) + self.table.n
             parts.append(_OPERATIONS_ROUNDED * np.finfo(np.float32).eps * size)

@@ -93,6 +93,11 @@ class Kind(ABC):
         """Whether some marginal likelihood is a quadrature, and so has a quick approximation."""
         return any(block.routines.rough_marginal for block in self.blocks)
 
+    @property
+    def rough_alone(self) -> Array:
+        """Each item's rough log marginal by itself, or NaN if hyperparameters change it."""
+        return np.full(self.n, np.nan)
+
     def allows(self, draws: Array) -> Array:
         """Whether a chain can start from each of some canonical draws."""
         return self.proxy.log_joint(draws) > -np.inf

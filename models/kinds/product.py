@@ -34,11 +34,15 @@ class Product(Clusterwise):
 
     def place_probabilities(self, labels: Array, auxiliaries: Array) -> Array:
         if self.has_rough_marginal:
-            return self.rough.place_probabilities(labels, auxiliaries)
+            return self._rough.place_probabilities(labels, auxiliaries)
         return super().place_probabilities(labels, auxiliaries)
 
+    @property
+    def rough_alone(self) -> Array:
+        return self._rough.target().alone
+
     @cached_property
-    def rough(self) -> "Product":
+    def _rough(self) -> "Product":
         """With any approximations in place of its marginal likelihoods."""
         other = Product(self.table, self.statement, [block.roughly() for block in self.blocks])
         other.log_v, other.log_cohesion = self.log_v, self.log_cohesion

@@ -292,7 +292,7 @@ def test_the_wishart_approximation_is_the_marginal_under_a_wide_prior_on_the_mea
     model = Model(y, "dp", f"independent-normal-inverse-wishart:sigma0=300,{nu}")
     assert run_chains(model, "surrogate", draws=100, chains=1).acceptance_rate > 0.98
     fixed, draws = model.kind.proxy, (np.arange(30) % np.array([[1], [2], [7]])).astype(np.int16)
-    assert fixed.rough.log_joint(draws) == pytest.approx(fixed.log_joint(draws), abs=1e-3)
+    assert fixed._rough.log_joint(draws) == pytest.approx(fixed.log_joint(draws), abs=1e-3)
 
 
 @pytest.mark.parametrize("likelihood", ["normal:sigma0=3", "normal:sigma~gamma(2,2),sigma0=3"])
