@@ -31,7 +31,7 @@ from .state import State, Target, make_state, make_target, private_target, retar
 MOST_WITH_NODES = 3
 _SECONDS_PER_COLUMN = 1.2e-7
 """More for a marginal, as nothing in it can be tabulated."""
-_EFFORT_ALONE = 2.5
+_EFFORT_ALONE = 3.5
 """The quadrature for one item is longer than for a cluster, as its integrand is wide."""
 _DRAWS_FOR_TYPICAL = 9
 _MARGINALS_PER_HYPERPARAMETER, _MARGINALS_PER_LANDMARK = 15, 500
