@@ -1,4 +1,5 @@
 import json
+import logging
 import os
 import sys
 from collections import namedtuple
@@ -27,6 +28,13 @@ def pytest_configure(config):
         os.environ.setdefault("NUMBA_NUM_THREADS", "1")
 
 
+@pytest.fixture(autouse=True)
+def plain_log():
+    """A command takes over the log, and `caplog` would then see nothing in later tests."""
+    LOG.handlers, LOG.propagate = [], True
+    LOG.setLevel(logging.NOTSET)
+
+
 @pytest.fixture
 def use_threads(monkeypatch):
     return lambda count: monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", count)
@@ -43,8 +51,6 @@ def cli(monkeypatch, capsys, tmp_path):
     """Runs the command line in this process, in an empty folder."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
-    for taken_over in ("handlers", "propagate"):
-        monkeypatch.setattr(LOG, taken_over, getattr(LOG, taken_over))
 
     def run(line, *more):
         monkeypatch.setattr(sys, "argv", ["exactcheck", *line.split(), *map(str, more)])

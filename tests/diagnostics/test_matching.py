@@ -227,10 +227,8 @@ def as_arviz(path, density):
 def test_a_difference_is_said_first_and_nobody_is_blamed(caplog, tmp_path):
     tree = as_arviz(tmp_path / "fit.nc", sum(terms()))
     wrong = Model(Y, MODEL.prior, "independent-normal-gamma:alpha=3,beta=2,sigma0=0.1")
-    (log := logging.getLogger("exactcheck")).addHandler(caplog.handler)
     with caplog.at_level(logging.INFO, "exactcheck"):
         result = check_trace(wrong, tree, parameters=NAMES, reference_sweeps=3000)
-    log.removeHandler(caplog.handler)
     assert "Your fit has sigma0 = 3, and you stated 0.1" in caplog.messages[0]
     assert repr(result).startswith("model different: Your fit has sigma0 = 3, and you stated 0.1.")
     assert result.model_found == MODEL.to_dict()
@@ -289,7 +287,5 @@ def test_a_fit_without_a_density_or_data_says_what_to_do(cli):
     ],
 )
 def test_a_hyperprior_that_was_meant_as_the_prior_gets_a_warning(spec, meant, caplog):
-    (log := logging.getLogger("exactcheck")).addHandler(caplog.handler)
     Model(Y[:5], "dp", spec)
-    log.removeHandler(caplog.handler)
     assert (f"{meant}'" in caplog.text) if meant else not caplog.text

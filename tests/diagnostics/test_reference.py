@@ -137,7 +137,6 @@ def _stuck_search(model, *_):
 
 def test_long_work_is_announced_and_a_failure_said_first(caplog, monkeypatch):
     monkeypatch.setattr(progress, "_SECONDS_WORTH_ANNOUNCING", 0)
-    monkeypatch.setattr(progress.LOG, "propagate", True)
     with caplog.at_level(logging.INFO, "exactcheck"):
         check_trace(MODEL, run_chains(with_prior("dp:theta=4"), draws=1000), method="local")
     words = [
