@@ -17,6 +17,7 @@ from exactcheck.diagnostics.reference.result import Record, Reference, standard_
 from exactcheck.diagnostics.starts import observations
 from exactcheck.diagnostics.statistics import modes
 from exactcheck.diagnostics.statistics.errors import Errors
+from exactcheck.diagnostics.statistics.slot_conditionals import GivenSlots
 from exactcheck.diagnostics.trace import budget, slot_view, views
 from exactcheck.diagnostics.trace.budget import Budget
 from exactcheck.diagnostics.trace.evidence import Arrangement
@@ -43,6 +44,12 @@ def test_a_draw_costs_its_values_its_data_and_its_labels(what, labels, finite_ru
     (view,) = views_of(FINITE, finite_run, what)._as_cut
     expected = 2e-6 * 3 * (1 + 2) + slot_view.SECONDS_PER_CELL * (40 * 2 + labels)
     assert view.seconds_per_draw == pytest.approx(expected)
+
+
+def test_a_slots_conditionals_cost_a_cell_for_each_item_and_slot(finite_run):
+    (view,) = views_of(FINITE, finite_run)._as_cut
+    given = GivenSlots(view.model, view.model.statement, view._law, view.state)
+    assert given.sweep_seconds(2) == pytest.approx(slot_view.SECONDS_PER_CELL * 40 * 3)
 
 
 @pytest.mark.parametrize(("seconds", "step"), [(1e-5, 1), (2e-4, 3), (1e-2, 6)])

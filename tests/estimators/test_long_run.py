@@ -79,9 +79,11 @@ def test_the_bound_covers_the_error_in_the_long_run_and_is_tight(what, stay):
     assert np.median(bounds) < (0.15 if stay else 0.115)
 
 
-@pytest.mark.parametrize("what", ["k", "pair"])
-def test_the_bound_by_its_formula(what):
+@pytest.mark.parametrize(("what", "gain"), [("k", 1), ("pair", 1), ("pair", 12)])
+def test_the_bound_by_its_formula(what, gain):
+    """With a gain the fitted slopes exceed 1, which no kernel's could."""
     batch = batch_of(lazy(0.6, 500, q=tilted(what, 0.2)))
+    batch = replace(batch, before=EXACT.mean + (batch.before - EXACT.mean) / gain)
     found, columns = LongRun(EXACT, batch, 0.01), np.eye(len(EXACT.mean))
 
     def drift(weights):

@@ -344,6 +344,8 @@ def test_what_lies_beside_the_labels_is_cut_like_them():
         None, FINITE, parameters={"mean": MEANS, "weights": MEANS * 0 + 0.5}, **options
     ).labels_drawn
     assert_array_equal(read(LABELS, layout=options["layout"]).written, LABELS[:, 1:])
+    with pytest.raises(InputError, match="nothing of a chain of 1 draws"):
+        read([LABELS[0], LABELS[1, :1]], layout="draws-by-items")
     for changes, words in [
         ({"warmup": 3}, "a warm-up of 3 leaves nothing of a chain of 3 draws"),
         (
