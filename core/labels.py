@@ -89,7 +89,8 @@ def sizes_of(draws: Array, count: int) -> Array:
     sizes = np.empty((len(draws), count), int)
     for start, stop in spans(len(draws), max(1, _CELLS_IN_CACHE // max(1, draws.shape[1]))):
         cells = draws[start:stop] + count * np.arange(stop - start)[:, None]
-        sizes[start:stop].flat = np.bincount(cells.ravel(), minlength=count * (stop - start))
+        counts = np.bincount(cells.ravel(), minlength=count * (stop - start))
+        sizes[start:stop] = counts.reshape(stop - start, count)
     return sizes
 
 
