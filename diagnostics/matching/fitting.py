@@ -154,6 +154,11 @@ def slack_of(fit: Fit) -> float:
     return float(max(_SLACK * np.linalg.norm(fit.residuals), least))
 
 
+def left_open(fit: Fit, slack: float) -> tuple[Number, ...]:
+    """The positive numbers that could be much larger or smaller, within this slack."""
+    return tuple(n for n, width in fit.widths.items() if not n.signed and width * slack > _WIDEST)
+
+
 def rounded(difference: Difference, fit: Fit, preferred: Mapping[Number, float]) -> Rounded:
     """Each number in turn takes its preferred value, or the fewest digits, that fit as well."""
     slack = slack_of(fit)
@@ -180,8 +185,8 @@ def rounded(difference: Difference, fit: Fit, preferred: Mapping[Number, float])
         return fit
 
     fit = settle(fit, lambda number, _: preferred.get(number))
-    vague = [n for n, width in fit.widths.items() if not n.signed and width * slack > _WIDEST]
+    vague = left_open(fit, slack)
     fit = settle(fit, lambda *_: 0.0)
     for digits in range(1, _MOST_DIGITS + 1):
         fit = settle(fit, lambda _, value, digits=digits: float(f"{value:.{digits}g}"))  # type: ignore[misc]
-    return Rounded(fit.candidate, tuple(vague))
+    return Rounded(fit.candidate, vague)

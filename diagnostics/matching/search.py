@@ -14,7 +14,7 @@ from ...models.drawing.parameters import WEIGHTS
 from ...models.spec import settings_of
 from . import bases, forms
 from .candidates import Block, Candidate
-from .fitting import FITS, Fit, Rounded, Scale, fitted, rounded, slack_of
+from .fitting import FITS, Fit, Rounded, Scale, fitted, left_open, rounded, slack_of
 from .frames import Frame
 
 _WIDTH_OF_BEAM, _NEARLY_AS_GOOD, _CLEAR_GAIN, _MOST_HIERARCHIES = 6, 2.0, 0.5, 40
@@ -130,7 +130,7 @@ def _best_forms(
     precise = frame.rounding < _DOUBLE_PRECISION and not frame.reading.sample.single_precision
     enough = _EXACT / frame.rounding if precise else _ONLY_ROUNDING
     for tier in forms.extensions(frame.reading, nearest, decided[-1]):
-        if min(fit.misfit for fit in fits) < enough:
+        if any(fit.misfit < enough or _is_at_limit(fit) for fit in fits):
             break
         fits += _fits(frame, tier, decided, scale)
     limit, kept = max(FITS, _NEARLY_AS_GOOD * min(fit.misfit for fit in fits)), list[Fit]()
@@ -140,6 +140,11 @@ def _best_forms(
         ):
             kept.append(fit)
     return [fit.candidate for fit in kept[:_WIDTH_OF_BEAM]]
+
+
+def _is_at_limit(fit: Fit) -> bool:
+    """Whether it fits with a number left open, as a flat prior does. No later tier says more."""
+    return fit.misfit < _ONLY_ROUNDING and bool(left_open(fit, slack_of(fit)))
 
 
 def _fits(

@@ -16,6 +16,7 @@ from uncollapsed import Mixture, gibbs, significant
 from exactcheck.diagnostics import check_trace
 from exactcheck.diagnostics.display.sentences.commands import Calls
 from exactcheck.diagnostics.from_fit import model_of_fit
+from exactcheck.diagnostics.matching import search
 from exactcheck.diagnostics.trace.draws import read_draws
 from exactcheck.diagnostics.trace.reading import Beside
 from exactcheck.diagnostics.trace.weights import Weights
@@ -72,6 +73,20 @@ def test_real_fits_with_no_options(name):
         words["pymc-own-priors"] = "No spec fits.*a prior is off"
         with pytest.raises(InputError, match=words.get(name, "No spec fits")):
             model_of_fit(FITS / f"{name}.npz", table, Calls())
+
+
+@pytest.mark.slow
+def test_the_search_tries_no_wider_laws_once_a_flat_prior_fits(monkeypatch):
+    tried, fitted = set(), search.fitted
+
+    def noting(difference, start, *rest):
+        tried.add(str(start.statement.terms[0].likelihood))
+        return fitted(difference, start, *rest)
+
+    monkeypatch.setattr(search, "fitted", noting)
+    assert stated("stan-galaxies")[1].cause == "prior"
+    assert [spec for spec in tried if "lognormal" in spec]
+    assert not [spec for spec in tried if "student-t" in spec]
 
 
 MIXTURE = Mixture("free sds", 2, 2.0)
