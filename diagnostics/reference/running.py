@@ -1,5 +1,6 @@
 """Running a reference: find the modes, drop those that do not matter, then sample until enough."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
@@ -94,7 +95,12 @@ def growth_to(reference: Reference, mcse: float) -> float:
     if not reference.mixed:
         return _MOST_GROWTH
     shortfall = reference.largest_mcse / mcse if mcse > 0 else np.inf
-    return 1.0 if shortfall <= 1 else _SPARE * shortfall**2
+    return 1.0 if shortfall <= 1 else growth_for(shortfall)
+
+
+def growth_for(narrowing: float) -> float:
+    """For errors that are this many times as small, with a little to spare."""
+    return _SPARE * max(1.0, narrowing) ** 2
 
 
 def run_until(
@@ -125,7 +131,7 @@ def _run_until(
 
     followed = Pairs.anchored(model.kind, canonical(start.typical), options.seed, beside=pairs)
     statistics = Statistics(model, followed, room_for_k(model.n, 2 * int(start.states.max())))
-    # A check that at least doubles it each time then looks at most MOST_LOOKS times.
+    # From there, doubling reaches the limit within MOST_LOOKS looks.
     first = max(_LEAST_SECONDS / of_sweep / CHAINS, limit / 2 ** (MOST_LOOKS - 2))
     chains = Chains(
         start.moves.sampler(start.typical[0]),
@@ -141,6 +147,7 @@ def _run_until(
     length, done, told = lengths[0], Meter(lengths[-1], options.progress), False
     lean = large = model.n > _LARGE_CLUSTER * (start.typical.max() + 1.0)
     pace = CHAINS * of_sweep / thread_count()  # Seconds for a sweep of every chain.
+    looks_left = MOST_LOOKS
     while True:
         if not told and is_long(pace * length):
             told = _announce(pace * (length - chains.length), pace * (lengths[-1] - chains.length))
@@ -161,7 +168,14 @@ def _run_until(
             return reference
         quick = Mixing(record.estimates).slowest_time < _QUICK
         lean = large or (quick and not options.sweeps)  # A limit in sweeps wants the most of each.
-        length = next((longer for longer in lengths if longer >= wanted * length), lengths[-1])
+        looks_left -= 1
+        length = _next_length([x for x in lengths if x > length], wanted * length, looks_left)
+
+
+def _next_length(longer: Sequence[int], wanted: float, looks_left: int) -> int:
+    """It takes at least its share of the steps to the limit, which the last look must reach."""
+    least = math.ceil(len(longer) / looks_left)
+    return next((length for length in longer[least - 1 :] if length >= wanted), longer[-1])
 
 
 def seconds_with(function: Function) -> float:

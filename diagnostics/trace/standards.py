@@ -9,7 +9,7 @@ from ...models import Model
 from ...oracle import ExactPosterior
 from ..reference.challenge import challenge
 from ..reference.result import Reference, standard_of_run
-from ..reference.running import RunOptions, growth_to, run_until
+from ..reference.running import RunOptions, growth_for, growth_to, run_until
 from ..statistics.errors import Errors
 from ..statistics.pairs import Pairs
 from ..statistics.series import Statistics, room_for_k
@@ -20,7 +20,6 @@ from .measuring import Measurements
 from .rules import bound_too_wide, mode_may_be_missed, rule
 
 _HINTS = 4
-_LEAST_GROWTH = 2.0
 _GROSS = 2.0
 """In tolerances. No smaller error is established by a reference that has not mixed."""
 _ERRORS_IN_BOUND = 3.5
@@ -78,7 +77,7 @@ def reference_for(measurements: Measurements, options: RunOptions, mcse: float |
             errors = measurements.errors(standard_for(reference, measurements.draws))
             for_verdict = growth_to(reference, _mcse_for_verdict(measurements, errors))
             wanted = max(wanted, for_verdict, _growth_for_accuracy(measurements, errors))
-        return 1.0 if wanted <= 1 else max(wanted, _LEAST_GROWTH)
+        return wanted
 
     statistics = measurements.statistics
     found = _hints(measurements.draws)
@@ -92,7 +91,7 @@ def _growth_for_accuracy(measurements: Measurements, errors: Errors) -> float:
         error = measurements.run_error(errors).whole
     if accuracy(error, tolerance) != "unknown":
         return 1.0
-    return max(_LEAST_GROWTH, narrowing_needed(error, tolerance) ** 2)
+    return growth_for(narrowing_needed(error, tolerance))
 
 
 def _mcse_for_verdict(measurements: Measurements, errors: Errors) -> float:

@@ -202,9 +202,9 @@ def test_a_standard_with_other_statistics_gets_its_own_averages_and_error():
     [
         ((0.02, 0.0, 0.04), (0.02, 0.0, 0.04), 1),
         ((0.2, 0.1, 0.3), None, 1),
-        ((0.02, 0.0, 0.04), (0.06, 0.015, 0.1), 4),
-        ((0.04, 0.0, 0.1075), None, 9),
-        ((0.04, 0.0, 0.063), None, 2),
+        ((0.02, 0.0, 0.04), (0.06, 0.015, 0.1), 1.1 * 4),
+        ((0.04, 0.0, 0.1075), None, 1.1 * 9),
+        ((0.04, 0.0, 0.0625), None, 1.1),
     ],
 )
 def test_a_reference_grows_by_the_square_of_the_narrowing_that_an_answer_needs(

@@ -180,6 +180,31 @@ def test_a_references_first_round_is_short_and_it_grows_fourfold_at_most(
     assert lengths == rounds
 
 
+@pytest.mark.parametrize(
+    ("asked", "lengths"),
+    [
+        ([1.01] * 10, [128, 256, 512, 1024, 2048, 4096, 8192, 16_384, 24_576, 32_256]),
+        ([4, 4, 4, 1.01, 1.01, 1], [128, 512, 2048, 8192, 12_288, 16_384]),
+    ],
+)
+def test_a_reference_takes_small_steps_only_while_ten_looks_still_reach_its_limit(
+    asked, lengths, monkeypatch
+):
+    seen, rng = [], np.random.default_rng(0)
+    start = running._start(MODEL, [], running.RunOptions(sweeps=99), rng)
+    monkeypatch.setattr(running, "_start", lambda *_: start._replace(sweeps=0))
+    monkeypatch.setattr(running, "_sweep_seconds", lambda _: 0.15 / 1024)
+    grow_to = _chains.Chains.grow_to
+
+    def noted(chains, length, *rest, lean):
+        seen.append(length)
+        grow_to(chains, length, *rest, lean=lean)
+
+    monkeypatch.setattr(_chains.Chains, "grow_to", noted)
+    running.run_until(lambda _: asked[len(seen) - 1], MODEL, running.RunOptions(sweeps=2**18))
+    assert seen == lengths
+
+
 def test_the_bets_are_looked_at_after_every_tenth_of_the_chains_so_far(monkeypatch):
     sizes, observe = [], observations.Observations.observe
 

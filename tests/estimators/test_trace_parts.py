@@ -214,11 +214,9 @@ def test_a_missed_mode_excuses_an_error_unless_its_barrier_was_crossed(
     assert (excuses.inexcusable(errors, [PARTITIONS], 0.05) < np.log(1000)) == excused
 
 
-@pytest.mark.parametrize(("wanted", "growth"), [(1.0, 1.0), (1.2, 2.0), (3.5, 3.5)])
-def test_a_reference_that_grows_at_least_doubles(wanted, growth, monkeypatch):
-    monkeypatch.setattr(standards, "growth_to", lambda *_: wanted)
+def test_a_reference_that_has_not_mixed_grows_whatever_the_trace(monkeypatch):
     monkeypatch.setattr(standards, "run_until", lambda ask, *_: ask(SimpleNamespace(mixed=False)))
-    assert standards.reference_for(measured(chains_of(1, 50)), None, None) == growth
+    assert standards.reference_for(measured(chains_of(1, 50)), None, None) == 4
 
 
 def test_a_reference_is_made_precise_only_as_far_as_that_could_help():
