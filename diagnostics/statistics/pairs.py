@@ -155,6 +155,7 @@ class Pools:
 def _count(
     by_item: Array, first: Array, second: Array, edges: Array, sums: Array, jumps: Array
 ) -> None:
+    """The sums are kept to 32 bits, so that twice as many fit in a vector."""
     for pair in range(len(first)):
         a, b = by_item[first[pair]], by_item[second[pair]]
         for batch in range(len(edges) - 1):
@@ -164,9 +165,9 @@ def _count(
             )
             total = np.int32(0)
             for t in range(len(batch_a)):
-                total += np.int32(batch_a[t] == batch_b[t])
+                total = np.int32(total + (batch_a[t] == batch_b[t]))
             sums[pair, batch] = total
         later_a, later_b, changes = a[1:], b[1:], np.int32(0)
         for t in range(len(later_a)):
-            changes += np.int32((a[t] == b[t]) != (later_a[t] == later_b[t]))
+            changes = np.int32(changes + ((a[t] == b[t]) != (later_a[t] == later_b[t])))
         jumps[pair] = changes

@@ -42,6 +42,7 @@ parameter_draw = Interface(types.none(DOUBLES, DOUBLES, int64, int64, RNG, DOUBL
 """(stats, constants, d, n, rng, out): parameters from their conditional, in as wide a stretch."""
 density = Interface(float64(DOUBLES, DOUBLES, int64))
 """(parameters, row, d): an item's log density, up to a term that depends on the item alone."""
+_MOST_UNROLLED = 4
 
 
 class Routines(NamedTuple):
@@ -58,8 +59,11 @@ class Routines(NamedTuple):
 
 
 @cache
-def _gains_by_marginals(combine: Routine, log_marginal: Routine) -> Routine:
-    """One call for all clusters, with a likelihood's two routines merged into the loop."""
+def _gains_by_marginals(combine: Routine, log_marginal: Routine, size: int = 0) -> Routine:
+    """One call for all clusters, with a likelihood's two routines merged into the loop.
+
+    Given a block's `size`, it is compiled for that alone, which unrolls the loops over columns.
+    """
     combined, marginal_of = combine.inlined, log_marginal.inlined
 
     def gains(
@@ -75,6 +79,7 @@ def _gains_by_marginals(combine: Routine, log_marginal: Routine) -> Routine:
         notes: Doubles,
         out: Doubles,
     ) -> None:
+        d = size or d
         now, toggled = pointer(notes, n + NOTES_PAD), pointer(notes, 2 * (n + NOTES_PAD))
         for place in range(len(slots)):
             cluster, sign = pointer(stats, slots[place] * stride), -1.0 if place == home else 1.0
@@ -88,7 +93,7 @@ def _gains_by_marginals(combine: Routine, log_marginal: Routine) -> Routine:
             toggled[place] = marginal_of(spare, constants, d, n)
             out[place] += sign * (toggled[place] - now[place])
 
-    gains.__qualname__ = f"gains.{log_marginal.full_name}"  # Its name in the cache.
+    gains.__qualname__ = f"gains{size}.{log_marginal.full_name}"  # Its name in the cache.
     return predictive(gains)
 
 
@@ -116,7 +121,9 @@ class Block(NamedTuple):
         """With any approximation in place of its marginal."""
         if not (rough := self.routines.rough_marginal):
             return self
-        routines = self.routines._replace(log_marginal=rough, rough_marginal=None)
+        size = self.size if self.size <= _MOST_UNROLLED else 0
+        gains = _gains_by_marginals(self.routines.combine, rough, size)
+        routines = self.routines._replace(log_marginal=rough, gains=gains, rough_marginal=None)
         return self._replace(routines=routines, cost=self.rough_cost)
 
     def gain_cost(self, rough: bool) -> float:

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...core import Array
 from ...core.compilation import inline, pointer
+from ...core.lanes import lane, log, vector
 from ..compiled.special import log_gamma_peak, log_rising_by
 from ..compiled.statistics import Block, Doubles, Routines, marginal
 from ..hyperparameters.laws import Law
@@ -20,10 +21,11 @@ from ..hyperparameters.quadrature import draw_given
 from ..spec import Setting, typical
 from . import _moments, _scatter, _wishart, distributions
 from ._free_mean import log_integral
-from ._matrices import diagonalise, factor
+from ._matrices import diagonalise, eliminate, factor
 from .base import Likelihood, State, Summary
 
 _EXPONENTIAL = Law("gamma", (1.0, 1.0))
+_COLUMNS_PER_LOG = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -177,13 +179,11 @@ def _log_gammas(constants: Doubles, d: int, count: float) -> float:
 
 
 @inline
-def _given_mean(stats: Doubles, constants: Doubles, d: int, count: float) -> float:
-    """The log marginal of this many rows with a known mean, whose scatter about it is Q."""
-    nu, matrix = constants[0], pointer(stats, 1 + d + d * d)
-    _fill_scale(stats, constants, d, matrix)
-    log_psi, log_scale = constants[1] + d * math.log(constants[2]), factor(matrix, d)
-    total = nu / 2 * (log_psi - log_scale) - count / 2 * (log_scale + d * math.log(math.pi))
-    return total + _log_gammas(constants, d, count)
+def _log_constant(constants: Doubles, d: int, count: float) -> float:
+    """The marginal of this many rows with a known mean is this constant times
+    Ψ₁₁^(νd/2)·det(S)^(−(ν + count)/2)."""
+    of_psi = constants[0] / 2 * constants[1]
+    return of_psi - count / 2 * d * math.log(math.pi) + _log_gammas(constants, d, count)
 
 
 @inline
@@ -205,7 +205,10 @@ def _log_marginal(stats: Doubles, constants: Doubles, d: int, n: int) -> float:
     if not m:
         return 0.0
     gaps, spreads = pointer(matrix, d * d), pointer(matrix, d * d + d)
-    total, shape = _given_mean(stats, constants, d, m), (constants[0] + m) / 2
+    nu, shape = constants[0], (constants[0] + m) / 2
+    _fill_scale(stats, constants, d, matrix)
+    total = _log_constant(constants, d, m) + nu / 2 * d * math.log(constants[2])
+    total -= shape * factor(matrix, d)
     _standardise(stats, constants, d, matrix, gaps)
     diagonalise(matrix, gaps, d)
     for j in range(d):
@@ -219,13 +222,20 @@ def _rough_marginal(stats: Doubles, constants: Doubles, d: int, n: int) -> float
     m, nu, of_mean = stats[0], constants[0], pointer(constants, 2 + d * d)
     if not m:
         return 0.0
-    total, volume = _given_mean(stats, constants, d, m - 1), 1.0
+    matrix, freedom = pointer(stats, 1 + d + d * d), nu + m - 1
+    _fill_scale(stats, constants, d, matrix)
+    total, determinant, volume = _log_constant(constants, d, m - 1), 1.0, 1.0
     for i in range(d):
-        gap, scale = stats[1 + i] - of_mean[2 * i], constants[2 + i * d + i]
-        variance = of_mean[2 * i + 1] ** 2 + (scale + stats[1 + d + i * d + i]) / (m * (nu + m - 1))
-        total, volume = total - gap**2 / (2 * variance), volume * math.tau * m * variance
-        if i == d - 1 or not 1e-100 < volume < 1e100:
-            total, volume = total - math.log(volume) / 2, 1.0
+        scale = constants[2 + i * d + i] + stats[1 + d + i * d + i]
+        variance = of_mean[2 * i + 1] ** 2 + scale / (m * freedom)
+        total -= (stats[1 + i] - of_mean[2 * i]) ** 2 / (2 * variance)
+        determinant *= eliminate(matrix, d, i)
+        volume *= math.tau * m * variance
+        columns = i % _COLUMNS_PER_LOG + 1
+        if columns == _COLUMNS_PER_LOG or i == d - 1:
+            logs = log(vector(constants[2], determinant, volume, 1.0))  # Three for one's cost.
+            total += (nu * columns * lane(logs, 0) - freedom * lane(logs, 1) - lane(logs, 2)) / 2
+            determinant = volume = 1.0
     return total
 
 

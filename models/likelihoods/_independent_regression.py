@@ -240,8 +240,8 @@ def _of_fitted_rows(matrix: Doubles, gaps: Doubles, d: int, variance: float) -> 
     for i in range(d):
         for j in range(i):
             gaps[i] -= matrix[i * d + j] * gaps[j]
+        total += gaps[i] ** 2 / matrix[i * d + i]
         gaps[i] /= matrix[i * d + i]
-        total += gaps[i] ** 2
     return -total / 2
 
 

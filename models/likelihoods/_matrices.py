@@ -10,20 +10,29 @@ _NEGLIGIBLE = 1e-26
 """A squared entry off the diagonal, beside the product of its two on it."""
 
 
-@hot
+@inline
 def factor(matrix: Doubles, d: int) -> float:
-    """Replace it by its Cholesky factor, and return its log determinant."""
+    """Write it as L·D·Lᵀ with ones on L's diagonal, and return its log determinant.
+
+    D is left on the diagonal, and L·D below it.
+    """
     log_determinant, product = 0.0, 1.0
-    for i in range(d):
-        for j in range(i + 1):
-            value = matrix[i * d + j]
-            for k in range(j):
-                value -= matrix[i * d + k] * matrix[j * d + k]
-            matrix[i * d + j] = math.sqrt(value) if i == j else value / matrix[j * d + j]
-        product *= matrix[i * d + i]
-        if i == d - 1 or not 1e-100 < product < 1e100:
-            log_determinant, product = log_determinant + 2 * math.log(product), 1.0
+    for j in range(d):
+        product *= eliminate(matrix, d, j)
+        if j == d - 1 or not 1e-50 < product < 1e50:
+            log_determinant, product = log_determinant + math.log(product), 1.0
     return log_determinant
+
+
+@inline
+def eliminate(matrix: Doubles, d: int, j: int) -> float:
+    """The step of `factor` for column j. It returns that entry of D."""
+    pivot = matrix[j * d + j]
+    for i in range(j + 1, d):
+        ratio = matrix[i * d + j] / pivot
+        for k in range(j + 1, i + 1):
+            matrix[i * d + k] -= ratio * matrix[k * d + j]
+    return pivot
 
 
 @hot

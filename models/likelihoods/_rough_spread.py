@@ -2,7 +2,7 @@
 
 With f = m − 1 degrees of freedom and u = log(Q/f), the integral of (2πv)^(−f/2)·exp(−Q/2v) over the
 variance v is exp(−f·(log 2π + u + 1)/2)/√f times a factor that is smooth in u, and hardly depends
-on f. The table holds the law's typical variance, and then the log of that factor by f and u.
+on f. The table holds the law's typical variance, its log, and the log of that factor by f and u.
 """
 
 import math
@@ -31,7 +31,7 @@ def rough_table(law: Law, power: int) -> Array:
     logs = _FREEDOMS[:, None, None] * shape + law.log_density(t) + np.log(np.gradient(t))
     top = logs.max(axis=2)
     factors = top + np.log(np.exp((logs - top[..., None]).clip(-50)).sum(axis=2))
-    return np.append(typical, factors + np.log(_FREEDOMS)[:, None] / 2)
+    return np.append([typical, math.log(typical)], factors + np.log(_FREEDOMS)[:, None] / 2)
 
 
 @inline
@@ -42,6 +42,6 @@ def rough_deviations(table: Doubles, freedom: float, deviations: float) -> float
     relative = max(math.log(deviations / (freedom * table[0]) + 1e-300), _LOWEST)
     place = min((relative - _LOWEST) / _STEP, _POINTS - 1.001)
     row = freedom - 1 if freedom < 4 else min(math.sqrt(freedom) + 1.5, len(_FREEDOMS) - 1.0)
-    at, beyond = 1 + int(row) * _POINTS + int(place), place - int(place)
+    at, beyond = 2 + int(row) * _POINTS + int(place), place - int(place)
     factor = table[at] + beyond * (table[at + 1] - table[at])
-    return factor - freedom * (relative + math.log(math.tau * math.e * table[0])) / 2
+    return factor - freedom * (math.log(math.tau) + table[1] + relative + 1) / 2

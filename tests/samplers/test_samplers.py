@@ -286,10 +286,10 @@ def test_the_approximations_are_close_in_ordinary_use(spread):
     assert run.acceptance_rate > 0.75
 
 
-@pytest.mark.parametrize("nu", ["nu=6", "nu~uniform(3,20)"])
-def test_the_wishart_approximation_is_the_marginal_under_a_wide_prior_on_the_mean(nu):
-    y = np.random.default_rng(0).normal(size=(30, 3))
-    model = Model(y, "dp", f"independent-normal-inverse-wishart:sigma0=300,{nu}")
+@pytest.mark.parametrize(("columns", "nu"), [(3, "nu=6"), (3, "nu~uniform(3,20)"), (6, "nu=9")])
+def test_the_wishart_approximation_is_the_marginal_under_a_wide_prior_on_the_mean(columns, nu):
+    y = np.random.default_rng(0).normal(size=(30, columns))
+    model = Model(y, "dp", f"independent-normal-inverse-wishart:sigma0=300,psi=2,{nu}")
     assert run_chains(model, "surrogate", draws=100, chains=1).acceptance_rate > 0.98
     fixed, draws = model.kind.proxy, (np.arange(30) % np.array([[1], [2], [7]])).astype(np.int16)
     assert fixed._rough.log_joint(draws) == pytest.approx(fixed.log_joint(draws), abs=1e-3)
