@@ -2,6 +2,7 @@
 
     python benchmarks/ordinary_fits.py [FOLDER...]
 
+Each turn has another seed, as chance decides how long a reference runs near the tolerance.
 A folder holds a further fit: `data.csv`, and a `case.json` with its `files`, `prior`, `likelihood`,
 `parameters`, and any `hyperparameters`, `warmup` and `layout`.
 """
@@ -63,21 +64,29 @@ def arguments_of(folder: Path) -> list[str]:
     return [*command, f"--layout={case['layout']}"] if "layout" in case else command
 
 
-def check(folder: Path, environment: dict[str, str]) -> tuple[float, str]:
-    command = [sys.executable, "-P", "-m", "exactcheck.cli", *arguments_of(folder)]
+def check(folder: Path, environment: dict[str, str], seed: int) -> tuple[float, str]:
+    command = [
+        sys.executable,
+        "-P",
+        "-m",
+        "exactcheck.cli",
+        *arguments_of(folder),
+        f"--seed={seed}",
+    ]
     options = {"cwd": folder, "env": os.environ | environment, "capture_output": True}
     seconds, done = timed(lambda: subprocess.run([*command, "--json"], check=False, **options))
     if b"note: compiling" in done.stderr:
-        return check(folder, environment)
+        return check(folder, environment, seed)
     return seconds, "{accuracy}, {verdict}".format(**json.loads(done.stdout))
 
 
 def main(scratch: Path, *given: str) -> None:
     install_release(RELEASE, release := str(scratch / "release"))
     write_bytecode()
+    sides = {"PYTHONPATH": release}, {}
     heading("fit", "seconds at release", "now", "ratio", "answers at release", "now")
     for folder in [*map(Path, given), *(write_fit(scratch / name) for name in FITS)]:
-        turns = [[check(folder, x) for x in ({"PYTHONPATH": release}, {})] for _ in range(TURNS)]
+        turns = [[check(folder, x, seed) for x in sides] for seed in range(TURNS)]
         (old, said), (new, says) = (sorted(side)[TURNS // 2] for side in zip(*turns, strict=True))
         row(folder.name, f"{old:.1f}", f"{new:.1f}", f"{old / new:.1f}", said, says)
 
