@@ -26,9 +26,11 @@ class Finding:
         return "high" if self.sampled > self.exact else "low"
 
     def __str__(self) -> str:
+        differing = (n for n in range(4, 17) if f"{self.sampled:.{n}g}" != f"{self.exact:.{n}g}")
+        digits = next(differing, 4)
         return (
             f"{self.statistic} is too {self.direction} by {abs(self.sampled - self.exact):.2g} "
-            f"({self.sampled:.4g}, where {self.exact:.4g} is expected)"
+            f"({self.sampled:.{digits}g}, where {self.exact:.{digits}g} is expected)"
         )
 
 

@@ -260,6 +260,7 @@ def test_findings_are_ranked_and_cut_at_the_rate():
     assert [len(significant(found, rate)) for rate in (0.005, 0.007, 0.1)] == [0, 1, 2]
     assert str(found[0].finding) == "3 is too high by 0.25 (0.75, where 0.5 is expected)"
     assert found[1].finding.direction == "low"
+    assert "(4.1441, where 4.1442 is expected)" in str(Finding("k", 4.1442, 4.14411))
     counts = [len(suspects(np.full(1000, value), str)) for value in (-1.0, 0.5)]
     assert counts == [1, 600]
 
