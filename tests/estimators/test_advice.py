@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from synthetic import EXACT, PARTITIONS, PROBABILITIES, STATISTICS, error_of, tilted
+from synthetic import EXACT, PARTITIONS, PROBABILITIES, STATISTICS, error_of, estimates, tilted
 
 from exactcheck.diagnostics.statistics.errors import Errors
 from exactcheck.diagnostics.statistics.monte_carlo import Averages, Tally
@@ -92,6 +92,14 @@ def test_a_value_of_k_is_missing_under_a_fifth_of_its_due(share, kind):
     assert isinstance(found, kind)
     if kind is flaws.MissingK:
         assert found == ((4, 5), pytest.approx(share * rare), pytest.approx(rare))
+
+
+@pytest.mark.parametrize(("due", "named"), [(0.004, (4,)), (0.006, (4, 5))])
+def test_a_missing_value_of_k_is_named_if_it_is_due_a_tenth_of_the_tolerance(due, named):
+    mean, sampled = EXACT.mean.copy(), EXACT.mean.copy()
+    mean[:5], sampled[:5] = [0.3, 0.3, 0.2 - due, 0.2, due], [0.4, 0.3, 0.3, 0, 0]
+    errors = Errors(replace(EXACT, mean=mean), estimates(sampled, 1000))
+    assert next(flaws._of_the_whole(errors, 0.05))[0] == named
 
 
 @pytest.mark.parametrize(("bad", "dropped"), [(1, 10), (2, 20), (4, 40), (7, 70), (10, 100)])

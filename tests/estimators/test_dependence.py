@@ -83,6 +83,13 @@ def test_serial_dependence_counts_beyond_chance_and_a_tenth(rho, draws, independ
     assert looks_independent(np.array(series)) == independent
 
 
+@pytest.mark.parametrize(("rho", "independent"), [(0.2, True), (0.5, False)])
+def test_dependence_at_longer_lags_counts_from_a_time_of_2(rho, independent):
+    """The times are 1.5 and 3."""
+    interleaved = autoregression(rho, (4, 20_000), np.random.default_rng(0)).T.ravel()
+    assert looks_independent(interleaved[None]) == independent
+
+
 def test_interleaved_chains_and_constants_do_not_look_independent():
     interleaved = autoregression(0.6, (4, 2000), np.random.default_rng(0)).T.ravel()
     assert not looks_independent(interleaved[None])

@@ -17,10 +17,13 @@ from exactcheck.diagnostics.reference.result import Record, Reference, standard_
 from exactcheck.diagnostics.starts import observations
 from exactcheck.diagnostics.statistics import modes
 from exactcheck.diagnostics.statistics.errors import Errors
+from exactcheck.diagnostics.statistics.pairs import Pairs
+from exactcheck.diagnostics.statistics.series import Statistics
 from exactcheck.diagnostics.statistics.slot_conditionals import GivenSlots
 from exactcheck.diagnostics.trace import budget, slot_view, views
 from exactcheck.diagnostics.trace.budget import Budget
 from exactcheck.diagnostics.trace.evidence import Arrangement
+from exactcheck.models import Model
 from exactcheck.samplers.sampler import Steps
 
 
@@ -111,6 +114,26 @@ def test_the_residuals_announce_their_work_on_all_cores(planned, monkeypatch, us
     assert calls[0][1] == pytest.approx(planned or 180 * MODEL.kind.conditionals_seconds(3) / 2)
 
 
+def challenged(monkeypatch, sweep, time, draws, stays):
+    """By chains that stay with the trace or leave at once. Also the sweeps of each run."""
+    sweeps = []
+    half, more = (tilted("pair", share - EXACT.mean[7]) for share in (0.5, 0.8))
+
+    def chain(labels, count, rng):
+        sweeps.append(count)
+        return Steps(rng.choice(PARTITIONS, count, p=more if stays else half), 0, 0)
+
+    moves = SimpleNamespace(
+        seconds=lambda _: sweep, run=lambda z, *_: Steps([z], 0, 0), sampler=lambda _: None
+    )
+    monkeypatch.setattr(challenge, "LocalMoves", lambda *_, **__: moves)
+    monkeypatch.setattr(challenge, "with_jumps", lambda *_: SimpleNamespace(bind=lambda _: chain))
+    record = Record("gibbs", EXACT.statistics, of_independent(half, draws, time=time), PARTITIONS)
+    found = Reference(MODEL, 99, record)
+    errors = Errors(standard_of_run(found), of_independent(more, 1000))
+    return challenge.challenge(found, errors, [PARTITIONS.astype(np.int16)], 0), sweeps
+
+
 @pytest.mark.parametrize(
     ("sweep", "time", "draws", "stays", "lengths"),
     [
@@ -128,26 +151,36 @@ def test_the_challenge_takes_a_second_and_then_as_long_as_it_needs(
 ):
     """A gap of 0.3 is 7 standard errors after 0.25 × 100 / 8 × (7 / 0.3)² = 1,701 sweeps."""
     use_threads(2)
-    sweeps = []
-    half, more = (tilted("pair", share - EXACT.mean[7]) for share in (0.5, 0.8))
-
-    def chain(labels, count, rng):
-        sweeps.append(count)
-        return Steps(rng.choice(PARTITIONS, count, p=more if stays else half), 0, 0)
-
-    moves = SimpleNamespace(
-        seconds=lambda _: sweep, run=lambda z, *_: Steps([z], 0, 0), sampler=lambda _: None
-    )
-    monkeypatch.setattr(challenge, "LocalMoves", lambda *_, **__: moves)
-    monkeypatch.setattr(challenge, "with_jumps", lambda *_: SimpleNamespace(bind=lambda _: chain))
     announced = noting(monkeypatch, challenge, "announce", None, None)
-    record = Record("gibbs", EXACT.statistics, of_independent(half, draws, time=time), PARTITIONS)
-    found = Reference(MODEL, 99, record)
-    errors = Errors(standard_of_run(found), of_independent(more, 1000))
-    assert challenge.challenge(found, errors, [PARTITIONS.astype(np.int16)], 0).stayed == stays
+    outcome, sweeps = challenged(monkeypatch, sweep, time, draws, stays)
+    assert outcome.stayed == stays
     assert sweeps == [length for length in lengths for _ in range(8)]
     expected = [8 * sweep * length / share for length, share in zip(lengths, (1, 2), strict=False)]
     assert [call[1] for call in announced] == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("least_errors", "halves"), [((0, 0), [10, 50]), ((0, 0.1), [10]), ((0.1, 0), [10])]
+)
+def test_the_challenge_of_an_unmixed_reference_goes_on_if_it_has_shown_nothing(
+    least_errors, halves, monkeypatch
+):
+    """The errors of the chains' means are those of their second halves."""
+    judged = []
+
+    def outcome(_, leanings, sweeps):
+        judged.append(sweeps)
+        return challenge.Outcome(False, least_errors)
+
+    monkeypatch.setattr(challenge.Dispute, "outcome", outcome)
+    sweeps = challenged(monkeypatch, 1.0, 1, 100, False)[1]
+    assert (judged, sweeps[::8]) == (halves, [2 * half for half in halves])
+
+
+@pytest.mark.parametrize(("n", "batches"), [(170, 64), (190, 32)])
+def test_a_reference_of_many_pairs_has_half_as_many_batches(n, batches, monkeypatch):
+    statistics = Statistics(Model(np.arange(n) / n), Pairs.of(n), 2)
+    assert counting_chains(monkeypatch, statistics).lengths(1000, 10) == [batches]
 
 
 @pytest.mark.parametrize(

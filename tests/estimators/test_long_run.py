@@ -56,6 +56,16 @@ def test_the_memory_and_the_relaxation_time_are_the_kernels(stay):
     assert not found.unfaded
 
 
+@pytest.mark.parametrize(
+    ("memory", "length"),
+    [(0.5 * 0.95 ** np.arange(1, 10), -10 * np.log(0.95)), (np.full(9, 0.5), 2 / 4000)],
+)
+def test_a_memory_that_falls_and_then_lingers_has_the_rate_of_its_tail(memory, length, monkeypatch):
+    """If it does not fade at all, the chains are as long as would give two crossings in all."""
+    monkeypatch.setattr("exactcheck.diagnostics.starts.long_run._memory_by_lag", lambda _: memory)
+    assert long_run(0.5).length == pytest.approx(length)
+
+
 def test_a_slow_mode_does_not_hide_behind_quick_ones():
     rng, side = np.random.default_rng(0), PARTITIONS[:, 0] == PARTITIONS[:, 4]
     sides = side[lazy(0.97)]
@@ -130,6 +140,14 @@ def test_a_line_that_is_never_crossed_is_named():
     found = long_run(0.0, within=odd)
     assert isinstance(found.obstacle, ClosedSets)
     assert found.obstacle == pytest.approx((PROBABILITIES @ ~odd, PROBABILITIES @ odd), abs=0.035)
+
+
+def test_parts_that_stay_apart_count_only_as_far_as_the_chains_move():
+    odd = np.arange(len(K)) % 3 == 0
+    paths = lazy(0.0, within=odd)
+    lively = 1 / LongRun(EXACT, batch_of(paths), 0.001).length
+    paths[1000:] = paths[1000:, :1]
+    assert 1 / LongRun(EXACT, batch_of(paths), 0.001).length == pytest.approx(lively / 4, rel=0.01)
 
 
 def test_where_nothing_is_uncertain_the_bound_is_what_no_chain_saw():

@@ -234,6 +234,10 @@ def test_the_challenge_starts_from_the_draws_that_disagree_most(error):
     assert_array_equal(chosen[..., 1] == chosen[..., 2], np.full((2, 8), error > 0))
 
 
+def test_no_draw_leans_on_an_event_that_is_not_disputed():
+    assert not disputed()._replace(gaps=np.zeros(15)).leaning(PARTITIONS).any()
+
+
 @pytest.mark.parametrize(("draws", "sweeps", "least"), [(40_000, 200, None), (10**9, 10**8, 0.01)])
 def test_chains_stayed_if_they_are_4_standard_errors_and_a_hundredth_away(draws, sweeps, least):
     dispute, p = disputed(draws=draws), EXACT.mean[7]

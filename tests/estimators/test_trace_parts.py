@@ -121,10 +121,12 @@ def test_the_time_by_disagreement_is_the_mean_or_what_stands_out(gap, expected):
     assert time_by_disagreement(Averages.of(noise)) == pytest.approx(expected, rel=0.01)
 
 
-def test_a_budget_thins_the_logs_and_the_residuals():
+@pytest.mark.parametrize("step", [2, 3])
+def test_a_budget_thins_the_logs_and_the_residuals(step):
     chains = chains_of(1, 1000)
-    found = measured(chains, Budget(log_step=3, step=6))
-    assert_allclose(found.paths()[0][1], POSTERIOR.log_probability(chains[0])[::3].repeat(3)[:1000])
+    found = measured(chains, Budget(log_step=step, step=6))
+    logs = POSTERIOR.log_probability(chains[0])
+    assert_allclose(found.paths()[0][1], logs[::step].repeat(step)[:1000])
     assert_array_equal(found.paths(4, 20)[0][0], chains[0][:20:4].max(axis=1) + 1)
     assert_array_equal(found.views.best.labels.chains[0], chains[0][::6][16:])
     assert not measured(chains, Budget(step=0)).by_itself.conditioned
