@@ -195,15 +195,19 @@ def test_a_reference_keeps_few_draws_if_it_follows_every_pair(statistics, cells,
     assert done == [4096] * 4, "a job is half a second's work"
 
 
-@pytest.mark.parametrize(("sweeps", "rounds"), [(2**14, [128, 512]), (2**22, [2048, 8192])])
-def test_a_references_first_round_is_short_and_it_grows_fourfold_at_most(
-    sweeps, rounds, monkeypatch
-):
-    """It takes 0.15 s, or more if ten looks would not reach the limit."""
-    lengths, rng = [], np.random.default_rng(0)
+@pytest.fixture
+def first_round_of_128(monkeypatch):
+    rng = np.random.default_rng(0)
     start = running._start(MODEL, [], running.RunOptions(sweeps=99), rng)
     monkeypatch.setattr(running, "_start", lambda *_: start._replace(sweeps=0))
     monkeypatch.setattr(running, "_sweep_seconds", lambda _: 0.15 / 1024)
+
+
+@pytest.mark.usefixtures("first_round_of_128")
+@pytest.mark.parametrize(("sweeps", "rounds"), [(2**14, [128, 512]), (2**22, [2048, 8192])])
+def test_a_references_first_round_is_short_and_it_grows_fourfold_at_most(sweeps, rounds):
+    """It takes 0.15 s, or more if ten looks would not reach the limit."""
+    lengths = []
 
     def growth(found):
         lengths.append(found.to_dict()["draws"] // 8)
@@ -213,6 +217,7 @@ def test_a_references_first_round_is_short_and_it_grows_fourfold_at_most(
     assert lengths == rounds
 
 
+@pytest.mark.usefixtures("first_round_of_128")
 @pytest.mark.parametrize(
     ("asked", "lengths"),
     [
@@ -223,11 +228,7 @@ def test_a_references_first_round_is_short_and_it_grows_fourfold_at_most(
 def test_a_reference_takes_small_steps_only_while_ten_looks_still_reach_its_limit(
     asked, lengths, monkeypatch
 ):
-    seen, rng = [], np.random.default_rng(0)
-    start = running._start(MODEL, [], running.RunOptions(sweeps=99), rng)
-    monkeypatch.setattr(running, "_start", lambda *_: start._replace(sweeps=0))
-    monkeypatch.setattr(running, "_sweep_seconds", lambda _: 0.15 / 1024)
-    grow_to = _chains.Chains.grow_to
+    seen, grow_to = [], _chains.Chains.grow_to
 
     def noted(chains, length, *rest, lean):
         seen.append(length)
