@@ -166,14 +166,10 @@ def test_the_challenge_of_an_unmixed_reference_goes_on_if_it_has_shown_nothing(
     least_errors, halves, monkeypatch
 ):
     """The errors of the chains' means are those of their second halves."""
-    judged = []
-
-    def outcome(_, leanings, sweeps):
-        judged.append(sweeps)
-        return challenge.Outcome(False, least_errors)
-
-    monkeypatch.setattr(challenge.Dispute, "outcome", outcome)
+    outcome = challenge.Outcome(False, least_errors)
+    calls = noting(monkeypatch, challenge.Dispute, "outcome", outcome, outcome)
     sweeps = challenged(monkeypatch, 1.0, 1, 100, False)[1]
+    judged = [call[2] for call in calls]
     assert (judged, sweeps[::8]) == (halves, [2 * half for half in halves])
 
 
