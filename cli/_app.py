@@ -26,7 +26,7 @@ from ._options import (
     ReferenceOptions,
     SavedRunOptions,
     Seed,
-    TraceOptions,
+    TraceFlags,
     VerdictOptions,
     Warmup,
     with_groups,
@@ -142,7 +142,7 @@ def check(
     referring: ReferenceOptions,
     levels: VerdictOptions,
     outputs: OutputOptions,
-    finding: TraceOptions,
+    finding: TraceFlags,
     traces: Annotated[
         list[str] | None,
         Argument(
@@ -151,7 +151,9 @@ def check(
             "ArviZ file that holds its data needs only to be named once.",
         ),
     ] = None,
-    warmup: Annotated[int, Option(help="Leading draws to drop from each chain.")] = 0,
+    warmup: Annotated[
+        int, Option(help="Leading draws to drop from each chain, counting any flagged ones.")
+    ] = 0,
     method: Annotated[
         str,
         Option(

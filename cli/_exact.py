@@ -1,14 +1,15 @@
 """The `exact` command."""
 
 from ..diagnostics.display import summaries
+from ..diagnostics.trace.method import announce_plan, solve
 from ..oracle import ExactPosterior, load_posterior, plan, save_posterior
 from ..oracle.planning import MOST_ITEMS, has_mode, require_size
 from . import _terminal as terminal
+from ._arguments import read_study
+from ._cluster import cluster
 from ._options import DataOptions, ModelOptions, OracleOptions, OutputOptions
-from ._oracle import announce, solve
 from ._overwriting import POSTERIOR, Output
 from ._results import deliver, require_safe
-from ._study import read_study
 
 
 def run(
@@ -36,9 +37,11 @@ def run(
     if oracle.posterior:
         posterior = load_posterior(oracle.posterior, study.model)
     else:
-        posterior = solve(study.model, plan(study.model, oracle.engine), oracle.scheduler)
+        planned = plan(study.model, oracle.engine)
+        with cluster(oracle.scheduler) as executor:
+            posterior = solve(study.model, planned, executor)
     if cost:
-        announce("finding the point estimates", cost)
+        announce_plan("finding the point estimates", cost)
         if has_mode(study.model.kind):
             with terminal.progress("mode", estimate=False) as bar:
                 posterior.best_by_k(bar)
@@ -47,7 +50,7 @@ def run(
 
     if save:
         save_posterior(posterior, save)
-    deliver(study, posterior, modelling, outputs)
+    deliver(posterior, modelling, outputs, study)
     if not outputs.json:
         _show(posterior)
 

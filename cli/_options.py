@@ -52,7 +52,9 @@ class ModelOptions:
             "independent-normal, normal-inverse-wishart, independent-normal-inverse-wishart, "
             "regression, independent-regression, gamma-poisson, dirichlet-categorical or "
             "dirichlet-multinomial, as name:key=value,... Repeat it as SPEC@column,column for "
-            "mixed data. Inferred from the data if left out.",
+            "mixed data. If it is left out, check reads it from the fit, and the commands that "
+            "make "
+            "their own draws infer it from the data.",
             metavar="SPEC",
         ),
     ] = None
@@ -94,11 +96,6 @@ class OracleOptions:
         str | None, _option("Oracle", "Run on this Dask cluster.", metavar="ADDRESS")
     ] = None
 
-    @property
-    def asked(self) -> bool:
-        """Whether they call for the oracle. A cluster serves a reference run as well."""
-        return self.engine != "auto" or self.posterior is not None
-
 
 @dataclass(frozen=True)
 class ReferenceOptions:
@@ -118,10 +115,6 @@ class ReferenceOptions:
         str | None, _option("Reference", "Use a reference run, and save it.", metavar="FILE")
     ] = None
 
-    @property
-    def asked(self) -> bool:
-        return bool(self.reference or self.save_reference)
-
 
 @dataclass(frozen=True)
 class ProposalOptions:
@@ -135,7 +128,7 @@ class ProposalOptions:
 
 
 @dataclass(frozen=True)
-class TraceOptions:
+class TraceFlags:
     variable: Annotated[
         str | None, _option("Traces", "The variable that holds the labels.", metavar="NAME")
     ] = None
@@ -186,7 +179,7 @@ class TraceOptions:
         str | None,
         _option(
             "Traces",
-            "The variable with each draw's log density, if it is not lp or lp__.",
+            "The variable with each draw's log density, if it has no usual name.",
             metavar="VARIABLE",
         ),
     ] = None
@@ -250,35 +243,6 @@ class OutputOptions:
     json: Json = False
     plot: Annotated[str | None, Option(metavar="FILE", help="Plot to .png, .svg or .pdf.")] = None
     report: Annotated[str | None, Option(metavar="FILE.html", help="Write a report page.")] = None
-
-
-def by_key(flag: str, options: list[str] | None) -> dict[str, str]:
-    """KEY alone stands for KEY=KEY."""
-    from ..core.errors import InputError  # It brings NumPy, which --help does without.
-
-    parts = [[part.strip() for part in option.partition("=")] for option in options or []]
-    columns = {key: column or key for key, _, column in parts}
-    if len(columns) < len(parts):
-        raise InputError(f"{flag} names one key twice")
-    return columns
-
-
-def as_words(options: Any, *leaving_out: str) -> list[str]:
-    """The flags that would give a group of options again."""
-    words = []
-    for field in dataclasses.fields(options):
-        flag, value = field.name.replace("_", "-"), getattr(options, field.name)
-        if value == field.default or field.name in leaving_out:
-            continue
-        if isinstance(value, bool):
-            words.append(f"--{'' if value else 'no-'}{flag}")
-        else:
-            words += [
-                x
-                for each in (value if isinstance(value, list) else [value])
-                for x in (f"--{flag}", str(each))
-            ]
-    return words
 
 
 def with_groups(command: Callable[..., None], run: Callable[..., None]) -> Callable[..., None]:

@@ -10,29 +10,19 @@ from typing import NamedTuple
 
 from ..core.errors import InputError
 from ..core.files import require_writable
-from ..diagnostics.display.summaries import PLOT_SUFFIXES
-from ..formats.writing import STARTS_FORMAT, TRACE_FORMAT, record_path
+from ..formats.writing import STARTS_FORMAT, TRACE_FORMAT, record_beside, record_path
 
 _HEAD_BYTES, _MOST_PARSED_BYTES = 4096, 50_000_000
 PAGE, IMAGE, POSTERIOR, MODEL = "a page", "an image", "a saved posterior", "a model file"
 STATES, REFERENCE = "a file of starting states", "a saved reference"
 INITIAL_VALUES = "a file of initial values"
 LABELS, SIMULATION, RECORD = "a trace of ours", "simulated data", "a record of ours"
-_SUFFIXES = {
-    PAGE: (".html", ".htm"),
-    IMAGE: PLOT_SUFFIXES,
-    POSTERIOR: (".json",),
-    REFERENCE: (".json",),
-    RECORD: (".json",),
-    MODEL: (".toml",),
-}
 _OPENINGS = {
     PAGE: rb"\s*<(!doctype html|html)",
     IMAGE: rb"\x89PNG|%PDF|\xff\xd8\xff|\s*(<\?xml[^>]*>\s*)?<(!doctype )?svg",
     POSTERIOR: rb'\{"format": "exactcheck-posterior"',
     REFERENCE: rb'\{"format": "exactcheck-reference"',
     STATES: rb'\{"format": "exactcheck-states"',
-    LABELS: rb"(chain.draw.)?z\[1\](.z\[\d+\])*(\n|.{0,12}$)",
 }
 
 
@@ -72,28 +62,24 @@ def _identity(path: str) -> object:
 
 def _may_replace(path: Path, kind: str) -> bool:
     try:
-        if not path.exists() or not path.stat().st_size:
-            return True
-        found = _kind_of(path)
+        return not path.exists() or not path.stat().st_size or _kind_of(path) == kind
     except OSError:
         return False
-    return found == kind or (found is None and path.suffix.lower() in _SUFFIXES.get(kind, ()))
 
 
 def _kind_of(path: Path) -> str | None:
-    """None if the contents do not say."""
+    """A record beside a file speaks for it only with its hash, as one may be stale."""
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     for kind, opening in _OPENINGS.items():
         if re.match(opening, head, re.I):
             return kind
-    if record := _document(Path(record_path(path))):
+    record = record_beside(path)
+    if "sha256" in record:
         return _described_by(record)
-    if document := _document(path):
-        if "likelihood" in document:
-            return MODEL
-        return RECORD if _described_by(document) else "another document"
-    return "a table" if re.search(rb"(\d[ \t]*\r?\n[^\n]*){3}", head) else None
+    if "likelihood" in (document := _document(path)):
+        return MODEL
+    return RECORD if _described_by(document) else None
 
 
 def _described_by(record: dict[str, object]) -> str | None:

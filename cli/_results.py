@@ -1,15 +1,24 @@
 """What the commands that study a data set do with their results, before they print their own."""
 
+import shlex
+import sys
 from collections.abc import Iterable
+from typing import Any
 
 from .. import diagnostics
 from ..core.files import require_suffix
+from ..core.progress import notice
 from ..diagnostics.display.summaries import PLOT_SUFFIXES, Result
-from ..models import save_model
+from ..diagnostics.study import Study
+from ..diagnostics.trace.method import MOST_ITEMS_WITH_LOG_POSTERIOR
+from ..models import Model, save_model
+from ..models.stored.identity import recorded
+from ..oracle import ExactPosterior
+from ..oracle.planning import has_mode
 from . import _terminal as terminal
+from ._arguments import model_path
 from ._options import ModelOptions, OutputOptions
 from ._overwriting import IMAGE, MODEL, PAGE, Output, require_outputs
-from ._study import Study, command_line, model_path
 
 
 def require_safe(
@@ -28,28 +37,54 @@ def require_safe(
     require_outputs([*more, *shared], [model_path(modelling), *inputs])
 
 
-def introduce(study: Study, modelling: ModelOptions, as_json: bool) -> None:
+def command_line() -> str:
+    return shlex.join(["exactcheck", *sys.argv[1:]])
+
+
+def record_of(study: Study) -> dict[str, Any]:
+    """What a JSON document needs so that it can be made again."""
+    return {"command": command_line(), **recorded(study.model), **study.origin(study.model)}
+
+
+def introduce(model: Model, notes: Iterable[str], modelling: ModelOptions, as_json: bool) -> None:
     """Save the model if asked, and say what was modelled."""
     if modelling.save_model:
-        save_model(study.model, modelling.save_model)
-    for remark in study.remarks():
+        save_model(model, modelling.save_model)
+    for note in _not_said(model, notes):
         if as_json:
-            terminal.notice(f"note: {remark}")
+            notice(note)
         else:
-            terminal.say(remark, style="bold" if remark == study.subsample else "")
+            terminal.say(note, style="bold" if note.startswith("SUBSAMPLE") else "")
     if not as_json:
-        terminal.say(*study.model.describe())
+        terminal.say(*model.describe())
 
 
-def deliver(study: Study, result: Result, modelling: ModelOptions, outputs: OutputOptions) -> None:
-    """Write the files, then the JSON or the opening lines."""
+def _not_said(model: Model, notes: Iterable[str]) -> list[str]:
+    """Those on the data were said as they were read."""
+    return [note for note in notes if note not in model.table.notes]
+
+
+def deliver(
+    result: Result, modelling: ModelOptions, outputs: OutputOptions, study: Study | None = None
+) -> None:
+    """Write the files, then the JSON or the opening lines. A posterior needs its `study`."""
+    notes = study.remarks if study else getattr(result, "notes", ())
+    if (outputs.json or outputs.report) and (posterior := getattr(result, "posterior", None)):
+        _find_mode_if_quick(posterior)
     if outputs.plot:
         from ..diagnostics.display.plots import save_plot
 
         save_plot(result, outputs.plot)
     if outputs.report:
-        notes = study.remarks()
-        diagnostics.write_report(result, outputs.report, command=command_line(), notes=notes)
-    introduce(study, modelling, outputs.json)
+        shown = _not_said(result.model, notes)
+        diagnostics.write_report(result, outputs.report, command=command_line(), notes=shown)
+    introduce(result.model, notes, modelling, outputs.json)
     if outputs.json:
-        terminal.emit_json(result.to_dict() | study.record())
+        origin = record_of(study) if study else {"command": command_line()}
+        terminal.emit_json(result.to_dict() | origin)
+
+
+def _find_mode_if_quick(posterior: ExactPosterior) -> None:
+    quick = posterior.n <= MOST_ITEMS_WITH_LOG_POSTERIOR and posterior.engine == "direct"
+    if quick and has_mode(posterior.model.kind):
+        posterior.best_by_k()

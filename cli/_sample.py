@@ -2,18 +2,18 @@
 
 from ..core import SCHEMA_VERSION
 from ..diagnostics import write_trace
+from ..diagnostics.trace.method import solve
 from ..diagnostics.trace.writing import require_format
 from ..formats.writing import record_path
 from ..oracle import plan
 from ..samplers import Exact, Run, run_chains
 from ..samplers.running import require_room
 from . import _terminal as terminal
+from ._arguments import read_study
 from ._options import DataOptions, ModelOptions, OutputOptions, ProposalOptions
-from ._oracle import solve
 from ._overwriting import LABELS, with_record
-from ._results import introduce, require_safe
+from ._results import introduce, record_of, require_safe
 from ._samplers import make_samplers
-from ._study import read_study
 from ._user_code import prints_to_stderr
 
 
@@ -38,7 +38,7 @@ def run(
     require_room(model.n, draws=draws, chains=chains, warmup=warmup)
 
     with prints_to_stderr():
-        (chosen,) = make_samplers([sampler], proposal, model)
+        (chosen,) = make_samplers([sampler], proposal)
         if isinstance(chosen, Exact):
             chosen = Exact(solve(model, plan(model, tables=True)))
         with terminal.progress(sampler) as bar:
@@ -46,11 +46,11 @@ def run(
                 model, chosen, draws=draws, chains=chains, warmup=warmup, seed=seed, progress=bar
             )
 
-    write_trace(result, output, study.record(), with_parameters=with_parameters)
-    introduce(study, modelling, json)
+    write_trace(result, output, record_of(study), with_parameters=with_parameters)
+    introduce(study.model, study.remarks, modelling, json)
     if json:
         head = {"schema_version": SCHEMA_VERSION, "output": output}
-        terminal.emit_json(head | result.to_dict() | study.record())
+        terminal.emit_json(head | result.to_dict() | record_of(study))
     else:
         terminal.say(f"{_summary(result)}; wrote {output} and {record_path(output)}")
 

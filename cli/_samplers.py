@@ -44,11 +44,24 @@ class _UserSampler(Sampler):
         return chain
 
 
-def make_samplers(specs: Sequence[str], proposal: ProposalOptions, model: Model) -> list[Sampler]:
+class _OtherProposal(ExactProposal):
+    """From the model that it is run on, with another prior or likelihood."""
+
+    def __init__(self, options: ProposalOptions) -> None:
+        super().__init__()
+        self._options = options
+
+    def bind(self, model: Model) -> Chain:
+        prior, likelihood = self._options.proposal_prior, self._options.proposal_likelihood
+        self.proposal = Model(model.table, prior or model.prior, likelihood or model.terms)
+        return super().bind(model)
+
+
+def make_samplers(specs: Sequence[str], proposal: ProposalOptions) -> list[Sampler]:
     """One for each different spec. Users' samplers of one name are called by their specs."""
     if proposal != ProposalOptions() and "exact-proposal" not in specs:
         raise InputError("the --proposal options need --sampler exact-proposal")
-    samplers = {spec: _make(spec, proposal, model) for spec in dict.fromkeys(specs)}
+    samplers = {spec: _make(spec, proposal) for spec in dict.fromkeys(specs)}
     names = list(map(str, samplers.values()))
     for spec, sampler in samplers.items():
         if isinstance(sampler, _UserSampler) and names.count(sampler.name) > 1:
@@ -56,10 +69,9 @@ def make_samplers(specs: Sequence[str], proposal: ProposalOptions, model: Model)
     return list(samplers.values())
 
 
-def _make(spec: str, proposal: ProposalOptions, model: Model) -> Sampler:
+def _make(spec: str, proposal: ProposalOptions) -> Sampler:
     if spec == "exact-proposal" and proposal != ProposalOptions():
-        prior = proposal.proposal_prior or model.prior
-        return ExactProposal(Model(model.table, prior, proposal.proposal_likelihood or model.terms))
+        return _OtherProposal(proposal)
     module, colon, function = spec.rpartition(":")
     if colon and "=" not in function and module not in sampler_names():
         return _UserSampler(spec)

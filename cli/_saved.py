@@ -6,11 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError, listing
-from ..diagnostics import SavedRun, Score
-from ..diagnostics.display.results import worded_in
-from ..diagnostics.display.sentences.commands import Commands, role_words
-from ..diagnostics.trace.saved import files_matching
-from ._options import SavedRunOptions, by_key
+from ..diagnostics import SavedRun
+from ..diagnostics.trace.saved import expanded
+from ._arguments import by_key
+from ._options import SavedRunOptions
 
 
 def live_warmup(options: SavedRunOptions) -> int | None:
@@ -59,28 +58,12 @@ def saved_runs(options: SavedRunOptions) -> list[SavedRun]:
             weights=last("weights", name) or (False if options.no_weights else None),
             log_weights=last("log_weights", name),
             independent=options.independent,
+            match=options.match,
+            trace_header=options.trace_header,
             log_density=last("log_density", name),
         )
         runs.append(run)
     return runs
-
-
-def in_words(score: Score, files: Sequence[SavedRun], commands: Commands) -> Score:
-    """With advice that ends in a `check` of each run's own files."""
-
-    def of_run(run: SavedRun) -> Commands:
-        given = {"warmup": run.warmup, "variable": run.variable, "layout": run.layout}
-        given |= {
-            "weights": run.weights,
-            "log-weights": run.log_weights,
-            "log-density": run.log_density,
-        }
-        rest = [word for key, x in given.items() if x for word in (f"--{key}", str(x))]
-        roles = role_words(run.parameters or {}, run.hyperparameters or {})
-        return replace(commands, traces=run.trace, roles=roles, rest=rest)
-
-    runs = (run for run in files if run.name == score.name)
-    return replace(score, checks=list(map(worded_in, map(of_run, runs), score.checks)))
 
 
 def _name_and_files(option: str) -> tuple[str, list[str]]:
@@ -92,7 +75,7 @@ def _name_and_files(option: str) -> tuple[str, list[str]]:
     patterns = (
         [files] if Path(files).exists() else [pattern.strip() for pattern in files.split(",")]
     )
-    return name, [path for pattern in patterns for path in files_matching(pattern)]
+    return name, expanded(patterns)
 
 
 def _for_run(

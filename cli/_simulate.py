@@ -1,18 +1,25 @@
 """The `simulate` command."""
 
-import json as json_text
 from typing import Any
 
 from ..core import SCHEMA_VERSION, VERSION
 from ..core.errors import InputError, require_count
-from ..core.files import require_suffix, write_files
-from ..formats.writing import DATA_SUFFIXES, data_file, data_text, plain_rows, record_path
+from ..core.files import require_suffix
+from ..diagnostics.study import stated_model
+from ..formats.writing import (
+    DATA_SUFFIXES,
+    data_file,
+    data_text,
+    plain_rows,
+    record_path,
+    write_with_record,
+)
 from ..models import Simulation, save_model, simulate
 from . import _terminal as terminal
+from ._arguments import of_study
 from ._options import ModelOptions, OutputOptions
 from ._overwriting import SIMULATION, with_record
-from ._results import require_safe
-from ._study import chosen_model, command_line, names_function
+from ._results import command_line, require_safe
 
 
 def run(
@@ -28,9 +35,11 @@ def run(
     require_safe(modelling, OutputOptions(), *with_record(output, SIMULATION))
     require_suffix(output or "standard-output.csv", DATA_SUFFIXES)
     require_count("--seed", seed, 0)
-    if names_function(modelling):
+    prior, terms, function = stated_model(
+        of_study(modelling).get("model"), modelling.prior, modelling.likelihood
+    )
+    if function:
         raise InputError("a function needs data to make its model: simulate from specs or TOML")
-    prior, terms = chosen_model(modelling)
 
     drawn = simulate(
         n,
@@ -46,8 +55,7 @@ def run(
     rows = plain_rows(model.table)
 
     if output:
-        record_text = json_text.dumps(record) + "\n"
-        write_files({output: data_file(names, rows, output), record_path(output): record_text})
+        write_with_record(output, data_file(names, rows, output), record)
     if modelling.save_model:
         save_model(model, modelling.save_model)
     if json:

@@ -7,15 +7,15 @@ from ..core.files import require_suffix
 from ..core.memory import require_memory
 from ..diagnostics.display.sentences.shared import NOTHING_UNCERTAIN
 from ..diagnostics.starts.elsewhere import starts_for_test
+from ..diagnostics.trace.method import solve
 from ..formats.writing import DELIMITERS, label_file, states_file, write_labels
 from ..models import draw_state
 from ..oracle import plan
 from . import _terminal as terminal
+from ._arguments import read_study
 from ._options import DataOptions, ModelOptions, OutputOptions
-from ._oracle import solve
 from ._overwriting import LABELS, STATES, Output, with_record
-from ._results import introduce, require_safe
-from ._study import read_study
+from ._results import introduce, record_of, require_safe
 
 
 def run(
@@ -50,8 +50,8 @@ def run(
         starts = np.array([drawn.labels for drawn in states])
         beside[state] = states_file([drawn.to_dict() for drawn in states])
 
-    write_labels(output, label_file(starts, suffix), study.record(), beside)
-    introduce(study, modelling, as_json=False)
+    write_labels(output, label_file(starts, suffix), record_of(study), beside)
+    introduce(study.model, study.remarks, modelling, as_json=False)
     if others:
         terminal.notice(f"warning: {NOTHING_UNCERTAIN}")
         terminal.notice(

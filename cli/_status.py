@@ -40,20 +40,25 @@ def exit_after(app: Callable[[], object]) -> NoReturn:
         status = _report(outcome) if isinstance(outcome, BaseException) else _STATUS[outcome]
     except SystemExit as stop:  # Typer's own, after help or a misspelt option.
         status = _CLOSED_PIPE if stop.code == 1 else int(stop.code or 0)
+    except OSError as error:  # Help and the version are written by typer.
+        from ..core.errors import InputError
+
+        status = _report(InputError(f"cannot write the output: {error.strerror}"))
     except Exception as error:
         status = _report(error)
     if status == _INTERRUPTED:  # A normal exit would wait for the kernels still running.
         with suppress(OSError):
             sys.stdout.flush()
         os._exit(status)
-    if status == _CLOSED_PIPE:  # Python would try to flush it again, and complain.
+    try:
+        sys.stdout.flush()
+    except OSError:  # Python would try to flush it again, and complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     atexit.register(gc.freeze)  # Collecting numba's and SciPy's objects takes a third of a second.
     sys.exit(status)
 
 
 def _report(error: BaseException) -> int:
-    from ..core.arguments import from_a_shell
     from ..core.errors import InputError
     from ._terminal import ClosedPipe, notice
 
@@ -61,10 +66,9 @@ def _report(error: BaseException) -> int:
         return _INTERRUPTED
     if isinstance(error, ClosedPipe):
         return _CLOSED_PIPE
-    with suppress(OSError):  # The status must be right even if nothing can be said.
+    with suppress(OSError, InputError):  # The status must be right even if nothing can be said.
         if isinstance(error, InputError):
-            with from_a_shell():
-                notice(f"error: {error}")
+            notice(f"error: {error}")
         elif isinstance(error, MemoryError):
             notice(f"error: out of memory; ask for less ({error})")
         else:

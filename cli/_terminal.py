@@ -17,8 +17,8 @@ from rich.table import Table
 from rich.text import Text
 
 from ..core.compilation import on_first_compilation
-from ..core.errors import printable
-from ..core.progress import LOG, Progress, duration, is_long
+from ..core.errors import InputError, printable
+from ..core.progress import LOG, Progress, duration, is_long, show_tasks
 
 _MOST_ROOMY_COLUMNS = 8
 _VERDICT_STYLES = {"pass": "bold blue", "fail": "bold red", "inconclusive": "bold yellow"}
@@ -36,6 +36,8 @@ def emit(text: str, stream: TextIO | None = None) -> None:
         print(text, end="", file=stream, flush=True)
     except BrokenPipeError:
         raise ClosedPipe from None
+    except OSError as error:
+        raise InputError(f"cannot write the output: {error.strerror}") from None
 
 
 def _print(content: Any, *, stderr: bool = False) -> None:
@@ -113,7 +115,7 @@ def emit_json(document: dict[str, Any]) -> None:
 
 
 @contextmanager
-def progress(task: str, *, estimate: bool = True) -> Iterator[Progress]:
+def progress(task: str, estimate: bool = True) -> Iterator[Progress]:
     """A bar on a terminal, gone when the work is done. Unless it is announced by other means, a
     line on any stream says how long the rest should take, once that is known to be long."""
     console, began = Console(stderr=True), list[tuple[float, float]]()
@@ -146,6 +148,7 @@ class _Notices(logging.Handler):
 def pass_on_notices() -> None:
     LOG.handlers, LOG.propagate = [_Notices()], False
     LOG.setLevel(logging.INFO)
+    show_tasks(progress)
     on_first_compilation(
         lambda: notice("note: compiling, which takes some seconds; later runs reuse the result")
     )

@@ -55,20 +55,27 @@ class UserFunction:
     """`file.py:name` or `module:name`. It carries the file's text, so a worker needs no copy."""
 
     def __init__(self, spec: str) -> None:
-        self._module, _, self.name = spec.rpartition(":")
+        self._module, _, self.__name__ = spec.rpartition(":")
         named_file = self._module.endswith(".py")
         self.path = Path(self._module if named_file else f"{self._module}.py").resolve()
         in_file = named_file or self.path.is_file()
         self._source = read_bytes(self.path, _MAX_BYTES) if in_file else None
+
+    def __str__(self) -> str:
+        return f"{self._module}:{self.__name__}"
+
+    def __call__(self, *arguments: Any) -> Any:
+        with prints_to_stderr():
+            return self.load()(*arguments)
 
     def load(self) -> Any:
         """Call this before each use: it also makes the function's neighbours importable."""
         with _lock:
             _folders.activate(self.path.parent)
             try:
-                return getattr(self._import(), self.name)
+                return getattr(self._import(), self.__name__)
             except (ImportError, AttributeError, ValueError, TypeError, SyntaxError) as error:
-                raise InputError(f"cannot load {self._module}:{self.name}: {error}") from None
+                raise InputError(f"cannot load {self}: {error}") from None
 
     def _import(self) -> ModuleType:
         if self._source is None:

@@ -1,54 +1,84 @@
-"""A message is written once, with the command's flags. In Python it names arguments instead."""
+"""Options as their caller writes them: flags in a shell, and arguments in Python.
 
-import re
-from collections.abc import Iterator
+A message names an option through `option`, so that it is written once for both.
+"""
+
+import dataclasses
+import shlex
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any, TypeVar
 
-_IN_PYTHON = {
-    r"--header or --no-header": "read_table(header=True) or header=False",
-    r"--no-header": "read_table(header=False)",
-    r"--trace-header or --no-trace-header": "read_trace(header=True) or header=False",
-    r"--match (\w+)": r'read_trace(match="\1")',
-    r"--delimiter ('.')": r"read_table(delimiter=\1)",
-    r"--(decimal|encoding|sheet)": r"read_table(\1=...)",
-    r"--layout ([a-z]+-by-[a-z-]+) or ([a-z-]+)": r'layout="\1" or "\2"',
-    r"--likelihood ('.*')": r"likelihood=\1",
-    r"--prior, --likelihood and --parameter": "a Model, and give parameters=",
-    r"--parameter options": "parameters",
-    r"--((?:hyper)?parameter) [\w.]+=\S+(?: --\1 [\w.]+=\S+)*": None,
-    r"--(hyper|)parameter ([\w.]+(?: or [\w.]+)*)": r"\2 in \1parameters=",
-    r"a --hyperparameter": "given by hyperparameters=",
-    r"--parameter": "parameters=",
-    r"--reference-sweeps N": "reference_sweeps=N",
-    r"--reference": "the reference",
-    r"--independent": "independent=True",
-    r"--no-weights": "weights=False",
-    r"--no-labels": "variable=False",
-    r"--subsample N": "Table.subsample",
-    r"--save-reference": "save_reference",
-    r"`exactcheck exact --save`": "save_posterior",
-    r"--(chains|columns|draws|layout|likelihood|repeats|variable|warmup|weights)": r"\1=",
-    r"--log-(weights|density)": r"log_\1=",
-}
-_flags_are_due = False
+T = TypeVar("T")
+_SINGULAR = {"parameters": "parameter", "hyperparameters": "hyperparameter"}
+_in_a_shell = False
 
 
 @contextmanager
 def from_a_shell() -> Iterator[None]:
-    global _flags_are_due  # And not a context variable, which threads would not see.
-    _flags_are_due = True
+    global _in_a_shell  # And not a context variable, which threads would not see.
+    _in_a_shell = True
     try:
         yield
     finally:
-        _flags_are_due = False
+        _in_a_shell = False
 
 
-def for_the_caller(message: str) -> str:
-    for flags, arguments in () if _flags_are_due else _IN_PYTHON.items():
-        message = re.sub(rf"(?<![^\s(]){flags}(?![\w-])", arguments or _as_mapping, message)
-    return message
+def either(in_a_shell: str, in_python: str) -> str:
+    """For advice that takes another form in each."""
+    return in_a_shell if _in_a_shell else in_python
 
 
-def _as_mapping(flags: re.Match[str]) -> str:
-    roles = dict(word.split("=", 1) for word in flags[0].split()[1::2])
-    return f"{flags[1]}s={roles}"
+def option(name: str, value: Any = ..., *, of: str | None = None) -> str:
+    """The option that Python calls `name`, with its value if one is given.
+
+    `of` is the Python function that takes it, where that is not the one that was called.
+    """
+    argument = f"{name}=" if value is ... else f"{name}={value!r}"
+    if of:
+        argument = f"{of}({argument}{'...' if value is ... else ''})"
+    return either(shlex.join(as_flags({name: value})), argument)
+
+
+def options(given: Mapping[str, Any]) -> str:
+    """Several, as they would follow each other."""
+    return either(" ", ", ").join(option(name, value) for name, value in given.items())
+
+
+def as_flags(given: Mapping[str, Any]) -> list[str]:
+    """The words of a command that give these arguments."""
+    words = []
+    for name, value in given.items():
+        flag = _SINGULAR.get(name, name).replace("_", "-")
+        if value is False:
+            words.append("--no-labels" if name == "variable" else f"--no-{flag}")
+        elif value is True or value is ...:
+            words.append(f"--{flag}")
+        else:
+            for each in _repeated(value):
+                words += [f"--{flag}", str(each)]
+    return words
+
+
+def _repeated(value: Any) -> list[Any]:
+    """A flag is given once for each entry."""
+    if isinstance(value, Mapping):
+        return [f"{key}={entry}" for key, entry in value.items()]
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def taken_for(group: type[T], given: dict[str, Any]) -> T:
+    """A dataclass of options, from those entries that are its fields. They are removed."""
+    names = [field.name for field in dataclasses.fields(group) if field.name in given]  # type: ignore[arg-type]
+    return group(**{name: given.pop(name) for name in names})
+
+
+def given_in(group: Any, *names: str) -> dict[str, Any]:
+    """The fields of a dataclass of options, or these among them, that are not at their defaults."""
+    fields = [field for field in dataclasses.fields(group) if field.name in names or not names]
+    values = [(field, getattr(group, field.name)) for field in fields]
+    return {
+        field.name: value
+        for field, value in values
+        if type(value) is not type(field.default) or value != field.default
+    }

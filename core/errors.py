@@ -3,14 +3,9 @@
 import numbers
 from collections.abc import Iterable
 
-from .arguments import for_the_caller
-
 
 class InputError(ValueError):
     """Bad data, a bad model or a bad option. The message names the cause and the fix."""
-
-    def __str__(self) -> str:
-        return for_the_caller(super().__str__())
 
 
 def require_count(name: str, value: object, least: int = 1, most: int | None = None) -> None:

@@ -48,21 +48,21 @@ def write_files(contents: Mapping[Any, Content]) -> None:
     with _removed_at_last(drafts.values()):
         try:
             for path, content in contents.items():
-                _write(drafts[path], content)
+                with drafts[path].open("wb") as file:
+                    write_content(file, content)
             for path, target in targets.items():
                 drafts[path].replace(target)
         except OSError as error:
             raise InputError(f"cannot write {path}: {error.strerror or error}") from None
 
 
-def _write(path: Path, content: Content) -> None:
-    with path.open("wb") as file:
-        if isinstance(content, str):  # A name that is not UTF-8 reaches us as lone surrogates.
-            file.write(content.encode(errors="backslashreplace"))
-        elif isinstance(content, bytes):
-            file.write(content)
-        else:
-            content(file)
+def write_content(file: BinaryIO, content: Content) -> None:
+    if isinstance(content, str):  # A name that is not UTF-8 reaches us as lone surrogates.
+        file.write(content.encode(errors="backslashreplace"))
+    elif isinstance(content, bytes):
+        file.write(content)
+    else:
+        content(file)
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import TypeAlias
 
 Progress: TypeAlias = Callable[[float], None]
@@ -10,6 +11,23 @@ Progress: TypeAlias = Callable[[float], None]
 LOG = logging.getLogger("exactcheck")
 """It gets what a waiting user should be told, at the level INFO."""
 _SECONDS_WORTH_ANNOUNCING = 3
+
+
+Display: TypeAlias = Callable[[str, bool], AbstractContextManager[Progress]]
+"""From a task's name, and whether to estimate its time, to a callback that lasts as long as it."""
+_display: Display | None = None
+
+
+def show_tasks(display: Display | None) -> None:
+    global _display
+    _display = display
+
+
+def task(
+    name: str, progress: Progress | None = None, *, estimate: bool = True
+) -> AbstractContextManager[Progress | None]:
+    """The caller's own `progress` if there is one, and otherwise any display's."""
+    return _display(name, estimate) if _display and not progress else nullcontext(progress)
 
 
 def notice(text: str) -> None:

@@ -3,10 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ..formats.traces import Trace
-from ._check import check
+from ._check import assert_accurate, check, check_trace
 from ._check_starts import assert_invariant, check_invariance, check_short_chains
-from ._check_trace import assert_accurate, check_trace
 from ._problems import BENCHMARKS, PROBLEMS, STRESS_PROBLEMS, Problem, problem
 from ._rank import rank
 from .comparing import compare
@@ -18,7 +16,7 @@ from .posterior.estimates import Estimate
 from .reference.result import Reference
 from .reference.running import reference_run
 from .reference.storage import load_reference, save_reference
-from .trace.reading import read_trace
+from .trace.reading import Trace, read_trace
 from .trace.saved import SavedRun
 from .trace.writing import write_trace
 

@@ -1,44 +1,65 @@
-"""The `check` command, as a function."""
+"""The way in to a check: read the fit once, settle what it is of, and judge it."""
 
 import os
-from typing import Any
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any, Literal
 
+from ..core.arguments import either, given_in, taken_for
 from ..core.errors import InputError
-from ..formats.data import as_table, data_in_fit
+from ..core.progress import Progress
+from ..formats.data import observed_table
 from ..formats.table import Table
-from ..formats.traces import NotLabelsError
-from ..models import Model, load_model
+from ..formats.traces import Opened
+from ..models import Model
 from ..oracle import ExactPosterior
-from ._check_trace import check_trace
-from .display.results import TraceCheck
-from .display.sentences.commands import Calls
-from .from_fit import model_of_fit
+from ..oracle.posterior import model_of
+from ..samplers import Run
+from ._judging import Judging, judge, judge_short_chains
+from .display.results import TraceCheck, warned
+from .display.sentences.commands import Call
 from .reference.result import Reference
-from .trace.reading import read_trace
+from .rulings import FALSE_ALARM_RATE, TOLERANCE
+from .settling import settle
+from .study import STUDY_OPTIONS, study_of
+from .trace.method import Method
+from .trace.reading import TraceOptions, opened, read_fit
 
 
 def check(
     fit: Any,
-    model: Model | ExactPosterior | Reference | str | os.PathLike[str] | None = None,
+    model: Model
+    | ExactPosterior
+    | Reference
+    | Callable[[Table], Model]
+    | str
+    | os.PathLike[str]
+    | None = None,
     *,
     data: Any = None,
     **options: Any,
 ) -> TraceCheck:
     """Say whether a run can be used, and whether its model and its sampler are right.
 
-    This does what `exactcheck check` does. With no model, it reads one from the log density that
-    Stan, PyMC and NumPyro save with each draw.
+    The command `exactcheck check` calls this. A model that you do not state is taken from the
+    record of a trace of ours, or read from the log density that Stan, PyMC and NumPyro save with
+    each draw. Where it cannot be, or a bad answer would rest on something that was only inferred,
+    an `InputError` says what to state.
 
     Parameters
     ----------
     fit : ArviZ object, path or array
         The draws, in any form that `read_trace` takes.
-    model : Model, ExactPosterior, Reference or path, optional
-        The model that was run, or its model file.
+    model : Model, ExactPosterior, Reference, path or callable, optional
+        The model that was run, its model file, or a function from the data's `Table` to it.
     data : array, DataFrame or path, optional
         The data, if `model` does not have them and the fit does not hold them.
     **options
-        Those of `check_trace`, such as `warmup` and `parameters`.
+        Those of `check_trace`, such as `warmup` and `parameters`; `prior` and `likelihood`, as in
+        `Model`; those of `read_table`; and `subsample`, `engine`, `posterior`, `reference`,
+        `save_reference` and `starts`, as on the command line. With `starts`, the result is an
+        `InvarianceCheck`.
 
     Returns
     -------
@@ -53,36 +74,163 @@ def check(
     >>> exactcheck.check(draws, model).accuracy
     'accurate'
     """
-    if isinstance(model, str | os.PathLike):
-        model = load_model(model, _table(fit, data))
-    elif model is not None and data is not None:
-        raise InputError("the model has its data already: leave out data=")
-    if model is not None:
-        return check_trace(model, fit, **options)
-
-    table = _table(fit, data)
-    if options.get("parameters") or (data is not None and _has_labels(fit, Model(table), options)):
-        return check_trace(Model(table), fit, **options)
-    reading = {key: options[key] for key in ("warmup", "log_density") if key in options}
-    found = model_of_fit(fit, table, Calls(), **reading)
-    options.update(parameters=found.parameters, hyperparameters=found.hyperparameters)
-    return check_trace(found.model, fit, **options)
+    return warned(checked(fit, model, data, options))
 
 
-def _table(fit: Any, data: Any) -> Table:
-    if data is not None:
-        return as_table(data)
-    if table := data_in_fit(fit):
+def checked(fit: Any, model: Any, data: Any, options: dict[str, Any]) -> Any:
+    """It takes the entries out of `options`."""
+    of_study = {key: options.pop(key) for key in STUDY_OPTIONS if key in options}
+    starts = options.pop("starts", None)
+    given, method = taken_for(TraceOptions, options), taken_for(Method, options)
+    judging = Judging(**options, run=fit if isinstance(fit, Run) else None)
+    if isinstance(model, ExactPosterior | Reference):
+        method = replace(method, answer=model)
+    elif isinstance(fit, Run) and model is None and data is None and not of_study:
+        model = fit.model
+
+    has_data = data is not None or isinstance(model, Model | ExactPosterior | Reference)
+    source = None if has_data else opened(fit)
+    study = study_of(_data_in(source) if source else data, model, seed=judging.seed, **of_study)
+    call = Call(
+        fit,
+        data,
+        study.options,
+        given_in(given) | given_in(judging, "tolerance", "false_alarm_rate"),
+    )
+    if starts:
+        return judge_short_chains(starts, fit, study, given, call, method, judging)
+    if study.stated and method.wants_oracle:
+        method.plan(study.stated)  # Too many items for the oracle are refused before a long read.
+    if fit is not None:
+        source = source or opened(fit)
+    draws, given = read_fit(source, given, study.items, study.stated)
+    return judge(settle(draws, study, given, call), study, method, judging)
+
+
+def _data_in(source: Opened) -> Table:
+    if table := observed_table(source.observed):
         return table
-    raise InputError("this is not an ArviZ fit that holds its data: give data=, or a Model")
+    fix = either(
+        "name the data and then the draws, as in exactcheck check DATA TRACE",
+        "give data=, or a Model",
+    )
+    raise InputError(f"this is not an ArviZ fit that holds its data: {fix}")
 
 
-def _has_labels(fit: Any, model: Model, options: dict[str, Any]) -> bool:
-    if options.get("variable") is False:
-        return False
-    choices = {key: options[key] for key in ("variable", "layout") if key in options}
-    try:
-        read_trace(fit, model, unweighted=True, **choices)
-    except NotLabelsError:
-        return False
-    return True
+def check_trace(
+    target: Model | ExactPosterior | Reference,
+    trace: Any,
+    *,
+    warmup: int = 0,
+    tolerance: float = TOLERANCE,
+    false_alarm_rate: float = FALSE_ALARM_RATE,
+    variable: str | Literal[False] | None = None,
+    layout: str | None = None,
+    hyperparameters: Mapping[str, Any] | None = None,
+    diagnose: bool = True,
+    method: str = "auto",
+    seed: int = 0,
+    progress: Progress | None = None,
+    reference_sweeps: int | None = None,
+    reference_mcse: float | None = None,
+    executor: Executor | None = None,
+    weights: Any = None,
+    log_weights: Any = None,
+    independent: bool = False,
+    parameters: Mapping[str, Any] | None = None,
+    log_density: Any = None,
+    match: str | None = None,
+    trace_header: bool | None = None,
+) -> TraceCheck:
+    """Judge MCMC output at any number of items: can the run be used, and is the sampler right?
+
+    The verdict "fail" means that no right sampler explains the draws, and "pass" that the sampler's
+    error in the long run is under the tolerance. All else is "inconclusive". If the trace has each
+    draw's log density, the stated model is held against that first.
+
+    A model that calls your own function is timed, and the result's `left_out` says what did not fit
+    in about a minute.
+
+    Parameters
+    ----------
+    target : Model, ExactPosterior or Reference
+        The model, or an answer for it that you already have.
+    trace : path, array or other
+        Anything that `read_trace` takes. It may be None if `parameters` holds arrays.
+    warmup : int
+        The number of leading draws to drop from each chain. Any that the file flags as warm-up
+        count towards it, and are dropped in any case.
+    tolerance : float
+        The largest error that counts as small, in p(k) by total variation and in the co-occurrence
+        of any pair.
+    false_alarm_rate : float
+        The probability that a right sampler fails.
+    variable : str or False, optional
+        The name of the labels, which are then tested whatever they hold. False says that there are
+        none, and they are then drawn from the weights and parameters.
+    layout : str, optional
+        The order of the axes, such as "chains-by-draws-by-items".
+    hyperparameters : mapping, optional
+        From each hyperparameter to its name in the trace, or to its draws.
+    diagnose : bool
+        Whether to search for the cause of a failure.
+    method : str
+        "exact" measures by the oracle, "local" by a reference run, and "auto" by the oracle where
+        it reaches.
+    seed : int
+        For the reference run, and whatever else the check draws.
+    progress : callable, optional
+        It is called with the share of the work that is done, from 0 to 1.
+    reference_sweeps : int, optional
+        The reference run's limit, in place of about a minute's work. It stops once the answers are
+        clear.
+    reference_mcse : float, optional
+        It also goes on until its standard errors are under this.
+    executor : concurrent.futures.Executor, optional
+        It runs the reference's chains.
+    weights, log_weights : str or array_like, optional
+        The draws' importance weights, by name or as numbers. `weights=False` says that there are
+        none.
+    independent : bool
+        It vouches for a single chain that shows no serial dependence, and so might have been
+        shuffled.
+    parameters : mapping, optional
+        From "weights" and the keys of `draw_state` to their names in the trace, or to arrays by
+        slot and then by column.
+    log_density : str, array_like or False, optional
+        The name of each draw's log density, if that is not a usual one, or its values. False leaves
+        it unused.
+    match, trace_header : optional
+        As `match` and `header` are in `read_trace`.
+
+    Returns
+    -------
+    TraceCheck
+    """
+    options = dict(locals())
+    del options["target"], options["trace"]
+    if not isinstance(target, Reference):
+        model_of(target)
+    return warned(checked(trace, target, None, options))
+
+
+def assert_accurate(
+    target: Model | ExactPosterior | Reference, trace: Any, **options: Any
+) -> TraceCheck:
+    """`check_trace` for a test suite.
+
+    Parameters
+    ----------
+    target, trace, **options
+        As in `check_trace`.
+
+    Raises
+    ------
+    AssertionError
+        Unless the run is "accurate".
+    """
+    __tracebackhide__ = True
+    result = check_trace(target, trace, **options)
+    if result.accuracy != "accurate":
+        raise AssertionError(f"the run's accuracy is {result.accuracy!r}\n{result!r}")
+    return result

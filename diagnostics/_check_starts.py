@@ -149,9 +149,23 @@ def check_short_chains(
     InvarianceCheck
     """
     require_levels(tolerance, false_alarm_rate)
-    observations = Observations(as_posterior(target, tables=True), tolerance, false_alarm_rate)
-    state = {**(hyperparameters or {}), **(parameters or {})}
-    return warned(_judge(Submission(observations, starts, chains, state), diagnose=True))
+    posterior, state = (
+        as_posterior(target, tables=True),
+        {**(hyperparameters or {}), **(parameters or {})},
+    )
+    return warned(short_chains(posterior, starts, chains, state, tolerance, false_alarm_rate))
+
+
+def short_chains(
+    posterior: ExactPosterior,
+    starts: ArrayLike,
+    chains: ArrayLike,
+    state: Mapping[str, ArrayLike],
+    tolerance: float,
+    false_alarm_rate: float,
+) -> InvarianceCheck:
+    observations = Observations(posterior, tolerance, false_alarm_rate)
+    return _judge(Submission(observations, starts, chains, state), diagnose=True)
 
 
 def _judge(

@@ -1,19 +1,26 @@
 """Ranks samplers by their true error, over repeated runs."""
 
-from collections.abc import Iterable, Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import fields, replace
+from typing import Any, NamedTuple
 
+from ..core.arguments import given_in
 from ..core.errors import InputError
 from ..core.threads import map_threads
 from ..oracle import ExactPosterior
 from ..samplers import Run
-from ._check_trace import check_trace
+from ._judging import Judging, judge
 from .display.ranking import Ranking, Score, ranking_of
-from .display.results import TraceCheck
+from .display.results import TraceCheck, warned
+from .display.sentences.commands import Call
 from .reference.result import Reference
 from .rulings import FALSE_ALARM_RATE, TOLERANCE, require_levels
-from .trace.saved import SavedRun, options_of
+from .settling import Settled, settle
+from .study import Study, study_of
+from .trace.method import Method
+from .trace.reading import TraceOptions, opened, read_fit
+from .trace.saved import SavedRun, expanded
 
 
 def rank(
@@ -48,23 +55,69 @@ def rank(
     Ranking
     """
     require_levels(tolerance, false_alarm_rate, target_error)
-    levels: dict[str, Any] = {"tolerance": tolerance, "false_alarm_rate": false_alarm_rate}
+    judging = Judging(tolerance=tolerance, false_alarm_rate=false_alarm_rate, seed=seed)
+    study = study_of(None, posterior, seed=seed)
+    entries = [[entry_of(run, study) for run in repeats] for repeats in _repeats(runs)]
+    ranking = ranking_of(posterior, scores_of(posterior, entries, judging), target_error)
+    return replace(ranking, seed=seed)
 
-    def check(job: tuple[int, Run | SavedRun]) -> TraceCheck:
+
+class Entry(NamedTuple):
+    """A run that has been read. That comes before any long work, so a bad file is refused at
+    once."""
+
+    run: Run | SavedRun
+    study: Study
+    settled: Settled
+
+
+def entry_of(run: Run | SavedRun, study: Study, data: Any = None) -> Entry:
+    source, given = run, TraceOptions()
+    with _named(run):
+        if isinstance(run, SavedRun):
+            source = expanded(run.trace)
+            given = TraceOptions(
+                **{field.name: getattr(run, field.name) for field in fields(given)}
+            )
+        call = Call(source, data, study.options, given_in(given))
+        fit, given = read_fit(
+            None if source is None else opened(source), given, study.items, study.stated
+        )
+        settled = settle(fit, study, given, call)
+    if isinstance(run, SavedRun):
+        run = replace(run, warmup=settled.run.options.warmup)
+    return Entry(run, study, settled)
+
+
+def scores_of(
+    standard: ExactPosterior | Reference, entries: Sequence[Sequence[Entry]], judging: Judging
+) -> list[Score]:
+    """For each sampler, from its repeated runs."""
+
+    def check(job: tuple[int, Entry]) -> TraceCheck:
         """Only the first run's diagnosis is shown."""
-        index, run = job
-        judge = partial(check_trace, posterior, diagnose=index == 0, seed=seed, **levels)
-        if isinstance(run, Run):
-            return judge(trace=run)
-        try:
-            return judge(**options_of(run))
-        except InputError as error:
-            raise InputError(f"{run.name}: {error}") from None
+        index, (run, study, settled) = job
+        source = run.trace if isinstance(run, SavedRun) else run
+        of_run = replace(
+            judging, diagnose=index == 0, run=source if isinstance(source, Run) else None
+        )
+        with _named(run):
+            return warned(judge(settled, study, Method(answer=standard), of_run))
 
-    scores = [
-        Score(repeats, list(map_threads(check, enumerate(repeats)))) for repeats in _repeats(runs)
+    return [
+        Score([entry.run for entry in repeats], list(map_threads(check, enumerate(repeats))))
+        for repeats in entries
     ]
-    return ranking_of(posterior, scores, target_error)
+
+
+@contextmanager
+def _named(run: Run | SavedRun) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if isinstance(run, Run):
+            raise
+        raise InputError(f"{run.name}: {error}") from None
 
 
 def _repeats(

@@ -1,31 +1,34 @@
-"""The `compare` command as a function, and the choices that the two share."""
+"""The way in to a ranking."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
+from ..core.arguments import option
 from ..core.errors import InputError
-from ..core.progress import LOG, notice
-from ..formats.data import as_table
+from ..core.labels import canonical
+from ..core.progress import LOG, notice, task
 from ..models import Model, Prior
-from ..models.terms import infer_terms
-from ..oracle import ExactPosterior, Plan, exact_posterior
-from ..samplers import Exact, Run, Sampler, repeat_runs
+from ..oracle import ExactPosterior, load_posterior, plan
+from ..oracle.planning import MOST_ITEMS
+from ..samplers import Exact, ExactProposal, Run, Sampler, repeat_runs
 from ..samplers.registry import SamplerLike, make_sampler
-from ._problems import problem
-from ._rank import rank
+from ..samplers.running import require_room
+from ._judging import Judging
+from ._rank import Entry, entry_of, scores_of
 from .display.ranking import Ranking, Score, ranking_of
 from .display.sentences.shared import GAPS_CLOSED
 from .reference.result import Reference
-from .reference.running import RunOptions, growth_to, run_until
+from .reference.running import growth_to, run_until
+from .reference.storage import load_reference
 from .rulings import FALSE_ALARM_RATE, TOLERANCE, require_levels
-from .trace.method import affordable, plan_for_checks
-from .trace.saved import SavedRun, read
+from .study import STUDY_OPTIONS, Study, study_of
+from .trace.method import FULL_PRECISION, Method, affordable, plan_for_checks, solve
+from .trace.saved import SavedRun
 
-SUBSAMPLE, _SUBSAMPLE_OF_DENSITY, _MOST_ITEMS_IN_SECONDS = 20, 10, 24
-FULL_PRECISION = 20
-"""Standard errors in the tolerance. With that many, a reference answers for any trace."""
+_MOST_ITEMS_IN_SECONDS = 24
 _MOST_HINTS = 16
 _ERRORS_IN_TARGET = 8
 """Of a reference, for it to tell when a sampler reaches the target."""
@@ -35,7 +38,7 @@ def compare(
     data: Any,
     samplers: Sequence[SamplerLike | SavedRun] | None = None,
     *,
-    prior: Prior | str = "dp",
+    prior: Prior | str | None = None,
     likelihood: Any = None,
     all_rows: bool = False,
     chains: int = 4,
@@ -46,10 +49,11 @@ def compare(
     tolerance: float = TOLERANCE,
     false_alarm_rate: float = FALSE_ALARM_RATE,
     seed: int = 0,
+    **options: Any,
 ) -> Ranking:
     """Run samplers on the same data, and rank them by their true error.
 
-    This does what `exactcheck compare` does.
+    The command `exactcheck compare` calls this.
 
     Parameters
     ----------
@@ -59,7 +63,8 @@ def compare(
         Samplers, their specs, your own functions, or `SavedRun` objects. The default is "gibbs"
         and "split-merge".
     prior, likelihood : str, optional
-        As in `Model`, if `data` is not a model already.
+        As in `Model`, if `data` is not a model already. With saved runs they are never inferred
+        from the data, but settled as `check` settles them.
     all_rows : bool
         Data that are too large for a quick exact answer are cut to 20 random rows, with a warning.
         If this is true they are kept whole, and are measured by a reference run. A `Model` and the
@@ -74,6 +79,9 @@ def compare(
         As in `check_trace`.
     seed : int
         For the samplers, any subsample and any reference run.
+    **options
+        `model`, `executor`, `reference_sweeps`, and the others by which `check` reads the data and
+        chooses what to measure against.
 
     Returns
     -------
@@ -86,93 +94,125 @@ def compare(
     >>> [score.check.accuracy for score in ranking.scores]
     ['accurate', 'accurate']
     """
-    levels: dict[str, Any] = {"tolerance": tolerance, "false_alarm_rate": false_alarm_rate}
-    require_levels(target_error=target_error, **levels)
+    require_levels(tolerance, false_alarm_rate, target_error)
+    judging = Judging(tolerance=tolerance, false_alarm_rate=false_alarm_rate, seed=seed)
+    of_study = {key: options.pop(key) for key in ("model", *STUDY_OPTIONS) if key in options}
+    method = Method(**options)
     if isinstance(samplers, str) or callable(samplers):
         samplers = [samplers]
     saved = [entry for entry in samplers or () if isinstance(entry, SavedRun)]
-    model = _model(data, prior, likelihood, seed, whole=all_rows or bool(saved))
-    saved = [read(run, model) for run in saved]
-    wanted = samplers or usual_samplers(model)
-    live = [make_sampler(entry) for entry in wanted if not isinstance(entry, SavedRun)]
+    if saved and of_study.get("subsample") is not None:
+        raise InputError(f"a saved run has labels for every row: drop {option('subsample')}")
+
+    study = study_of(data, prior=prior, likelihood=likelihood, seed=seed, **of_study)
+    reach = _Reach(method)
+    if not saved:
+        study = study.with_inferred_likelihood()
+        study = study if all_rows or method.wants_reference else study.cut_to_reach(reach.solves)
+    entries = [entry_of(run, study, data) for run in saved]
+    model = _one_model(entries) if entries else study.model
+    if study.size < study.whole.n and study.cut_unasked:
+        LOG.warning(
+            f"these results are for {study.size} of the {study.whole.n:,} rows: "
+            f"{option('all_rows', True)} uses them all"
+        )
+    require_room(model.n, draws=draws, chains=chains, warmup=warmup, repeats=repeats)
+    usual = ["gibbs", "split-merge" if model.kind.listed is None else "exact"]
+    live = [make_sampler(entry) for entry in samplers or usual if not isinstance(entry, SavedRun)]
+    if taken := {run.name for run in saved}.intersection(map(str, live)):
+        raise InputError(f"{taken.pop()} is a live sampler too: give the saved run another name")
 
     standard: ExactPosterior | Reference
-    if is_quick(model) or is_quick_by_ties(model):
-        standard = exact_posterior(model, plan_for_checks(model).engine)
-        live = [Exact(standard) if isinstance(entry, Exact) else entry for entry in live]
+    sized_for_oracle = of_study.get("subsample") is not None and not all_rows
+    if method.wants_reference or not (sized_for_oracle or reach.solves_all_rows(model)):
+        if any(isinstance(entry, Exact | ExactProposal) for entry in live):
+            plan(model, tables=True)  # They would be refused only after the reference run.
+        mcse = min(target_error / _ERRORS_IN_TARGET, tolerance / FULL_PRECISION)
+        standard = _reference(model, entries, method, mcse, seed)
     else:
-        standard = reference_to_rank(model, saved, target_error, tolerance, RunOptions(seed=seed))
+        standard = (
+            load_posterior(method.posterior, model)
+            if method.posterior
+            else solve(model, reach.plan(model), method.executor)
+        )
+        live = [Exact(standard) if isinstance(entry, Exact) else entry for entry in live]
 
     def score(sampler: Sampler) -> Score:
-        runs = repeat_runs(
-            model, sampler, repeats, draws=draws, chains=chains, warmup=warmup, seed=seed
-        )
-        return rank(standard, [runs], **levels).scores[0]
+        design: dict[str, Any] = {"draws": draws, "chains": chains, "warmup": warmup, "seed": seed}
+        with task(str(sampler)) as progress:
+            runs = repeat_runs(
+                model, sampler, repeats, **design, executor=method.executor, progress=progress
+            )
+        of_model = Study.of_model(model)
+        return scores_of(
+            standard, [[entry_of(run, of_model) for run in runs]], replace(judging, seed=0)
+        )[0]
 
     scores = [with_second_chance(score, sampler) for sampler in live]
-    others = rank(standard, saved, seed=seed, **levels).scores
-    return ranking_of(standard, [*scores, *others], target_error)
+    names = dict.fromkeys(run.name for run in saved)
+    by_name = [
+        [entry for entry, run in zip(entries, saved, strict=True) if run.name == name]
+        for name in names
+    ]
+    scores += scores_of(standard, by_name, judging)
+    notes = [
+        f"{run.name}: {note}"
+        for entry, run in zip(entries, saved, strict=True)
+        for note in entry.settled.notes
+    ]
+    return replace(
+        ranking_of(standard, scores, target_error),
+        **study.origin(model, list(dict.fromkeys(notes))),
+    )
 
 
-def _model(data: Any, prior: Prior | str, likelihood: Any, seed: int, *, whole: bool) -> Model:
-    if isinstance(data, str) and data.startswith("problem:"):
-        data = problem(data.removeprefix("problem:")).model
-    if isinstance(data, Model):
-        if (prior, likelihood) != ("dp", None):
-            raise InputError("this model has its prior and likelihood already: leave them out")
-        return data
-    table = as_table(data)
-    terms = list(infer_terms(table)) if likelihood is None else likelihood
-
-    def on(size: int) -> Model:
-        return Model(table.subsample(size, seed), prior, terms)
-
-    model = on(table.n) if whole else cut_to_reach(on(table.n), on, is_quick)
-    if model.n < table.n:
-        LOG.warning(
-            f"these results are for {model.n} of the {table.n:,} rows: all_rows=True uses them all"
+def _one_model(entries: Sequence[Entry]) -> Model:
+    """Where it was not stated, each run has had its own settled."""
+    first, *others = (entry.settled.run.model for entry in entries)
+    if any(other is not first and other.to_dict() != first.to_dict() for other in others):
+        raise InputError(
+            f"the saved runs are not all of one model: state the one to rank them under, with "
+            f"{option('prior')} and {option('likelihood')}"
         )
-    return model
+    return first
 
 
-def cut_to_reach(
-    model: Model, on: Callable[[int], Model], within_reach: Callable[[Model], bool]
-) -> Model:
-    """`on` gives the model on a subsample of some size."""
-    while not within_reach(model) and model.n > 1:
-        model = on(min(SUBSAMPLE if model.kind.blocks else _SUBSAMPLE_OF_DENSITY, model.n - 1))
-    return model
+class _Reach:
+    """Which models the oracle is to solve. Each is planned once."""
+
+    def __init__(self, method: Method) -> None:
+        self._method = method
+        self.plan = cache(partial(plan_for_checks, engine=method.engine))
+
+    def solves(self, model: Model) -> bool:
+        """Unasked, only what takes seconds."""
+        if model.kind.function:
+            return False
+        if self._method.wants_oracle or self._method.executor:
+            return model.n <= max(MOST_ITEMS.values()) or self._method.engine == "tied"
+        return model.n <= _MOST_ITEMS_IN_SECONDS and affordable(model, self.plan(model))
+
+    def solves_all_rows(self, model: Model) -> bool:
+        if self._method.posterior or self.solves(model):
+            return True
+        with suppress(InputError):
+            return self.plan(model).engine == "tied" and affordable(model, self.plan(model))
+        return False
 
 
-def is_quick(model: Model, plan: Callable[[Model], Plan] = plan_for_checks) -> bool:
-    """Whether the exact posterior takes only seconds."""
-    small = model.n <= _MOST_ITEMS_IN_SECONDS and not model.kind.function
-    return small and affordable(model, plan(model))
-
-
-def is_quick_by_ties(model: Model, plan: Callable[[Model], Plan] = plan_for_checks) -> bool:
-    with suppress(InputError):
-        planned = plan(model)
-        return planned.engine == "tied" and affordable(model, planned)
-    return False
-
-
-def usual_samplers(model: Model) -> list[str]:
-    return ["gibbs", "split-merge" if model.kind.listed is None else "exact"]
-
-
-def reference_to_rank(
-    model: Model,
-    saved: Sequence[SavedRun],
-    target_error: float,
-    tolerance: float,
-    options: RunOptions,
+def _reference(
+    model: Model, saved: Sequence[Entry], method: Method, mcse: float, seed: int
 ) -> Reference:
     """Its search for modes also starts where each saved run ended."""
-    ends = [chain[-1] for run in saved for chain in getattr(run.trace, "chains", ())[:1]]
+    if method.reference:
+        return load_reference(method.reference, model)
+    ends = [canonical(chain[-1]) for entry in saved for chain in entry.settled.run.written[:1]]
     hints = [labels for labels in ends[:_MOST_HINTS] if model.kind.allows(labels[None])]
-    mcse = min(target_error / _ERRORS_IN_TARGET, tolerance / FULL_PRECISION)
-    return run_until(partial(growth_to, mcse=mcse), model, options, hints)
+    with task("reference run", estimate=False) as progress:
+        options = method.run_options(seed, progress)
+        reference = run_until(partial(growth_to, mcse=mcse), model, options, hints)
+    method.save(reference)
+    return reference
 
 
 def with_second_chance(score: Callable[[Sampler], Score], sampler: Sampler) -> Score:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core import Array
+from ..core.arguments import option
 from ..core.errors import InputError, listing
 from ..core.labels import canonical, sizes_of
 from ..models import FiniteMixture, Model
@@ -41,9 +42,8 @@ class Named(NamedTuple):
 
     parameter: Parameter
     name: str
-    """Of its variable, or its key if the draws were given as an array."""
+    """Of its variable."""
     slot_axis: int | None
-    array: Any = None
 
 
 class Stored(NamedTuple):
@@ -68,48 +68,46 @@ class Stored(NamedTuple):
         return np.moveaxis(by_slot.reshape(len(by_slot), *others), 0, self.slot_axis)
 
 
-def named_parameters(model: Model, sources: Mapping[str, Any]) -> list[Named]:
+def named_parameters(model: Model, sources: Mapping[str, str]) -> list[Named]:
     known, found = parameters_of(model) if sources else {}, []
     for key, source in sources.items():
         if key not in known:
             shared = key in ("sd", "variance", "precision") and model.kind.hyperparameters
             fixed = key == WEIGHTS and has_equal_weights(model.prior)
-            hint = "; one that all clusters share is a --hyperparameter" * bool(shared)
-            hint += "; equal weights are fixed" * fixed
+            hint = "; equal weights are fixed" if fixed else ""
+            if shared:
+                hint = f"; give one that all clusters share with {option('hyperparameters')}"
             has = listing(known) or "none"
             raise InputError(f"{key!r} is not a parameter: this model has {has}{hint}")
         if twice := [other for other in known[key].scales if other in sources][1:]:
             raise InputError(f"{twice[0]} is another parameter on a second scale: give only one")
-        if not isinstance(source, str):
-            found.append(Named(known[key], key, 0, source))
-        elif axes := _WITH_AXES.fullmatch(source):
-            before = source[len(axes[1]) :].partition("slot")[0]
-            found.append(Named(known[key], axes[1], before.count(",")))
-        else:
-            found.append(Named(known[key], source, None))
+        found.append(Named(known[key], *name_and_axis(source)))
     return found
 
 
-def suggestion(model: Model, variables: Sequence[str]) -> str | None:
-    """For a file with no labels, the options that its variables' names suggest."""
-    left, options = list(variables), list[str]()
-    parameters = sorted(
-        parameters_of(model).values(), key=lambda parameter: parameter.key == WEIGHTS
-    )
-    for parameter in parameters:
-        usual = [name for name in left if re.fullmatch(_USUAL_NAMES[parameter.name], name, re.I)]
-        if usual and not any(
-            f" {key}=" in option for key in parameter.scales for option in options
-        ):
-            options.append(f"--parameter {parameter.key}={left.pop(left.index(usual[0]))}")
-    if not options:
-        return None
-    for hyper in model.kind.hyperparameters:
+def name_and_axis(source: str) -> tuple[str, int | None]:
+    """A variable, and the axis of its slots if that is marked, as in "beta[,slot]"."""
+    if not (axes := _WITH_AXES.fullmatch(source)):
+        return source, None
+    return axes[1], source[len(axes[1]) :].partition("slot")[0].count(",")
+
+
+def roles_by_name(model: Model, variables: Sequence[str]) -> dict[str, dict[str, str]]:
+    """The `parameters` and `hyperparameters` that these variables' names suggest."""
+    left, parameters, hyperparameters = list(variables), dict[str, str](), {}
+
+    def usual(name: str) -> list[str]:
+        return [each for each in left if re.fullmatch(_USUAL_NAMES[name], each, re.I)]
+
+    for parameter in sorted(parameters_of(model).values(), key=lambda x: x.key == WEIGHTS):
+        if (names := usual(parameter.name)) and parameters.keys().isdisjoint(parameter.scales):
+            parameters[parameter.key] = left.pop(left.index(names[0]))
+    for hyper in model.kind.hyperparameters if parameters else ():
         if hyper.key in ("sigma", "variance", "precision"):
-            pattern = _USUAL_NAMES[hyper.key.replace("sigma", "sd")]
-            usual = [name for name in left if re.fullmatch(pattern, name, re.I)]
-            options += [f"--hyperparameter {hyper.name}={name}" for name in usual[:1]]
-    return " ".join(options)
+            for name in usual(hyper.key.replace("sigma", "sd"))[:1]:
+                hyperparameters[hyper.name] = name
+    found = {"parameters": parameters, "hyperparameters": hyperparameters}
+    return {key: roles for key, roles in found.items() if roles}
 
 
 def arranged(named: Named, chains: Sequence[Array], slots: int | None) -> list[Array]:
@@ -252,7 +250,7 @@ def from_zero(model: Model, given: Slots) -> Slots:
     if not readings:
         raise InputError(
             f"the labels run from {low} to {high}, and cannot index {count} slots from 0 or 1; if "
-            "they are not labels, say --no-labels"
+            f"they are not labels, say {option('variable', False)}"
         )
     if len(readings) == 1:
         return readings[0]
@@ -271,7 +269,7 @@ def from_zero(model: Model, given: Slots) -> Slots:
     if not abs(odds) > np.log(_CLEARLY_NEARER):
         raise InputError(
             f"the labels run from {low} to {high} among {count} slots, so they could count from 0 "
-            "or 1: give more --parameter options, which would show it"
+            f"or 1: name more of its parameters with {option('parameters')}, which would show it"
         )
     return readings[int(odds > 0)]
 

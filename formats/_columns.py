@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..core import Array
+from ..core.arguments import option
 from ..core.errors import InputError, listing
 from .numbers import NUMBER, counts_rows, is_word, looks_numeric, number
 from .table import Table, default_names, is_text, observed, require_distinct, row_numbers
@@ -103,7 +104,7 @@ def _numbers_that_name_rows(name: str, columns: dict[str, Array]) -> dict[str, s
         return {name: None}
     doubt = (
         f"the first column, {name!r}, could be row numbers or a feature: list the features with "
-        "--columns"
+        + option("columns")
     )
     paired = {"x": "y", "no": "yes"}.get(name.lower()) in [other.lower() for other in columns]
     return {name: doubt} if _ID_OR_COUNT.fullmatch(name) and not paired else {}

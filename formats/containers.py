@@ -19,7 +19,7 @@ from ..core.errors import InputError
 from ..core.memory import require_memory
 from . import _r_objects, _r_stream
 from ._structured_text import from_json, from_octave
-from .held import Posterior, Unreadable, Workspace
+from .held import Posterior, Unreadable
 from .sources import Source
 
 UNPACKED = ", once unpacked,"
@@ -153,7 +153,7 @@ def _netcdf(source: Source) -> Any:
     options: Any = {"engine": "scipy"} if classic else {"engine": "h5netcdf", "phony_dims": "sort"}
     with (xr.open_dataset if classic else xr.open_datatree)(stream, **options) as tree:
         return (
-            Posterior.of(contents(tree["posterior"]), tree)
+            Posterior.of(tree, contents(tree["posterior"]))
             if "posterior" in tree
             else contents(tree)
         )
@@ -197,11 +197,10 @@ def _r(source: Source) -> Any:
     content = source.read()
     require_memory(4.0 * len(content), f"reading {source.name}", "use part of it")
     try:
-        found = _r_objects.convert(_r_stream.parse(content))
+        return _r_objects.convert(_r_stream.parse(content))
     except _r_stream.AppendedError:
         problem = "has more than one object, one after another: save them together, in a list"
         raise InputError(f"{source.name} {problem}") from None
-    return Workspace(found) if content.startswith(b"RD") else found
 
 
 def _parquet(source: Source) -> Any:

@@ -3,12 +3,13 @@
 import csv
 import io
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..core import Array
+from ..core.arguments import option
 from ..core.errors import InputError, listing
 from ..core.files import PathLike
 from ..core.memory import require_memory
@@ -84,7 +85,8 @@ def read_table(
         if len(names) > 1 and (counted or grid.quoted_numbers):
             names[0] = ""
     if not rows:
-        raise InputError(f"{source} has a header and no data; if it has no header, say --no-header")
+        fix = option("header", False, of="read_table")
+        raise InputError(f"{source} has a header and no data; if it has no header, say {fix}")
     cells = [list(column) for column in zip(*rows, strict=True)]
     if decimal is None:
         decimal = decimal_mark(cells, grid.delimiter, source)
@@ -95,8 +97,8 @@ def _sheet_as_text(book: containers.Workbook, sheet: str | None, source: str) ->
     if sheet is None and len(book) == 1:
         (sheet,) = book
     if sheet not in book:
-        found = f"has the sheets {listing(book)}: name one with --sheet" if book else "is empty"
-        raise InputError(f"{source} {found}")
+        found = f"has the sheets {listing(book)}: name one with {option('sheet', of='read_table')}"
+        raise InputError(f"{source} {found if book else 'is empty'}")
     rows, content = book[str(sheet)], io.StringIO()
     if isinstance(rows, Unreadable):
         raise InputError(f"{source} {rows.problem}")
@@ -106,15 +108,9 @@ def _sheet_as_text(book: containers.Workbook, sheet: str | None, source: str) ->
     return content.getvalue()
 
 
-def data_in_fit(fit: Any) -> Table | None:
-    """Those of an ArviZ object or file, if it holds them."""
-    if isinstance(fit, str | os.PathLike):
-        fit = containers.load(Source(fit, MAX_BYTES))
-    elif hasattr(fit, "posterior") and not hasattr(fit, "columns"):
-        fit = Posterior.of({}, fit)
-    if not isinstance(fit, Posterior):
-        return None
-    arrays = [entry for entry in fit.observed.items() if entry[1].ndim]
+def observed_table(observed: Mapping[str, Array]) -> Table | None:
+    """The data that an ArviZ fit holds, if any."""
+    arrays = [entry for entry in observed.items() if entry[1].ndim]
     columns = {
         name: values
         for key, array in arrays
@@ -125,7 +121,7 @@ def data_in_fit(fit: Any) -> Table | None:
 
 
 def _from_held(held: Any, source: str, columns: Sequence[str] | None) -> Table:
-    table = data_in_fit(held) if isinstance(held, Posterior) else None
+    table = observed_table(held.observed) if isinstance(held, Posterior) else None
     if table and set(columns or ()) <= set(table.columns):
         return table.select(columns) if columns else table
     if isinstance(held, dict):
@@ -133,7 +129,7 @@ def _from_held(held: Any, source: str, columns: Sequence[str] | None) -> Table:
             return _from_variables({name: held[name] for name in columns}, source)
         arrays = {name: value for name, value in held.items() if _could_be_data(value)} or held
         if len(arrays) != 1:
-            fix = "name those to use with --columns" if arrays else "save the data in it"
+            fix = f"name those to use with {option('columns')}" if arrays else "save the data in it"
             raise InputError(f"{source} holds {listing(arrays) or 'nothing'}: {fix}")
         ((name, held),) = arrays.items()
         if not columns:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from ..core.arguments import option
 from ..core.errors import InputError
 from .sources import Source
 
@@ -28,6 +29,7 @@ def _marked_encoding(head: bytes) -> str | None:
 def decode(content: bytes, source: str, encoding: str | None = None) -> tuple[str, list[str]]:
     """The text, and a note if its encoding had to be guessed."""
     notes, chosen = [], encoding or _marked_encoding(content)
+    naming = option("encoding", of="read_table")
     try:
         try:
             text = content.decode(chosen or "utf-8")
@@ -35,9 +37,9 @@ def decode(content: bytes, source: str, encoding: str | None = None) -> tuple[st
             if chosen:
                 raise
             text = content.decode("cp1252")
-            notes.append("the text is not UTF-8, so it is read as Windows-1252; see --encoding")
+            notes.append(f"the text is not UTF-8, so it is read as Windows-1252; see {naming}")
     except (UnicodeError, LookupError) as error:
-        raise InputError(f"cannot decode {source} ({error}): name its --encoding") from None
+        raise InputError(f"cannot decode {source} ({error}): name its {naming}") from None
     return plain(text, source), notes
 
 

@@ -1,5 +1,6 @@
 """What a file holds beside arrays, and the flattening of columns that hold more than one value."""
 
+import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,8 +9,6 @@ import numpy as np
 
 from ..core import Array
 
-DENSITIES = ("lp", "lp__", "logp", "potential_energy")
-"""The names under which Stan, PyMC, nutpie and NumPyro save each draw's log density."""
 _MOST_OBSERVED = 10_000_000
 
 
@@ -23,34 +22,42 @@ class Unreadable:
     """Of a data frame, the columns that can be read."""
 
 
-class Workspace(dict[str, Any]):
-    """Objects that were saved together, but unlike a list's entries need not belong together."""
-
-
 class Posterior(dict[str, Any]):
     """The draws of an ArviZ fit, with what its other groups hold of use."""
 
-    densities: dict[str, Any]
+    statistics: dict[str, Any]
+    """The sampler's, with one number for each draw."""
     observed: dict[str, Array]
+    tool: str
+    record: dict[str, Any]
+    """How we made it, if it is ours."""
+
+    @staticmethod
+    def is_in(value: Any) -> bool:
+        return hasattr(value, "posterior") and not hasattr(value, "columns")
 
     @classmethod
-    def of(cls, variables: Mapping[str, Any], fit: Any) -> "Posterior":
-        """`fit` is a DataTree or an InferenceData."""
+    def of(cls, fit: Any, variables: Mapping[str, Any] | None = None) -> "Posterior":
+        """From a DataTree or an InferenceData, whose `variables` may have been loaded."""
 
         def group(name: str) -> Mapping[str, Any]:
             return getattr(getattr(fit, name, None), "data_vars", {})
 
-        found = cls(variables)
-        found.densities = {
-            name: values.load()
+        found = cls(variables or group("posterior") or fit.posterior)
+        # With several gradient steps PyMC saves a value for each, and the last is of the draw.
+        found.statistics = {
+            name: values.load()[..., *[-1] * (values.ndim - 2)]
             for name, values in group("sample_stats").items()
-            if name in DENSITIES
+            if values.dtype.kind in "biuf"
         }
         found.observed = {
             name: np.asarray(values, float)
             for name, values in {**group("observed_data"), **group("constant_data")}.items()
             if values.dtype.kind in "biuf" and 0 < values.size < _MOST_OBSERVED
         }
+        attributes = {**getattr(fit, "attrs", {}), **getattr(fit.posterior, "attrs", {})}
+        found.tool = str(attributes.get("inference_library", "")).lower()
+        found.record = json.loads(attributes.get("exactcheck", "{}"))
         return found
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.arguments import option
 from ..core.errors import InputError
 from .text import MISSING, TRUTH
 
@@ -41,7 +42,8 @@ def decimal_mark(columns: list[list[str]], delimiter: str, source: str) -> str:
         return ","
     raise InputError(
         f"{source}: {(commas or points)[0]} could hold a decimal mark or a thousands separator; "
-        "say which mark is decimal with --decimal, and save numbers without separators"
+        f"say which mark is decimal with {option('decimal', of='read_table')}, and save numbers "
+        "without separators"
     )
 
 

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from ..core.arguments import option
 from ..core.errors import InputError
 from .encoding import plain
 
@@ -197,7 +198,7 @@ def _drop_title(
     if delimiter == "," and width == 2 and len(first) == 1 and not all_text(sample[-1]):
         raise InputError(
             f"{source}: line {records[start][0]} has one cell and later lines have two; "
-            "if this is data with decimal commas, pass --delimiter ';'"
+            f"if this is data with decimal commas, pass {option('delimiter', ';', of='read_table')}"
         )
     return records[start:]
 

@@ -2,6 +2,7 @@
 
 import re
 
+from ..core.arguments import option
 from ..core.errors import InputError
 from .numbers import is_word
 from .text import MISSING, TRUTH
@@ -29,17 +30,19 @@ def has_header(rows: list[list[str]], source: str, delimiter: str) -> bool:
         if len(first) > 2 or not _likely_an_item(rows, source, delimiter):
             raise InputError(
                 f"{source}: the first line, {' '.join(first[:3])} ..., could be column numbers or "
-                "an item; say --header or --no-header"
+                f"an item; {_say_which()}"
             )
     if not all(is_word(cell) for cell in counted):
         return False
     # All text: a heading does not come again in its column, while a level usually does.
     recurring = sum(heading in column for heading, column in zip(first, below, strict=True))
     if 0 < 2 * recurring < len(first):
-        raise InputError(
-            f"{source}: the first line could be a header or an item; say --header or --no-header"
-        )
+        raise InputError(f"{source}: the first line could be a header or an item; {_say_which()}")
     return not recurring
+
+
+def _say_which() -> str:
+    return f"say {option('header', True, of='read_table')} or {option('header', False)}"
 
 
 def _likely_an_item(rows: list[list[str]], source: str, delimiter: str) -> bool:

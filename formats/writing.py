@@ -1,20 +1,23 @@
 """Data and labels as we write them. Each file has a record of how it was made, in PATH.json."""
 
 import csv
+import hashlib
 import io
 import json
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from ..core import VERSION, Array
 from ..core.errors import InputError
-from ..core.files import Content, PathLike, require_suffix, write_files
+from ..core.files import Content, PathLike, require_suffix, write_content, write_files
 from ..core.threads import spans
 from .table import Table
 
-TRACE_FORMAT, TRACE_FORMAT_VERSION = "exactcheck-trace", 1
+TRACE_FORMAT, TRACE_FORMAT_VERSION = "exactcheck-trace", 2
 STATES_FORMAT, STATES_FORMAT_VERSION = "exactcheck-states", 1
 STARTS_FORMAT, STARTS_FORMAT_VERSION = "exactcheck-starts", 1
 DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": " "}
@@ -22,10 +25,50 @@ DATA_SUFFIXES = (*DELIMITERS, ".npy")
 TRACE_SUFFIXES = (*DATA_SUFFIXES, ".nc")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _CELLS_PER_WRITE = 1 << 18
+_MOST_RECORD_BYTES = 50_000_000
 
 
 def record_path(path: PathLike) -> str:
     return f"{path}.json"
+
+
+def record_beside(path: PathLike) -> dict[str, Any]:
+    """The record of a file that we wrote. It is empty if the file has been changed since.
+
+    Those of release 0.4 have no hash, and so may be stale.
+    """
+    with suppress(OSError, ValueError, RecursionError):
+        if Path(record_path(path)).stat().st_size < _MOST_RECORD_BYTES:
+            record = json.loads(Path(record_path(path)).read_bytes())
+            ours = isinstance(record, dict) and {"format", "schema_version"} & record.keys()
+            if ours and ("sha256" not in record or record["sha256"] == _digest(Path(path))):
+                return record
+    return {}
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def write_with_record(
+    path: PathLike,
+    content: Content,
+    record: Mapping[str, Any],
+    beside: Mapping[str, str] | None = None,
+) -> None:
+    """The record gets the file's hash, by which it is later known to be of this very file."""
+    digest = {}
+
+    def write(file: BinaryIO) -> None:
+        write_content(file, content)
+        file.flush()
+        digest["sha256"] = _digest(Path(file.name))
+
+    def write_record(file: BinaryIO) -> None:
+        write_content(file, json.dumps({**record, **digest}, indent=1) + "\n")
+
+    write_files({path: write, record_path(path): write_record, **(beside or {})})
 
 
 def write_labels(
@@ -35,8 +78,7 @@ def write_labels(
     beside: Mapping[str, str] | None = None,
 ) -> None:
     head = {"format": TRACE_FORMAT, "format_version": TRACE_FORMAT_VERSION, "version": VERSION}
-    text = json.dumps({**head, **record}, indent=1) + "\n"
-    write_files({path: content, record_path(path): text} | dict[PathLike, Content](beside or {}))
+    write_with_record(path, content, {**head, **record}, beside)
 
 
 def states_file(states: Sequence[Mapping[str, Any]]) -> str:
@@ -46,11 +88,11 @@ def states_file(states: Sequence[Mapping[str, Any]]) -> str:
     return json.dumps(head | {"states": counted}, allow_nan=False) + "\n"
 
 
-def starts_files(path: PathLike, starts: Sequence[Mapping[str, Any]]) -> dict[PathLike, Content]:
+def write_starts(path: PathLike, starts: Sequence[Mapping[str, Any]]) -> None:
     """Tools refuse names that they do not know, so the version is in a record beside it."""
     head = {"format": STARTS_FORMAT, "format_version": STARTS_FORMAT_VERSION, "version": VERSION}
     entries = ",\n".join(json.dumps(start, allow_nan=False) for start in starts)
-    return {path: f"[\n{entries}\n]\n", record_path(path): json.dumps(head, indent=1) + "\n"}
+    write_with_record(path, f"[\n{entries}\n]\n", head)
 
 
 def label_file(labels: Array, suffix: str, beside: Mapping[str, Array] | None = None) -> Content:

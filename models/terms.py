@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..core import Array
+from ..core.arguments import option
 from ..core.errors import InputError
 from ..formats.numbers import looks_numeric
 from ..formats.table import Table, features, is_text, observed, require_distinct
@@ -86,7 +87,7 @@ class Term:
             codes = np.full(len(cells), np.nan)
             codes[seen] = np.unique(cells[seen], return_inverse=True)[1]
             return codes
-        fix = "mend the cell, choose --columns, or use another likelihood"
+        fix = f"mend the cell, choose {option('columns')}, or use another likelihood"
         if is_text(cells):
             words = np.array([cell is not None and not looks_numeric(cell) for cell in cells])
             odd = np.array([cell is not None and not _is_plain(cell) for cell in cells])
@@ -194,7 +195,7 @@ def _kind(name: str, values: Array) -> str:
             odd = [*values[~numeric], *(cell for cell in values if not _is_plain(cell)), values[0]]
             raise InputError(
                 f"column {name!r} has numbers but also {odd[0]!r}: write a plain number or "
-                "NA there, or name a --likelihood for the column"
+                f"NA there, or name a {option('likelihood')} for the column"
             )
         return "level"
     if np.abs(values).max() > 1e140:

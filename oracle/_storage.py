@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.arguments import either
 from ..core.errors import InputError
 from ..core.files import PathLike, write_files
 from ..core.labels import canonical
@@ -63,9 +64,8 @@ def load_posterior(path: PathLike, model: Model) -> ExactPosterior:
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, RecursionError):
-        raise InputError(
-            f"{path} is not a whole saved posterior: write one with `exactcheck exact --save`"
-        ) from None
+        how = either("`exactcheck exact --save`", "save_posterior")
+        raise InputError(f"{path} is not a whole saved posterior: write one with {how}") from None
 
 
 def _restore(record: dict[str, Any], model: Model) -> ExactPosterior:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..core.arguments import either
 from ..core.errors import InputError
 from ..core.memory import require_memory
 from ..core.threads import thread_count
@@ -16,7 +17,6 @@ from . import _hierarchical, direct, fast, tied
 ENGINES = ("auto", "direct", "fast", "tied")
 MOST_ITEMS = {"direct": 26, "fast": 30}
 _COSTS = {"direct": direct.cost, "fast": fast.cost}
-_FEWER = "use fewer items (--subsample N)"
 _MOST_TYPES, _MOST_TIED_SECONDS = 30, 4 * 3600
 _LEAST_ITEMS_WORTH_TYING = 16
 
@@ -45,10 +45,10 @@ def require_size(n: int, engine: str, work: str | None = None) -> Plan:
     work = work or f"the {engine} engine"
     if n > MOST_ITEMS[engine]:
         raise InputError(
-            f"{n} items are too many: {work} takes at most {MOST_ITEMS[engine]}; {_FEWER}"
+            f"{n} items are too many: {work} takes at most {MOST_ITEMS[engine]}; {_fewer()}"
         )
     cost = Plan(engine, *_COSTS[engine](n))
-    require_memory(cost.bytes, f"{work} on {n} items", _FEWER)
+    require_memory(cost.bytes, f"{work} on {n} items", _fewer())
     return cost
 
 
@@ -101,7 +101,7 @@ def _not_tabulated(function: Function) -> str:
     )
     return (
         f"an exact answer needs the model's function on every {what}, which takes at most {most} "
-        f"items and was not done for these {function.n}: {_FEWER}"
+        f"items and was not done for these {function.n}: {_fewer()}"
     )
 
 
@@ -135,6 +135,10 @@ def _by_types(model: Model) -> Plan:
         time = (
             "years" if cost is None or cost.seconds > 1e8 else f"{cost.seconds / 3600:,.0f} hours"
         )
-        raise InputError(f"{work} would take {time}: round the data, or {_FEWER}")
-    require_memory(cost.bytes, work, _FEWER)
+        raise InputError(f"{work} would take {time}: round the data, or {_fewer()}")
+    require_memory(cost.bytes, work, _fewer())
     return cost
+
+
+def _fewer() -> str:
+    return f"use fewer items ({either('--subsample N', 'Table.subsample')})"

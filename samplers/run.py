@@ -18,6 +18,7 @@ from ..formats.held import padded
 from ..models import Model
 from ..models.drawing.hidden_state import draw_states
 from ..models.drawing.parameters import WEIGHTS, Parameter, entry_names, parameters_of
+from ..models.stored.identity import recorded
 
 
 def _import_arviz() -> ModuleType:
@@ -85,7 +86,7 @@ class Run:
         chains, draws, n = self.labels.shape
         return {
             "version": VERSION,
-            "model": self.model.to_dict(),
+            **recorded(self.model),
             "sampler": self.sampler,
             "seed": self.seed,
             "n": n,

@@ -11,6 +11,7 @@ from numba.core.event import install_timer
 from numpy.typing import ArrayLike
 
 from ..core import Array
+from ..core.arguments import option
 from ..core.errors import InputError, require_count
 from ..core.labels import canonical, label_type
 from ..core.memory import require_memory
@@ -34,7 +35,8 @@ def require_room(n: int, *, draws: int, chains: int, warmup: int | None, repeats
         require_count(name, count, most=MOST_SWEEPS)
     require_count("warmup", warmup or 0, 0, MOST_SWEEPS)
     needed = repeats * chains * (4.0 * draws * n + _BYTES_PER_CHAIN)
-    require_memory(needed, "keeping the draws", "ask for fewer --draws, --chains or --repeats")
+    fewer = f"ask for fewer {option('draws')}, {option('chains')} or {option('repeats')}"
+    require_memory(needed, "keeping the draws", fewer)
 
 
 def run_chains(
@@ -80,7 +82,7 @@ def run_chains(
     sampler, warmup = make_sampler(sampler), draws // 10 if warmup is None else warmup
     if not sampler.resumable:
         work = f"a chain of {warmup + draws:,} sweeps in one piece"
-        require_memory(16.0 * (warmup + draws) * model.n, work, "ask for a shorter --warmup")
+        require_memory(16.0 * (warmup + draws) * model.n, work, f"shorten {option('warmup')}")
     rngs = np.random.default_rng(seed).spawn(chains)
     dispersed = (dispersed_start(model, index, rng) for index, rng in enumerate(rngs))
     first = canonical(list(dispersed) if starts is None else starts, model.n)

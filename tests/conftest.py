@@ -8,7 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from exactcheck.cli import main
-from exactcheck.core.progress import LOG
+from exactcheck.core.progress import LOG, show_tasks
 
 settings.register_profile(
     "seeded",
@@ -33,6 +33,7 @@ def plain_log():
     """A command takes over the log, and `caplog` would then see nothing in later tests."""
     LOG.handlers, LOG.propagate = [], True
     LOG.setLevel(logging.NOTSET)
+    show_tasks(None)
 
 
 @pytest.fixture

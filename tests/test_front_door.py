@@ -13,7 +13,7 @@ import pytest
 
 import exactcheck
 from exactcheck import diagnostics, models, oracle, samplers
-from exactcheck.core.arguments import for_the_caller, from_a_shell
+from exactcheck.core.arguments import from_a_shell, option
 from exactcheck.models import InputError, Model
 
 ROOT = Path(__file__).parents[1]
@@ -74,7 +74,10 @@ def test_check_takes_data_and_a_model_file(tmp_path):
     draws = exactcheck.exact_posterior(model).sample(500)
     models.save_model(model, tmp_path / "m.toml")
     assert exactcheck.check(draws, tmp_path / "m.toml", data=y).model.to_dict() == model.to_dict()
-    assert exactcheck.check(draws, data=y, diagnose=False).model.to_dict() == Model(y).to_dict()
+    specs = {"prior": "dp:theta=3", "likelihood": "normal"}
+    assert exactcheck.check(draws, data=y, **specs).model.to_dict() == model.to_dict()
+    with pytest.raises(InputError, match="state the model with prior= and likelihood="):
+        exactcheck.check(draws, data=y)
     with pytest.raises(InputError, match="give data="):
         exactcheck.check(draws)
 
@@ -95,27 +98,41 @@ def test_another_librarys_model_is_named_as_such():
 
 
 @pytest.mark.parametrize(
-    ("message", "in_python"),
+    ("name", "value", "flags"),
     [
-        ("say --no-labels", "say variable=False"),
-        ("say --match name or --match position", 'match="name") or read_trace(match="position")'),
-        ("with: --parameter mean=mu --parameter sd=s", "parameters={'mean': 'mu', 'sd': 's'}"),
-        ("fewer --draws, --chains or --repeats", "fewer draws=, chains= or repeats="),
-        ("the file a--draws.csv has '--variable'", "the file a--draws.csv has '--variable'"),
+        ("variable", False, "--no-labels"),
+        ("match", "name", "--match name"),
+        (
+            "parameters",
+            {"mean": "mu", "sd": "s[,slot]"},
+            "--parameter mean=mu --parameter 'sd=s[,slot]'",
+        ),
+        ("log_density", "a b", "--log-density 'a b'"),
     ],
 )
-def test_errors_name_the_callers_own_arguments(message, in_python):
-    assert str(InputError(message)).endswith(in_python)
+def test_options_are_spelled_for_their_caller(name, value, flags):
+    assert eval(f"dict({option(name, value)})") == {name: value}
     with from_a_shell():
-        assert str(InputError(message)) == message
+        assert option(name, value) == flags
 
 
-def test_no_flag_in_a_message_is_without_its_argument():
-    """The sentences of a result are not errors, and the command line has only flags."""
+def test_a_users_text_that_looks_like_a_flag_stays_as_it_is():
+    with pytest.raises(InputError, match="no variable ' --draws '"):
+        diagnostics.read_trace({"z": np.ones((9, 3))}, Model([1.0, 2, 3]), variable=" --draws ")
+
+
+def test_no_message_of_the_library_has_a_bare_flag():
+    """One that must have a flag gives Python's wording beside it, with `either`."""
     folders = ("core", "formats", "models", "oracle", "samplers", "diagnostics")
-    sources = [path for folder in folders for path in (ROOT / folder).rglob("*.py")]
-    for path in (x for x in sources if "display" not in x.parts and x.name != "arguments.py"):
-        source = re.sub(r'"\s+f?"', "", re.sub(r'(?s)""".*?"""', "", path.read_text("utf-8")))
-        for text in re.findall(r'"([^"\n]* --[a-z][^"\n]*)"', source):
-            filled = re.sub(r"--layout \{.*", "--layout", text)
-            assert " --" not in for_the_caller(re.sub(r"\{.*?\}", "x", filled)), path
+    for path in (path for folder in folders for path in (ROOT / folder).rglob("*.py")):
+        source = re.sub(r'(?s)""".*?"""', "", path.read_text("utf-8"))
+        flags = re.findall(r"""(?m)^(?!.*either\().*[ "(`]--[a-z].*""", source)
+        assert path.name in ("arguments.py", "commands.py") or not flags, (path, flags)
+
+
+def test_every_key_of_the_json_is_an_attribute():
+    model = Model([0.3, 0.1, 4.2, 5.5], "dp", "normal")
+    ranking = exactcheck.compare(model, ["gibbs"], draws=200, repeats=1)
+    starts = diagnostics.check_invariance("gibbs", model, chains=50)
+    for result in (ranking, ranking.scores[0], ranking.scores[0].check, starts):
+        assert [key for key in result.to_dict() if not hasattr(result, key)] == []

@@ -1,8 +1,8 @@
 """Saving a check's starts."""
 
 from ...core.errors import InputError
-from ...core.files import PathLike, require_suffix, write_files
-from ...formats.writing import starts_files
+from ...core.files import PathLike, require_suffix
+from ...formats.writing import write_starts
 from .results import TraceCheck
 
 
@@ -21,4 +21,4 @@ def save_starts(result: TraceCheck, path: PathLike, chains: int | None = None) -
     if not isinstance(result, TraceCheck):
         raise InputError(f"expected the check of a trace, not {type(result).__name__}")
     require_suffix(path, (".json",))
-    write_files(starts_files(path, result.starts(chains)))
+    write_starts(path, result.starts(chains))

@@ -1,20 +1,21 @@
 """The result of ranking samplers."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
-from ...core import SCHEMA_VERSION, VERSION, Array, as_list
-from ...core.arguments import for_the_caller
+from ...core import Array
+from ...models import Model
 from ...oracle import ExactPosterior
 from ...samplers import Run
 from ..reference.result import Reference, standard_of_run
 from ..trace.saved import SavedRun
+from .documents import Documented, plain
 from .results import TraceCheck
-from .sentences.shared import COVERAGE, LENGTHEN, sentence
+from .sentences.shared import COVERAGE, lengthen, sentence
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,10 +31,16 @@ class Score:
         The runs.
     checks : sequence of TraceCheck
         The check of each.
+    rank : int or None
+        Its place in its ranking, from 1.
+    seconds_to_target : float or None
+        The time that it took to reach the ranking's target error, if it did.
     """
 
     runs: Sequence[Run | SavedRun]
     checks: Sequence[TraceCheck]
+    rank: int | None = field(default=None, kw_only=True)
+    seconds_to_target: float | None = field(default=None, kw_only=True)
 
     @property
     def name(self) -> str:
@@ -46,7 +53,7 @@ class Score:
         return self.checks[0]
 
     @property
-    def _acceptance_rate(self) -> float | None:
+    def acceptance_rate(self) -> float | None:
         return getattr(self.runs[0], "acceptance_rate", None)
 
     @property
@@ -109,27 +116,40 @@ class Score:
         """Runs whose R-hat and ESS look fine while the answer is wrong."""
         return sum(_is_wrong(check) and check.convergence.looks_fine for check in self.checks)
 
+    @property
+    def error(self) -> float:
+        return float(self.running_error[-1])
+
+    @property
+    def seed(self) -> int | None:
+        return getattr(self.runs[0], "seed", None)
+
+    @property
+    def warmup(self) -> int:
+        return self.runs[0].warmup
+
+    @property
+    def saved(self) -> bool:
+        return isinstance(self.runs[0], SavedRun)
+
+    @property
+    def verdicts(self) -> list[str]:
+        return [check.verdict for check in self.checks]
+
+    @property
+    def accuracies(self) -> list[str]:
+        return [check.accuracy for check in self.checks]
+
+    def __getattr__(self, name: str) -> Any:
+        """It has all that its first run's check has."""
+        if name.startswith("_") or "checks" not in vars(self):
+            raise AttributeError(name)
+        return getattr(self.check, name)
+
     def to_dict(self) -> dict[str, Any]:
-        run = self.runs[0]
-        return (
-            {"name": self.name}
-            | self.check.to_dict()
-            | {
-                "seed": getattr(run, "seed", None),
-                "warmup": run.warmup,
-                "saved": isinstance(run, SavedRun),
-                "seconds": self.seconds,
-                "acceptance_rate": self._acceptance_rate,
-                "verdicts": [check.verdict for check in self.checks],
-                "accuracies": [check.accuracy for check in self.checks],
-                "error": float(self.running_error[-1]),
-                "true_ess": self.true_ess,
-                "misleading_runs": self.misleading_runs,
-                "running_draws": self.check.running_draws.tolist(),
-                "running_seconds": as_list(self.running_seconds),
-                "running_error": self.running_error.tolist(),
-            }
-        )
+        keys = """name rank seed warmup saved seconds seconds_to_target acceptance_rate verdicts
+            accuracies error true_ess misleading_runs running_draws running_seconds running_error"""
+        return self.check.to_dict() | {key: plain(getattr(self, key)) for key in keys.split()}
 
 
 def or_dash(value: float | None, form: str) -> str:
@@ -155,7 +175,7 @@ def _is_wrong(check: TraceCheck) -> bool:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Ranking:
+class Ranking(Documented):
     """Samplers with their errors and times. Printing it gives the table.
 
     Attributes
@@ -174,6 +194,19 @@ class Ranking:
     scores: tuple[Score, ...]
     target_error: float
     reference: Reference | None = field(default=None, kw_only=True)
+    _KEYS = "target_error exact reference samplers"
+
+    @property
+    def exact(self) -> ExactPosterior | None:
+        return self.posterior
+
+    @property
+    def samplers(self) -> tuple[Score, ...]:
+        return self.scores
+
+    @property
+    def model(self) -> Model:
+        return (self.reference or self.posterior).model
 
     @property
     def ranked(self) -> list[Score]:
@@ -214,7 +247,7 @@ class Ranking:
         """For each sampler: its verdict's reason, its diagnosis, and any warning."""
         lines = []
         for score in self.ranked:
-            check, rate = score.check, score._acceptance_rate
+            check, rate = score.check, score.acceptance_rate
             parts = [*check.diagnosis()]
             if check.worst_pair:
                 first, second = (check.model.items[i] for i in check.worst_pair)
@@ -234,25 +267,9 @@ class Ranking:
         if self.reference and not self.reference.mixed:
             lines.append(
                 "WARNING: the reference run did not mix, so errors and ranks mean little: "
-                + for_the_caller(LENGTHEN)
+                + lengthen()
             )
         return lines + [sentence(COVERAGE)] * passed
-
-    def to_dict(self) -> dict[str, Any]:
-        """The JSON of `exactcheck compare`."""
-        places = {score: place for place, score in enumerate(self.ranked, start=1)}
-        return {
-            "schema_version": SCHEMA_VERSION,
-            "version": VERSION,
-            "target_error": self.target_error,
-            "exact": self.posterior and self.posterior.to_dict(),
-            "reference": self.reference and self.reference.to_dict(),
-            "samplers": [
-                score.to_dict()
-                | {"rank": places[score], "seconds_to_target": score.seconds_to(self.target_error)}
-                for score in self.scores
-            ],
-        }
 
     def _frame(self) -> Any:
         import pandas as pd
@@ -269,4 +286,13 @@ class Ranking:
 def ranking_of(standard: Any, scores: Iterable[Score], target_error: float) -> Ranking:
     reference = standard if isinstance(standard, Reference) else None
     exact: Any = None if reference else standard
-    return Ranking(exact, tuple(scores), target_error=target_error, reference=reference)
+    ranking = Ranking(exact, tuple(scores), target_error=target_error, reference=reference)
+    placed = [
+        replace(
+            score,
+            rank=ranking.ranked.index(score) + 1,
+            seconds_to_target=score.seconds_to(target_error),
+        )
+        for score in ranking.scores
+    ]
+    return replace(ranking, scores=tuple(placed))

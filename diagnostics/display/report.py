@@ -43,7 +43,7 @@ def write_report(
         More remarks to show.
     """
     posterior = standard_of(result)
-    model = (result.scores[0].check if isinstance(result, Ranking) else result).model
+    model = result.model
     title: str
     if isinstance(result, Check):
         title, lead, details = result.verdict, result.reason, result.diagnosis()

@@ -2,14 +2,14 @@
 
 import html
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ...core import SCHEMA_VERSION, VERSION, Array, as_list
+from ...core import Array
 from ...core.errors import InputError, require_count
 from ...models import Model
 from ...oracle import ExactPosterior
@@ -25,7 +25,7 @@ from ..statistics.findings import Finding
 from ..statistics.standard import FollowedPairs, total_variation
 from ..trace.accuracy import Accuracy
 from . import sentences
-from .sentences.commands import Voice
+from .documents import Documented
 from .sentences.shared import sentence
 
 
@@ -51,12 +51,8 @@ class Explanation:
 NO_PAIRS = FollowedPairs(np.zeros((0, 2), int), np.zeros(0), np.zeros(0))
 
 
-def _or_null(error: float) -> float | None:
-    return None if np.isnan(error) else error
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Check:
+class Check(Documented):
     """What both tests report. Printing it gives the verdict and the diagnosis.
 
     Attributes
@@ -87,6 +83,9 @@ class Check:
         Reasons to doubt a pass.
     more_draws : int or None
         About how many more would settle an inconclusive check, if that is what it lacks.
+    sources : dict
+        Whether the "prior", "likelihood", "parameters", "labels" and "warmup" were each "stated",
+        "recorded" in the file, or "inferred".
     """
 
     verdict: Verdict
@@ -106,7 +105,11 @@ class Check:
     remarks: tuple[str, ...] = field(default=(), kw_only=True)
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
     more_draws: int | None = field(default=None, kw_only=True)
+    sources: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     _pairs: FollowedPairs = field(default=NO_PAIRS, kw_only=True)
+    _KEYS = """verdict reason diagnosis warnings more_draws findings explanations p_k cooccurrence
+        p_k_mcse cooccurrence_mcse p_k_total_variation cooccurrence_max_error cooccurrence_rms_error
+        worst_pair error_bound chains draws tolerance false_alarm_rate exact mode sources"""
 
     @property
     def _standard(self) -> Any:
@@ -149,33 +152,9 @@ class Check:
         explanations = [explanation.text for explanation in self.explanations]
         return sentences.diagnosis.lines(explanations, self.remarks, self.findings, self.warnings)
 
-    def to_dict(self) -> dict[str, Any]:
-        """The JSON of `exactcheck check`."""
-        return {
-            "schema_version": SCHEMA_VERSION,
-            "version": VERSION,
-            "verdict": self.verdict,
-            "reason": self.reason,
-            "diagnosis": self.diagnosis(),
-            "warnings": list(self.warnings),
-            "more_draws": self.more_draws,
-            "findings": [asdict(finding) for finding in self.findings],
-            "explanations": [asdict(explanation) for explanation in self.explanations],
-            "p_k": self.p_k.tolist(),
-            "cooccurrence": as_list(self.cooccurrence),
-            "p_k_mcse": self.p_k_mcse.tolist(),
-            "cooccurrence_mcse": as_list(self.cooccurrence_mcse),
-            "p_k_total_variation": _or_null(self.p_k_total_variation),
-            "cooccurrence_max_error": _or_null(self.cooccurrence_max_error),
-            "cooccurrence_rms_error": _or_null(self.cooccurrence_rms_error),
-            "worst_pair": self.worst_pair and list(self.worst_pair),
-            "error_bound": self.error_bound,
-            "chains": self.chains,
-            "draws": self.draws,
-            "tolerance": self.tolerance,
-            "false_alarm_rate": self.false_alarm_rate,
-            "exact": self.posterior and self.posterior.to_dict(),
-        }
+    @property
+    def exact(self) -> ExactPosterior | None:
+        return self.posterior
 
     def __repr__(self) -> str:
         return "\n  - ".join([f"{self.verdict}: {self.reason}", *self.diagnosis()])
@@ -199,13 +178,8 @@ class InvarianceCheck(Check):
 
     log_e_value: float
     next_run: dict[str, int] | None = field(default=None, kw_only=True)
-
-    def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | {
-            "mode": "exact-starts",
-            "log_e_value": self.log_e_value,
-            "next_run": self.next_run,
-        }
+    mode = "exact-starts"
+    _KEYS = "log_e_value next_run"
 
 
 class Paths(NamedTuple):
@@ -290,11 +264,13 @@ class TraceCheck(Check):
     model_match: ModelMatch = field(default="unknown", kw_only=True)
     model_found: dict[str, Any] | None = field(default=None, kw_only=True)
     model_reasons: tuple[str, ...] = field(default=(), kw_only=True)
-    _next_step: Callable[[Voice], str] | None = field(default=None, kw_only=True)
     _model: Model | None = field(default=None, kw_only=True)
     _sensitivity: Callable[[], tuple[Sensitivity, ...]] = field(default=tuple, kw_only=True)
     _paths: Paths | None = field(default=None, kw_only=True)
     _right: RightAnswer | None = field(default=None, kw_only=True)
+    _KEYS = """model_match model_found model_reasons accuracy run_error run_error_interval
+        accuracy_reasons draws_for_accuracy next_step estimates left_out sensitivity ess_k ess rhat
+        hyperparameters parameters residuals item_residuals pair_cooccurrence reference"""
 
     @cached_property
     def estimates(self) -> tuple[Estimate, ...]:
@@ -351,6 +327,7 @@ class TraceCheck(Check):
     def __repr__(self) -> str:
         run = " ".join(self.accuracy_reasons)
         text = f"{super().__repr__()}\n{self.accuracy}: {run}\nnext: {self.next_step}"
+        text += "".join(f"\nnote: {note}" for note in self.notes)
         of_model = f"model {self.model_match}: {' '.join(self.model_reasons)}"
         if self.model_match == "different":
             return f"{of_model}\n{text}"
@@ -373,42 +350,32 @@ class TraceCheck(Check):
         """ArviZ's ESS and R-hat. They play no part in the verdict."""
         return convergence(self.model, self._labels, not self._paths or self._paths.every_log)
 
+    @property
+    def mode(self) -> str:
+        return "trace" if self.posterior else "local"
+
+    @property
+    def ess(self) -> dict[str, float | None]:
+        return self.convergence.ess
+
+    @property
+    def ess_k(self) -> float | None:
+        return self.ess["k"]
+
+    @property
+    def rhat(self) -> dict[str, float | None]:
+        return self.convergence.rhat
+
     def to_dict(self) -> dict[str, Any]:
-        ess, rhat, sampled = self.convergence.ess, self.convergence.rhat, self.cooccurrence is None
-        return super().to_dict() | {
-            "mode": "trace" if self.posterior else "local",
-            "model_match": self.model_match,
-            "model_found": self.model_found,
-            "model_reasons": list(self.model_reasons),
-            "accuracy": self.accuracy,
-            "run_error": _or_null(self.run_error),
-            "run_error_interval": list(self.run_error_interval),
-            "accuracy_reasons": list(self.accuracy_reasons),
-            "draws_for_accuracy": self.draws_for_accuracy,
-            "next_step": self.next_step,
-            "estimates": [asdict(estimate) for estimate in self.estimates],
-            "left_out": list(self.left_out),
-            "sensitivity": [asdict(limits) for limits in self.sensitivity],
-            "ess_k": ess["k"],
-            "ess": ess,
-            "rhat": rhat,
-            "hyperparameters": self.hyperparameters,
-            "parameters": self.parameters,
-            "residuals": self.residuals,
-            "item_residuals": as_list(self.item_residuals),
-            "pair_cooccurrence": as_list(self.pair_cooccurrence if sampled else None),
-            "reference": self.reference and self.reference.to_dict(),
-        }
+        """The JSON of `exactcheck check`. A whole matrix stands for the reference's pairs."""
+        has_matrix = self.cooccurrence is not None
+        return super().to_dict() | ({"pair_cooccurrence": None} if has_matrix else {})
 
 
 def all_answers(check: TraceCheck) -> list[tuple[str, str, list[str]]]:
     """With the one on the model first, if the trace had a log density."""
     of_model = "The model", str(check.model_match), list(check.model_reasons)
     return [of_model] * bool(check.model_reasons) + check.answers()
-
-
-def worded_in(voice: Voice, check: TraceCheck) -> TraceCheck:
-    return replace(check, next_step=check._next_step(voice)) if check._next_step else check
 
 
 C = TypeVar("C", bound=Check)

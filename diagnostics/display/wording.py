@@ -1,12 +1,10 @@
 """The last step of a check: from its evidence and ruling to a result, with its sentences."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...core import Array
-from ...core.arguments import for_the_caller
 from ...models import Model
 from ..diagnosis.search import Diagnosis
 from ..posterior.answer import RightAnswer
@@ -23,7 +21,7 @@ from ..trace.measuring import Measurements
 from ..trace.rules import labels_are_off
 from . import sentences
 from .results import NO_PAIRS, Explanation, InvarianceCheck, Paths, TraceCheck
-from .sentences.commands import Calls
+from .sentences.commands import Call
 from .sentences.shared import GAPS_CLOSED, GAPS_KEPT, NOTHING_UNCERTAIN
 
 _MOST_DRAWS_IN_PATHS = 200_000
@@ -36,6 +34,7 @@ def trace_result(
     diagnosis: Diagnosis,
     reference: Reference | None,
     right: RightAnswer | None,
+    call: Call,
 ) -> TraceCheck:
     evidence, ruling, error = answers.evidence, answers.ruling, answers.error.whole
     model, budget = measurements.statistics.model, measurements.budget
@@ -55,7 +54,6 @@ def trace_result(
     faults = [sentences.diagnosis.parameter_fault(x, model.items) for x in answers.parameter_faults]
     faults += [sentences.diagnosis.cut(*answers.cut)] if answers.cut else []
     fitted = diagnosis.explains or any(fault.fits_as for fault in answers.parameter_faults)
-    next_step = partial(sentences.advice.next_step, model, answers, fitted)
     marked = [sentences.model.ABOUT_STATED] * different
     reason = " ".join([sentences.trace.reason(evidence, ruling, different), *marked])
     running_draws, running_error = errors.running()
@@ -69,7 +67,7 @@ def trace_result(
     due = budget.step and not (evidence.impossible or evidence.weighted)
     left_out += [sentences.budget.UNNAMED] * bool(due and not evidence.conditioned)
     return TraceCheck(
-        reason=for_the_caller(reason),
+        reason=reason,
         **_verdict(
             model, ruling, diagnosis, faults + [GAPS_KEPT] * gaps_may_explain, weak=evidence.certain
         ),
@@ -99,10 +97,9 @@ def trace_result(
         accuracy=answers.accuracy,
         run_error=error.value,
         run_error_interval=(error.low, error.high),
-        accuracy_reasons=(*map(for_the_caller, sentences.run.accuracy(answers)), *marked),
+        accuracy_reasons=(*sentences.run.accuracy(answers), *marked),
         draws_for_accuracy=answers.draws_for_accuracy,
-        next_step=for_the_caller(next_step(Calls())),
-        _next_step=next_step,
+        next_step=sentences.advice.next_step(model, answers, fitted, call),
         model_match=match.word,
         model_found=match.found.to_dict() if match.found and match.cause == "found" else None,
         model_reasons=tuple(sentences.model.reasons(model, match, measurements.draws.variables)),

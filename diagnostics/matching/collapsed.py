@@ -57,7 +57,7 @@ def match_labels(model: Model, sample: Sample, given: Mapping[str, str]) -> Matc
     prior = model.log_v[labels.max(axis=1) + 1] + model.log_cohesion[sizes].sum(axis=1)
     if min(scale.beside([joint - prior, prior]).misfit(saved - x) for x in namings) < FITS:
         return Match("unknown", name, "tempered")
-    if sample.by_convention or sample.variables or sample.unread or size < _CLEAR:
+    if sample.usual_name or sample.variables or sample.unread or size < _CLEAR:
         return Match("unknown", name, "unexplained")  # It may be of parameters too.
     any_prior = [*np.eye(sizes.shape[1])[labels.max(axis=1)].T]
     any_prior += [gammaln(sizes.clip(1)).sum(axis=1), np.log(sizes.clip(1)).sum(axis=1)]

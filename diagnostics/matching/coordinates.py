@@ -36,6 +36,8 @@ class Use(IntEnum):
 class Option(NamedTuple):
     use: Use
     term: Array
+    bare: bool = False
+    """Whether it leaves a variable on its own scale, with no Jacobian."""
 
 
 Choice = list[Option]
@@ -43,12 +45,18 @@ Choice = list[Option]
 
 
 def combinations(choices: list[Choice], draws: int) -> Iterator[Option]:
-    """The usual coordinates come first."""
+    """The usual coordinates come first. It is rare to have some Jacobians and lack others."""
     plain = Option(Use.USUAL, np.zeros(draws))
     every = itertools.product([plain], *([plain, *choice] for choice in choices))
+    with_jacobians = sum(any(option.bare for option in choice) for choice in choices)
     for chosen in itertools.islice(every, _MOST_COMBINATIONS):
-        uses, terms = zip(*chosen, strict=True)
-        yield Option(max(uses), np.sum(terms, axis=0))
+        uses, terms, bare = zip(*chosen, strict=True)
+        in_part = Use.RARE if 0 < sum(bare) < with_jacobians else Use.USUAL
+        yield Option(max(*uses, in_part), np.sum(terms, axis=0), any(bare))
+
+
+def _bare(reading: Reading, term: Array) -> Option:
+    return Option(Use.USUAL if reading.sample.tool == "unknown" else Use.RARE, term, bare=True)
 
 
 def usual(choices: list[Choice]) -> list[Choice]:
@@ -56,18 +64,15 @@ def usual(choices: list[Choice]) -> list[Choice]:
 
 
 def of_reading(reading: Reading) -> list[Choice]:
-    """A density under a name of the user's own may well have no Jacobians."""
-    bare = Use.RARE if reading.sample.by_convention else Use.USUAL
     choices = []
     for parameter, values in reading.values.items():
-        choices.append(list(_transforms(reading, parameter, bare)))
+        choices.append(list(_transforms(reading, parameter)))
         choices += [_orderings(parameter, column) for column in sorted_entries(values)]
     return choices
 
 
 def of_laws(reading: Reading, candidate: Candidate) -> list[Choice]:
     """A tool need not know a law's bounds, and may not transform a hyperparameter at all."""
-    bare = Use.RARE if reading.sample.by_convention else Use.USUAL
     choices = [
         [Option(Use.USUAL, -term)]
         for index in range(len(candidate.statement.terms))
@@ -76,43 +81,52 @@ def of_laws(reading: Reading, candidate: Candidate) -> list[Choice]:
     ]
     for hyper in candidate.statement.hyperparameters:
         values = reading.sample.variables[candidate.variable_of(hyper)].ravel()
-        choices.append(_for_law(hyper.law, values, bare))
+        choices.append(_for_law(reading, hyper.law, values))
         if hyper.key == "sigma0":
             means = next(iter(reading.state.parameters[hyper.owner].values()))
             choices.append([Option(Use.HIDDEN, means[0].size * log_of(values))])
     return choices
 
 
-def _for_law(law: Law, values: Array, bare: Use) -> Choice:
+def _for_law(reading: Reading, law: Law, values: Array) -> Choice:
     ours = log_jacobian(values, *law.support)
-    by_logarithm = values.min() > 0 and law.support != (0, np.inf)
-    return [Option(bare, -ours), *[Option(Use.USUAL, log_of(values) - ours)] * bool(by_logarithm)]
+    found = [_bare(reading, -ours)] if ours.any() else []
+    if values.min() > 0 and law.support != (0, np.inf):
+        found.append(Option(Use.USUAL, log_of(values) - ours))
+    return found
 
 
-def _transforms(reading: Reading, parameter: Parameter, bare: Use) -> Iterator[Option]:
+def _transforms(reading: Reading, parameter: Parameter) -> Iterator[Option]:
     values, natural = reading.values[parameter], reading.state.parameters[parameter.term or 0]
     if parameter.key == WEIGHTS:
-        if not reading.sample.by_convention:
-            yield Option(bare, -totals(log_of(values)))
-            yield Option(bare, -totals(np.add(*reading.sticks)))
+        if reading.sample.tool == "unknown":
+            yield _bare(reading, -totals(log_of(values)))
+            yield _bare(reading, -totals(np.add(*reading.sticks)))
     elif is_matrix(parameter):
         precision = natural["precision"]
         ours = reading.jacobians[parameter]
         inverse = (precision.shape[-1] + 1) * totals(np.linalg.slogdet(precision)[1])
         other = "precision" if parameter.name == "covariance" else "covariance"
         yield Option(Use.USUAL, totals(of_cholesky(precision, other)) - ours)
-        yield from (Option(bare, -ours), Option(bare, inverse - ours))
+        yield from (_bare(reading, -ours), _bare(reading, inverse - ours))
     elif natural_name(parameter.name) == "precision":
         for scale in ("sd", "variance", "precision"):
-            yield Option(bare, -totals(log_of(on_scale(natural, scale))))
+            yield _bare(reading, -totals(log_of(on_scale(natural, scale))))
         yield Option(Use.RARE, totals(log_of(-np.expm1(-values) / values)))  # By a softplus.
     elif parameter.name in ("rate", "p"):
-        yield Option(bare, -reading.jacobians[parameter])
+        yield _bare(reading, -reading.jacobians[parameter])
     elif "precision" in natural:
         precision = natural["precision"]
         logs = np.linalg.slogdet(precision)[1] if precision.ndim == 4 else log_of(precision)
         copies = values.shape[2] if parameter.name == "coefficients" else 1
         yield Option(Use.HIDDEN, -copies * totals(logs) / 2)
+
+
+def multipliers(reading: Reading, candidate: Candidate) -> list[Array]:
+    """What Stan's `multiplier` on the means would add. It saves no raw variable to show one."""
+    choices = of_reading(reading) + of_laws(reading, candidate)
+    hidden = [option.term for choice in choices for option in choice if option.use == Use.HIDDEN]
+    return hidden if reading.sample.tool != "unconstrained" else []
 
 
 def sorted_entries(values: Array) -> list[Array]:

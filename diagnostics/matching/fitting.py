@@ -190,3 +190,8 @@ def rounded(difference: Difference, fit: Fit, preferred: Mapping[Number, float])
     for digits in range(1, _MOST_DIGITS + 1):
         fit = settle(fit, lambda _, value, digits=digits: float(f"{value:.{digits}g}"))  # type: ignore[misc]
     return Rounded(fit.candidate, vague)
+
+
+def digits(value: float) -> int:
+    """The significant ones that it takes to write it."""
+    return next(count for count in range(1, 18) if float(f"{value:.{count}g}") == value)

@@ -15,7 +15,7 @@ from .density import Reading
 from .fitting import FITS, Scale, fitted
 from .roles import with_labels
 
-_MOST_SCALARS, _MOST_COORDINATES, _LEAST_DRAWS = 4, 24, 10
+_MOST_SCALARS, _MOST_COORDINATES, _LEAST_DRAWS = 4, 48, 10
 _NEARLY_EXACT = 2e-3
 """What a basis may leave of a prior that it stands for."""
 

@@ -18,9 +18,14 @@ Cause = Literal[
     "components or data",
     "no density",
     "few",
+    "zeros",
     "no roles",
     "tempered",
     "coordinates",
+    "with jacobians",
+    "without jacobians",
+    "constrained",
+    "read",
     "unaccounted",
     "unexplained",
 ]
@@ -37,7 +42,8 @@ class Match(NamedTuple):
     """The model that fits, or if the cause is "several", one of those."""
     parameters: Mapping[str, str] = {}
     hyperparameters: Mapping[str, str] = {}
-    """The variables of that model, as `check_trace` takes them."""
+    """The variables of that model, or of the stated one if it is the same, as `check_trace` takes
+    them."""
     parts: Sequence[str] = ()
     """What is off, or in doubt."""
 

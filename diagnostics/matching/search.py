@@ -14,8 +14,10 @@ from ...models.drawing.parameters import WEIGHTS
 from ...models.spec import settings_of
 from . import bases, forms
 from .candidates import Block, Candidate
-from .fitting import FITS, Fit, Rounded, Scale, fitted, left_open, rounded, slack_of
+from .coordinates import multipliers
+from .fitting import FITS, Difference, Fit, Scale, digits, fitted, left_open, rounded, slack_of
 from .frames import Frame
+from .unseen import shape_in_doubt
 
 _WIDTH_OF_BEAM, _NEARLY_AS_GOOD, _CLEAR_GAIN, _MOST_HIERARCHIES = 6, 2.0, 0.5, 40
 _DOUBLE_PRECISION, _EXACT = 1e-5, 1e-9
@@ -49,15 +51,19 @@ def restated(frame: Frame, stated: Candidate) -> Found | None:
     start = stated.at({key: x for key, x in frame.candidate.numbers().items() if key in numbers})
     for difference in map(frame.difference, frame.jacobians(stated)):
         if (fit := fitted(difference, start, free, frame.scale)).misfit < FITS:
-            found.append(_found(fit, rounded(difference, fit, numbers), stated))
+            found.append(_found(frame, difference, fit, stated))
 
     def changes(each: Found) -> int:
         return len(each.candidate.numbers().items() - numbers.items())
 
-    return min((each for each in found if each.sure), key=changes, default=None)
+    if not (found := [each for each in found if each.sure]):
+        return None
+    first = min(found, key=changes)
+    return _with_rivals(frame, first, [each for each in found if changes(each) == changes(first)])
 
 
-def search(frame: Frame) -> Found | None:
+def search(frame: Frame, unaided: bool = False) -> Found | None:
+    """With nothing stated, it is `unaided`, and also weighs coordinates that leave no trace."""
     beam, decided = [frame.candidate], list[Block]()
     for owner in frame.candidate.owners:
         beam = _best_forms(frame, beam, decided := [*decided, owner])
@@ -68,16 +74,15 @@ def search(frame: Frame) -> Found | None:
     tried = [
         (fitted(difference, each, list(each.numbers()), frame.scale), difference)
         for each in beam
-        for difference in map(frame.difference, frame.jacobians())
+        for hidden in [0.0, *(multipliers(frame.reading, each) if unaided else [])]
+        for difference in (frame.difference(jacobian + hidden) for jacobian in frame.jacobians())
     ]
     if not (tried := [(fit, difference) for fit, difference in tried if fit.misfit < FITS]):
         return None
     best = min((fit for fit, _ in tried), key=lambda fit: fit.mean_square)
     limit = best.mean_square + slack_of(best) ** 2 / len(best.residuals)
     found = [
-        _found(fit, rounded(difference, fit, {}))
-        for fit, difference in tried
-        if fit.mean_square <= limit
+        _found(frame, difference, fit) for fit, difference in tried if fit.mean_square <= limit
     ]
     first = min(
         found,
@@ -88,26 +93,34 @@ def search(frame: Frame) -> Found | None:
         ),
     )
     most = _digits_of(first.candidate) + _ROUNDER
-    close = (each.candidate for each in found if _digits_of(each.candidate) < most)
-    return first._replace(rivals=[x for x in close if not alike(frame, x, first.candidate)])
+    return _with_rivals(frame, first, [x for x in found if _digits_of(x.candidate) < most])
 
 
-def _digits(value: float) -> int:
-    return next(count for count in range(1, 18) if float(f"{value:.{count}g}") == value)
+def _with_rivals(frame: Frame, first: Found, others: Iterable[Found]) -> Found:
+    distinct = [first.candidate]
+    for other in others:
+        if not any(alike(frame, other.candidate, each) for each in distinct):
+            distinct.append(other.candidate)
+    return first._replace(rivals=distinct[1:])
 
 
 def _digits_of(candidate: Candidate) -> int:
     """Beyond the first of each number."""
-    return sum(_digits(value) - 1 for value in candidate.numbers().values())
+    return sum(digits(value) - 1 for value in candidate.numbers().values())
 
 
-def _found(fit: Fit, result: Rounded, stated: Candidate | None = None) -> Found:
+def _found(
+    frame: Frame, difference: Difference, fit: Fit, stated: Candidate | None = None
+) -> Found:
     """Without bounds that hardly matter. Odd numbers that do not fit exactly may be a law's attempt
     to pass for another, over the narrow range of the draws."""
+    known = stated.numbers() if stated else {}
+    result = rounded(difference, fit, known)
     candidate, vague = result.candidate, list(result.vague)
     if np.median(np.abs(fit.residuals) * fit.scale.noise[fit.scale.used]) > _EXACT:
-        fresh = candidate.numbers().items() - (stated.numbers() if stated else {}).items()
-        vague += [number for number, x in fresh if _digits(x) > _ROUND and number.key != "mu"]
+        fresh = candidate.numbers().items() - known.items()
+        vague += [number for number, x in fresh if digits(x) > _ROUND and number.key != "mu"]
+        vague += shape_in_doubt(frame, difference, fit, candidate, known)
     for owner in candidate.owners:
         for key, law in settings_of(candidate.statement.spec(owner)).items():
             if isinstance(law, Law) and (law.low or law.high) and not stated:

@@ -20,13 +20,14 @@ from . import bases, coordinates, roles
 from .attribution import LEAST_DRAWS, what_is_off
 from .candidates import Candidate
 from .collapsed import match_labels
-from .coordinates import Use
+from .coordinates import Option, Use
 from .density import Reading
 from .fitting import FITS, Scale
 from .frames import Frame
 from .outcome import Cause, Match
 from .sample import Sample
 from .search import Found, alike, restated, search
+from .unseen import bounds_explain, constrained
 
 _LEAST_TO_COMPARE = 5
 _ROUGHEST = 0.05
@@ -42,7 +43,7 @@ def match(
 ) -> Match:
     """The user has `given` some roles, and the variables of some `hyperparameters`."""
     if len(sample) < _LEAST_TO_COMPARE:
-        return Match("unknown", sample.name, "few")
+        return too_few(sample)
     with np.errstate(all="ignore"), suppress(InputError, np.linalg.LinAlgError):
         found = _match_parameters(model, sample, given, hyperparameters)
         if found.word != "same" and sample.labels:
@@ -51,6 +52,10 @@ def match(
                 return collapsed
         return found
     return Match("unknown", sample.name, "unexplained")  # Some value is beyond any model.
+
+
+def too_few(sample: Sample) -> Match:
+    return Match("unknown", sample.name, "zeros" if sample.all_zero else "few")
 
 
 def _match_parameters(
@@ -66,16 +71,38 @@ def _match_parameters(
     ]
     if not tried:
         return Match("unknown", name, "no roles")
-    uses = [_use_that_fits(*pair) for pair in tried if _is_complete(*pair)]
-    use = min((use for use in uses if use is not None), default=None)
-    if use == Use.USUAL:
-        return Match("same", name)
+    fitting = [
+        (option, *pair) for pair in tried if _is_complete(*pair) and (option := _that_fits(*pair))
+    ]
+    use = None
+    if fitting:
+        option, reading, candidate = min(fitting, key=lambda each: each[0].use)
+        if parts := constrained(reading):
+            return _with_roles(
+                Match("unknown", name, "constrained", parts=parts), reading, candidate
+            )
+        if (use := option.use) == Use.USUAL:
+            return _with_roles(
+                Match("same", name, _assumed(option, reading, candidate)), reading, candidate
+            )
+        if sample.tool == "unknown":
+            return _with_roles(Match("unknown", name, "coordinates"), reading, candidate)
     frames = filter(None, itertools.starmap(Frame.best, tried))
     frame = min(frames, key=lambda frame: frame.leftover, default=None)
     if not frame or frame.rounding > _ROUGHEST or frame.scale.used.sum() < LEAST_DRAWS:
         return Match("same", name) if use else Match("unknown", name, "few")
     stated = next(each for _, each in tried if each.variables == frame.candidate.variables)
-    return _why_not(frame, stated if _is_complete(frame.reading, stated) else None, use)
+    found = _why_not(frame, stated if _is_complete(frame.reading, stated) else None, use)
+    roles_are_sure = not found.parameters and frame.leaves_nothing(frame.misfit)
+    return _with_roles(found, frame.reading, stated) if roles_are_sure else found
+
+
+def _assumed(option: Option, reading: Reading, stated: Candidate) -> Cause:
+    """What we take for granted of a tool whose coordinates the fit does not show."""
+    if reading.sample.tool == "unknown":
+        return "without jacobians" if option.bare else "with jacobians"
+    scaled = reading.sample.tool == "stan" and any(key == "sigma0" for _, key in stated.variables)
+    return "with jacobians" if scaled else ""
 
 
 def _why_not(frame: Frame, stated: Candidate | None, use: Use | None) -> Match:
@@ -91,6 +118,9 @@ def _why_not(frame: Frame, stated: Candidate | None, use: Use | None) -> Match:
     if use and not (found and found.sure):
         return Match("same", name)
     if use == Use.HIDDEN:
+        return Match("unknown", name, "coordinates")
+
+    if stated and bounds_explain(frame, stated, any_bounds=not (found and found.sure)):
         return Match("unknown", name, "coordinates")
 
     size = float(np.std(_difference(frame, stated)[frame.scale.used])) if stated else np.inf
@@ -110,17 +140,22 @@ def _why_not(frame: Frame, stated: Candidate | None, use: Use | None) -> Match:
 
 
 def described(frame: Frame, found: Found) -> Match:
-    statement = found.candidate.statement
-    return Match(
-        "different",
-        frame.reading.sample.name,
-        "found" if found.sure else "several",
-        found=statement,
+    cause: Cause = "found" if found.sure else "several"
+    match = Match("different", frame.reading.sample.name, cause, found=found.candidate.statement)
+    return _with_roles(match, frame.reading, found.candidate)
+
+
+def _with_roles(match: Match, reading: Reading, candidate: Candidate) -> Match:
+    return match._replace(
         parameters={
-            named.parameter.key: source_of(named, frame.reading.sample.variables[named.name])
-            for named in frame.reading.roles.named
+            named.parameter.key: source_of(named, reading.sample.variables[named.name])
+            for named in reading.roles.named
         },
-        hyperparameters={h.name: found.candidate.variable_of(h) for h in statement.hyperparameters},
+        hyperparameters={
+            hyper.name: candidate.variable_of(hyper)
+            for hyper in candidate.statement.hyperparameters
+            if (hyper.owner, hyper.key) in candidate.variables
+        },
     )
 
 
@@ -156,22 +191,22 @@ def _is_complete(reading: Reading, candidate: Candidate) -> bool:
     )
 
 
-def _use_that_fits(summed: Reading, stated: Candidate) -> Use | None:
+def _that_fits(summed: Reading, stated: Candidate) -> Option | None:
     """The most usual coordinates in which the saved density is the stated one's, if any."""
-    uses = []
+    fitting = []
     for reading in roles.with_labels(summed):
         frame = Frame.of(reading, stated)
         if not frame or frame.rounding > _ROUGHEST:
             continue
         ours = reading.log_likelihood(stated) + reading.log_prior(stated)
         choices = coordinates.of_reading(reading) + coordinates.of_laws(reading, stated)
-        for use, term in coordinates.combinations(choices, len(ours)):
-            differences = (sign * reading.saved - ours - term for sign in (1, -1))
+        for option in coordinates.combinations(choices, len(ours)):
+            differences = (sign * reading.saved - ours - option.term for sign in (1, -1))
             if any(_share_that_agrees(frame.scale, x) >= _SHARE_FOR_SAME for x in differences):
-                if use == Use.USUAL:
-                    return use
-                uses.append(use)
-    return min(uses, default=None)
+                if option.use == Use.USUAL:
+                    return option
+                fitting.append(option)
+    return min(fitting, key=lambda option: option.use, default=None)
 
 
 def _share_that_agrees(scale: Scale, difference: Array) -> float:

@@ -8,7 +8,6 @@ import numpy as np
 
 from ...core import Array
 from ...formats.table import Table, features
-from ...models.statement import Statement
 from ..diagnosis.rescaling import rescalings
 from . import roles
 from .attribution import LEAST_DRAWS, misfit_by_slot, what_is_off
@@ -18,7 +17,8 @@ from .frames import Frame
 from .outcome import Match
 from .sample import Sample
 from .search import Found, search
-from .stated import described
+from .stated import described, too_few
+from .unseen import constrained
 
 _MOST_SINGLE_COLUMNS = 12
 
@@ -28,12 +28,13 @@ class Recognised(NamedTuple):
     """Its cause is "found" if the model is known."""
     vague: tuple[str, ...] = ()
     """The settings that the draws leave open."""
-    rival: Statement | None = None
+    rivals: Sequence[Match] = ()
+    """Other models that fit as well."""
 
 
 def recognise(sample: Sample, table: Table) -> Recognised:
     if len(sample) < LEAST_DRAWS:
-        return Recognised(Match("unknown", sample.name, "few"))
+        return Recognised(too_few(sample))
     with np.errstate(all="ignore"):
         pairs, frames = [], []
         for columns in _columns(sample, table):
@@ -48,7 +49,7 @@ def recognise(sample: Sample, table: Table) -> Recognised:
 
 
 def _if_found(frame: Frame) -> Recognised | None:
-    found = search(frame) if frame.leaves_nothing(frame.misfit) else None
+    found = search(frame, unaided=True) if frame.leaves_nothing(frame.misfit) else None
     return _recognised(frame, found) if found else None
 
 
@@ -56,7 +57,9 @@ def _nearest(sample: Sample, frames: Sequence[Frame]) -> Recognised:
     """What is off, under the reading that comes nearest."""
     if not (frames := sorted(frames, key=lambda frame: frame.leftover)):
         return Recognised(Match("unknown", sample.name, "no roles"))
-    if frames[0].scalars and (found := search(frames[0])):  # No basis has every hierarchy.
+    if frames[0].scalars and (
+        found := search(frames[0], unaided=True)
+    ):  # No basis has every hierarchy.
         return _recognised(frames[0], found)
     best = min(frames, key=lambda frame: misfit_by_slot(frame) * frame.rounding)
     off, spare = what_is_off(best), roles.unaccounted(best.reading, best.candidate)
@@ -68,11 +71,27 @@ def _nearest(sample: Sample, frames: Sequence[Frame]) -> Recognised:
 
 
 def _recognised(frame: Frame, found: Found) -> Recognised:
-    match = described(frame, found)
-    if spare := roles.unaccounted(frame.reading, found.candidate):
-        match = match._replace(cause="unaccounted", parts=spare)
-    return Recognised(
-        match, tuple(found.vague), found.rivals[0].statement if found.rivals else None
+    """The density fits without any spare variable. But one that has an entry for each slot may be
+    what was really sampled, and the priors would then be misread."""
+    match, reading = described(frame, found), frame.reading
+    by_slot = [
+        name
+        for name in roles.unaccounted(reading, found.candidate)
+        if name not in reading.sample.for_each_item
+        and (name in reading.sample.unread or _has_slots(reading, name))
+    ]
+    if by_slot:
+        match = match._replace(cause="unaccounted", parts=by_slot)
+    elif parts := constrained(reading):
+        match = match._replace(cause="constrained", parts=parts)
+    rivals = [described(frame, Found(rival)) for rival in found.rivals]
+    return Recognised(match, tuple(found.vague), rivals)
+
+
+def _has_slots(reading: Reading, name: str) -> bool:
+    shape, slots = reading.sample.variables[name].shape[1:], reading.roles.slots
+    return (slots in shape or slots - 1 in shape) and (
+        reading.table.n not in shape or slots == reading.table.n
     )
 
 

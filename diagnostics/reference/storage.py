@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...core import VERSION, Array
+from ...core.arguments import either
 from ...core.errors import InputError
 from ...core.files import PathLike, write_files
 from ...core.labels import canonical
@@ -83,9 +84,8 @@ def load_reference(path: PathLike, model: Model) -> Reference:
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, IndexError, RecursionError, OverflowError, zlib.error):
-        raise InputError(
-            f"{path} is not a whole saved reference: write one with --save-reference"
-        ) from None
+        how = either("--save-reference", "save_reference")
+        raise InputError(f"{path} is not a whole saved reference: write one with {how}") from None
 
 
 def _restore(document: dict[str, Any], model: Model) -> Reference:

@@ -61,6 +61,8 @@ def answer(measurements: Measurements, errors: Errors, right: RightAnswer | None
     inaccurate, views, given = word == "inaccurate", measurements.views, measurements.draws.slots
     tested = not (evidence.impossible or evidence.weighted)
     fails, match = ruling.verdict == "fail", measurements.draws.match
+    if fails and match.cause in ("with jacobians", "without jacobians"):
+        match = match._replace(word="unknown", cause="coordinates")  # Other priors would fit too.
     if match.word == "different":
         ruling, tested, inaccurate = replace(ruling, more_draws=None), False, False
     stuck = views.stuck if inaccurate and tested and not fails else None

@@ -1,31 +1,33 @@
 """The draws that a check judges: a trace without its warm-up, with all that goes with it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
 from ...core import Array
-from ...core.errors import InputError, require_count
-from ...core.labels import require_room
-from ...formats.traces import SavedDensity, Trace, cut_like
+from ...core.errors import InputError, listing
+from ...core.labels import canonical, require_room
+from ...formats.traces import Fit
 from ...models import Model
-from ...models.drawing.parameters import Parameter
-from ...samplers import Run
+from ...models.drawing.parameters import WEIGHTS, Parameter
+from ...models.priors.stick_breaking import StickBreaking
 from ..matching.outcome import NO_DENSITY, Match
-from ..matching.sample import Sample
-from ..matching.stated import match
 from ..posterior.starts import NAMELESS, Naming
 from ..slots import (
     Named,
     Stored,
     from_zero,
+    how_stored,
+    named_parameters,
     require_valid,
+    slots_due,
     with_labels,
 )
 from ..statistics.parameters import Slots
-from .reading import Beside, lengths_of, request_for, stored_parameters
+from .reading import TraceOptions, first_label, labels_of
+from .weights import Weights
 
 _LABELLINGS_WANTED, _MOST_LABELS = 20_000, 2e7
 """For a trace with none of its own. With that many, our noise in the worst pair is about 0.01."""
@@ -37,7 +39,7 @@ class Draws:
     hyperparameters: dict[str, list[Array]]
     """Its own draws of hyperparameters, cut like the chains."""
     warmup: int
-    gaps: bool
+    gaps: bool = False
     """Whether it is our run of a step whose labels had gaps."""
     ours: bool = False
     """Whether we ran it."""
@@ -69,143 +71,133 @@ class Draws:
         return [chain for copy in (self.chains, *self.redrawn) for chain in copy]
 
 
-def read_draws(
-    source: Any,
-    model: Model,
-    beside: Beside,
-    warmup: int,
-    independent: bool,
-    seed: int,
-    **choices: Any,
-) -> Draws:
-    require_count("warmup", warmup, 0)
-    trace = beside.read(source, model, **choices)
-    lengths, layout = lengths_of(trace), choices.get("layout")
-    require_room(sum(lengths), 0)  # Their labels are held already.
-    if min(lengths) <= warmup:
-        raise InputError(f"a warm-up of {warmup} leaves nothing of a chain of {min(lengths)} draws")
+@dataclass(frozen=True, eq=False)
+class Interpretation:
+    """A fit with a meaning for each of its parts."""
 
-    def column(name: str, given: Any) -> list[Array]:
-        return [part[warmup:] for part in _column(model, trace, name, given, layout)]
+    fit: Fit
+    model: Model
+    options: TraceOptions
+    """They give the roles by name, and the whole warm-up."""
+    labels: str | None = None
+    """The labels' name among the fit's. With none, we draw them."""
+    match: Match = NO_DENSITY
 
-    hyperparameters = {name: column(name, given) for name, given in beside.hyperparameters.items()}
-    for name, by_chain in hyperparameters.items():
-        if not all(np.isfinite(part).all() for part in by_chain):
-            raise InputError(f"a draw of {name} is missing or is not a finite number")
-    stored = stored_parameters(model, trace, beside.parameters, layout)
-    by_slot = {parameter: chains for parameter, (_, chains) in stored.items()}
-    slots, copies = None, list[Slots]()
-    if beside.parameters:
-        slots, *copies = _slots(
-            model, trace, beside.parameters, by_slot, hyperparameters, warmup, seed
+    @cached_property
+    def named(self) -> list[Named]:
+        """With the axis of the slots, where a variable shares a named one with the weights."""
+        named = named_parameters(self.model, self.options.parameters or {})
+        of_weights = [
+            axis.name
+            for each in named
+            if each.parameter.key == WEIGHTS
+            for axis in self.fit.variable(each.name).axes
+        ]
+        for at, each in enumerate(named):
+            for place, axis in enumerate(self.fit.variable(each.name).axes):
+                if each.slot_axis is None and axis.name and axis.name in of_weights:
+                    named[at] = each._replace(slot_axis=place)
+        return named
+
+    @cached_property
+    def stored(self) -> dict[Parameter, Stored]:
+        """The weights come first, as they show the number of slots."""
+        count, found = slots_due(self.model), {}
+        for named in sorted(self.named, key=lambda named: len(named.parameter.shape)):
+            chains = self.fit.variable(named.name).chains
+            found[named.parameter] = stored = how_stored(named, chains, count)
+            count = stored.arranged(chains[0][:1], named.parameter.shape).shape[1]
+        return found
+
+    @cached_property
+    def values(self) -> dict[Parameter, list[Array]]:
+        """As (draws, slots, ...) for each chain."""
+        return {
+            parameter: [
+                stored.arranged(chain, parameter.shape)
+                for chain in self.kept(self.fit.variable(stored.name).chains)
+            ]
+            for parameter, stored in self.stored.items()
+        }
+
+    @cached_property
+    def hyperparameters(self) -> dict[str, list[Array]]:
+        require_hyperparameters(self.model, list(self.options.hyperparameters or {}))
+        found = {}
+        for key, name in (self.options.hyperparameters or {}).items():
+            found[key] = self.kept(self.fit.column(name))
+            if not all(np.isfinite(chain).all() for chain in found[key]):
+                raise InputError(f"a draw of {name} is missing or is not a finite number")
+        return found
+
+    @cached_property
+    def written(self) -> list[Array]:
+        """The labels as they were written, if there are any."""
+        return [] if self.labels is None else self.kept(labels_of(self.fit, self.labels))
+
+    def kept(self, chains: Sequence[Array]) -> list[Array]:
+        """Without the warm-up."""
+        return [chain[self.options.warmup :] for chain in chains]
+
+    def draws(self, seed: int) -> Draws:
+        model, options = self.model, self.options
+        require_room(sum(self.fit.lengths), 0)  # Their labels are held already.
+        chains = [canonical(chain, model.n) for chain in self.written]
+        slots, *copies = self._slots(chains, seed) if self.named else [None]
+        has_meaning = model.kind.components or isinstance(model.prior, StickBreaking)
+        draws = Draws(
+            chains=list(slots.chains) if slots else chains,
+            hyperparameters=self.hyperparameters,
+            warmup=options.warmup,
+            independent=options.independent,
+            slots=slots,
+            variables={named.parameter.key: named.name for named in self.named},
+            labels_drawn=self.labels is None,
+            naming=self._naming(slots),
+            redrawn=[copy.chains for copy in copies if copy],
+            match=self.match,
+            written=self.written if has_meaning and not slots else (),
         )
-    naming = _naming(trace, beside, {key: how for key, (how, _) in stored.items()}, slots)
-    draws = Draws(
-        chains=list(slots.chains) if slots else [chain[warmup:] for chain in trace.chains],
-        hyperparameters=hyperparameters,
-        warmup=warmup,
-        gaps=isinstance(source, Run) and source.gaps,
-        ours=isinstance(source, Run),
-        independent=independent or isinstance(source, Run),
-        slots=slots,
-        variables={named.parameter.key: named.name for named in beside.parameters},
-        labels_drawn=not trace.chains,
-        naming=naming,
-        redrawn=[copy.chains for copy in copies],
-        match=_match(model, trace, beside, by_slot, naming.hyperparameters, warmup, layout),
-        written=[chain[warmup:] for chain in trace.slots] if not slots else (),
-    )
-    if not beside.weights.given:
-        return draws
-    if trace.chains and (hyperparameters or slots):
-        raise InputError(
-            "hyperparameters and parameters cannot be checked with weights: leave one out"
-        )
-    return _weighted(draws, beside.weights.normalised(column("weights", beside.weights.source)))
+        weights = Weights.of(options.weights, options.log_weights)
+        if not weights.given:
+            return draws
+        if chains and (draws.hyperparameters or slots):
+            raise InputError(
+                "hyperparameters and parameters cannot be checked with weights: leave one out"
+            )
+        return _weighted(draws, weights.normalised(self.kept(self.fit.column(weights.source))))
+
+    def _slots(self, chains: Sequence[Array], seed: int) -> Sequence[Slots | None]:
+        """With the trace's labels, or with several copies of ours."""
+
+        def place(chain: int, draw: int) -> str:
+            return f"draw {self.options.warmup + draw + 1} of chain {chain + 1}"
+
+        given = from_zero(self.model, Slots(chains, self.written, self.values)) if chains else None
+        require_valid(self.model, self.named, self.values, given and given.slots, place)
+        if given:
+            return [given]
+        draws = sum(length - self.options.warmup for length in self.fit.lengths)
+        copies = max(1, int(min(_LABELLINGS_WANTED, _MOST_LABELS / self.model.n) / draws))
+        return with_labels(self.model, self.values, self.hyperparameters, seed, copies)
+
+    def _naming(self, slots: Slots | None) -> Naming:
+        hyperparameters = self.options.hyperparameters or {}
+        if self.labels is None:
+            return Naming(self.stored, hyperparameters, None, 0)
+        first = first_label(self.written)
+        if slots:
+            first = int(self.written[0][-1, 0] - slots.slots[0][-1, 0])
+        return Naming(self.stored, hyperparameters, self.labels or "z", first)
 
 
-def _naming(
-    trace: Trace, beside: Beside, stored: Mapping[Parameter, Stored], slots: Slots | None
-) -> Naming:
-    first_label = trace.first_label
-    if slots and trace.chains:
-        first_label = int(trace.slots[0][-1, 0] - slots.slots[0][-1, 0])
-    return Naming(
-        stored,
-        {key: x if isinstance(x, str) else key for key, x in beside.hyperparameters.items()},
-        trace.variable if trace.chains else None,
-        first_label,
-    )
-
-
-def _match(
-    model: Model,
-    trace: Trace,
-    beside: Beside,
-    by_slot: Mapping[Parameter, Sequence[Array]],
-    variables: Mapping[str, str],
-    warmup: int,
-    layout: str | None,
-) -> Match:
-    saved = trace.density
-
-    def column(name: str, given: Any) -> list[Array]:
-        return _column(model, trace, name, given, layout)
-
-    if not isinstance(beside.density, str | bool | None):
-        values = tuple(column("log_density", beside.density))
-        saved = SavedDensity("log_density", values, labels=trace.slots or trace.chains)
-    if not saved:
-        return NO_DENSITY
-    given = {variables[key]: column(key, x) for key, x in beside.hyperparameters.items()}
-    named = []
-    for each in beside.parameters:
-        stored = by_slot[each.parameter] if each.array is not None else trace.columns[each.name]
-        axis = trace.slot_axes.get(each.name) if each.slot_axis is None else each.slot_axis
-        given[each.name] = list(stored)
-        named.append(each._replace(slot_axis=axis))
-    others = {key: x for key, x in saved.variables.items() if key not in beside.weights.columns}
-    sample = Sample.of(saved._replace(variables=others), model.n, warmup, given)
-    return match(model, sample, named, variables)
-
-
-def _column(model: Model, trace: Trace, name: str, given: Any, layout: str | None) -> list[Array]:
-    """By its name in the trace, or as the user's numbers."""
-    if isinstance(given, str):
-        return list(trace.columns[given])
-    parts = cut_like(given, lengths_of(trace), name, request_for(model, layout=layout))
-    if parts[0].size != len(parts[0]):
-        raise InputError(f"{name} needs a column's name, or one number for each draw")
-    return [part.ravel() for part in parts]
-
-
-def _slots(
-    model: Model,
-    trace: Trace,
-    parameters: Sequence[Named],
-    by_slot: Mapping[Parameter, Sequence[Array]],
-    hyperparameters: Mapping[str, Sequence[Array]],
-    warmup: int,
-    seed: int,
-) -> list[Slots]:
-    """With the trace's labels, or with several copies of ours."""
-
-    def place(chain: int, draw: int) -> str:
-        return f"draw {warmup + draw + 1} of chain {chain + 1}"
-
-    values = {
-        parameter: [chain[warmup:] for chain in chains] for parameter, chains in by_slot.items()
-    }
-    given = None
-    if trace.chains:
-        chains, slots = ([chain[warmup:] for chain in each] for each in (trace.chains, trace.slots))
-        given = from_zero(model, Slots(chains, slots, values))
-    require_valid(model, parameters, values, given and given.slots, place)
-    if given:
-        return [given]
-    draws = sum(lengths_of(trace)) - warmup * len(lengths_of(trace))
-    copies = max(1, int(min(_LABELLINGS_WANTED, _MOST_LABELS / model.n) / draws))
-    return with_labels(model, values, hyperparameters, seed, copies)
+def require_hyperparameters(model: Model, names: Sequence[str]) -> None:
+    known = [hyper.name for hyper in model.kind.hyperparameters]
+    for name in names:
+        if name not in known:
+            have = f"those of this model are {listing(known)}"
+            have = have if known else "to make a setting random, write key~law(a,b) in its spec"
+            raise InputError(f"{name!r} is not a hyperparameter: {have}")
 
 
 def _weighted(draws: Draws, weights: Sequence[Array]) -> Draws:

@@ -1,28 +1,97 @@
-"""Anyone's trace, read for a model."""
+"""Anyone's trace, read as its owner describes it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 import numpy as np
 
 from ...core import Array
-from ...core.errors import InputError, listing
-from ...formats.traces import NotLabelsError, Request, Trace, cut_like, read_labels
+from ...core.arguments import option
+from ...core.errors import InputError, listing, require_count
+from ...core.labels import canonical
+from ...formats.traces import Chains, Fit, Opened, Request, Variable, cut_like
 from ...models import Model
-from ...models.drawing.parameters import WEIGHTS, Parameter
+from ...models.drawing.parameters import WEIGHTS
 from ...models.priors.finite import has_equal_weights
-from ...models.priors.stick_breaking import StickBreaking
 from ...samplers import Run
-from ..slots import (
-    Named,
-    Stored,
-    how_stored,
-    named_parameters,
-    slots_due,
-    suggestion,
-)
+from ..slots import name_and_axis, named_parameters, slots_due
 from .weights import Weights
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TraceOptions:
+    """What a user says of a trace.
+
+    Attributes
+    ----------
+    warmup, variable, layout, trace_header, match, parameters, hyperparameters
+        As in `check_trace`.
+    weights, log_weights, independent, log_density
+        Also as in `check_trace`.
+    """
+
+    warmup: int = 0
+    variable: str | Literal[False] | None = None
+    layout: str | None = None
+    trace_header: bool | None = None
+    match: str | None = None
+    parameters: Mapping[str, Any] | None = None
+    hyperparameters: Mapping[str, Any] | None = None
+    weights: Any = None
+    log_weights: Any = None
+    independent: bool = False
+    log_density: Any = None
+
+    def __post_init__(self) -> None:
+        require_count("warmup", self.warmup, 0)
+        Weights.of(self.weights, self.log_weights)
+
+
+def names_in(options: TraceOptions) -> list[str]:
+    """The variables of the trace that they give a role."""
+    sources = [
+        name_and_axis(x)[0] for x in (options.parameters or {}).values() if isinstance(x, str)
+    ]
+    others = [*(options.hyperparameters or {}).values(), options.weights, options.log_weights]
+    return sources + [x for x in (*others, options.log_density) if isinstance(x, str)]
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Draws as `read_trace` found them.
+
+    Attributes
+    ----------
+    chains : tuple of ndarray
+        Draws by items, for each chain. Clusters count from 0 by first appearance.
+    notes : tuple of str
+        Every choice that was made in reading it.
+    columns : dict
+        Any other variables that were asked for, chain by chain.
+    slots : tuple of ndarray
+        The labels as they were written.
+    variable : str
+        What the source calls its labels.
+    warmup : int
+        The leading draws of each chain that the source flags as warm-up. A check drops them.
+    """
+
+    chains: tuple[Array, ...]
+    notes: tuple[str, ...] = ()
+    columns: dict[str, tuple[Array, ...]] = field(default_factory=dict, kw_only=True)
+    slots: tuple[Array, ...] = field(default=(), kw_only=True)
+    variable: str = field(default="z", kw_only=True)
+    warmup: int = field(default=0, kw_only=True)
+
+    @property
+    def first_label(self) -> int:
+        """Whether the labels seem to count from 0 or from 1."""
+        return first_label(self.slots or self.chains)
+
+
+def first_label(chains: Chains) -> int:
+    return int(min(chain.min() for chain in chains) >= 1)
 
 
 def read_trace(
@@ -61,150 +130,131 @@ def read_trace(
     -------
     Trace
     """
-    request = request_for(
-        model,
-        variable=variable,
-        layout=layout,
-        header=header,
-        match=match,
-        columns=columns,
-        unweighted=unweighted,
-        keep_slots=_labels_have_meaning(model),
+    options = TraceOptions(variable=variable, layout=layout, trace_header=header, match=match)
+    fit = opened(source).read(replace(request_for(options, model.items, model), wanted=columns))
+    name = only_labels(fit, list(fit.labels), model.n)
+    written = labels_of(fit, name)
+    if not unweighted:
+        fit.require_unweighted(columns)
+    return Trace(
+        tuple(canonical(chain, model.n) for chain in written),
+        (*fit.notes, *note_of_pick(fit, name)),
+        columns={key: tuple(fit.column(key)) for key in columns},
+        slots=tuple(written),
+        variable=name or "z",
+        warmup=fit.warmup,
     )
-    return read_labels(_unwrapped(source), request)
 
 
-def _labels_have_meaning(model: Model) -> bool:
-    return bool(model.kind.components) or isinstance(model.prior, StickBreaking)
+def opened(source: Any) -> Opened:
+    entries = source if isinstance(source, list | tuple) else [source]
+    if any(isinstance(entry, Run | Trace) for entry in entries):
+        return Opened(list(map(_as_fit, entries)))
+    return Opened(source)
 
 
-def request_for(model: Model, **choices: Any) -> Request:
-    most = int(model.kind.possible_k.max(initial=0))
-    orders = [order for term in model.terms for order in term.orders(model.table)]
-    return Request(items=model.items, most_clusters=most, orders=orders, **choices)
+def _as_fit(source: Any) -> Any:
+    if isinstance(source, Run):
+        source = Trace(tuple(source.labels))
+    if not isinstance(source, Trace):
+        return source
+    return Fit(
+        lengths=list(map(len, source.chains)),
+        labels={source.variable: source.slots or source.chains},
+        labels_named=True,
+        variables={name: Variable(chains) for name, chains in source.columns.items()},
+        sizes=dict.fromkeys(source.columns, 1),
+        warmup=source.warmup,
+    )
 
 
-def _unwrapped(source: Any) -> Any:
-    if isinstance(source, list | tuple) and any(isinstance(entry, Run) for entry in source):
-        return list(map(_unwrapped, source))
-    return Trace(tuple(source.labels)) if isinstance(source, Run) else source
+def request_for(options: TraceOptions, items: Sequence[str], model: Model | None) -> Request:
+    """A `model` that is known already helps to tell an array's axes apart."""
+    sources = {key: x for key, x in (options.parameters or {}).items() if isinstance(x, str)}
+    lead, size = sources.get(WEIGHTS), None
+    if model and sources and has_equal_weights(model.prior):
+        first = named_parameters(model, sources)[0]
+        lead, size = first.name, int(np.prod([slots_due(model) or 1, *first.parameter.shape]))
+    return Request(
+        items=items,
+        variable=options.variable or None,
+        labelled=options.variable is not False,
+        layout=options.layout,
+        header=options.trace_header,
+        match=options.match,
+        wanted=names_in(options),
+        lead=lead and name_and_axis(lead)[0],
+        lead_size=size,
+        most_clusters=int(model.kind.possible_k.max(initial=0)) if model else None,
+    )
 
 
-class Beside(NamedTuple):
-    """What the user says that a trace has beside its labels, by name or as numbers."""
+def read_fit(
+    source: Opened | None, options: TraceOptions, items: Sequence[str], model: Model | None
+) -> tuple[Fit, TraceOptions]:
+    """Numbers that the options hold become variables of the fit, and the options then name them.
 
-    hyperparameters: Mapping[str, Any]
-    parameters: Sequence[Named]
-    weights: Weights
-    density: Any = None
-    """None if it may have a usual name, and False if none is to be used."""
+    With no `source`, the parameters are all that there is.
+    """
+    parameters = dict(options.parameters or {})
+    arrays = {key: x for key, x in parameters.items() if not isinstance(x, str)}
+    named = replace(options, parameters=parameters | {key: f"{key}[slot]" for key in arrays})
+    if source is None:
+        named = options = replace(named, variable=False)
+        source, arrays = Opened(arrays), {}
+    request = request_for(options, items, model)
+    fit = source.read(request)
+    variables = dict(fit.variables)
 
-    @classmethod
-    def of(
-        cls,
-        model: Model,
-        hyperparameters: Mapping[str, Any] | None,
-        parameters: Mapping[str, Any] | None,
-        weights: Weights,
-        density: Any = None,
-    ) -> "Beside":
-        require_hyperparameters(model, list(hyperparameters or {}))
-        return cls(
-            hyperparameters or {}, named_parameters(model, parameters or {}), weights, density
+    def name_of(name: str, given: Any, last: bool | None = None) -> Any:
+        if given is None or isinstance(given, str | bool):
+            return given
+        if not fit.lengths:
+            raise no_labels(fit, len(items))
+        variables[name] = Variable(cut_like(given, fit.lengths, name, request, last))
+        return name
+
+    for key, array in arrays.items():
+        name_of(key, array, last=False)
+    named = replace(
+        named,
+        hyperparameters={
+            key: name_of(key, x) for key, x in (options.hyperparameters or {}).items()
+        },
+        weights=name_of("importance weights", options.weights),
+        log_weights=name_of("log_weights", options.log_weights),
+        log_density=name_of("log_density", options.log_density),
+    )
+    return replace(fit, variables=variables), named
+
+
+def only_labels(fit: Fit, names: Sequence[str], n: int) -> str:
+    """The one of these that holds the labels."""
+    if not names:
+        raise no_labels(fit, n)
+    if len(names) > 1:
+        raise InputError(
+            f"{fit.source}: {listing(names)} could each be the labels: name one with "
+            f"{option('variable')}, or put a * in that name if they are chains of one run"
         )
-
-    def read(self, source: Any, model: Model, variable: Any = None, **choices: Any) -> Trace:
-        """`variable=False` says that there are no labels, as does a `source` of None."""
-        request = self.request(model, False if source is None else variable, **choices)
-        if source is None:
-            source = {entry.name: entry.array for entry in self.parameters}
-            named = self._replace(
-                parameters=[entry._replace(array=None) for entry in self.parameters]
-            )
-            lead = named._lead(model)
-            request = replace(request, arrays=list(filter(None, [lead["lead"]])), **lead)
-        if not (request.labelled or request.lead):
-            key = "KEY" if has_equal_weights(model.prior) else WEIGHTS
-            raise InputError(f"with no labels, the trace needs --parameter {key}=VARIABLE")
-        try:
-            return read_labels(_unwrapped(source), request)
-        except NotLabelsError as error:
-            given = [entry.name for entry in self.parameters]
-            if not (error.variables and (options := suggestion(model, [*given, *error.variables]))):
-                raise
-            found = listing(f"{name} has {size}" for name, size in error.variables.items())
-            refusal = NotLabelsError(
-                f"no variable of the trace has labels for {model.n} items ({found}). If they were "
-                f"summed out, its names suggest the same command with: {options}"
-            )
-            refusal.variables = error.variables
-            raise refusal from None
-
-    def request(self, model: Model, variable: Any = None, **choices: Any) -> Request:
-        named = {
-            entry.parameter.key: entry.name for entry in self.parameters if entry.array is None
-        }
-        columns = [name for name in self.hyperparameters.values() if isinstance(name, str)]
-        return request_for(
-            model,
-            variable=variable or None,
-            labelled=variable is not False,
-            columns=columns + self.weights.columns,
-            arrays=list(named.values()),
-            keep_slots=bool(self.parameters) or _labels_have_meaning(model),
-            unweighted=self.weights.declared,
-            density=self.density if isinstance(self.density, str) else self.density is None,
-            **self._lead(model),
-            **choices,
-        )
-
-    def _lead(self, model: Model) -> dict[str, Any]:
-        """For the labels, if there are none: the weights, or under equal ones any parameter."""
-        for named in (entry for entry in self.parameters if entry.array is None):
-            if named.parameter.key == WEIGHTS:
-                return {"lead": named.name}
-            if has_equal_weights(model.prior):
-                size = np.prod([slots_due(model) or 1, *named.parameter.shape])
-                return {"lead": named.name, "lead_size": int(size)}
-        return {"lead": None}
+    return names[0]
 
 
-def lengths_of(trace: Trace) -> list[int]:
-    return list(map(len, trace.chains or next(iter(trace.columns.values()))))
+def labels_of(fit: Fit, name: str) -> Chains:
+    if isinstance(chains := fit.labels[name], InputError):
+        raise chains
+    return chains
 
 
-def arranged_parameters(
-    model: Model, trace: Trace, parameters: Sequence[Named], layout: str | None = None
-) -> dict[Parameter, list[Array]]:
-    found = stored_parameters(model, trace, parameters, layout)
-    return {parameter: chains for parameter, (_, chains) in found.items()}
+def note_of_pick(fit: Fit, name: str) -> list[str]:
+    """A note of the choice, if there was one."""
+    chosen = name and not fit.labels_named and len(fit.sizes) > 1
+    return [f"the labels are the variable {name!r}"] if chosen else []
 
 
-def stored_parameters(
-    model: Model, trace: Trace, parameters: Sequence[Named], layout: str | None = None
-) -> dict[Parameter, tuple[Stored, list[Array]]]:
-    """The weights come first, as they show the number of slots."""
-    count, found = slots_due(model), {}
-    for named in sorted(parameters, key=lambda named: len(named.parameter.shape)):
-        chains: Sequence[Array] = trace.columns.get(named.name, ())
-        if named.array is not None:
-            chains = cut_like(
-                named.array,
-                lengths_of(trace),
-                named.name,
-                request_for(model, layout=layout, draws_last=False),
-            )
-        axis = trace.slot_axes.get(named.name) if named.slot_axis is None else named.slot_axis
-        stored = how_stored(named._replace(slot_axis=axis), chains, count)
-        by_slot = [stored.arranged(chain, named.parameter.shape) for chain in chains]
-        found[named.parameter], count = (stored, by_slot), by_slot[0].shape[1]
-    return found
-
-
-def require_hyperparameters(model: Model, names: Sequence[str]) -> None:
-    known = [hyper.name for hyper in model.kind.hyperparameters]
-    for name in names:
-        if name not in known:
-            have = f"those of this model are {listing(known)}"
-            have = have if known else "to make a setting random, write key~law(a,b) in its spec"
-            raise InputError(f"{name!r} is not a hyperparameter: {have}")
+def no_labels(fit: Fit, n: int, advice: str = "") -> InputError:
+    found = listing(f"{name or 'the table'} has {size}" for name, size in fit.sizes.items())
+    return InputError(
+        f"{fit.source}: no variable has {n} whole-number labels a draw ({found}), and the data "
+        f"have {n} items. {advice or 'Check that the two match'}"
+    )

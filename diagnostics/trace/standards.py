@@ -10,12 +10,14 @@ from ...oracle import ExactPosterior
 from ..reference.challenge import challenge
 from ..reference.result import Reference, standard_of_run
 from ..reference.running import RunOptions, growth_for, growth_to, run_until
+from ..rulings import FALSE_ALARM_RATE, TOLERANCE
 from ..statistics.errors import Errors
 from ..statistics.pairs import Pairs
 from ..statistics.series import Statistics, room_for_k
 from ..statistics.standard import Standard
 from .accuracy import accuracy, narrowing_needed
-from .draws import Draws
+from .budget import Budget
+from .draws import Draws, Interpretation
 from .measuring import Measurements
 from .rules import bound_too_wide, mode_may_be_missed, rule
 
@@ -107,3 +109,18 @@ def _hints(draws: Draws) -> Array:
     """A few of the draws, spread over the chains and over time."""
     chains = [draws.chains[j * len(draws.chains) // _HINTS] for j in range(_HINTS)]
     return np.array([chain[(j + 1) * len(chain) // _HINTS - 1] for j, chain in enumerate(chains)])
+
+
+def fails_by_itself(run: Interpretation, seed: int) -> bool:
+    """Whether the draws break their own conditionals, which takes no oracle or reference."""
+    draws = run.draws(seed)
+    measurements = Measurements(
+        draws,
+        first_statistics(run.model, draws, None, seed, anchored=False),
+        None,
+        tolerance=TOLERANCE,
+        rate=FALSE_ALARM_RATE,
+        seed=seed,
+        budget=Budget.of(run.model.kind, draws.chains, False),
+    )
+    return rule(measurements.by_itself).verdict == "fail"

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core import Array
+from ...core.arguments import option
 from ...core.errors import InputError
 
 _NAME_OF_LOGS = re.compile(r"\.?(log|ln)", re.IGNORECASE)
@@ -25,7 +26,7 @@ class Weights(NamedTuple):
             raise InputError("give weights or their logs, not both")
         if isinstance(weights, str) and _NAME_OF_LOGS.match(weights):
             raise InputError(
-                f"{weights!r} is named like logs of weights: give it as --log-weights, "
+                f"{weights!r} is named like logs of weights: give it as {option('log_weights')}, "
                 "or rename it if it holds the weights themselves"
             )
         return cls(weights) if log_weights is None else cls(log_weights, in_logs=True)
@@ -33,10 +34,6 @@ class Weights(NamedTuple):
     @property
     def given(self) -> bool:
         return self.declared and self.source is not False
-
-    @property
-    def columns(self) -> list[str]:
-        return [self.source] if isinstance(self.source, str) else []
 
     @property
     def declared(self) -> bool:
@@ -47,7 +44,7 @@ class Weights(NamedTuple):
         values = np.concatenate(columns)
         least = -np.inf if self.in_logs else 0.0
         if not (valid := (values >= least) & (values < np.inf)).all():
-            hint = "" if self.in_logs else "; logs of weights go to --log-weights"
+            hint = "" if self.in_logs else f"; logs of weights go to {option('log_weights')}"
             raise InputError(f"a draw has the weight {values[~valid][0]}{hint}")
         if values.max() == least:
             raise InputError("every draw has a weight of zero")

@@ -3,19 +3,20 @@
 import numpy as np
 
 from ...core import Array
-from ...core.labels import canonical
+from ...core.arguments import option
 from ._cells import Cells
+from ._fit import Fit
 from ._order import time_axis
-from ._request import LAYOUTS, NotLabelsError, Request
+from ._request import LAYOUTS, Request
 
 _MISSING_IN_R = -(2**31)
-_SAY_ORDER = "give their order, as in --layout chains-by-draws-by-items or draws-by-chains-by-items"
 
 
-def from_array(array: Array, request: Request) -> list[Array]:
+def from_array(array: Array, request: Request) -> Fit:
     if array.ndim not in (2, 3) or not array.size:
-        expected = f"expected draws by items, or chains of them, not shape {array.shape}"
-        raise NotLabelsError(f"{request.source}: {expected}")
+        raise request.not_draws(
+            f"expected draws by items, or chains of them, not shape {array.shape}"
+        )
     axis = item_axis(array.shape, request)
     if np.ma.is_masked(array) or (array.dtype == np.int32 and array.min() == _MISSING_IN_R):
         raise request.error("some labels are missing; mend them")
@@ -26,10 +27,11 @@ def from_array(array: Array, request: Request) -> list[Array]:
     if axis != array.ndim - 1:
         what = "each row is read as an item and each column as a draw"
         request.notes.append(what if array.ndim == 2 else f"axis {axis + 1} is read as the items")
-    chains = chains_first(by_item, request)
-    request.note_lowest(chains)
-    request.slots += list(chains) if request.keep_slots else []
-    return list(canonical(chains))
+    return Fit.of_labels(chains_first(by_item, request))
+
+
+def say_layout(*layouts: str) -> str:
+    return "say " + " or ".join(option("layout", layout) for layout in layouts)
 
 
 def item_axis(shape: tuple[int, ...], request: Request) -> int:
@@ -44,10 +46,12 @@ def item_axis(shape: tuple[int, ...], request: Request) -> int:
         raise request.wrong_count(f"the labels are {' by '.join(map(str, shape))}")
     if not request.layout and len(shape) == 3 and shape[0] == request.n > 1 and axes[0]:
         if max(shape) <= 4 * request.n:
-            raise request.error(f"more than one axis could be the items: {_SAY_ORDER}")
+            raise request.error(
+                f"more than one axis could be the items: {say_layout(*LAYOUTS[2:])}"
+            )
         request.notes.append("the first axis is as long as the items', and is not taken for them")
     if len(axes) > 1 and request.n > 1:
-        raise request.error(f"the labels are square: say --layout {' or '.join(LAYOUTS[:2])}")
+        raise request.error(f"the labels are square: {say_layout(*LAYOUTS[:2])}")
     return axes[-1]
 
 
@@ -66,7 +70,7 @@ def chains_first(draws: Array, request: Request) -> Array:
         swap = b == 1 < a
     else:
         problem = f"the axes could be {a} chains of {b} draws, or {a} draws of {b} chains"
-        raise request.error(f"{problem}: {_SAY_ORDER}")
+        raise request.error(f"{problem}: {say_layout(LAYOUTS[2], LAYOUTS[4])}")
     if swap and not request.layout:
         request.notes.append(f"the array is read as {b} chain(s) of {a} draws")
     return draws.swapaxes(0, 1) if swap else draws

@@ -8,11 +8,10 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from ...core import Array
 from ..text import MISSING
-from ._request import NotLabelsError, Request
+from ._request import Request
 from ._tokens import Tokens
 
 Block = Sequence[Any]
@@ -77,8 +76,8 @@ def _narrow(values: Array) -> Array:
 
 
 class Cells:
-    def __init__(self, values: Array | Tokens | None = None, least: DTypeLike = np.int8) -> None:
-        self.values: Array = np.empty(0, least)
+    def __init__(self, values: Array | Tokens | None = None) -> None:
+        self.values: Array = np.empty(0, np.int8)
         """The numbers themselves or, once there are `words`, codes for those."""
         self._codes: defaultdict[object, int] = defaultdict(itertools.count().__next__)
         if values is not None:
@@ -152,8 +151,8 @@ class Cells:
             is_word, table = np.array([x is None for x in numbers]), np.array(numbers, float)
             if is_word.any() and not np.isnan(table).all():
                 place = np.unravel_index(is_word[values].argmax(), values.shape)
-                raise NotLabelsError(
-                    f"{request.source}: row {place[0] + 1} of the draws holds "
+                raise request.not_draws(
+                    f"row {place[0] + 1} of the draws holds "
                     f"{words[values[place]]!r} among labels that are numbers; mend it"
                 )
             table = _narrow(np.where(is_word, _ranks(words), table))
@@ -161,7 +160,7 @@ class Cells:
                 values = table[values]
         if values.dtype.kind == "f":
             if not is_whole(values) or (np.abs(values) >= 2**53).any():
-                raise NotLabelsError(f"{request.source}: labels must be whole numbers or words")
+                raise request.not_draws("labels must be whole numbers or words")
             if len(missing := np.nonzero(np.isnan(values))[0]):
                 if missing[0] == len(values) - 1:
                     raise request.error("the last line looks cut off; remove or complete it")
@@ -171,7 +170,7 @@ class Cells:
         return values
 
     def reals(self) -> Array:
-        """One column, with NaN for any word."""
+        """In one run, with NaN for any word."""
         values = self.values.ravel()
         return (
             np.array(list(map(number, self.words)), float)[values]
@@ -192,6 +191,19 @@ class Cells:
             table = _narrow(np.array(numbers, float))
             return None if table.dtype.kind == "f" else table[values]
         return _narrow(np.array(numbers_in(words) or _ranks(words)))[values]
+
+
+def gather(
+    blocks: Iterator[Block], singles: Sequence[int], *groups: tuple[Cells, Sequence[int]]
+) -> dict[int, Cells]:
+    """The cells of some single columns. Those of each group are added to its own."""
+    cells = {j: Cells() for j in singles}
+    wanted = [(of_group, np.array(columns)) for of_group, columns in groups]
+    wanted += [(of_column, np.array([j])) for j, of_column in cells.items()]
+    for block in blocks:
+        for gathered, columns in wanted:
+            gathered.add(take(block, columns))
+    return cells
 
 
 def numbers_in(names: Sequence[str]) -> list[int] | None:

@@ -1,22 +1,22 @@
 """CODA: an index of each variable's first and last line, and a file of values for each chain."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ...core import Array
 from ...core.errors import InputError
 from .. import containers
 from ..encoding import decode
 from ..sources import Source
-from ._cells import Cells, take
+from ._cells import Cells, blocks_of, take
 from ._delimited import Text
-from ._headings import columns_by_item, variables
-from ._indexed import assembled, grids
-from ._order import into_chains
-from ._request import Request
+from ._fit import Fit
+from ._headings import groups
+from ._request import LAYOUTS, Request
+from ._tables import from_table
 
 _LINE = re.compile(r"^(\S.*?)[ \t]+(\d+)[ \t]+(\d+)[ \t]*$", re.M)
 _PACKED = r"(\.(?:gz|bz2|xz))?"
@@ -67,12 +67,12 @@ def _index(source: Source) -> Index | None:
     return entries(source.read())
 
 
-def from_coda(index: Index, source: Source, request: Request) -> Array:
-    table, expected = Text(source, "space"), index[-1][2]
-    if table.width != 2:
+def from_coda(index: Index, source: Source, request: Request) -> Fit:
+    text, expected = Text(source, "space"), index[-1][2]
+    if text.width != 2:
         raise request.error("a CODA chain holds only iteration numbers and values")
     firsts, began, values = np.array([first - 1 for _, first, _ in index]), [], Cells()
-    for _, block in table.parts(0):
+    for _, block in text.parts(0):
         within = firsts[(firsts >= len(values)) & (firsts < len(values) + len(block[0]))]
         if len(within):
             began += Cells(take(block, [0])[within - len(values)]).reals().tolist()
@@ -81,42 +81,20 @@ def from_coda(index: Index, source: Source, request: Request) -> Array:
         problem = "it looks cut off" if len(values) < expected else "they do not belong together"
         raise request.error(f"it has {len(values)} lines, and the index has {expected}: {problem}")
 
-    def cells_of(entries: Sequence[int]) -> Cells:
-        if len({(index[j][2] - index[j][1], began[j]) for j in entries}) > 1:
-            raise request.error("the variables were monitored for different draws")
-        return values.with_values(
-            np.hstack([values.values[index[j][1] - 1 : index[j][2]] for j in entries])
-        )
-
     names = [name for name, _, _ in index]
-    request.headings += names
-    arrays = grids(names, request)
-    beside = assembled(arrays, lambda j: cells_of([j]).reals())
-    beside |= {
-        name: cells_of([j]).reals() for j, name in enumerate(names) if name in request.columns
-    }
-    labels = request.no_labels(index[0][2] if not beside else len(next(iter(beside.values()))))
-    of_labels = _label_entries(names, cells_of, request) if request.labelled else []
-    if of_labels:
-        labels = cells_of(of_labels).labels(request)
-    if arrays:  # Only to see that all were monitored together.
-        cells_of([*of_labels[:1], *(int(grid.flat[0]) for grid in arrays.values())])
-    request.beside += beside.items()
-    return into_chains(labels, None, [], request)[0]
-
-
-def _label_entries(
-    names: Sequence[str], cells_of: Callable[[Sequence[int]], Cells], request: Request
-) -> list[int]:
-    found = variables(names, request, range(len(names)))
-    sizes = {name: len(variable.columns) for name, variable in found.items()}
-    fitting = [
-        name
-        for name, variable in found.items()
-        if sizes[name] == request.n
-        and all(cells_of([j]).could_be_labels() for j in variable.columns)
-    ]
-    variable = found[request.choose(sizes, fitting)]
-    if sizes[variable.name] != request.n:
-        raise request.wrong_count(f"{variable.name} has {sizes[variable.name]} labels a draw")
-    return columns_by_item(variable, request)
+    monitored = [(last - first, at) for (_, first, last), at in zip(index, began, strict=True)]
+    found = groups(names, request.items, range(len(names)))
+    first = max(
+        found.values(),
+        key=lambda group: (len(group.columns) == request.n, group.name in request.wanted),
+    )
+    kept = [j for j in range(len(names)) if monitored[j] == monitored[first.columns[0]]]
+    table = np.hstack([values.values[index[j][1] - 1 : index[j][2]] for j in kept])
+    fit = from_table(
+        [names[j] for j in kept],
+        blocks_of([values.with_values(table).decoded()]),
+        replace(request, layout=LAYOUTS[0]),
+    )
+    others = {name for name, group in found.items() if group.columns[0] not in set(kept)}
+    unread = dict.fromkeys(others, "was monitored for other draws than the rest")
+    return replace(fit, unread={**fit.unread, **unread})

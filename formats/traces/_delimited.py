@@ -10,16 +10,18 @@ from dataclasses import replace
 import numpy as np
 
 from ...core import Array
+from ...core.arguments import either
 from ...core.errors import listing
 from ...core.labels import require_room
 from .. import text
 from ..encoding import opened
 from ..sources import Source
 from ..top_rows import require_one_header
-from ._arrays import from_array
+from ._arrays import from_array, say_layout
 from ._cells import Block, Cells, distinct_values, number, take
+from ._fit import Fit, joined
 from ._headings import by_item, names_the_items
-from ._order import Counter, into_chains
+from ._order import Counter, runs_of
 from ._request import LAYOUTS, Request
 from ._tables import by_rows, from_table
 from ._tokens import Tokeniser, Tokens, of_rows
@@ -98,12 +100,8 @@ def _first_lines(stream: io.TextIOWrapper) -> str:
     return "".join(lines)
 
 
-def from_text(source: Source, request: Request) -> list[Array]:
+def from_text(source: Source, request: Request) -> Fit:
     table = Text(source)
-    if re.search(r"(?m)^#\s*save_warmup ?= ?(1|true)", table.opening):
-        request.notes.append(
-            f"the file includes the warm-up, which --warmup {_warmup(table)} drops"
-        )
     if request.header is None and table.only_first_row_is_quoted:
         request = replace(request, header=True)
     names = _header(table, request)
@@ -111,22 +109,30 @@ def from_text(source: Source, request: Request) -> list[Array]:
         return _from_bare(table, request)
     require_one_header(table.grid.rows[:3], source.name)
     require_room(table.expected_rows, min(request.n, table.width))
-    chains = []
-    for _, part in itertools.groupby(table.parts(1), key=lambda entry: entry[0]):
-        chains.append(from_table(names, (block for _, block in part), request))
-    if len(chains) > 1:
+    parts = [
+        from_table(names, (block for _, block in part), request)
+        for _, part in itertools.groupby(table.parts(1), key=lambda entry: entry[0])
+    ]
+    if not parts:
+        raise request.error("there are no draws")
+    if len(parts) > 1:
         request.notes.append("the header comes again, and what follows it is read as other chains")
-    return [chain for part in chains for chain in part]
+    fit = joined(parts)
+    return replace(fit, warmup=_stans_warmup(table.opening, fit.lengths[0]))
 
 
-def _warmup(table: Text) -> int | str:
-    """As RStan or CmdStan state it."""
-    stated = dict(re.findall(r"(?m)^#\s*(?:num_)?(warmup|thin) ?= ?(\d+)", table.opening))
-    return (
-        math.ceil(int(stated["warmup"]) / (int(stated.get("thin", 1)) or 1))
-        if "warmup" in stated
-        else "N"
-    )
+def _stans_warmup(opening: str, draws: int) -> int:
+    """The leading rows that are no draws of the posterior, by the comments of CmdStan or RStan."""
+    stated = dict(re.findall(r"(?m)^#\s*(\w+) ?= ?(\w+)", opening)[::-1])
+    if stated.get("method") == "variational":  # The first row is the approximation's mean.
+        return 1
+    numbers = {key.removeprefix("num_"): int(x) for key, x in stated.items() if x.isdecimal()}
+    if stated.get("save_warmup") not in ("1", "true") or "warmup" not in numbers:
+        return 0
+    thin = numbers.get("thin") or 1
+    samples = numbers.get("samples", numbers.get("iter", 0) - numbers["warmup"])
+    dropped_already = draws == math.ceil(samples / thin)
+    return 0 if dropped_already else math.ceil(numbers["warmup"] / thin)
 
 
 def _header(table: Text, request: Request) -> list[str] | None:
@@ -153,11 +159,11 @@ def _counts_columns(cells: list[str]) -> bool:
     return cells[0] in "01" and cells == [str(int(cells[0] or 0) + j) for j in range(len(cells))]
 
 
-def _from_bare(table: Text, request: Request) -> list[Array]:
+def _from_bare(table: Text, request: Request) -> Fit:
     """No headings: labels, perhaps after a chain number, a counter or the items' names."""
     n, first = request.n, table.grid.rows[0]
     extra = table.width - n if table.width - n in (0, 1, 2) else int(table.width > 1)
-    labels, leading = Cells(least=np.int16), [Cells() for _ in range(extra)]
+    labels, leading = Cells(), [Cells() for _ in range(extra)]
     require_room(table.expected_rows, table.width)
     for _, block in table.parts(0):
         labels.add(take(block, np.arange(extra, table.width)))
@@ -170,12 +176,14 @@ def _from_bare(table: Text, request: Request) -> list[Array]:
         if counters and not by_items:
             what = "first column counts" if extra == 1 else "first two columns count the chains and"
             request.notes.append(f"the {what} the draws")
-            return into_chains(labels.labels(request), *counters, request)
+            values = labels.labels(request)
+            runs = runs_of(len(values), *counters, values, request)
+            return Fit.of_labels(values[rows] for rows in runs)
         if not by_items:
             _refuse_long([*(cells.values.ravel() for cells in leading), *labels.values.T], request)
             raise request.wrong_count(f"the labels are {len(labels)} by {table.width}")
         if counters and request.layout is None:
-            raise request.error(f"the labels are square: say --layout {' or '.join(LAYOUTS[:2])}")
+            raise request.error(f"the labels are square: {say_layout(*LAYOUTS[:2])}")
         return _items_in_rows(labels, leading, counted, request)
     if _is_header(labels.values, first, request):
         labels = labels.with_values(labels.values[1:])
@@ -184,7 +192,7 @@ def _from_bare(table: Text, request: Request) -> list[Array]:
             labels = labels.with_values(labels.values[:, order])
     if len(labels) == n or table.width != n or request.layout == LAYOUTS[1]:
         return from_array(labels.labels(request), request)
-    return into_chains(labels.labels(request), None, [], request)
+    return Fit.of_labels([labels.labels(request)])
 
 
 def _refuse_long(columns: list[Array], request: Request) -> None:
@@ -197,7 +205,7 @@ def _refuse_long(columns: list[Array], request: Request) -> None:
                 )
 
 
-def _items_in_rows(rest: Cells, leading: list[Cells], skip: bool, request: Request) -> list[Array]:
+def _items_in_rows(rest: Cells, leading: list[Cells], skip: bool, request: Request) -> Fit:
     """The first column may name or number the items, or be their first draw."""
     keys = leading[0].keys[skip:]
     named = names_the_items(keys, request) or (number(keys[0]) is None) > bool(rest.words)
@@ -247,7 +255,5 @@ def _is_header(draws: Array, first: list[str], request: Request) -> bool:
         shuffled = _counts_columns(sorted(first, key=int))
         if request.every_draw_counts or (possible and (common or not shuffled)):
             return False
-    raise request.error(
-        f"{what} could be the items' numbers or a draw of singletons: say --trace-header or "
-        "--no-trace-header"
-    )
+    fix = either("--trace-header or --no-trace-header", "read_trace(header=True) or header=False")
+    raise request.error(f"{what} could be the items' numbers or a draw of singletons: say {fix}")

@@ -1,6 +1,7 @@
 """Which column is which item: by name where the file gives names, else by index, else by place."""
 
 import ast
+import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -11,19 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core import Array
+from ...core.arguments import option
 from ...core.errors import listing
 from ._cells import name_of, numbers_in
+from ._fit import Axis
 from ._request import Request
 
-CHAIN = re.compile(r"\.?(chains?|run|replicate|walker)[_. ]*(id|no|num|number|index)?_*", re.I)
-DRAW = re.compile(r"\.?(iter|iteration|draw|sweep)s?[_. ]*(id|no|num|number|index)?_*", re.I)
-ROW = re.compile(r"|unnamed: 0|\.\.\.1|level_\d|\.?(step|sample|index|row|it|t|state)_*", re.I)
-"""Often a counter, but not surely."""
-WEIGHT = re.compile(
-    r"\.?((log|ln|importance|imp|is|sample|particle|norm\w*?)[_. -]?)*(weights?|wts?)_*"
-    r"|\.?(log|ln|l)[_.]?w",
-    re.I,
-)
 _FORMS = {
     "[]": re.compile(r"(.*?)\s*[\[(](.+)[\])]"),
     ".": re.compile(r"(.*?)\.(\d+(?:\.+\d+)*)\.?"),
@@ -40,7 +34,9 @@ class _Heading(NamedTuple):
 
 
 @dataclass
-class Variable:
+class Group:
+    """The columns that hold the elements of one variable."""
+
     name: str
     form: str
     columns: list[int] = field(default_factory=list)
@@ -71,20 +67,47 @@ def _parse(name: Any, items: frozenset[str]) -> _Heading:
     return _Heading(name, "scalar", ())
 
 
-def variables(names: Sequence[Any], request: Request, among: Sequence[int]) -> dict[str, Variable]:
+def groups(names: Sequence[Any], items: Sequence[str], among: Sequence[int]) -> dict[str, Group]:
     """`s[1]` and `s2` are of two variables. The one with more elements is then called `s`."""
-    items, groups = frozenset(request.items), defaultdict(list)
+    known, alike = frozenset(items), defaultdict(list)
     for column in among:
-        heading = _parse(names[column], items)
-        groups[heading.variable, heading.form].append((column, heading))
-    found: dict[str, Variable] = {}
-    for (name, form), members in sorted(groups.items(), key=lambda group: -len(group[1])):
+        heading = _parse(names[column], known)
+        alike[heading.variable, heading.form].append((column, heading))
+    found: dict[str, Group] = {}
+    for (name, form), members in sorted(alike.items(), key=lambda group: -len(group[1])):
         key = name_of(names[members[0][0]]) if name in found else name
-        found[key] = Variable(key, form, *map(list, zip(*members, strict=True)))
+        found[key] = Group(key, form, *map(list, zip(*members, strict=True)))
     return found
 
 
-def columns_by_item(variable: Variable, request: Request) -> list[int]:
+def grid_of(group: Group) -> tuple[Array, Sequence[Axis]] | None:
+    """The column of each element, or None unless they fill an array.
+
+    A table's columns may have been sorted as text, so the numbers in their names count.
+    """
+    indices, axes = [heading.indices for heading in group.headings], []
+    for along in zip(*indices, strict=False):
+        keys = list(dict.fromkeys(along))
+        numbers = numbers_in(keys) or range(len(keys))
+        axes.append(
+            {keys[at]: place for place, at in enumerate(np.argsort(numbers, kind="stable"))}
+        )
+    size = math.prod(map(len, axes))
+    if len(set(map(len, indices))) > 1 or not len(set(indices)) == len(indices) == size:
+        return None
+    grid = np.empty(list(map(len, axes)), int)
+    for column, index in zip(group.columns, indices, strict=True):
+        grid[tuple(axis[key] for axis, key in zip(axes, index, strict=True))] = column
+    return grid, [Axis(keys=list(axis)) for axis in axes]
+
+
+def item_headings(request: Request) -> tuple[list[str], Request]:
+    """For columns that are in the items' order already, and the request to read them by."""
+    headings = [f"[{item}]" for item in range(request.n)]
+    return headings, replace(request, variable=None, match="position")
+
+
+def columns_by_item(variable: Group, request: Request) -> list[int]:
     """For a variable with n elements."""
     axes = list(zip(*(heading.indices for heading in variable.headings), strict=False))
     varying = [axis for axis in axes if len(set(axis)) > 1] or axes[:1] or [("1",)]
@@ -129,7 +152,8 @@ def by_item(
         if in_doubt and request.match is None:
             raise request.error(
                 f"the numbers {listing(keys, 3)} could be the items' names, or their places in the "
-                "data, which list them in another order: say --match name or --match position"
+                f"data, which list them in another order: say {option('match', 'name')} or "
+                + option("match", "position")
             )
         if (named != np.arange(n)).any():
             request.notes.append("the labels are matched to the items by name")
@@ -139,7 +163,7 @@ def by_item(
     if request.match == "name" or some_known:
         raise request.error(
             f"the data have no item called {listing(unknown or items, 3)}: mend the names, or say "
-            "--match position"
+            + option("match", "position")
         )
     if numbered and not counting and indexed:
         steps = np.diff(np.sort(numbers))
@@ -176,13 +200,10 @@ def _are_places(items: Sequence[str]) -> bool:
 
 def places(keys: Sequence[str], request: Request) -> list[int]:
     """Where each item stands among keys that name or number the items, or are headings."""
-    found = variables(keys, request, range(len(keys)))
-    sizes = {name: len(variable.columns) for name, variable in found.items()}
-    fitting = [name for name, size in sizes.items() if size == request.n]
+    found = groups(keys, request.items, range(len(keys)))
+    fitting = [group for group in found.values() if len(group.columns) == request.n]
     if len(keys) == request.n and (not fitting or names_the_items(keys, request)):
         return list(by_item(keys, request))
-    asked = replace(request, variable=request.variable if request.variable in found else None)
-    variable = found[asked.choose(sizes, fitting)]
-    if len(variable.columns) != request.n:
-        raise request.wrong_count(f"{variable.name} has {len(variable.columns)} labels a draw")
-    return columns_by_item(variable, request)
+    if not fitting:
+        raise request.wrong_count(f"the rows name {len(keys)} items")
+    return columns_by_item(fitting[0], request)

@@ -1,29 +1,78 @@
 """Long tables, which have a row for each chain, draw and item."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ...core import Array
+from ...core.arguments import option
 from ...core.errors import listing
 from ...core.threads import spans
-from ._cells import Cells, distinct_values, name_of
-from ._headings import places
-from ._indexed import assembled, grids
-from ._order import Counter, into_chains
-from ._request import NotLabelsError, Request
-from ._roles import Roles
+from ._cells import Block, Cells, distinct_values, name_of
+from ._headings import by_item, groups, item_headings, names_the_items
+from ._order import Counter, Roles
+from ._request import Request
 
 ITEM = re.compile(r"(item|obs\w*|unit|subject|point|parameter|variable|name|i|id)[_. ]?(id)?", re.I)
 _LABEL = re.compile(r"\.?(label|value|z|c|s|cluster\w*|assign\w*|alloc\w*|component|group)", re.I)
 _ROWS_PER_SORT = 1 << 19
+_CELLS_PER_BLOCK = 1 << 18
 
 
-def from_long(
-    roles: Roles, cells: dict[int, Cells], request: Request, error: NotLabelsError | None = None
-) -> list[Array]:
-    """A row for each chain, draw and item."""
+def pivoted(
+    roles: Roles, cells: dict[int, Cells], request: Request
+) -> tuple[list[str], Iterator[Block], Request]:
+    """The headings and rows of the table with a row for each draw, and how to read that."""
+    item, keys, members = _keys(roles, cells, request)
+    found = groups(keys, request.items, range(len(keys)))
+    longest, kept = max(map(len, members)), list[int]()
+    for name, group in found.items():
+        short = [at for at in group.columns if len(members[at]) < longest]
+        if short and (
+            len(keys) == request.n or len(group.columns) == request.n or name in request.wanted
+        ):
+            raise request.error(
+                f"{keys[short[0]]} lacks some draws, so the table may be cut off; mend it"
+            )
+        kept += [] if short else group.columns
+    keys, members = [keys[at] for at in sorted(kept)], [members[at] for at in sorted(kept)]
+    only_items = len(keys) == request.n and (
+        names_the_items(keys, request)
+        or not any(group.name for group in found.values() if group.form != "scalar")
+    )
+    value = _value_column(roles, cells, item, members[0] if only_items else None, request)
+    request.notes.append(
+        f"a row for each item ({roles.names[item]!r}) and draw is read as a long table"
+    )
+    if only_items:
+        members = [members[at] for at in by_item(keys, request)]
+        keys, request = item_headings(request)
+    elif request.variable == roles.names[value]:
+        request = replace(request, variable=None)
+
+    if roles.draws:  # Row names then count the table's rows, and not the draws.
+        cells = {j: of_column for j, of_column in cells.items() if j not in roles.rows}
+    rows = _aligned(np.array(members), *roles.ordering(cells, request), request)
+    beside = [j for j in cells if j not in roles.rest]
+
+    def blocks() -> Iterator[Block]:
+        for start, stop in spans(rows.shape[1], max(1, _CELLS_PER_BLOCK // len(rows))):
+            part = rows[:, start:stop].T
+            columns = [
+                *(_values_at(cells[j], part[:, :1]) for j in beside),
+                _values_at(cells[value], part),
+            ]
+            yield [column.decoded() for column in columns]
+
+    return [*(roles.names[j] for j in beside), *keys], blocks(), request
+
+
+def _keys(
+    roles: Roles, cells: dict[int, Cells], request: Request
+) -> tuple[int, list[str], list[Array]]:
+    """The column that names the items or the variables' elements, those names, and their rows."""
     distinct = {j: distinct_values(cells[j].values) for j in roles.rest + roles.rows}
     could_be_items = [
         j
@@ -33,47 +82,26 @@ def from_long(
     ]
     item = _one_of(could_be_items, ITEM, roles, against=_LABEL)
     if item is None:
-        raise error or request.wrong_count(f"no column of {listing(roles.names)} names every item")
+        raise request.wrong_count(f"no column of {listing(roles.names)} names every item")
     words, codes = cells[item].words, cells.pop(item).values.ravel()
     keys = [words[code] if words else name_of(code) for code in distinct[item].tolist()]
-    members = _rows_of_each(distinct[item], codes)
-    of_items, found = places(keys, request) if request.labelled else [], grids(keys, request)
-    asked = [at for at, key in enumerate(keys) if key in request.columns]
-    wanted = [*of_items, *asked, *(at for grid in found.values() for at in grid.ravel().tolist())]
-    if not wanted:
-        raise request.error(f"no variable {request.arrays[0]!r} is in the table")
-    rows = [members[at] for at in wanted]
-    if len(set(map(len, rows))) > 1:
-        at = int(np.argmin(list(map(len, rows))))
-        short = f"item {request.items[at]}" if at < len(of_items) else keys[wanted[at]]
-        raise request.error(f"{short} lacks some draws, so the table may be cut off; mend it")
+    return item, keys, _rows_of_each(distinct[item], codes)
 
+
+def _value_column(
+    roles: Roles, cells: dict[int, Cells], item: int, of_labels: Array | None, request: Request
+) -> int:
+    """Some rows are known to be `of_labels`, if the table has nothing else."""
     others = [j for j in roles.rest if j != item]
     if request.variable in roles.names:
         others = [roles.names.index(request.variable)]
-    could_be_labels = [
-        j for j in others if not of_items or _values_at(cells[j], rows[0]).could_be_labels()
+    possible = [
+        j for j in others if of_labels is None or _values_at(cells[j], of_labels).could_be_labels()
     ]
-    if (label := _one_of(could_be_labels, _LABEL, roles)) is None:
-        names = listing(roles.names[j] for j in could_be_labels or others)
-        raise request.error(f"which of {names} holds whole-number labels? Name it with --variable")
-    request.notes.append(
-        f"a row for each item ({roles.names[item]!r}) and draw is read as a long table"
-    )
-
-    if roles.draws:  # Row names then count the table's rows, and not the draws.
-        cells = {j: of_column for j, of_column in cells.items() if j not in roles.rows}
-    table = _aligned(np.array(rows), *roles.ordering(cells, request), request)
-    labels = request.no_labels(table.shape[1])
-    if of_items:
-        labels = _values_at(cells[label], table[: request.n].T).labels(request)
-
-    def column(at: int) -> Array:
-        return _values_at(cells[label], table[wanted.index(at)]).reals()
-
-    beside = roles.beside(cells, table[0]) | assembled(found, column)
-    beside |= {keys[at]: column(at) for at in asked}
-    return into_chains(labels, *roles.ordering(cells, request, table[0]), request, beside)
+    if (value := _one_of(possible, _LABEL, roles)) is None:
+        names = listing(roles.names[j] for j in possible or others)
+        raise request.error(f"which of {names} holds the labels? Name it with {option('variable')}")
+    return value
 
 
 def _rows_of_each(values: Array, column: Array) -> list[Array]:

@@ -1,43 +1,34 @@
-"""Labels among Python objects, whether a user passed them or a library read them from a file."""
+"""Draws among Python objects, whether a user passed them or a library read them from a file."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...core import Array
-from ...core.errors import InputError, listing
-from ..held import Posterior, Unreadable, Workspace, flat_frame
+from ...core.arguments import option
+from ...core.errors import InputError
+from ..held import Posterior, Unreadable, flat_frame, padded
 from ._arrays import from_array
 from ._cells import blocks_of
-from ._fits import Candidate, Path, Reading, grouped, in_order, name_of_path, without_copies
-from ._headings import WEIGHT, names_the_items
-from ._indexed import cut_like, lengths_by_lead
-from ._named_axes import along_named_axes, from_named_axes
-from ._request import LAYOUTS, NotLabelsError, Request
-from ._roles import require_unweighted
-from ._states import is_vector, stacked_states
+from ._choosing import Path
+from ._fit import DENSITY, WARMING, Fit, joined
+from ._headings import names_the_items
+from ._named_axes import from_named_axes
+from ._nested import from_leaves
+from ._request import LAYOUTS, NotDrawsError, Request
 from ._tables import from_table
-from ._variables import (
-    columns_in,
-    has_headings,
-    is_called,
-    leaves_of,
-    note_siblings,
-    read_siblings,
-    size_of,
-)
-
-_LAYOUTS = {"sims.array": "draws-by-chains-by-items"}
-"""Of variables whose name says it, as in the fits of R2jags and R2WinBUGS."""
 
 
-def from_object(value: Any, request: Request) -> list[Array]:
+def from_object(value: Any, request: Request) -> Fit:
     if isinstance(value, Unreadable):
-        raise NotLabelsError(f"{request.source} {value.problem}")
-    if hasattr(value, "posterior") and not hasattr(value, "columns"):
-        value = Posterior.of(getattr(value.posterior, "data_vars", value.posterior), value)
+        raise NotDrawsError(f"{request.source} {value.problem}")
+    if Posterior.is_in(value):
+        value = Posterior.of(value)
+    if isinstance(value, Posterior):
+        return _from_arviz(value, request)
     if hasattr(value, "data_vars"):
         value = value.data_vars
     if isinstance(value, Mapping):
@@ -54,14 +45,36 @@ def from_object(value: Any, request: Request) -> list[Array]:
         return _from_columns({name: value[name] for name in value.dtype.names}, request)
     ragged = isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1
     if (ragged or isinstance(value, list | tuple)) and len(value):
-        if all(isinstance(entry, Mapping) for entry in value) and _is_state(value[0], request):
-            request.notes.append("each entry of the list is read as the state after a sweep")
-            return _from_variables(stacked_states(value), replace(request, layout=LAYOUTS[0]))
-        if _holds_chains(value[0]):
-            return [chain for entry in value for chain in from_object(entry, request)]
-        if names := _shared_names(value, request):
-            return from_table(names, blocks_of([_array(list(value), request)]), request)
-    return from_array(_array(list(value) if ragged else value, request), request)
+        return _from_list(list(value), request)
+    return from_array(_array(value, request), request)
+
+
+def _from_arviz(posterior: Posterior, request: Request) -> Fit:
+    statistics = {
+        name: values
+        for name, values in posterior.statistics.items()
+        if name in request.wanted or DENSITY.fullmatch(name) or WARMING.fullmatch(name)
+    }
+    fit = _from_variables({**posterior, **statistics, **posterior}, request)
+    return replace(fit, observed=posterior.observed, tool=posterior.tool, record=posterior.record)
+
+
+def _from_list(entries: list[Any], request: Request) -> Fit:
+    if all(isinstance(entry, Mapping) for entry in entries) and _is_state(entries[0], request):
+        request.notes.append("each entry of the list is read as the state after a sweep")
+        return _from_variables(_stacked_states(entries), replace(request, layout=LAYOUTS[0]))
+    if _holds_chains(entries[0]):
+        parts = [from_object(entry, request) for entry in entries]
+        in_file = request.source != Request.source  # A list that the user made is meant as one run.
+        if in_file and request.variable != "*" and sum(len(x.lengths) > 1 for x in parts) > 1:
+            raise request.error(
+                f"it holds {len(parts)} fits of several chains each: save one by itself, or say "
+                f"{option('variable', '*')} if all are of one model"
+            )
+        return joined(parts)
+    if names := _shared_names(entries, request):
+        return from_table(names, blocks_of([_array(entries, request)]), request)
+    return from_array(_array(entries, request), request)
 
 
 def _shared_names(draws: Sequence[Any], request: Request) -> list[Any]:
@@ -91,124 +104,88 @@ def _array(value: Any, request: Request) -> Array:
         masked = isinstance(value, list) and any(map(np.ma.is_masked, value))
         return np.ma.array(value) if masked else np.asanyarray(value)
     except ValueError:
-        problem = "the draws differ in their number of labels"
-        raise NotLabelsError(f"{request.source}: {problem}") from None
+        raise request.not_draws("the draws differ in their number of labels") from None
 
 
 def _is_state(entry: Mapping[Any, Any], request: Request) -> bool:
     """Whether it has one sweep's values, and no chain of them."""
-    leaves = dict(leaves_of({"": entry}, replace(request, labelled=True)))
-    if not request.labelled:
-        weights = [leaf for path, leaf in leaves.items() if path[-1] == request.lead]
-        return bool(weights) and np.size(weights[0]) == (request.lead_size or len(weights[0]))
-    if not any(is_vector(leaf, request.n) for leaf in leaves.values()):
+    shapes = {
+        path[-1]: (len(leaf),) if isinstance(leaf, list) else getattr(leaf, "shape", ())
+        for path, leaf in _leaves_of(entry, request)
+    }
+    if any(DENSITY.fullmatch(name) and np.prod(shape) == 1 for name, shape in shapes.items()):
+        return True
+    if request.lead in shapes and not _columns_in(entry, request):
+        shape = shapes[request.lead]
+        if np.prod(shape) == (request.lead_size or max(shape, default=1)):
+            return True
+    if not any(np.prod(shape) == request.n in shape for shape in shapes.values()):
         return False
     try:
-        _from_variables(entry, request.afresh())
+        return not _from_variables(entry, replace(request, notes=[])).lengths
     except InputError as error:
-        return isinstance(error, NotLabelsError)
-    return False
+        return isinstance(error, NotDrawsError)
 
 
-def _from_variables(variables: Mapping[Any, Any], request: Request) -> list[Array]:
+def _stacked_states(states: Sequence[Mapping[Any, Any]]) -> dict[Any, Any]:
+    """Each variable's draws."""
+    return {key: _stacked([state.get(key) for state in states]) for key in states[0]}
+
+
+def _stacked(values: list[Any]) -> Any:
+    """Numbers are padded, as some sweeps have fewer clusters."""
+    if all(isinstance(value, Mapping) for value in values):
+        return _stacked_states(values)
+    if hasattr(values[0], "dims"):  # Its names may be the items'.
+        return values
+    try:
+        array = padded(list(map(np.atleast_1d, values)))
+    except (TypeError, ValueError):
+        return values
+    return array.reshape(len(array), -1) if array[0].size in array.shape[1:] else array
+
+
+def _from_variables(variables: Mapping[Any, Any], request: Request) -> Fit:
     if isinstance(variables.get("posterior"), Mapping) and "." not in (request.variable or ""):
-        variables = variables["posterior"]
-    if isinstance(variables, Posterior):
-        request.observed.update(variables.observed)
-        unasked = variables.densities.keys() - {*variables, *request.columns}
-        request.sizes |= {key: variables.densities[key].size for key in unasked}
-        asked = {key: x for key, x in variables.densities.items() if key in request.columns}
-        variables = asked | variables
-    if columns := columns_in(variables, request):
+        return from_object(variables["posterior"], request)
+    if columns := _columns_in(variables, request):
         return _from_columns(columns, request)
-    by_path = dict(leaves_of(variables, request))
-    leaves = {name_of_path(path): value for path, value in by_path.items()}
-    chains, parts = [], _chosen(by_path, request, isinstance(variables, Workspace))
-    for path, found, of_part in parts:
-        if isinstance(found, InputError):
-            raise found
-        chains += found
-        request.notes += of_part.notes
-        request.slots += of_part.slots
-        request.chosen += of_part.chosen
-        request.lowest_label += of_part.lowest_label
-        request.beside += of_part.beside
-        request.headings += of_part.headings
-        note_siblings(path, by_path, request)
-        missing = {*request.columns, *request.arrays} - dict(of_part.beside).keys()
-        request.draws_last = of_part.draws_last
-        read_siblings(
-            name_of_path((*path[:-1], "")), missing, leaves, list(map(len, found)), request
-        )
-    if len(parts) > 1:
-        request.notes.append(
-            f"{listing(name_of_path(part.path) for part in parts)} are read as chains"
-        )
-    for path, value in by_path.items():
-        if WEIGHT.fullmatch(path[-1]) and getattr(value, "size", 0) == sum(map(len, chains)):
-            require_unweighted(name_of_path(path), np.asarray(value), request)
-    return chains
+    return from_leaves(dict(_leaves_of(variables, request)), from_object, request)
 
 
-def _draws_in(path: Path, value: Any, request: Request) -> list[Array]:
-    """Labels, or without them the chains that the lead variable or a table with it has."""
-    if request.labelled or not f".{name_of_path(path)}".endswith(f".{request.lead}"):
-        if not (request.labelled or has_headings(value)):
-            raise request.no_lead([])
-        return from_object(value, request)
-    assert request.lead
-    if isinstance(value, Unreadable):
-        raise request.error(f"{name_of_path(path)} {value.problem}")
-    named = along_named_axes(request.lead, value, None, request)
-    lengths = list(map(len, named)) or lengths_by_lead(value, request.lead, request)
-    request.lead_values = named or cut_like(value, lengths, request.lead, request)
-    return list(map(request.no_labels, lengths))
+def _leaves_of(
+    variables: Mapping[Any, Any], request: Request, above: Path = ()
+) -> Iterator[tuple[Path, Any]]:
+    """A mapping that is a table is a leaf."""
+    for key, value in variables.items():
+        if isinstance(value, Mapping) and not _columns_in(value, request):
+            yield from _leaves_of(value, request, (*above, str(key)))
+        else:
+            yield (*above, str(key)), value
 
 
-def _chosen(leaves: Mapping[Path, Any], request: Request, unrelated: bool) -> Candidate:
-    """The objects at the top are `unrelated` if they are a workspace's."""
-    asked = [path for path in leaves if is_called(path, request.variable)]
-    in_full = len(asked) == 1 and len(asked[0]) > 1 and name_of_path(asked[0]) == request.variable
-    readings, refusals = [], []
-    for path, value in leaves.items():
-        wanted = not request.variable or path in asked or (has_headings(value) and not in_full)
-        if not wanted or (request.labelled and path[-1] in request.arrays):
-            continue
-        variable = None if path in asked else request.variable
-        of_leaf = request.afresh(variable=variable, layout=request.layout or _LAYOUTS.get(path[-1]))
-        try:
-            readings.append(Reading(path, _draws_in(path, value, of_leaf), of_leaf))
-        except NotLabelsError as error:
-            if path in asked and isinstance(value, Unreadable):
-                why = request.error(f"{name_of_path(path)} {value.problem}")
-                refusals.append(Reading(path, why, of_leaf))
-            elif path in asked and request.labelled:
-                refusals.append(Reading(path, error, of_leaf))
-        except InputError as error:
-            readings.append(Reading(path, error, of_leaf))
-    if "*" in (request.variable or "") and asked:
-        return in_order(readings + refusals)
-    if refusals and not readings:
-        return refusals
-
-    candidates = without_copies(grouped(readings, leaves, unrelated))
-    candidates = [parts for parts in candidates if parts[0].path in asked] or candidates
-    by_name = {
-        " and ".join(name_of_path(part.path) for part in parts): parts for parts in candidates
+def _columns_in(variables: Mapping[Any, Any], request: Request) -> dict[Any, Any]:
+    """Its vectors of one length, if they are a table's: named as elements, or one for each item,
+    or all that it has and longer than one draw of labels."""
+    shapes: dict[Any, Any] = {
+        name: getattr(value, "shape", ()) for name, value in variables.items()
     }
-    if len(by_name) == 1 and (request.variable or len(candidates[0]) == len(leaves)):
-        return candidates[0]
-    sizes = {name_of_path(path): size_of(value) for path, value in leaves.items()}
-    undecided = replace(request, variable=None) if by_name else request
-    return by_name[undecided.choose(sizes, list(by_name))]
+    lengths = Counter(shape for shape in shapes.values() if len(shape) == 1)
+    for shape, count in lengths.most_common(1):
+        columns = {name: variables[name] for name in shapes if shapes[name] == shape}
+        all_of_it = count == len(shapes) and shape[0] > request.n
+        is_table = all_of_it or count >= request.n or any("[" in str(name) for name in columns)
+        if count > 1 and is_table and max(map(len, shapes.values())) == 1:
+            return columns
+    return {}
 
 
-def _from_columns(columns: Mapping[Any, Any], request: Request) -> list[Array]:
+def _from_columns(columns: Mapping[Any, Any], request: Request) -> Fit:
     runs = [np.asarray(values).reshape(-1, 1) for values in columns.values()]
     return from_table(list(columns), blocks_of(runs), request)
 
 
-def _from_frame(frame: Any, request: Request) -> list[Array]:
+def _from_frame(frame: Any, request: Request) -> Fit:
     index, names = frame.index, list(frame.columns)
     levels = ["" if name is None else name for name in index.names]
     if levels == ["", ""]:  # What `pd.concat(chains, keys=...)` gives.

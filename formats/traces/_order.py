@@ -1,16 +1,20 @@
 """Which row is which draw of which chain."""
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core import Array
-from ...core.labels import canonical, label_type
-from ...core.threads import spans
+from ._cells import Cells, name_of
+from ._fit import WEIGHT
 from ._request import Request
 
-_CELLS_PER_PASS = 1 << 18
+CHAIN = re.compile(r"\.?(chains?|run|replicate|walker)[_. ]*(id|no|num|number|index)?_*", re.I)
+DRAW = re.compile(r"\.?(iter|iteration|draw|sweep)s?[_. ]*(id|no|num|number|index)?_*", re.I)
+_ROW = re.compile(r"|unnamed: 0|\.\.\.1|level_\d|\.?(step|sample|index|row|it|t|state)_*", re.I)
+"""Often a counter, but not surely."""
 _CLEAR = 4.0
 _MOST_ROWS, _MOST_ITEMS = 20_000, 30
 
@@ -22,49 +26,73 @@ class Counter(NamedTuple):
     """False for what may be mere row names, which are followed only where they make sense."""
 
 
-def into_chains(
-    labels: Array,
+class Roles:
+    """Which columns of a table number the chains and the draws, and which hold values."""
+
+    def __init__(self, names: Sequence[Any], request: Request) -> None:
+        taken = {*request.items, request.variable, *request.wanted}
+        self.names = [name_of(name) for name in names]
+        free = [j for j, name in enumerate(self.names) if name not in taken]
+        self.chains, self.draws, self.rows, weights = (
+            [j for j in free if pattern.fullmatch(self.names[j])]
+            for pattern in (CHAIN, DRAW, _ROW, WEIGHT)
+        )
+        self.counters = [*self.chains, *self.draws, *self.rows]
+        self.values = sorted(set(range(len(names))) - set(self.counters))
+        self.rest = [
+            j for j in self.values if j not in weights and self.names[j] not in request.wanted
+        ]
+        """The values that could be labels."""
+
+    def ordering(
+        self, cells: dict[int, Cells], request: Request
+    ) -> tuple[Array | None, list[Counter]]:
+        """The chain of each row, and its counters."""
+        chain, counters = None, []
+        for j in self.chains:
+            if (counts := cells[j].counts()) is None:
+                raise request.error("the chain column has a missing or damaged cell; mend it")
+            if chain is not None:
+                counts = chain.astype(np.int64) * (int(counts.max()) + 1) + counts
+            chain = counts
+        for j in self.draws + self.rows:
+            if j in cells and (counts := cells[j].counts()) is not None:
+                counters.append(Counter(self.names[j], counts, sure=j in self.draws))
+        return chain, counters
+
+
+def runs_of(
+    count: int,
     chain: Array | None,
     counters: Sequence[Counter],
+    labels: Array | None,
     request: Request,
-    beside: Mapping[str, Array] | None = None,
-) -> list[Array]:
-    """Canonical labels for each chain. The table's `labels` may be overwritten.
-
-    The columns `beside` them are cut likewise, and left in the request.
-    """
-    request.note_lowest(labels)
-    slots = labels.copy() if request.keep_slots else None
-    labels = _canonical(labels, request.n)
+) -> list[slice | Array]:
+    """Each chain's rows, among `count`, in the order of its draws."""
     if chain is None:
-        groups: list[slice | Array] = [slice(len(labels))]
+        parts: list[slice | Array] = [slice(0, count)]
     elif (chain[1:] >= chain[:-1]).all():
-        edges = [0, *np.flatnonzero(chain[1:] != chain[:-1]) + 1, len(chain)]
-        groups = list(map(slice, edges, edges[1:]))
+        edges = [0, *np.flatnonzero(chain[1:] != chain[:-1]) + 1, count]
+        parts = list(map(slice, edges, edges[1:]))
     else:
         order = np.argsort(chain, kind="stable")
-        groups = list(np.split(order, np.flatnonzero(np.diff(chain[order])) + 1))
-    chains = []
-    for rows in groups:
-        of_chain = labels[rows]
-        for run in _in_order(
-            of_chain, [c._replace(values=c.values[rows]) for c in counters], request
-        ):
-            chains.append(of_chain[run])
-            request.slots += [] if slots is None else [slots[rows][run]]
-            request.beside += [(name, values[rows][run]) for name, values in (beside or {}).items()]
-    return chains
-
-
-def _canonical(labels: Array, n: int) -> Array:
-    out = labels if labels.dtype == label_type(n) else np.empty(labels.shape, label_type(n))
-    for start, stop in spans(len(labels), max(1, _CELLS_PER_PASS // n)):
-        out[start:stop] = canonical(labels[start:stop])
-    return out
+        parts = list(np.split(order, np.flatnonzero(np.diff(chain[order])) + 1))
+    runs: list[slice | Array] = []
+    for rows in parts:
+        of_chain = [counter._replace(values=counter.values[rows]) for counter in counters]
+        for run in _in_order(None if labels is None else labels[rows], of_chain, request):
+            # A slice of a slice stays one, and so costs no copy of the labels.
+            within = range(count)[rows][run] if type(rows) is type(run) is slice else None  # type: ignore[call-overload]
+            runs.append(
+                slice(within.start, within.stop, within.step)
+                if within
+                else np.arange(count)[rows][run]
+            )
+    return runs
 
 
 def _in_order(
-    labels: Array, counters: Sequence[Counter], request: Request
+    labels: Array | None, counters: Sequence[Counter], request: Request
 ) -> Sequence[slice | Array]:
     """One chain's rows by their counter, or the several chains that it shows them to be."""
     counters = [c for c in counters if c.values.min() < c.values.max()]
@@ -86,8 +114,7 @@ def _in_order(
         return [order]
     repeats = np.unique(count, return_counts=True)[1]
     if (count[1:] >= count[:-1]).all() and repeats.min() == repeats.max():
-        by_turn = labels.reshape(-1, repeats[0], request.n)
-        if time_axis(by_turn) == 0:
+        if labels is not None and time_axis(labels.reshape(-1, repeats[0], request.n)) == 0:
             request.notes.append(f"{where} repeats, and is read as {repeats[0]} chains in step")
             return [slice(first, None, repeats[0]) for first in range(repeats[0])]
     elif not sure and (rises.mean() > 0.75 or len(repeats) < np.sqrt(len(count))):

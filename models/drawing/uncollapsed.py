@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from ...core import Array
-from ...core.errors import InputError, listing
+from ...core.arguments import option
+from ...core.errors import InputError
 from ...core.labels import sizes_of
 from ...core.threads import map_threads, spans
 from ...formats.table import Table
@@ -235,9 +236,9 @@ def _missing_for_labels(statement: Statement, state: SlotState) -> Iterator[str]
         likelihood, missing = term.likelihood, missing_parameters(statement, state, index)
         for names in likelihood.needs:
             if natural_name(names[0]) in missing:
-                choices = listing(name + statement.suffix(index) for name in names)
-                yield f"{likelihood.name} also needs --parameter {choices.replace(', ', ' or ')}"
+                choices = " or ".join(name + statement.suffix(index) for name in names)
+                yield f"{likelihood.name} also needs {choices} in {option('parameters')}"
         for hyper in statement.hyperparameters:
             needed = hyper.owner == index and hyper.key in likelihood.shared_in_density
             if needed and hyper.name not in state.hyperparameters:
-                yield f"also give --hyperparameter {hyper.name}"
+                yield f"also give {hyper.name} in {option('hyperparameters')}"

@@ -2,7 +2,7 @@
 
 import re
 
-from ...core.progress import LOG
+from ...core.errors import InputError
 from ..spec import laws_of, parse_spec, settings_of, typical
 from ._beta_bernoulli import BetaBernoulli as BetaBernoulli
 from ._beta_binomial import BetaBinomial as BetaBinomial
@@ -29,7 +29,7 @@ def as_likelihood(likelihood: Likelihood | str) -> Likelihood:
         return likelihood
     found = parse_spec(likelihood, LIKELIHOODS, "likelihood")
     if meant := _probably_meant(found, likelihood):
-        LOG.warning(meant)
+        raise InputError(meant)
     return found
 
 
@@ -46,7 +46,6 @@ def _probably_meant(found: Likelihood, text: str) -> str | None:
         settings["precision"] = f"gamma({shape},{rate})"
     meant = LIKELIHOODS[found.name if spread == "sigma0" else f"independent-{found.name}"]
     return (
-        f"mu~{law} makes the centre of the means' prior random, and leaves {spread} at 1. If you "
-        f"meant that each cluster's mean is {law}, use '{meant(**settings)}'. "
-        f"If not, state {spread}"
+        f"mu~{law} with no {spread} could mean two things. If each cluster's mean is {law}, write "
+        f"'{meant(**settings)}'. If only the centre of their prior is, write '{found}'"
     )

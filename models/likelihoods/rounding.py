@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...core import Array
+from ...core.arguments import option
 from ...core.errors import InputError
 from ._moments import SPREADS as SPREADS
 
@@ -26,7 +27,7 @@ class TiedRowsError(InputError):
         """Whether the integral grows only as the log of the least sd, so that any bound will do."""
         try:
             self.bounded = replace(likelihood, **{key: replace(getattr(likelihood, key), **bound)})
-            advice = f", so use --likelihood '{self.bounded}'"
+            advice = f", so use {option('likelihood', str(self.bounded))}"
         except InputError:
             self.bounded, advice = None, f": give {key} a law on that scale"
         super().__init__(

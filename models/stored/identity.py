@@ -12,7 +12,7 @@ from ..model import Model
 from ..terms import Term
 
 
-def _data_digest(model: Model) -> str:
+def data_digest(model: Model) -> str:
     """Identifies the modelled cells. Saved files hold it, so it must never change."""
     digest = hashlib.sha256()
     for term in model.terms:
@@ -23,13 +23,18 @@ def _data_digest(model: Model) -> str:
     return digest.hexdigest()
 
 
+def recorded(model: Model) -> dict[str, Any]:
+    """What the record of a run says of its model. A user's own function is not hashed."""
+    return {"model": model.to_dict(), "data_sha256": data_digest(model) if model.terms else None}
+
+
 def identity(model: Model) -> dict[str, Any]:
     """What the posterior depends on. Column and item names are no part of it."""
     weights = model.kind.proxy
     with_nodes = any(r.needs_nodes and r.owner == PRIOR for r in model.kind.hyperparameters)
     return {
         "prior_with_nodes": str(model.prior) if with_nodes else None,
-        "data_sha256": _data_digest(model),
+        "data_sha256": data_digest(model),
         "likelihoods": [str(term.likelihood) for term in model.terms],
         "transforms": [v for t in model.terms for v in (*(t.center or ()), *(t.scale or ()))],
         "log_prior": [

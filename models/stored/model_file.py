@@ -62,6 +62,8 @@ def read_model_file(path: PathLike) -> tuple[Prior, list[Term]]:
         record = tomllib.loads(decode(read_bytes(path, _MAX_BYTES), str(path))[0])
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply to be a model file") from None
     require_format(path, record.pop("format_version", 1), FORMAT_VERSION)
     try:
         return parse_model(record)

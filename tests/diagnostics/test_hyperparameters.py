@@ -18,7 +18,7 @@ Y = problem("dp-normal").data
 RATE = {"false_alarm_rate": 1e-4}
 SHORT = {"chains": 1000, "sweeps": 6, "tolerance": 0.15, "diagnose": False} | RATE
 KINDS = {
-    "random spread": ("dp:theta~gamma(2,1)", "normal:sigma~uniform(0.3,2),mu~normal(0,1)"),
+    "random spread": ("dp:theta~gamma(2,1)", "normal:sigma~uniform(0.3,2),mu~normal(0,1),sigma0=1"),
     "random discount": ("pitman-yor:theta~gamma(2,2),discount~beta(2,3)", "normal-gamma"),
     "random gamma": ("mfm:rate=2,gamma~gamma(2,2)", "beta-bernoulli"),
     "independent": ("dp", "independent-normal-gamma:alpha=3,sigma0=2"),
@@ -119,7 +119,7 @@ def test_a_column_follows_its_labels_in_every_layout(tmp_path):
         trace = read_trace(source, THETA, columns=["t"])
         assert np.array_equal(trace.chains, z)
         assert np.allclose(trace.columns["t"], theta, rtol=1e-12)
-        with pytest.raises(InputError, match="no column or variable 'u'"):
+        with pytest.raises(InputError, match="no variable 'u'"):
             read_trace(source, THETA, columns=["u"])
     with pytest.raises(InputError, match="'beta' is not a hyperparameter: those of this model"):
         check_trace(THETA, frame, hyperparameters={"beta": "t"})

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import shlex
 from functools import cache
 from pathlib import Path
@@ -10,16 +11,12 @@ import numpy as np
 import pytest
 import xarray as xr
 from marks import slow_for
+from reading import settled
 from scipy import special, stats
 from uncollapsed import Mixture, gibbs, significant
 
-from exactcheck.diagnostics import check_trace
-from exactcheck.diagnostics.display.sentences.commands import Calls
-from exactcheck.diagnostics.from_fit import model_of_fit
+from exactcheck.diagnostics import check, check_trace
 from exactcheck.diagnostics.matching import search
-from exactcheck.diagnostics.trace.draws import read_draws
-from exactcheck.diagnostics.trace.reading import Beside
-from exactcheck.diagnostics.trace.weights import Weights
 from exactcheck.models import InputError, Model, read_table
 from exactcheck.samplers import run_chains
 
@@ -34,14 +31,23 @@ CAUSES = {
 
 
 def match_of(model, trace, parameters, hyperparameters=None, density=None):
-    beside = Beside.of(model, hyperparameters, parameters, Weights(), density)
-    return read_draws(trace, model, beside, 0, False, 0).match
+    options = {"parameters": parameters, "hyperparameters": hyperparameters}
+    return settled(trace, model, log_density=density, **options).run.match
+
+
+def saved(name):
+    """Under a name that says which kind of tool saved the density, as its own file would."""
+    arrays = dict(np.load(FITS / f"{name}.npz"))
+    return {
+        key.replace("lp", "potential_energy") if key == "lp" else key: x
+        for key, x in arrays.items()
+    }
 
 
 def stated(name, **changes):
     case = CASES[name] | changes
     model = Model(FITS / f"{name}.csv", case["prior"], case["likelihood"])
-    return model, match_of(model, FITS / f"{name}.npz", case["parameters"], case["hyperparameters"])
+    return model, match_of(model, saved(name), case["parameters"], case["hyperparameters"])
 
 
 @pytest.mark.parametrize("name", slow_for(CASES, "stan", "numpyro"))
@@ -62,9 +68,9 @@ def test_real_fits_under_their_specs(name):
 def test_real_fits_with_no_options(name):
     case, table = CASES[name], read_table(FITS / f"{name}.csv")
     if case["expect"] in ("read", "same"):
-        read = model_of_fit(FITS / f"{name}.npz", table, Calls())
+        read = settled(saved(name), data=table).run
         assert read.model.to_dict() == Model(table, case["prior"], case["likelihood"]).to_dict()
-        assert (read.parameters, read.hyperparameters) == (
+        assert (read.options.parameters, read.options.hyperparameters) == (
             case["parameters"],
             case["hyperparameters"],
         )
@@ -72,7 +78,7 @@ def test_real_fits_with_no_options(name):
         words = {"pymc-non-centred": "`g`", "stan-galaxies": "flat prior"}
         words["pymc-own-priors"] = "No spec fits.*a prior is off"
         with pytest.raises(InputError, match=words.get(name, "No spec fits")):
-            model_of_fit(FITS / f"{name}.npz", table, Calls())
+            settled(saved(name), data=table)
 
 
 @pytest.mark.slow
@@ -116,7 +122,7 @@ def terms(y=Y, labels=None, sigma0=3, shape=3):
     return likelihood, prior, np.log(w * sd**-2).sum(axis=-1)
 
 
-def fit(density, name="lp", store=lambda x: x, **more):
+def fit(density, name="lp__", store=lambda x: x, **more):
     _, w, mu, sd = draws()
     return {
         key: store(x) for key, x in {"w": w, "mu": mu, "sigma": sd, name: density}.items()
@@ -231,7 +237,10 @@ def as_arviz(path, density):
     _, w, mu, sd = draws()
     axes = "chain", "draw", "slot"
     groups = {
-        "posterior": xr.Dataset({"w": (axes, w), "mu": (axes, mu), "sigma": (axes, sd)}),
+        "posterior": xr.Dataset(
+            {"w": (axes, w), "mu": (axes, mu), "sigma": (axes, sd)},
+            attrs={"inference_library": "pymc"},
+        ),
         "sample_stats": xr.Dataset({"lp": (axes[:2], density)} if density is not None else {}),
         "observed_data": xr.Dataset({"y": ("item", Y)}),
     }
@@ -250,7 +259,7 @@ def test_a_difference_is_said_first_and_nobody_is_blamed(caplog, tmp_path):
     assert "about the model that you stated" in result.reason
     assert (result.more_draws, result.draws_for_accuracy, result.explanations) == (None, None, ())
     assert "mend" not in repr(result)
-    names = {"check_trace": check_trace, "Model": Model, "data": Y, "trace": tree}
+    names = {"check": check, "data": Y, "fit": tree}
     assert eval(result.next_step.partition("was run: ")[2], names).model_match == "same"
 
 
@@ -301,6 +310,14 @@ def test_a_fit_without_a_density_or_data_says_what_to_do(cli):
         ("normal-gamma:tau~gamma(1,1),mu~normal(0,5)", None),
     ],
 )
-def test_a_hyperprior_that_was_meant_as_the_prior_gets_a_warning(spec, meant, caplog):
-    Model(Y[:5], "dp", spec)
-    assert (f"{meant}'" in caplog.text) if meant else not caplog.text
+def test_a_hyperprior_that_may_be_meant_as_the_prior_is_refused_with_both_specs(spec, meant):
+    if not meant:
+        assert Model(Y[:5], "dp", spec).kind.hyperparameters
+        return
+    with pytest.raises(InputError, match="could mean two things") as refusal:
+        Model(Y[:5], "dp", spec)
+    as_prior, as_hyperprior = re.findall(r"write '(.*?)'", str(refusal.value))
+    assert as_prior.endswith(meant)
+    assert [
+        hyper.name for hyper in Model(np.c_[Y, -Y][:5], "dp", as_hyperprior).kind.hyperparameters
+    ] == ["mu"]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from reading import draws_of
 from scipy.io import savemat
 from uses import gibbs_on, posterior_of, with_prior
 from with_parameters import (
@@ -22,9 +23,6 @@ from with_parameters import (
 
 from exactcheck.diagnostics import check_invariance, check_short_chains, check_trace, reference_run
 from exactcheck.diagnostics.statistics import parameters as ranking
-from exactcheck.diagnostics.trace.draws import read_draws
-from exactcheck.diagnostics.trace.reading import Beside
-from exactcheck.diagnostics.trace.weights import Weights
 from exactcheck.models import InputError, Model, draw_state
 
 FEW = Y[:10]
@@ -191,7 +189,7 @@ def saved(form, arrays, folder):
 
 
 def read(source, named, model=WISHART):
-    return read_draws(source, model, Beside.of(model, {}, named, Weights()), 0, False, 0).slots
+    return draws_of(source, model, parameters=named).slots
 
 
 @pytest.mark.parametrize("labels", [True, False])
@@ -239,19 +237,19 @@ def test_a_bad_value_is_named_with_its_draw(name, value, words):
     run = gibbs(20, np.random.default_rng(0))
     run[name][7, 1] = value
     with pytest.raises(InputError, match=words):
-        check_trace(two_normals(), run, parameters=NAMES, warmup=3)
+        check_trace(two_normals(), run, parameters=NAMES, warmup=3, variable="z")
 
 
 @pytest.mark.parametrize(
     ("named", "options", "words"),
     [
-        ({"mean": "nu"}, {}, "no column or variable 'nu'"),
+        ({"mean": "nu"}, {}, "no variable 'nu'"),
         ({"rate": "mu"}, {}, "'rate' is not a parameter"),
         ({"sd": "r", "precision": "r"}, {}, "give only one"),
         ({"mean": np.zeros((20, 3))}, {}, "mean is 3 in each draw, but mean is 2 slots"),
         ({"mean": np.zeros((19, 2))}, {}, "does not fit 1 chain"),
         ({"mean": "mu", "weights": "w"}, {"variable": False}, "needs sd or variance"),
-        ({"mean": "mu"}, {"variable": False}, "needs parameters=.'weights'"),
+        ({"mean": "mu"}, {"variable": False}, "name the weights with parameters="),
     ],
 )
 def test_what_is_missing_or_misshapen(named, options, words):
@@ -265,7 +263,7 @@ def test_the_shell_suggests_options_that_work(cli):
     pd.DataFrame({"y": FEW}).to_csv("y.csv", index=False)
     line = f"check y.csv t.npz --prior {SMALL.prior} --likelihood {SMALL.terms[0].likelihood}"
     refused = cli(line)
-    options = " ".join(refused.err.split()).split("command with: ")[1]
+    options = " ".join(refused.err.split()).split("check with: ")[1]
     record = cli(f"{line} {options} --json").json
     assert (refused.status, record["accuracy"]) == (2, "accurate")
     assert record["parameters"].keys() == {"weights", "mean", "sd"}

@@ -122,7 +122,10 @@ def test_a_challenge_refutes_a_reference_that_missed_its_mode(monkeypatch):
     assert lost.mixed
     assert result.verdict == "inconclusive"
     assert "reference run missed part of the posterior" in result.reason
-    assert (result.accuracy, result.next_step) == ("unknown", "Check again without the reference.")
+    assert (result.accuracy, result.next_step) == (
+        "unknown",
+        "Check again without the saved reference.",
+    )
 
 
 def _stuck_search(model, *_):

@@ -259,16 +259,19 @@ def test_only_auto_falls_back_on_a_reference_if_the_oracle_declines(monkeypatch)
     def declines(*_):
         raise CancellationError("too much cancellation")
 
+    def known(name, answer=None):
+        return method.Method(method=name, answer=answer).known(MODEL)
+
     given = made_up(400)
-    assert method.known_answer(given, "auto") is given
-    assert method.known_answer(MODEL, "local") is None
-    assert method.known_answer(MODEL, "auto").p_k == pytest.approx(POSTERIOR.p_k)
+    assert known("auto", given) is given
+    assert known("local") is None
+    assert known("auto").p_k == pytest.approx(POSTERIOR.p_k)
     monkeypatch.setattr(method, "carry_out", declines)
-    assert method.known_answer(MODEL, "auto") is None
-    for target, name, words in [
-        (MODEL, "exact", "cancellation"),
+    assert known("auto") is None
+    for answer, name, words in [
+        (None, "exact", "cancellation"),
         (given, "exact", "not exact"),
-        (MODEL, "quick", "choose from auto"),
+        (None, "quick", "choose from auto"),
     ]:
         with pytest.raises((InputError, CancellationError), match=words):
-            method.known_answer(target, name)
+            known(name, answer)

@@ -9,6 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from reading import draws_of
 from synthetic import (
     EXACT,
     MODEL,
@@ -28,13 +29,11 @@ from exactcheck.diagnostics.statistics.monte_carlo import Averages
 from exactcheck.diagnostics.statistics.order import time_by_disagreement
 from exactcheck.diagnostics.trace import excuses, standards
 from exactcheck.diagnostics.trace.budget import Budget
-from exactcheck.diagnostics.trace.draws import Draws, read_draws
+from exactcheck.diagnostics.trace.draws import Draws
 from exactcheck.diagnostics.trace.measuring import Measurements
-from exactcheck.diagnostics.trace.method import known_answer, oracle_plan
+from exactcheck.diagnostics.trace.method import Method
 from exactcheck.diagnostics.trace.namings import namings
-from exactcheck.diagnostics.trace.reading import Beside
-from exactcheck.diagnostics.trace.saved import options_of
-from exactcheck.diagnostics.trace.weights import Weights
+from exactcheck.diagnostics.trace.saved import expanded
 from exactcheck.models import InputError, Model
 from exactcheck.oracle import exact_posterior
 
@@ -267,50 +266,38 @@ def test_the_oracle_is_used_where_it_is_quick_or_asked_for():
     three = Model(
         np.arange(22) / 9, "dp", "normal-gamma:alpha~gamma(2,1),beta~gamma(2,1),tau~gamma(2,1)"
     )
-    assert [oracle_plan(MODEL, method) is None for method in ("auto", "exact", "local")] == [
-        False,
-        False,
-        True,
-    ]
-    assert [oracle_plan(three, "auto", patient=patient) is None for patient in (False, True)] == [
-        True,
-        False,
-    ]
-    assert [oracle_plan(Model(np.arange(n) / 9), "auto").engine for n in (22, 23)] == [
-        "direct",
-        "fast",
-    ]
-    assert oracle_plan(Model(np.arange(40) / 9), "auto") is None
-    assert [known_answer(POSTERIOR, method) for method in ("auto", "local")] == [POSTERIOR, None]
+    plans = [Method(method=name).plan(MODEL) for name in ("auto", "exact", "local")]
+    assert [plan is None for plan in plans] == [False, False, True]
+    assert [Method(method=name).plan(three) is None for name in ("auto", "exact")] == [True, False]
+    assert [Method().plan(Model(np.arange(n) / 9)).engine for n in (22, 23)] == ["direct", "fast"]
+    assert Method().plan(Model(np.arange(40) / 9)) is None
+    given = [Method(method=name, answer=POSTERIOR).known(MODEL) for name in ("auto", "local")]
+    assert given == [POSTERIOR, None]
 
 
-def read(
-    source, model=MODEL, weights=None, parameters=None, hyperparameters=None, warmup=1, **choices
-):
-    beside = Beside.of(model, hyperparameters, parameters, weights or Weights())
-    return read_draws(source, model, beside, warmup, False, 0, **choices)
+def read(source, model=MODEL, warmup=1, **options):
+    return draws_of(source, model, warmup=warmup, **options)
 
 
 def test_weights_are_normalised_and_draws_without_any_are_dropped():
     draws = PARTITIONS[:6]
     for weights in (
-        Weights.of([9, 0, 1e308, 1e308, 0.5e308, 0], None),
-        Weights.of(None, np.array([9, -np.inf, 0, 0, -np.log(2), -np.inf]) - 900),
+        {"weights": [9, 0, 1e308, 1e308, 0.5e308, 0]},
+        {"log_weights": np.array([9, -np.inf, 0, 0, -np.log(2), -np.inf]) - 900},
     ):
-        found = read(draws, weights=weights)
+        found = read(draws, **weights)
         assert_array_equal(found.chains, [draws[2:5]])
         assert_allclose(found.weights, [[1.2, 1.2, 0.6]])
-    assert read(draws, weights=Weights.of([1] * 6, None)).weights is None
-    assert read(draws, weights=Weights.of(False, None)).weights is None
-    assert (Weights.of("w", None).columns, Weights.of(False, None).columns) == (["w"], [])
+    assert read(draws, weights=[1] * 6).weights is None
+    assert read(draws, weights=False).weights is None
     for given, words in [
-        (([1, 2], [1, 2]), "not both"),
-        (("lnw", None), "named like logs"),
-        (([1, -1] * 3, None), "weight -1.0; logs"),
-        (([0] * 6, None), "every draw"),
+        ({"weights": [1, 2], "log_weights": [1, 2]}, "not both"),
+        ({"weights": "lnw"}, "named like logs"),
+        ({"weights": [1, -1] * 3}, "weight -1.0; logs"),
+        ({"weights": [0] * 6}, "every draw"),
     ]:
         with pytest.raises(InputError, match=words):
-            read(draws, weights=Weights.of(*given))
+            read(draws, **given)
 
 
 FINITE = Model(MODEL.table, "finite:components=2,gamma~gamma(2,1)", "normal")
@@ -352,10 +339,10 @@ def test_what_lies_beside_the_labels_is_cut_like_them():
             {"parameters": {"mean": np.where(MEANS == 10, np.nan, MEANS)}},
             "slot 1 of draw 3 of chain 2",
         ),
-        ({"hyperparameters": {"gamma": MEANS}}, "one number for each draw"),
+        ({"hyperparameters": {"gamma": MEANS}}, "more than one number in each draw"),
         ({"hyperparameters": {"gamma": np.where(MEANS == 10, np.inf, 1)[..., 0]}}, "not a finite"),
         ({"hyperparameters": {"theta": MEANS}}, "those of this model are gamma"),
-        ({"weights": Weights.of(MEANS[..., 0], None)}, "cannot be checked with weights"),
+        ({"weights": MEANS[..., 0]}, "cannot be checked with weights"),
     ]:
         with pytest.raises(InputError, match=words):
             read(LABELS, FINITE, **options | changes)
@@ -383,11 +370,10 @@ def test_labels_are_read_as_names_from_0_or_1_and_then_drawn():
 def test_a_saved_run_expands_its_globs_and_checks_its_seconds(tmp_path):
     for name in ("b.csv", "a.csv", "[a].csv"):
         (tmp_path / name).touch()
-    found = options_of(SavedRun("x", [f"{tmp_path}/?.csv", f"{tmp_path}/[a].csv"]))
-    assert [path.rpartition("/")[2] for path in found["trace"]] == ["a.csv", "b.csv", "[a].csv"]
-    assert (found["warmup"], found["independent"]) == (0, False)
+    found = expanded([f"{tmp_path}/?.csv", f"{tmp_path}/[a].csv"])
+    assert [path.rpartition("/")[2] for path in found] == ["a.csv", "b.csv", "[a].csv"]
     with pytest.raises(InputError, match="no file matches"):
-        options_of(SavedRun("x", f"{tmp_path}/*.npz"))
+        expanded(f"{tmp_path}/*.npz")
     assert SavedRun("x", [], 0.5).setup_seconds == 0
     assert SavedRun("x", [], 0.5, setup_seconds=0.4).setup_seconds == 0.4
     for seconds, setup in ((1.0, 1.0), (1.0, -0.1), (np.inf, 0.0)):

@@ -5,18 +5,16 @@ A view finds fault with a right sampler at the rate 0.001.
 
 import numpy as np
 import pytest
+from reading import draws_of
 from uncollapsed import Mixture, gibbs, shown
 
 from exactcheck.core.labels import canonical
 from exactcheck.diagnostics.trace.answers import _parameter_faults
 from exactcheck.diagnostics.trace.budget import Budget
-from exactcheck.diagnostics.trace.draws import read_draws
 from exactcheck.diagnostics.trace.evidence import Arrangement, Rates
-from exactcheck.diagnostics.trace.reading import Beside
 from exactcheck.diagnostics.trace.slot_view import SlotView
 from exactcheck.diagnostics.trace.viewing import Views
 from exactcheck.diagnostics.trace.views import Test
-from exactcheck.diagnostics.trace.weights import Weights
 from exactcheck.models import Model
 
 FINITE, STICKS = Mixture("normal", 3), Mixture("normal", 20, sticks=True)
@@ -25,8 +23,7 @@ Y = np.random.default_rng(0).normal(np.tile([[-4, 4], [4, -4]], (20, 1)) * 0.7)
 
 def views_of(mixture, run, what="all", model=None):
     model, options = model or mixture.model(Y), shown(mixture, run, what)
-    beside = Beside.of(model, options["hyperparameters"], options["parameters"], Weights())
-    draws = read_draws(options["trace"], model, beside, 100, False, 0, layout=options["layout"])
+    draws = draws_of(options.pop("trace"), model, warmup=100, **options)
     terms = {"budget": Budget(), "seed": 0, "ordered": True, "least_time": 1.0}
     rates = Rates.of(0.001, len(draws.variables))
     return Views(Test(model=model, draws=draws, rates=rates, **terms))

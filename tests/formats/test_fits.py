@@ -8,12 +8,11 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+from reading import draws_of, settled
 from scipy.io import savemat
 
 from exactcheck.core.labels import canonical
 from exactcheck.diagnostics import read_trace
-from exactcheck.diagnostics.trace.reading import Beside, arranged_parameters
-from exactcheck.diagnostics.trace.weights import Weights
 from exactcheck.models import InputError, Model, read_table
 
 FITS = Path(__file__).with_name("fits")
@@ -28,13 +27,13 @@ def assert_read(source, **options):
 
 @pytest.mark.parametrize("variable", [None, "z"])
 @pytest.mark.parametrize(
-    "name", sorted({p.name for p in FITS.glob("*.[rR][dD]*")} - {"scaled.rds"})
+    "name", sorted({p.name for p in FITS.glob("*.[rR][dD]*")} - {"scaled.rds", "named-chains.rds"})
 )
 def test_what_r_saved_gives_every_chain_in_order(name, variable):
     assert_read(FITS / name, variable=variable)
-    beside = Beside.of(MODEL, {}, {"mean": "mu"}, Weights())
-    trace = beside.read(FITS / name, MODEL, variable)
-    (means,) = arranged_parameters(MODEL, trace, beside.parameters).values()
+    (means,) = settled(
+        FITS / name, MODEL, variable=variable, parameters={"mean": "mu"}
+    ).run.values.values()
     assert np.squeeze(means) == pytest.approx(MU)
 
 
@@ -71,7 +70,6 @@ def test_what_python_saved(tmp_path):
     assert_read(tmp_path / "t.h5", variable="z")
     states = [[{"z": z.tolist(), "alpha": 0.5} for z in chain] for chain in Z]
     assert_read(states)
-    assert_read({"first": Z[0], "second": Z[1], "third": Z[2]})
     assert_read({"prior": {"z": Z[::-1]}, "posterior": {"z": Z}})
     (tmp_path / "t.json").write_text(json.dumps({"seed": 1, "chains": states}))
     assert_read(tmp_path / "t.json")
@@ -82,12 +80,33 @@ def test_what_python_saved(tmp_path):
     assert_read(tmp_path / "t.parquet")
 
 
+def test_a_list_under_other_names_may_hold_several_fits():
+    for source in (FITS / "named-chains.rds", {"first": Z[0], "second": Z[1], "third": Z[2]}):
+        with pytest.raises(InputError, match=r"could each be.*put a \* in that name"):
+            read_trace(source, MODEL)
+        assert_read(source, variable="*")
+
+
+def test_fits_of_several_chains_are_not_pooled_unless_asked(tmp_path):
+    (path := tmp_path / "fits.json").write_text(
+        json.dumps([{"z": z.tolist()} for z in (Z, 3 - Z[::-1, ::-1])])
+    )
+    with pytest.raises(InputError, match="2 fits of several chains"):
+        read_trace(path, MODEL)
+    assert len(read_trace(path, MODEL, variable="*").chains) == 6
+    with pytest.raises(InputError, match=r"run1.z, run2.z could each be"):
+        read_trace({"run1": {"z": Z}, "run2": {"z": np.roll(Z, 1, axis=2)}}, MODEL)
+    table = EXPECTED.assign(draw=np.tile(range(30), 3))
+    with pytest.raises(InputError, match="'model' tells apart a, b"):
+        read_trace(pd.concat([table.assign(model=name) for name in "ab"]), MODEL)
+
+
 def test_different_draws_are_not_taken_for_chains_unless_asked():
     for names in (["z", "s"], ["warmup", "kept"]):
         with pytest.raises(InputError, match="could each be the labels"):
             read_trace(dict(zip(names, Z, strict=False)), MODEL)
     loose = {"K2": Z[0], "K10": Z[2], "K3": Z[1], "y": np.zeros(5)}
-    with pytest.raises(InputError, match=r"with a \* in it"):
+    with pytest.raises(InputError, match=r"put a \* in that name"):
         read_trace(loose, MODEL)
     assert_read(loose, variable="K*")
     with pytest.raises(InputError, match="chain3 is named like a chain"):
@@ -163,10 +182,29 @@ def test_traces_are_refused_by_their_cause(tmp_path):
     assert_read(tmp_path / "long.csv")
 
 
-def test_a_saved_warm_up_is_counted(tmp_path):
-    head = "# warmup=21\n# save_warmup=1\n# thin=2\n"
-    (tmp_path / "t.csv").write_text(head + EXPECTED.to_csv(index=False))
-    assert "--warmup 11" in read_trace(tmp_path / "t.csv", MODEL).notes[0]
+@pytest.mark.parametrize(
+    ("head", "flagged"),
+    [
+        ("# iter=59\n# warmup=21\n# save_warmup=1\n# thin=2\n", 11),
+        ("#  num_samples = 20\n#  num_warmup = 10 (Default)\n#  save_warmup = true\n", 10),
+        ("#  num_samples = 30\n#  num_warmup = 10\n#  save_warmup = true\n", 0),
+        ("#  num_samples = 20\n#  num_warmup = 10\n#  save_warmup = false (Default)\n", 0),
+        ("# method = variational\n", 1),
+    ],
+)
+def test_a_warm_up_that_stan_flags_is_dropped_and_counts_towards_the_users(tmp_path, head, flagged):
+    """The third has had its warm-up cut out already."""
+    (path := tmp_path / "t.csv").write_text(head + EXPECTED[:30].to_csv(index=False))
+    assert read_trace(path, MODEL).warmup == flagged
+    for source in (path, read_trace(path, MODEL)):
+        for warmup in (0, 5, 15):
+            (kept,) = draws_of(source, MODEL, warmup=warmup).chains
+            np.testing.assert_array_equal(kept, canonical(Z[0, max(flagged, warmup) :]))
+
+
+def test_a_column_may_flag_the_warm_up():
+    table = EXPECTED.assign(tune=np.tile(np.arange(30) < 4, 3), weather="fine")
+    np.testing.assert_array_equal(draws_of(table, MODEL).chains, canonical(Z[:, 4:]))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from reading import settled
 from scipy.io import savemat
 
 from exactcheck.diagnostics import read_trace, write_trace
-from exactcheck.formats.traces import Request, _delimited, read_labels
+from exactcheck.formats.traces import _delimited
 from exactcheck.models import InputError, Model
 from exactcheck.samplers import run_chains
 
@@ -159,7 +160,7 @@ def test_numbers_that_could_be_names_or_places_ask_which():
     order = np.random.default_rng(0).permutation(N)
     shuffled = Model(pd.DataFrame({"x": np.arange(N) / 3}, index=order))
     table = frame(Z[0], range(N)).assign(draw=range(20))
-    with pytest.raises(InputError, match='match="name"'):
+    with pytest.raises(InputError, match="match='name'"):
         read_trace(table, shuffled)
     for match, expected in (("position", Z[0]), ("name", Z[0][:, order])):
         found = read_trace(table, shuffled, match=match).chains
@@ -242,7 +243,7 @@ def test_shuffled_rows_of_r_keep_their_numbers_as_names(tmp_path, prefix):
     frame(Z[0], [prefix + name for name in names]).to_csv(path, index=False, quoting=2)
     np.testing.assert_array_equal(read_trace(path, model).chains, RUN.labels[:1])
     frame(Z[0], [f"{prefix}{j + 1}" for j in range(N)]).to_csv(path, index=False, quoting=2)
-    with pytest.raises(InputError, match='match="name"'):
+    with pytest.raises(InputError, match="match='name'"):
         read_trace(path, model)
     np.testing.assert_array_equal(read_trace(path, model, match="position").chains, RUN.labels[:1])
 
@@ -268,17 +269,10 @@ def test_draws_that_are_named_vectors():
         read_trace([*chains[0], chains[0][0].iloc[::-1]], MODEL)
 
 
-def test_a_log_density_that_cannot_be_read_is_noted(tmp_path):
-    (path := tmp_path / "fit.csv").write_text("lp__,z.1,z.2,z.3\n-1.5,1,1,2\noops,1,2,2\n")
-    request = Request(items=["1", "2", "3"], density=True)
-    trace = read_labels(path, request)
-    assert trace.density is None
-    assert "log density is not used" in trace.notes[-1]
-    assert "'lp__' has a cell that is missing" in trace.notes[-1]
-
-
-def test_a_log_density_is_read_from_a_pipe(monkeypatch):
-    content = io.BytesIO(b"lp__,z.1,z.2,z.3\n-1.5,1,1,2\n-2.5,1,2,2\n")
-    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(content))
-    trace = read_labels("-", Request(items=["1", "2", "3"], density=True))
-    assert trace.density.values[0].tolist() == [-1.5, -2.5]
+@pytest.mark.parametrize("name", ["lp__", "LP__", "log_p__", "logjoint", "log_prob"])
+def test_a_log_density_is_read_from_a_pipe_and_may_lack_a_value(monkeypatch, name):
+    content = f"{name},note,z.1,z.2,z.3\n-1.5,a,1,1,2\nNA,b,1,2,2\n-2.5,a,1,2,2\n"
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(content.encode())))
+    fit = settled("-", Model([1.0, 2, 3])).run.fit
+    assert fit.densities == [name]
+    np.testing.assert_array_equal(fit.column(name), [[-1.5, np.nan, -2.5]])

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from reading import settled
 
 from exactcheck.core.labels import canonical
 from exactcheck.diagnostics import read_trace
-from exactcheck.diagnostics.trace.reading import Beside, arranged_parameters
-from exactcheck.diagnostics.trace.weights import Weights
 from exactcheck.models import InputError, Model, read_table
 
 FILES = Path(__file__).with_name("workspaces")
@@ -22,12 +21,10 @@ W, MU, Z = (EXPECTED.filter(like=f"{x}[").to_numpy().reshape(3, 30, -1) for x in
 
 
 def read(source, model=MODEL, variable=None):
-    """The trace, and its means as chains by draws by slots by columns."""
-    beside = Beside.of(model, {}, {"weights": "w", "mean": "mu"}, Weights())
-    trace = beside.read(source, model, variable)
-    arranged = arranged_parameters(model, trace, beside.parameters)
-    (means,) = (values for parameter, values in arranged.items() if parameter.key == "mean")
-    return trace, np.array(means)
+    """What was settled, and its means as chains by draws by slots by columns."""
+    found = settled(source, model, variable=variable, parameters={"weights": "w", "mean": "mu"})
+    (means,) = (x for parameter, x in found.run.values.items() if parameter.key == "mean")
+    return found, np.array(means)
 
 
 @pytest.mark.parametrize("name", ["cluttered.RData", "nimble.rds", "r2jags.rds"])
@@ -41,7 +38,9 @@ def test_objects_that_are_joined_as_chains_are_named():
 
 
 def test_of_two_fits_one_is_asked_for():
-    with pytest.raises(InputError, match=r"fit.*other could each be the draws: name a variable="):
+    with pytest.raises(
+        InputError, match=r"fit.*other could each be the draws: name one with variable="
+    ):
         read(FILES / "two-fits.RData")
     assert read(FILES / "two-fits.RData", variable="fit")[1][..., 0] == pytest.approx(MU)
     assert read(FILES / "two-fits.RData", variable="other")[1][..., 0] != pytest.approx(MU)
@@ -49,7 +48,7 @@ def test_of_two_fits_one_is_asked_for():
 
 def test_two_fits_of_one_size_with_labels_are_chains_only_if_asked():
     path = FILES / "two-matrices.RData"
-    with pytest.raises(InputError, match=r"first.*second could each be the labels"):
+    with pytest.raises(InputError, match=r"first.*second could each be the draws"):
         read_trace(path, MODEL)
     for variable, chains in [("second", Z[1:2]), ("*", Z[:2])]:
         found = read_trace(path, MODEL, variable=variable).chains
@@ -111,8 +110,8 @@ def test_an_arrays_slots_and_chains_stay_where_its_labels_have_them():
         {"w": (axes, W), "mu": (axes, MU), "z": (("chain", "draw", "item"), Z)},
         {"slot": ["c2", "c1"], "chain": ["run3", "run1", "run2"]},
     )
-    trace, means = read(fit)
-    order = [next(at for at in range(3) if (Z[at] == slots).all()) for slots in trace.slots]
+    found, means = read(fit, variable="z")
+    order = [next(at for at in range(3) if (Z[at] == slots).all()) for slots in found.run.written]
     assert means[..., 0] == pytest.approx(MU[order])
 
 
@@ -124,9 +123,8 @@ def test_levels_follow_their_names_and_are_not_mistaken_for_slots(levels):
     w, p = rng.dirichlet(np.ones(4), 30), rng.dirichlet(np.ones(3), (30, 4))
     frame = {f"w[{slot + 1}]": w[:, slot] for slot in range(4)}
     frame |= {f"p[{s + 1},{x}]": p[:, s, at] for s in range(4) for at, x in enumerate(levels)}
-    beside = Beside.of(model, {}, {"weights": "w", "p": "p"}, Weights())
-    trace = beside.read(pd.DataFrame(frame), model)
-    weights, chances = arranged_parameters(model, trace, beside.parameters).values()
+    run = settled(pd.DataFrame(frame), model, parameters={"weights": "w", "p": "p"}).run
+    weights, chances = run.values.values()
     assert weights[0] == pytest.approx(w)
     in_model = model.terms[0].values(model.table)[:3, 0].astype(int)
     assert chances[0][:, :, 0, in_model - in_model.min()] == pytest.approx(p)

@@ -39,7 +39,7 @@ def counts(law, key, *given):
 
 FINITE = "finite:components=3,gamma=0.7"
 CASES = [
-    ("dp:theta~gamma(3,3)", "normal:sigma~gamma(4,4),mu~normal(0,1)", normal),
+    ("dp:theta~gamma(3,3)", "normal:sigma~gamma(4,4),mu~normal(0,1),sigma0=1", normal),
     ("pitman-yor:theta=1,discount~uniform(0,0.2)", "normal-gamma:alpha=3,tau=0.4", normal),
     ("mfm:rate~gamma(4,2),gamma=0.7", "independent-normal-gamma:alpha=3,beta=2", normal),
     (FINITE, "independent-normal:sd=uniform(0.3,2)", normal),

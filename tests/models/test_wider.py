@@ -143,7 +143,10 @@ def test_a_random_setting_is_integrated_out(specs, law):
     ("prior", "likelihood"),
     [
         ("dp:theta~gamma(0.001,0.001)", "normal:precision~gamma(0.001,0.001),sigma0=3"),
-        ("finite:components=3", "normal:variance~inverse-gamma(0.001,0.001),mu~normal(0,1000)"),
+        (
+            "finite:components=3",
+            "normal:variance~inverse-gamma(0.001,0.001),mu~normal(0,1000),sigma0=1",
+        ),
     ],
 )
 def test_vague_laws(prior, likelihood):

@@ -13,6 +13,9 @@ from exactcheck.oracle import exact_posterior, load_posterior
 
 STORED = Path(__file__).with_name("stored")
 RELEASES = sorted(Path(__file__).parent.glob("*.json"))
+BROKEN = {f"diagnostics.Trace.{name}" for name in ("density", "slot_axes", "first_label")}
+BROKEN |= {"diagnostics.compare.prior"}
+"""Each has its step in the changelog."""
 
 
 @pytest.fixture(params=RELEASES, ids=lambda path: path.stem)
@@ -22,13 +25,15 @@ def released(request):
 
 @pytest.mark.parametrize("part", ["names", "flags", "json_keys"])
 def test_nothing_is_gone(released, part):
-    assert set(released[part]) - set(getattr(surface, part)()) == set()
+    assert set(released[part]) - set(getattr(surface, part)()) <= BROKEN
 
 
 def test_every_released_call_still_binds(released):
     today = surface.callables()
     for path, old in released["callables"].items():
         for name, (place, default) in old.items():
+            if f"{path}.{name}" in BROKEN:
+                continue
             assert name in today[path], (path, name)
             assert place in (None, today[path][name][0]), (path, name)
             assert default in (None, today[path][name][1]), (path, name)

@@ -1,12 +1,13 @@
 """What to do next. It must suit its reader, who often cannot change the sampler's moves."""
 
+from ....core.arguments import option
 from ....models import Model
 from ...trace import flaws, rules
 from ...trace.answers import Answers
 from ...trace.evidence import Arrangement
 from . import model as of_model
-from .commands import Voice
-from .shared import LENGTHEN, sentence
+from .commands import Call, saving_starts
+from .shared import lengthen, sentence
 from .trace import in_longer_chains
 
 _ALARMING_DRAWS = 400
@@ -14,10 +15,10 @@ _ALARMING_DRAWS = 400
 _NO_RESTART = "Without those, no restart will be enough."
 
 
-def next_step(model: Model, answers: Answers, explained: bool, voice: Voice) -> str:
+def next_step(model: Model, answers: Answers, explained: bool, call: Call) -> str:
     if answers.match.word == "different":
-        return of_model.next_step(model, answers.match, voice)
-    step = _about_sampler(answers, explained) or _about_run(answers, voice)
+        return of_model.next_step(model, answers.match, call)
+    step = _about_sampler(answers, explained) or _about_run(answers)
     if answers.accuracy != "inaccurate" or answers.ours:
         return step
     if answers.ruling.verdict == "fail":
@@ -26,7 +27,7 @@ def next_step(model: Model, answers: Answers, explained: bool, voice: Voice) -> 
         way = "Take our draws instead"
     else:
         way = "If that falls short, or to have the right answer now, take our draws"
-    return f"{step} {way}: {voice.our_draws(bool(model.terms))}"
+    return f"{step} {way}: {call.our_draws(bool(model.terms))}"
 
 
 def _about_sampler(answers: Answers, explained: bool) -> str:
@@ -43,16 +44,18 @@ def _about_sampler(answers: Answers, explained: bool) -> str:
     )
 
 
-def _about_run(answers: Answers, voice: Voice) -> str:
+def _about_run(answers: Answers) -> str:
     evidence, ruling = answers.evidence, answers.ruling
     if answers.accuracy == "unknown":
         if evidence.absent:
-            return "Make the model's function quicker, or wait for a run of --reference-sweeps N."
+            return (
+                f"Make the model's function quicker, or set {option('reference_sweeps')} and wait."
+            )
         if evidence.refuted == "given":
-            return "Check again without --reference."
+            return "Check again without the saved reference."
         if evidence.refuted:
             return "Run the sampler on a dozen of the items, where the exact posterior is known."
-        return sentence(f"the reference run fell short, so {LENGTHEN}")
+        return sentence(f"the reference run fell short, so {lengthen()}")
     if answers.modes_apart:
         return (
             "The posterior has separate modes that all matter, and only moves that split, merge or "
@@ -63,11 +66,11 @@ def _about_run(answers: Answers, voice: Voice) -> str:
         return "Run again, with a seed for each chain."
     if ruling.rule is rules.off_without_order:
         return (
-            "If the draws were neither shuffled nor resampled, check again with --independent. "
-            "Otherwise check the chain as the sampler wrote it."
+            "If the draws were neither shuffled nor resampled, check again with "
+            f"{option('independent', True)}. Otherwise check the chain as the sampler wrote it."
         )
     if answers.accuracy == "inaccurate":
-        return _for_accuracy(answers, voice)
+        return _for_accuracy(answers)
     use = f"Use this run.{_good_for(answers)}"
     if ruling.verdict == "pass" or (evidence.weighted and not ruling.more_draws):
         return use
@@ -89,9 +92,9 @@ def _good_for(answers: Answers) -> str:
     return ""
 
 
-def _for_accuracy(answers: Answers, voice: Voice) -> str:
+def _for_accuracy(answers: Answers) -> str:
     evidence = answers.evidence
-    restart = f"Start the chains from the values that {voice.saving_starts} writes"
+    restart = f"Start the chains from the values that {saving_starts()} writes"
     match answers.flaws:
         case (flaws.NeverMoved(), *_):
             return "Find out why no proposal is accepted. More draws will not help."
@@ -100,7 +103,7 @@ def _for_accuracy(answers: Answers, voice: Voice) -> str:
         case (Arrangement(variable), *_):
             return f"Run again without ordering `{variable}`. Dropping that would free the chains."
         case (flaws.ShortWarmup(draws, _), *_):
-            return f"Add {draws:,} to --warmup."
+            return f"Add {draws:,} to {option('warmup')}."
         case (flaws.MinorMode(), *_) if not answers.ours:
             return f"{restart}."
     if more := answers.draws_for_accuracy:

@@ -1,89 +1,98 @@
 """What to run next, as the reader would type it: in Python, or in a shell."""
 
+import itertools
+import os
 import shlex
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import ClassVar, Protocol
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
 
+from ....core.arguments import as_flags, either
+from ....formats.writing import record_path
 from ....models.statement import Statement
 
-_MODEL_FILE = "model.toml"
+_OF_THE_MODEL = ("model", "prior", "likelihood")
 
 
-class Voice(Protocol):
-    saving_starts: ClassVar[str]
+@dataclass(frozen=True)
+class Call:
+    """A call of `check`, from which advice makes others."""
 
-    def our_draws(self, with_parameters: bool) -> str:
-        """A run of our best sampler on the same model."""
-
-    def restated(
-        self, model: Statement, parameters: Mapping[str, str], hyperparameters: Mapping[str, str]
-    ) -> str:
-        """The same check, under this model."""
-
-
-class Calls:
-    saving_starts: ClassVar[str] = 'save_starts(result, "starts.json")'
-
-    def our_draws(self, with_parameters: bool) -> str:
-        option = "with_parameters=True" * with_parameters
-        return f'run_chains(result.model, "auto").to_arviz({option})'
-
-    def restated(
-        self, model: Statement, parameters: Mapping[str, str], hyperparameters: Mapping[str, str]
-    ) -> str:
-        specs = likelihood_specs(model)
-        stated = f"Model(data, {str(model.prior)!r}, {specs if specs[1:] else specs[0]!r})"
-        roles = {"parameters": parameters, "hyperparameters": hyperparameters}
-        options = "".join(f", {key}={dict(value)!r}" for key, value in roles.items() if value)
-        return f"check_trace({stated}, trace{options})"
-
-
-@dataclass(frozen=True, kw_only=True)
-class Commands:
-    """The words of a `check` command, in groups."""
-
-    data: Sequence[str]
-    traces: Sequence[str]
-    reading: Sequence[str] = ()
-    model: Sequence[str] = ()
-    roles: Sequence[str] = ()
-    rest: Sequence[str] = ()
+    fit: Any = None
+    data: Any = None
+    of_study: Mapping[str, Any] = field(default_factory=dict)
+    """The options that give the data and the model."""
+    of_trace: Mapping[str, Any] = field(default_factory=dict)
     needs_file: bool = False
     """Whether only a model file can state the model, as it rescales the data."""
-    saving_starts: ClassVar[str] = "--save-starts starts.json"
 
-    def our_draws(self, with_parameters: bool) -> str:
-        model = ["--model", _MODEL_FILE] if self.needs_file else self.model
-        words = [*self.data, *self.reading, *model, "--sampler", "auto"]
-        words += [*["--with-parameters"] * with_parameters, "--output", "posterior.nc"]
-        first = f"{self.check('--save-model', _MODEL_FILE)}; " if self.needs_file else ""
-        return first + shlex.join(["exactcheck", "sample", *words])
-
-    def check(self, *more: str) -> str:
-        words = [*self.data, *self.traces, *self.reading, *self.model, *self.roles, *self.rest]
-        return shlex.join(["exactcheck", "check", *words, *more])
+    def check(self, **more: Any) -> str:
+        options = {**self.of_study, **self.of_trace, **more}
+        words = [*_paths(self.data), *_paths(self.fit), *as_flags(options)]
+        arguments = [
+            f"{name}={x!r}" if _is_plain(x) else f"{name}={name}" for name, x in options.items()
+        ]
+        if self.data is not None:
+            arguments.insert(0, "data=data")
+        return either(
+            shlex.join(["exactcheck", "check", *words]), f"check({', '.join(['fit', *arguments])})"
+        )
 
     def stating(
         self, model: Statement, parameters: Mapping[str, str], hyperparameters: Mapping[str, str]
-    ) -> "Commands":
-        specs = [word for spec in likelihood_specs(model) for word in ("--likelihood", spec)]
-        roles = role_words(parameters, hyperparameters) if parameters else self.roles
-        return replace(self, model=["--prior", str(model.prior), *specs], roles=roles)
+    ) -> "Call":
+        """The same check, under this model."""
+        if any(term.center for term in model.terms):
+            return replace(self, needs_file=True)
+        specs = likelihood_specs(model)
+        of_study = {key: x for key, x in self.of_study.items() if key not in _OF_THE_MODEL}
+        of_study |= {"prior": str(model.prior), "likelihood": specs if specs[1:] else specs[0]}
+        roles = {"parameters": dict(parameters), "hyperparameters": dict(hyperparameters)}
+        of_trace = {**self.of_trace, **roles} if parameters else self.of_trace
+        return replace(
+            self, of_study=of_study, of_trace={key: x for key, x in of_trace.items() if x != {}}
+        )
 
-    def restated(
-        self, model: Statement, parameters: Mapping[str, str], hyperparameters: Mapping[str, str]
-    ) -> str:
-        return self.stating(model, parameters, hyperparameters).check()
+    def our_draws(self, with_parameters: bool) -> str:
+        """A run of our best sampler on the same model."""
+        options, first = {**self.of_study, "sampler": "auto"}, ""
+        if self.needs_file:
+            options["model"] = file = _unused("model.toml")
+            first = f"{self.check(save_model=file)}; "
+        if with_parameters:
+            options["with_parameters"] = True
+        words = [*(_paths(self.data) or _paths(self.fit)[:1]), *as_flags(options)]
+        command = shlex.join(["exactcheck", "sample", *words, "--output", _unused("posterior.nc")])
+        argument = "with_parameters=True" if with_parameters else ""
+        return either(first + command, f'run_chains(result.model, "auto").to_arviz({argument})')
 
 
-def role_words(parameters: Mapping[str, str], hyperparameters: Mapping[str, str]) -> list[str]:
-    return [
-        word
-        for flag, roles in (("--parameter", parameters), ("--hyperparameter", hyperparameters))
-        for key, name in roles.items()
-        for word in (flag, f"{key}={name}")
-    ]
+def saving_starts() -> str:
+    name = _unused("starts.json")
+    return either(f"--save-starts {name}", f'save_starts(result, "{name}")')
+
+
+def _unused(name: str) -> str:
+    """This name for an output, or if it is taken the same with a number."""
+    path = Path(name)
+    others = (f"{path.stem}-{number}{path.suffix}" for number in itertools.count(2))
+    names = itertools.chain([name], others)
+    return next(x for x in names if not (os.path.lexists(x) or os.path.lexists(record_path(x))))
+
+
+def _paths(source: Any) -> list[str]:
+    entries = source if isinstance(source, list | tuple) else [source]
+    return [str(entry) for entry in entries if isinstance(entry, str | os.PathLike)]
+
+
+def _is_plain(value: Any) -> bool:
+    """Whether Python would read it back as it prints."""
+    if isinstance(value, Mapping | list | tuple):
+        return all(
+            isinstance(x, str) for x in (value.values() if isinstance(value, Mapping) else value)
+        )
+    return isinstance(value, str | int | float)
 
 
 def likelihood_specs(model: Statement) -> list[str]:

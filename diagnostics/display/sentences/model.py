@@ -13,13 +13,16 @@ from ....models.spec import laws_of, settings_of, written
 from ....models.statement import Statement
 from ....models.terms import Term
 from ...matching.outcome import Match
-from ...matching.unaided import Recognised
-from .commands import Voice
+from .commands import Call
 
 ABOUT_STATED = "This is about the model that you stated, which is not the one that was run."
 _ON_PURPOSE = "If you wrote the stated model in your code, the fault is in that code or your tool."
-_DOUBTS = {
+DOUBTS = {
     "few": "{} has too few different values, or too few digits, to be compared.",
+    "zeros": "{} is 0 in every draw. PyMC saves that unless NUTS is the last of its steps, so put "
+    "NUTS last.",
+    "constrained": "The draws of {parts} obey a constraint, such as a sum of zero, which {} does "
+    "not show and no spec has.",
     "no roles": "We cannot tell which weights and parameters {} is the log density of.",
     "tempered": "{} has the stated model's terms, but some are tempered or left out.",
     "coordinates": "{} fits the stated model only in coordinates that we cannot confirm.",
@@ -36,10 +39,15 @@ _CAUSES = {
     "densities.",
     "marginal": "The clusters' marginal likelihood is off, or the data are.",
 }
-_HOW_TO_SAVE = (
-    "Stan and PyMC save it unasked. In NumPyro, call mcmc.run(..., "
-    'extra_fields=("potential_energy",)) and then az.from_numpyro(mcmc)'
-)
+_SAME = {
+    "read": "The model was read from the saved log density, {}, and fits it to within rounding.",
+    "with jacobians": "The saved log density, {}, is the stated model's to within rounding, with "
+    "the usual Jacobians.",
+    "without jacobians": "The saved log density, {}, is the stated model's to within rounding, "
+    "with "
+    "no Jacobians.",
+    "": "The saved log density, {}, is the stated model's to within rounding.",
+}
 
 
 def reasons(model: Model, match: Match, given: dict[str, str] | None = None) -> list[str]:
@@ -48,16 +56,16 @@ def reasons(model: Model, match: Match, given: dict[str, str] | None = None) -> 
     if match.cause == "no density":
         return []
     if match.word == "same":
-        return [f"The saved log density, {variable}, is the stated model's to within rounding."]
+        return [_SAME[match.cause].format(variable)]
     if match.word == "unknown":
-        return [_DOUBTS[match.cause].format(variable, parts=_names(match.parts))]
+        return [DOUBTS[match.cause].format(variable, parts=names(match.parts))]
     by = f", by an sd of {match.size:.2g}" if np.isfinite(match.size) else ""
     basis = f"The saved log density, {variable}, differs from the stated model's{by}."
     if match.cause == "found" and match.found:
         return [*_differences(model, match.found), *_roles(match, given or {}), basis]
     if match.cause == "several" and match.found:
         return [basis, f"More than one spec fits it, such as {restatement(model, match.found)}."]
-    return [f"No spec fits. {_cause(match)}", basis]
+    return [f"No spec fits. {cause_of(match)}", basis]
 
 
 def at_once(model: Model, match: Match) -> str:
@@ -65,7 +73,7 @@ def at_once(model: Model, match: Match) -> str:
     return f"the model DIFFERS from the one that was run. {reasons(model, match)[0]}"
 
 
-def next_step(model: Model, match: Match, voice: Voice) -> str:
+def next_step(model: Model, match: Match, call: Call) -> str:
     found = match.found
     if not found or match.cause != "found":
         if match.cause == "data":
@@ -75,8 +83,8 @@ def next_step(model: Model, match: Match, voice: Voice) -> str:
         return f"{_ON_PURPOSE} Otherwise no spec states your model, and these answers do not apply."
     if any(term.center or term.scale for term in found.terms):
         return "Check again with a data file that has the columns on that scale."
-    command = voice.restated(tersely(found, model.table), match.parameters, match.hyperparameters)
-    return f"{_ON_PURPOSE} Otherwise check the model that was run: {command}"
+    stating = call.stating(tersely(found, model.table), match.parameters, match.hyperparameters)
+    return f"{_ON_PURPOSE} Otherwise check the model that was run: {stating.check()}"
 
 
 def tersely(statement: Statement, table: Table) -> Statement:
@@ -136,50 +144,12 @@ def _scale_of(term: Term, table: Table) -> str:
     return f"the data {'centred' if set(term.scale) == {1} else 'standardised'}, as {maps}"
 
 
-def _cause(match: Match) -> str:
+def cause_of(match: Match) -> str:
     if match.cause != "prior":
         return _CAUSES[match.cause]
-    which = f"the prior of {_names(match.parts)}" if match.parts else "a prior"
+    which = f"the prior of {names(match.parts)}" if match.parts else "a prior"
     return f"The components' density and the data are right, but {which} is off."
 
 
-def _names(parts: Any) -> str:
+def names(parts: Any) -> str:
     return listing(part if " " in part else f"`{part}`" for part in parts)
-
-
-def no_density() -> str:
-    return (
-        f"the model is read from each draw's log density, and the fit has none. {_HOW_TO_SAVE}. "
-        "Otherwise name it with --log-density, or state the model with --prior, --likelihood and "
-        "--parameter"
-    )
-
-
-def unrecognised(recognised: Recognised, table: Table, voice: Voice) -> str:
-    """What was recognised in a fit whose model could not be read, and what was not."""
-    match, start = recognised.match, "the model could not be read from the fit. "
-    roles = listing(f"`{name}` as the {key}" for key, name in match.parameters.items())
-    start += f"We recognised {roles}. " if roles else ""
-    state = "State the model with --prior, --likelihood and --parameter"
-    if match.cause == "few":
-        return f"{start}Its log density has too few different values. {state}"
-    if match.cause == "no roles":
-        return (
-            f"{start}Its variables are not the weights and parameters of any family of ours, on "
-            f"the columns {listing(table.columns)}. If the model has covariates or trials, name a "
-            f"file with all of its columns first. Otherwise {state[0].lower()}{state[1:]}"
-        )
-    if match.cause == "unaccounted":
-        start += f"{_names(match.parts)} may have been sampled too, and have no role in any spec. "
-    elif recognised.vague:
-        start += f"The log density leaves {listing(recognised.vague)} open, as a flat prior would. "
-        return f"{start}If your prior is proper, {state[0].lower()}{state[1:]}"
-    elif recognised.rival:
-        rival = f"{recognised.rival.prior} with {recognised.rival.terms[0].likelihood}"
-        start += f"More than one spec fits to within its rounding, such as {rival}. "
-    elif match.word == "different":
-        return f"{start}No spec fits. {_cause(match).removesuffix('.')}"
-    if not match.found or match.found.terms[0].center:
-        return f"{start}{state}"
-    command = voice.restated(tersely(match.found, table), match.parameters, match.hyperparameters)
-    return f"{start}If this is your model, state it: {command}"

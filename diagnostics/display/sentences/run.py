@@ -146,4 +146,4 @@ def _range(limits: Sensitivity) -> str:
         within = f"at least {limits.low:.3g}"
     else:
         within = f"between {limits.low:.3g} and {limits.high:.3g}"
-    return f"{name} is {within} (you stated {limits.stated:g})"
+    return f"{name} is {within} (the model has {limits.stated:g})"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ....core.arguments import option
 from ....core.errors import listing
 from ....models import Model
 from ...statistics.findings import ImpossibleDraw
@@ -10,7 +11,6 @@ COVERAGE = (
     "a pass covers p(k) and pairs of items; a right move can hide a wrong one, so test each move "
     "by itself too"
 )
-LENGTHEN = "let it run longer with --reference-sweeps N, at several times the sweeps that it made"
 OWN_SEEDS = "give each chain its own seed, and do not seed from the clock"
 GAPS_KEPT = (
     "the sampler's labels have gaps, and a step gets its own back: see that it allows for them"
@@ -57,3 +57,8 @@ def sentence(clause: str) -> str:
     """One that starts with a formula keeps its case."""
     first = clause[0] if clause.startswith("p(") else clause[0].upper()
     return f"{first}{clause[1:]}."
+
+
+def lengthen() -> str:
+    """The advice for a reference run that fell short."""
+    return f"let it run longer, with {option('reference_sweeps')} at several times its sweeps"

@@ -3,18 +3,22 @@
 import math
 from collections.abc import Sequence
 
+from ....core.arguments import option
 from ...rulings import Ruling
 from ...statistics.findings import significant
 from ...statistics.hyperparameters import Comparison
 from ...trace import rules
 from ...trace.evidence import Evidence
-from .shared import COVERAGE, LENGTHEN, OWN_SEEDS, among_pairs, impossible, in_words, sentence
+from .shared import COVERAGE, OWN_SEEDS, among_pairs, impossible, in_words, lengthen, sentence
 
 _NO_FAULT = "No fault is seen"
-_ASSUMES = (
-    "This assumes that the sampler mixes over any weights and parameters that it keeps, which an "
-    "ordering can prevent; to rule that out, give them all with --parameter."
-)
+
+
+def _assumption() -> str:
+    return (
+        "This assumes that the sampler mixes over any weights and parameters that it keeps, which "
+        f"an ordering can prevent; to rule that out, give them all with {option('parameters')}."
+    )
 
 
 def reason(evidence: Evidence, ruling: Ruling, other_model: bool = False) -> str:
@@ -32,13 +36,15 @@ def reason(evidence: Evidence, ruling: Ruling, other_model: bool = False) -> str
         case rules.chains_in_step:
             return f"The chains move in step, as if they share a seed. {sentence(OWN_SEEDS)}"
         case rules.labels_are_off:
-            why = f". {_ASSUMES}" if evidence.assumes_mixing else ", as no right sampler would."
+            why = (
+                f". {_assumption()}" if evidence.assumes_mixing else ", as no right sampler would."
+            )
             return f"{chains} miss the posterior{why}{_basis(evidence)}"
         case rules.state_is_off:
             names = _names(_off(evidence))
             return (
                 f"The draws of {names} miss their posterior."
-                + f" {_ASSUMES}" * evidence.assumes_mixing
+                + f" {_assumption()}" * evidence.assumes_mixing
             )
         case rules.off_without_order:
             return (
@@ -90,7 +96,7 @@ def untrusted(evidence: Evidence) -> str:
             "Our reference run missed part of the posterior, since chains that we started from "
             "these draws kept to places that it seldom visited."
         )
-    return f"Our reference run did not mix. {sentence(LENGTHEN)}"
+    return f"Our reference run did not mix. {sentence(lengthen())}"
 
 
 def _off(evidence: Evidence) -> list[Comparison]:
