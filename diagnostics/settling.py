@@ -152,7 +152,7 @@ def _from_record(fit: Fit, study: Study, given: TraceOptions, call: Call) -> Set
 def _from_density(fit: Fit, study: Study, given: TraceOptions, call: Call) -> Settled:
     table = study.table
     fit = fit.in_order([tuple(features(table))])
-    if not (sample := _sample(fit, table, given)):
+    if (sample := _sample(fit, table, given)) is None:
         raise InputError(questions.no_model(fit))
     recognised = recognise(sample, table)
     if recognised.match.cause not in ("found", "several") or recognised.vague:
@@ -221,7 +221,7 @@ def _likeliest_labels(fit: Fit) -> Chains:
 def _with_match(run: Interpretation) -> Interpretation:
     """With what the log density says of the model, and any roles that it shows."""
     model, given = run.model, run.options
-    if not (sample := _sample(run.fit, model.table, given)):
+    if (sample := _sample(run.fit, model.table, given)) is None:
         return run
     found = match(model, sample, run.named, given.hyperparameters or {})
     known = parameters_of(model) if found.parameters else {}

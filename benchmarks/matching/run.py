@@ -1,8 +1,9 @@
 """Is the model of a real fit read rightly? The models are drawn at random.
 
-    python benchmarks/matching/run.py FOLDER [FIRST_SEED [COUNT]]
+    python benchmarks/matching/run.py FOLDER families|hidden FIRST_SEED COUNT
 
-It needs PyMC and NumPyro. Fits are kept in the folder, and are not made again.
+The families need PyMC and NumPyro, and the others CmdStanPy. Fits are kept in the folder, and are
+not made again. Words in capitals mark a wrong answer.
 """
 
 import json
@@ -15,20 +16,20 @@ from collections import Counter, defaultdict
 from pathlib import Path
 
 import numpy as np
+from hidden import Hidden
 from tools import InNumPyro, InPyMC
 
-from exactcheck.diagnostics.display.sentences.commands import Calls
-from exactcheck.diagnostics.from_fit import model_of_fit
-from exactcheck.diagnostics.matching.sample import Sample
-from exactcheck.diagnostics.matching.stated import match
-from exactcheck.formats.traces import read_fit
+from exactcheck import check
 from exactcheck.models import InputError, Model
+from exactcheck.models.stored.model_file import parse_model
 from models import Case
 
 TOOLS = ("NumPyro", "PyMC", "NumPyro", "NumPyro in float32")
+QUICKLY = {"reference_sweeps": 1000, "diagnose": False}
 
 
-def fitted(folder: Path, seed: int) -> tuple[Model, Path]:
+def of_family(folder: Path, seed: int) -> tuple[str, Model, Path, bool]:
+    """The tool, the model, its fit, and whether a spec states that model exactly."""
     name = TOOLS[seed % len(TOOLS)]
     case, path = Case(seed, has_wishart=name != "PyMC"), folder / f"{seed}.nc"
     if not path.exists():
@@ -38,7 +39,13 @@ def fitted(folder: Path, seed: int) -> tuple[Model, Path]:
         fit.to_netcdf(path)
     y = case.data["y"]
     data = case.data if y.ndim == 1 else {f"y{j}": column for j, column in enumerate(y.T)}
-    return Model(data, *json.loads(path.with_suffix(".json").read_text())), path
+    return name, Model(data, *json.loads(path.with_suffix(".json").read_text())), path, True
+
+
+def hidden(folder: Path, seed: int) -> tuple[str, Model, Path, bool]:
+    case = Hidden(seed)
+    name = case.tool + ("" if case.has_spec else ", with no spec")
+    return name, Model({"y": case.data["y"]}, *case.spec), case.fit(folder), case.has_spec
 
 
 def is_same(model: Model, prior: object, terms: object) -> bool:
@@ -62,33 +69,43 @@ def mistranslated(model: Model, seed: int) -> Model:
     return Model(model.table, model.prior, f"{spec[:start]}{value / 2}{spec[stop:]}")
 
 
-def outcomes(model: Model, path: Path, seed: int) -> list[str]:
-    saved = read_fit(path)
-    if "z" in saved.variables:
-        saved = saved._replace(labels=saved.variables["z"])
-    sample = Sample.of(saved, model.n, 0, {})
-    true, wrong = (match(each, sample, [], {}) for each in (model, mistranslated(model, seed)))
-    if wrong.cause == "found":
-        said = (
-            "corrected" if is_same(model, wrong.found.prior, wrong.found.terms) else "WRONG MODEL"
-        )
-    else:
-        said = wrong.word
+def answer(path: Path, model: Model | None, data: object = None) -> object:
     try:
-        read = model_of_fit(path, model.table, Calls()).model
-        unaided = "read" if is_same(model, read.prior, read.terms) else "WRONG MODEL"
+        return check(path, model, data=data, **QUICKLY)
     except InputError:
-        unaided = "asked"
-    return [f"stated: {true.word}", f"mistranslated: {said}", f"no options: {unaided}"]
+        return None
 
 
-def main(folder: str, first: str = "0", count: str = "64") -> None:
+def outcomes(model: Model, path: Path, seed: int, has_spec: bool) -> list[str]:
+    """Every sampler here is right, so none may fail under its own model or under one that we
+    read."""
+    stated, unaided = answer(path, model), answer(path, None, model.table)
+    found = {"stated": stated.model_match if stated else "asked", "no options": "asked"}
+    if found["stated"] == ("different" if has_spec else "same"):
+        found["stated"] = found["stated"].upper()
+    if has_spec and stated and stated.verdict == "fail":
+        found["stated"] = "FAIL"
+    if unaided:
+        right = has_spec and is_same(model, unaided.model.prior, unaided.model.terms)
+        found["no options"] = "FAIL" if unaided.verdict == "fail" else "read" if right else "WRONG"
+    if has_spec:
+        wrong = answer(path, mistranslated(model, seed))
+        found["halved"] = wrong.model_match.replace("same", "SAME") if wrong else "asked"
+        if wrong and wrong.model_found:
+            right = is_same(model, *parse_model(wrong.model_found))
+            found["halved"] = "corrected" if right else "WRONG"
+    return [f"{key}: {word}" for key, word in found.items()]
+
+
+def main(folder: str, study: str, first: str, count: str) -> None:
     Path(folder).mkdir(exist_ok=True)
     counts = defaultdict(Counter)
     for seed in range(int(first), int(first) + int(count)):
-        model, path = fitted(Path(folder), seed)
-        began, tool = time.process_time(), TOOLS[seed % len(TOOLS)]
-        counts[tool].update(found := outcomes(model, path, seed))
+        tool, model, path, has_spec = {"families": of_family, "hidden": hidden}[study](
+            Path(folder), seed
+        )
+        began = time.process_time()
+        counts[tool].update(found := outcomes(model, path, seed, has_spec))
         seconds = f"{time.process_time() - began:.0f} s"
         print(
             seed,
