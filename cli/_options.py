@@ -48,10 +48,8 @@ class ModelOptions:
         list[str] | None,
         _option(
             "Model",
-            "beta-bernoulli, beta-binomial, normal-gamma, normal, independent-normal-gamma, "
-            "independent-normal, normal-inverse-wishart, independent-normal-inverse-wishart, "
-            "regression, independent-regression, gamma-poisson, dirichlet-categorical or "
-            "dirichlet-multinomial, as name:key=value,... Repeat it as SPEC@column,column for "
+            "A family with its settings, as in normal-gamma:alpha=2,beta=1. An unknown name lists "
+            "them all. Repeat it as SPEC@column,column for "
             "mixed data. If it is left out, check reads it from the fit, and the commands that "
             "make "
             "their own draws infer it from the data.",

@@ -18,23 +18,13 @@ from ..models.drawing.parameters import (
     parameters_of,
 )
 from ..models.drawing.uncollapsed import SlotState, draw_slots, live_slots
+from ..models.likelihoods.quantities import POWER_OF_VARIANCE, SPREAD, Quantity
 from ..models.priors.finite import has_equal_weights
 from .statistics.parameters import Slots
 
 _WITH_AXES = re.compile(r"(.+?)\[([\w ]*,)*? *slot *(,[\w ]*)*\]")
 _ROUNDING, _FEW_DRAWS = 0.01, 0.1
 _DRAWS_TO_TELL, _CLEARLY_NEARER = 50, 2.0
-_USUAL_NAMES = {
-    WEIGHTS: "w|p|pi|pvec|theta|lambda|weights?",
-    "mean": "mu|means?|locs?|cent(er|re)s?",
-    "sd": "sigma|sds?|scales?",
-    "variance": "s2|sigma_?(2|sq)|var(iance)?s?",
-    "precision": "tau|r|prec(ision)?s?|om(ega)?",
-    "covariance": "sigma|cov(ariance)?s?",
-    "coefficients": "b|beta|coefs?",
-    "rate": "lambda|mu|rates?",
-    "p": "p|phi|theta|probs?",
-}
 
 
 class Named(NamedTuple):
@@ -72,7 +62,7 @@ def named_parameters(model: Model, sources: Mapping[str, str]) -> list[Named]:
     known, found = parameters_of(model) if sources else {}, []
     for key, source in sources.items():
         if key not in known:
-            shared = key in ("sd", "variance", "precision") and model.kind.hyperparameters
+            shared = key in SPREAD.scales and model.kind.hyperparameters
             fixed = key == WEIGHTS and has_equal_weights(model.prior)
             hint = "; equal weights are fixed" if fixed else ""
             if shared:
@@ -96,15 +86,17 @@ def roles_by_name(model: Model, variables: Sequence[str]) -> dict[str, dict[str,
     """The `parameters` and `hyperparameters` that these variables' names suggest."""
     left, parameters, hyperparameters = list(variables), dict[str, str](), {}
 
-    def usual(name: str) -> list[str]:
-        return [each for each in left if re.fullmatch(_USUAL_NAMES[name], each, re.I)]
+    def usual(quantity: Quantity, scale: str) -> list[str]:
+        return [name for name in left if re.fullmatch(quantity.usual_names[scale], name, re.I)]
 
     for parameter in sorted(parameters_of(model).values(), key=lambda x: x.key == WEIGHTS):
-        if (names := usual(parameter.name)) and parameters.keys().isdisjoint(parameter.scales):
+        if (names := usual(parameter.quantity, parameter.name)) and parameters.keys().isdisjoint(
+            parameter.scales
+        ):
             parameters[parameter.key] = left.pop(left.index(names[0]))
     for hyper in model.kind.hyperparameters if parameters else ():
-        if hyper.key in ("sigma", "variance", "precision"):
-            for name in usual(hyper.key.replace("sigma", "sd"))[:1]:
+        if hyper.key in POWER_OF_VARIANCE:
+            for name in usual(SPREAD, hyper.key.replace("sigma", "sd"))[:1]:
                 hyperparameters[hyper.name] = name
     found = {"parameters": parameters, "hyperparameters": hyperparameters}
     return {key: roles for key, roles in found.items() if roles}
@@ -129,7 +121,7 @@ def how_stored(named: Named, chains: Sequence[Array], slots: int | None) -> Stor
         return others == [size for size in wanted if size > 1] and slots in (None, shape[axis])
 
     axes = [axis for axis in range(len(shape)) if named.slot_axis in (None, axis) and fits(axis)]
-    if len(axes) > 1 and named.parameter.name in ("covariance", "precision"):
+    if len(axes) > 1 and named.parameter.support == "matrix":
         axes = [axis for axis in axes if _symmetric(np.moveaxis(chains[0], axis + 1, 1))] or axes
     axes = [axis for axis in axes if shape[axis] > 1] or axes[:1]
     if not axes:
@@ -168,7 +160,7 @@ def _faults(parameter: Parameter, values: Array) -> Iterator[tuple[Any, str]]:
     """Which (draws, slots) are at fault, and how."""
     flat = values.reshape(*values.shape[:2], -1)
     yield ~np.isfinite(flat).all(axis=2), "is missing or not finite"
-    if len(parameter.shape) == 2 and parameter.name != "p":
+    if parameter.support == "matrix":
         safe = np.nan_to_num(values, posinf=0, neginf=0)
         sizes = np.abs(safe).max(axis=(2, 3))
         yield (
@@ -176,11 +168,11 @@ def _faults(parameter: Parameter, values: Array) -> Iterator[tuple[Any, str]]:
             "is not symmetric",
         )
         yield np.linalg.eigvalsh(safe)[..., 0] <= 0, "is not positive definite"
-    elif parameter.name in ("sd", "variance", "precision"):
+    elif parameter.support == "spread":
         yield (flat <= 0).any(axis=2), "is not positive"
-    elif parameter.name in (WEIGHTS, "rate", "p"):
+    elif parameter.support != "real":
         yield (flat < 0).any(axis=2), "is negative"
-    if parameter.name == "p":
+    if parameter.is_share and parameter.key != WEIGHTS:
         yield (flat > 1).any(axis=2), "is over 1"
 
 

@@ -3,24 +3,11 @@
 from ..core.errors import InputError
 from ..formats.data import read_table
 from ..formats.table import Table
+from . import likelihoods
 from .drawing.hidden_state import HiddenState, draw_state
 from .drawing.simulate import Simulation, simulate
 from .hyperparameters.laws import Law
-from .likelihoods import (
-    BetaBernoulli,
-    BetaBinomial,
-    DirichletCategorical,
-    DirichletMultinomial,
-    GammaPoisson,
-    IndependentNormal,
-    IndependentNormalGamma,
-    IndependentNormalInverseWishart,
-    IndependentRegression,
-    Normal,
-    NormalGamma,
-    NormalInverseWishart,
-    Regression,
-)
+from .likelihoods import *  # noqa: F403
 from .model import Model
 from .priors import (
     CustomPrior,
@@ -38,31 +25,18 @@ from .stored.example import example_data
 from .stored.model_file import load_model, save_model
 
 __all__ = [
-    "BetaBernoulli",
-    "BetaBinomial",
     "CustomPrior",
-    "DirichletCategorical",
-    "DirichletMultinomial",
     "DirichletProcess",
     "DirichletProcessGamma",
     "FiniteMixture",
-    "GammaPoisson",
     "HiddenState",
-    "IndependentNormal",
-    "IndependentNormalGamma",
-    "IndependentNormalInverseWishart",
-    "IndependentRegression",
     "InputError",
     "Law",
     "MixtureOfFiniteMixtures",
     "Model",
-    "Normal",
-    "NormalGamma",
-    "NormalInverseWishart",
     "PitmanYor",
     "Prior",
     "RandomComponents",
-    "Regression",
     "Simulation",
     "Table",
     "UniformK",
@@ -74,3 +48,4 @@ __all__ = [
     "save_model",
     "simulate",
 ]
+__all__ += likelihoods.__all__

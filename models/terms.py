@@ -94,6 +94,8 @@ class Term:
             refuse(words if words.any() else odd if odd.any() else seen, f"needs numbers: {fix}")
             return np.full(len(cells), np.nan)
         refuse(np.isinf(cells), f"needs finite numbers: {fix}")
+        if likelihood.accepts == "positive":
+            refuse(seen & (cells < 0), f"needs numbers that are not negative: {fix}")
         if likelihood.accepts == "binary":
             refuse(seen & (cells != 0) & (cells != 1), f"needs 0 or 1: {fix}")
         if likelihood.accepts == "count":

@@ -20,6 +20,7 @@ from ...core.progress import Allowance
 from ...models import CustomPrior, DirichletProcess, Law, Prior
 from ...models.hyperparameters.hyperparameter import PRIOR
 from ...models.kinds import Clusterwise
+from ...models.likelihoods.quantities import SPREAD
 from ...models.priors.base import leading_log_v
 from ...models.spec import laws_of, settings_of
 from ...models.statement import Statement
@@ -28,7 +29,6 @@ from .rescaling import rescalings
 
 Kind = Literal["setting", "new-cluster-weight", "tempering", "size-factor", "size-power", "cap"]
 _MOST_SEPARATE_ENTRIES, _CHEAP_K = 10, 30
-_SCALES = ("sd", "variance", "precision")
 _SYMBOLS = {"theta": "θ (theta)", "gamma": "γ (gamma)"}
 
 
@@ -58,8 +58,8 @@ class Variation:
         found = list(rescalings(statement, self.model.table))
         for index, term in enumerate(statement.terms):
             given = settings_of(term.likelihood)
-            for key in (key for key in _SCALES if isinstance(given.get(key), Law)):
-                for other in () if key in laws_of(term.likelihood) else _SCALES:
+            for key in (key for key in SPREAD.scales if isinstance(given.get(key), Law)):
+                for other in () if key in laws_of(term.likelihood) else SPREAD.scales:
                     spec = replace(statement.spec(index), **{key: None} | {other: given[key]})
                     found += [statement.with_spec(index, spec)] * (other != key)
         return (replace(self, statement=each) for each in found)

@@ -9,7 +9,7 @@ from numpy.polynomial.chebyshev import chebvander
 from ...core import Array
 from ...models.hyperparameters.hyperparameter import PRIOR
 from ...models.likelihoods.distributions import log_of, times
-from .density import Reading, is_matrix, totals
+from .density import Reading, totals
 
 _DEGREE, _POWERS = 10, (-2, -1, -0.5, 0.5, 1, 2)
 _MOST_COLUMNS, _MOST_ENTRIES = 12, 30
@@ -20,7 +20,9 @@ def of_owner(reading: Reading, owner: int, scalars: Mapping[str, Array]) -> list
     sums = list(_sufficient(reading, owner))
     terms = [column for each in sums for column in _by_column(each)]
     terms += of_spread(reading, owner)
-    terms += [x for key, x in reading.jacobians.items() if key.term == owner and is_matrix(key)]
+    terms += [
+        x for key, x in reading.jacobians.items() if key.term == owner and key.support == "matrix"
+    ]
     factors = [
         x**power for x in scalars.values() for power in (1, -1, -2) if x.min() > 0 or power > 0
     ]
@@ -75,23 +77,24 @@ def _sufficient(reading: Reading, owner: int) -> Iterator[Array]:
         return
     parameters = reading.state.parameters[owner]
     precision = parameters.get("precision")
-    for name, values in parameters.items():
-        if name == "p":
+    for parameter in (parameter for parameter in reading.values if parameter.term == owner):
+        values = parameters[parameter.natural]
+        if parameter.is_share:
             yield from (log_of(values), log_of(1 - values))
-        elif name in ("mean", "coefficients"):
-            yield from (values, values**2)
-            if precision is not None and precision.ndim == 4:
-                yield from (pull := times(precision, values), pull * values)
-            elif precision is not None:
-                yield from (
-                    pull := precision.reshape(*values.shape[:2], -1) * values,
-                    pull * values,
-                )
+        elif parameter.support == "matrix":
+            yield from (values, np.linalg.slogdet(values)[1])
+        elif parameter.support != "real":
+            yield from (values, log_of(values))
         else:
-            yield from (
-                values,
-                np.linalg.slogdet(values)[1] if values.ndim == 4 else log_of(values),
-            )
+            yield from (values, values**2)
+            if precision is not None:
+                whole = precision.ndim == 4
+                pull = (
+                    times(precision, values)
+                    if whole
+                    else precision.reshape(*values.shape[:2], -1) * values
+                )
+                yield from (pull, pull * values)
 
 
 def _by_column(values: Array) -> list[Array]:

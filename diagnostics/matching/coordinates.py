@@ -8,14 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core import Array
-from ...models.drawing.parameters import WEIGHTS, Parameter, natural_name
+from ...models.drawing.parameters import WEIGHTS, Parameter
 from ...models.hyperparameters.laws import Law
 from ...models.likelihoods.distributions import log_of
 from .candidates import Candidate
 from .density import (
     Reading,
     for_bounds,
-    is_matrix,
     log_jacobian,
     of_cholesky,
     on_scale,
@@ -102,18 +101,18 @@ def _transforms(reading: Reading, parameter: Parameter) -> Iterator[Option]:
         if reading.sample.tool == "unknown":
             yield _bare(reading, -totals(log_of(values)))
             yield _bare(reading, -totals(np.add(*reading.sticks)))
-    elif is_matrix(parameter):
+    elif parameter.support == "matrix":
         precision = natural["precision"]
         ours = reading.jacobians[parameter]
         inverse = (precision.shape[-1] + 1) * totals(np.linalg.slogdet(precision)[1])
         other = "precision" if parameter.name == "covariance" else "covariance"
         yield Option(Use.USUAL, totals(of_cholesky(precision, other)) - ours)
         yield from (_bare(reading, -ours), _bare(reading, inverse - ours))
-    elif natural_name(parameter.name) == "precision":
-        for scale in ("sd", "variance", "precision"):
+    elif parameter.support == "spread":
+        for scale in parameter.quantity.scales:
             yield _bare(reading, -totals(log_of(on_scale(natural, scale))))
         yield Option(Use.RARE, totals(log_of(-np.expm1(-values) / values)))  # By a softplus.
-    elif parameter.name in ("rate", "p"):
+    elif parameter.support != "real":
         yield _bare(reading, -reading.jacobians[parameter])
     elif "precision" in natural:
         precision = natural["precision"]
@@ -140,12 +139,12 @@ def sorted_entries(values: Array) -> list[Array]:
 def _orderings(parameter: Parameter, values: Array) -> Choice:
     """Stan orders the values themselves. PyMC and NumPyro can also order their logs or logits."""
     gaps = totals(log_of(np.diff(values)))
-    if parameter.name in ("mean", "coefficients"):
+    if parameter.support == "real":
         terms = [gaps]
     elif parameter.key == WEIGHTS:  # The first of two may be kept under or over a half.
         terms = [gaps - log_of(values[:, -1])]
     else:
-        high = 1 if parameter.name == "p" else np.inf
+        high = 1 if parameter.is_share else np.inf
         free = log_of(values) - (log_of(1 - values) if high == 1 else 0.0)
         alone = gaps - totals(log_jacobian(values, 0, high))
         terms = [totals(log_of(np.diff(free))), alone, alone + log_of(values[:, 0])]
@@ -157,7 +156,7 @@ def for_any_ordering(reading: Reading) -> list[Array]:
     terms = []
     for parameter, values in reading.values.items():
         for entry in sorted_entries(values):
-            if parameter.name not in ("mean", "coefficients") and entry.shape[1] <= 8:
+            if parameter.support != "real" and entry.shape[1] <= 8:
                 logs = log_of(entry)
                 terms += [*log_of(np.diff(entry)).T, *log_of(np.diff(logs)).T, *logs.T]
         if values.ndim == 3 and (np.diff(values) >= 0).all():  # PyMC orders the last axis.

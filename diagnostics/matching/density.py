@@ -18,6 +18,7 @@ from ...models.drawing.uncollapsed import SlotState, log_densities
 from ...models.hyperparameters.hyperparameter import PRIOR
 from ...models.hyperparameters.laws import Law
 from ...models.likelihoods.distributions import Beta, Dirichlet, log_of
+from ...models.likelihoods.quantities import POWER_OF_VARIANCE, SPREAD
 from ...models.priors.stick_breaking import StickBreaking, process_of
 from ...models.spec import settings_of
 from ..slots import Named, arranged
@@ -25,7 +26,6 @@ from ..statistics.grid import Grid
 from .candidates import Block, Candidate
 from .sample import Sample
 
-SPREADS = ("sd", "variance", "precision")
 _CELLS_PER_PASS = 1 << 20
 _OF_CONSTANTS = 2e-7
 """Tools keep some constants in single precision, which shifts a density by this share."""
@@ -72,6 +72,11 @@ class Reading:
     def state(self) -> SlotState:
         terms = 1 + max(parameter.term or 0 for parameter in self.values)
         return SlotState.of(terms, None, self.values, {})
+
+    def locations(self, term: int) -> Array | None:
+        """A likelihood's means or coefficients, as (draws, slots, entries)."""
+        real = (x for key, x in self.values.items() if key.term == term and key.support == "real")
+        return next(real, None)
 
     @cached_property
     def sticks(self) -> tuple[Array, Array]:
@@ -187,17 +192,18 @@ class Reading:
         """Of each parameter's natural scale. Every power of a number has the same logarithm."""
         found = {}
         for parameter, stored in self.values.items():
-            logs = 0 * stored
-            if is_matrix(parameter):
-                logs = of_cholesky(
-                    self.state.parameters[parameter.term or 0]["precision"], parameter.name
-                )
-            elif parameter.name in SPREADS:
-                logs = log_of(self.state.parameters[parameter.term or 0]["precision"])
-            elif parameter.name == "rate" or is_simplex(stored):
-                logs = log_of(stored) * (stored > 0)
-            elif parameter.name == "p":
-                logs = log_jacobian(stored, 0, 1)
+            natural = self.state.parameters[parameter.term or 0].get(parameter.natural, stored)
+            match parameter.support:
+                case "real":
+                    logs = 0 * stored
+                case "matrix":
+                    logs = of_cholesky(natural, parameter.name)
+                case "spread":
+                    logs = log_of(natural)
+                case "unit":
+                    logs = log_jacobian(stored, 0, 1)
+                case _:  # A zero is padding.
+                    logs = log_of(stored) * (stored > 0)
             found[parameter] = totals(logs)
         return found
 
@@ -238,10 +244,6 @@ def totals(values: Array) -> Array:
     return values.reshape(len(values), -1).sum(axis=1)
 
 
-def is_matrix(parameter: Parameter) -> bool:
-    return len(parameter.shape) == 2 and parameter.name != "p"
-
-
 def is_simplex(values: Array) -> bool:
     return values.shape[-1] > 1 and bool(np.nanmedian(np.abs(values.sum(axis=-1) - 1)) < 1e-3)
 
@@ -267,11 +269,15 @@ def for_bounds(reading: Reading, candidate: Candidate, index: int) -> list[Array
     """What the bounds of a spread's law add to the Jacobian of its logarithm."""
     found = []
     for key, law in settings_of(candidate.statement.spec(index)).items():
-        if isinstance(law, Law) and (index, key) not in candidate.variables and key in SPREADS:
+        if (
+            isinstance(law, Law)
+            and (index, key) not in candidate.variables
+            and key in SPREAD.scales
+        ):
             values = on_scale(reading.state.parameters[index], key)
             found.append(totals(log_jacobian(values, *law.support) - log_of(values)))
     return found
 
 
 def on_scale(parameters: Mapping[str, Array], key: str) -> Array:
-    return parameters["precision"] ** {"sd": -0.5, "variance": -1.0, "precision": 1.0}[key]
+    return parameters["precision"] ** (-1 / POWER_OF_VARIANCE[key])

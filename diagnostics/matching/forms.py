@@ -27,9 +27,10 @@ from ...models import (
     Regression,
 )
 from ...models.hyperparameters.hyperparameter import PRIOR
+from ...models.likelihoods.quantities import SPREAD
 from ...models.spec import laws_of, settings_of
 from .candidates import Block, Candidate, Key
-from .density import SPREADS, Reading, on_scale
+from .density import Reading, on_scale
 
 _MOST_LISTED, _BEST_EXTENDED = 12, 2
 _NEVER_LISTED = ("nu", "kappa")
@@ -50,7 +51,7 @@ def _of_weights(reading: Reading) -> list[Any]:
 
 def _of_likelihood(reading: Reading, candidate: Candidate, index: int) -> list[Any]:
     like, parameters = candidate.statement.spec(index), reading.state.parameters[index]
-    if (means := parameters.get("mean", parameters.get("coefficients"))) is None:
+    if (means := reading.locations(index)) is None:
         return [like]
     location = {"mu": float(np.nanmedian(means)), "sigma0": float(np.nanstd(means))}
     if (precision := parameters.get("precision")) is None:
@@ -97,14 +98,14 @@ def with_other_spreads(reading: Reading, candidate: Candidate, owner: int) -> It
     spec = candidate.statement.spec(owner)
     if not isinstance(spec, IndependentNormalGamma | IndependentRegression):
         return
-    stored = [p.name for p in reading.values if p.term == owner and p.name in SPREADS]
+    stored = [p.name for p in reading.values if p.term == owner and p.support == "spread"]
     rest = {
         key: value
         for key, value in settings_of(spec).items()
         if key in ("response", "mu", "sigma0")
     }
     family: Any = IndependentRegression if "response" in rest else IndependentNormal
-    for key in dict.fromkeys([*stored, *SPREADS] if stored else ()):
+    for key in dict.fromkeys([*stored, *SPREAD.scales] if stored else ()):
         for law in laws_for(on_scale(reading.state.parameters[owner], key)):
             yield candidate.with_spec(owner, family(**rest, **{key: law}))
 

@@ -11,20 +11,12 @@ from ...core import Array
 from ...core.errors import InputError
 from ...formats.table import Table
 from ...models import (
-    BetaBernoulli,
-    BetaBinomial,
-    DirichletCategorical,
-    DirichletMultinomial,
     FiniteMixture,
-    GammaPoisson,
-    IndependentRegression,
     Law,
     Normal,
-    NormalGamma,
-    NormalInverseWishart,
-    Regression,
 )
 from ...models.drawing.parameters import OF_WEIGHTS, WEIGHTS, Parameter, parameters_in
+from ...models.likelihoods import LIKELIHOODS
 from ...models.statement import Statement
 from ...models.terms import Term
 from ..slots import Named, arranged, is_valid
@@ -54,15 +46,11 @@ def _families(
     sample: Sample, columns: tuple[str, ...], responses: Sequence[str]
 ) -> Iterator[Candidate]:
     """One for each density of the components. Its priors are only there to be replaced."""
-    d = len(columns)
-    plain = [NormalGamma(), Normal(), GammaPoisson(), BetaBernoulli(), DirichletCategorical()]
-    plain += [BetaBinomial(trials=10**9)]
-    if d > 1:
-        plain += [NormalInverseWishart(nu=d), DirichletMultinomial()]
-        plain += [BetaBinomial(trials=name) for name in columns]
-        plain += [Regression(name) for name in responses]
-        plain += [IndependentRegression(name, sd=1.0) for name in responses]
-    for likelihood in plain:
+    families = (family.densities_for(columns, responses) for family in LIKELIHOODS.values())
+    # Those of any number come first, as most fits are of them.
+    for likelihood in sorted(
+        itertools.chain(*families), key=lambda x: (x.whole_row, x.accepts != "number")
+    ):
         yield Candidate(
             Statement(FiniteMixture(2), (Term(likelihood, likelihood.arranged(columns)),)), {}
         )
@@ -150,10 +138,10 @@ def _axes(named: Named, values: Array) -> list[Named]:
 def _suits(named: Named, variables: Mapping[str, Array], slots: int) -> bool:
     with suppress(InputError):
         (values,) = arranged(named, [variables[named.name]], slots)
-        shares = (
-            values.ndim == 3 and values.shape[2] > 1 and np.allclose(values.sum(axis=2), 1, 1e-4)
+        shares = values.ndim > 2 and is_simplex(values)
+        return is_valid(named.parameter, values) and (
+            (named.parameter.support == "simplex") == shares
         )
-        return is_valid(named.parameter, values) and (named.parameter.name == "p" or not shares)
     return False
 
 

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models import Law
-from ...models.drawing.parameters import WEIGHTS
 from ...models.spec import settings_of
 from . import bases, forms
 from .candidates import Block, Candidate
@@ -203,9 +202,7 @@ def alike(
     if one.variables != other.variables:
         return False
     reading, rng = frame.reading, np.random.default_rng(0)
-    free = [
-        named.name for named in reading.roles.named if named.parameter.name not in (WEIGHTS, "p")
-    ]
+    free = [named.name for named in reading.roles.named if not named.parameter.is_share]
     variables = dict(reading.sample.variables)
     for name in (*free, *one.variables.values()):
         variables[name] = (variables[name].T * np.exp(rng.normal(size=len(reading.sample)))).T

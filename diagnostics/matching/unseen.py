@@ -6,11 +6,10 @@ from functools import partial
 import numpy as np
 
 from ...core import Array
-from ...models.drawing.parameters import WEIGHTS
 from ...models.likelihoods.distributions import log_of
 from .candidates import Candidate, Number
 from .coordinates import sorted_entries
-from .density import Reading, is_matrix, totals
+from .density import Reading, totals
 from .fitting import FITS, Difference, Fit, digits, fitted, rounded, slack_of
 from .frames import Frame
 
@@ -27,10 +26,10 @@ def constrained(reading: Reading) -> list[str]:
     found, weights = [], reading.state.weights
     for named in reading.roles.named:
         values = reading.values[named.parameter]
-        if named.parameter.name in (WEIGHTS, "p") or not np.isfinite(values).all():
+        if named.parameter.is_share or not np.isfinite(values).all():
             continue
         rounding = np.median(reading.sample.steps[named.name])
-        if is_matrix(named.parameter):
+        if named.parameter.support == "matrix":
             values = values[..., *np.triu_indices(values.shape[-1])]
         entries = values.reshape(*values.shape[:2], -1)
         forms = (
@@ -50,13 +49,6 @@ def _lacks_rank(draws: Array, rounding: float) -> bool:
     return bool(np.linalg.svd(centred, compute_uv=False)[-1] < np.sqrt(len(draws)))
 
 
-def _means(reading: Reading) -> Array | None:
-    """As (draws, slots, entries)."""
-    parameters = reading.state.parameters[0]
-    values = parameters.get("mean", parameters.get("coefficients"))
-    return None if values is None else values.reshape(*values.shape[:2], -1)
-
-
 def _bounded_at(means: Array, low: float, high: float) -> Iterator[Array]:
     """The Jacobian of these bounds on every mean, and on the ends of ordered means."""
     for lowest, highest in [
@@ -70,7 +62,7 @@ def _bounded_at(means: Array, low: float, high: float) -> Iterator[Array]:
 
 def bounds_explain(frame: Frame, stated: Candidate, any_bounds: bool) -> bool:
     """Whether the stated model fits once its means have a bound of zero, or `any_bounds`."""
-    if (means := _means(frame.reading)) is None:
+    if (means := frame.reading.locations(0)) is None:
         return False
     from scipy.optimize import least_squares  # Slow to import.
 
@@ -102,7 +94,7 @@ def shape_in_doubt(
     numbers = found.numbers()
     of_means = [number for number in numbers if number.key in ("mu", "sigma0")]
     fresh = [number for number in of_means if stated.get(number) != numbers[number]]
-    means = _means(frame.reading)
+    means = frame.reading.locations(0)
     has_hyperparameters = any(key in ("mu", "sigma0") for _, key in found.variables)
     if means is None or has_hyperparameters or len(found.statement.terms) > 1:
         return []

@@ -17,7 +17,6 @@ from .partitions import spread_over_modes
 
 _SMALLEST, _LARGEST = 1e-12, 1e12
 """Of a weight or a spread. Tools refuse a start on the edge of its support."""
-_POSITIVE = ("sd", "variance", "precision", "rate")
 
 
 class Naming(NamedTuple):
@@ -71,7 +70,7 @@ def _ordering(given: Slots) -> _Ordering | None:
                 if (signed >= 0).all() and signed.std(axis=0).all():
                     nearness = (signed.min(axis=0) / signed.std(axis=0)).min()
                     # Clusters that lie far apart may be in order of several by chance.
-                    usual = parameter.name in ("mean", "rate", "p") and sign > 0
+                    usual = parameter.key != WEIGHTS and parameter.support != "spread" and sign > 0
                     closest[_Ordering(parameter.key, entry, sign)] = min(nearness, 1.0), not usual
     return min(closest, key=closest.__getitem__, default=None)
 
@@ -97,8 +96,8 @@ def _as_written(state: HiddenState, naming: Naming, ordering: _Ordering | None) 
 
 def _inside(parameter: Parameter, values: Array) -> Array:
     """An empty slot's parameters come from the prior, which may be vague."""
-    if parameter.name == "p":
+    if parameter.is_share and parameter.key != WEIGHTS:
         return np.where(values > 0, values.clip(_SMALLEST, 1 - _SMALLEST), _SMALLEST)
-    if parameter.name in _POSITIVE and len(parameter.shape) < 2:
+    if parameter.support in ("spread", "positive"):
         return values.clip(_SMALLEST, _LARGEST)
     return np.nan_to_num(values)

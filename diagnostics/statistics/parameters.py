@@ -13,7 +13,7 @@ from ...core import Array
 from ...core.labels import sizes_of
 from ...core.progress import announce
 from ...models import Model
-from ...models.drawing.parameters import Parameter, draw_for_clusters, seconds_to_draw
+from ...models.drawing.parameters import WEIGHTS, Parameter, draw_for_clusters, seconds_to_draw
 from .departures import Scores
 from .findings import Finding
 from .grid import Grid
@@ -122,9 +122,9 @@ def compare_parameters(
 
 def _on_equal_terms(parameter: Parameter, theirs: Array, *ours: Array) -> list[Array]:
     sides = list(map(Grid.of(theirs).round, (theirs, *ours)))
-    if parameter.name not in ("p", "rate"):
+    if parameter.key == WEIGHTS or not (parameter.is_share or parameter.support == "positive"):
         return sides
-    high = 1 - _NEAR_THE_EDGE if parameter.name == "p" else np.inf
+    high = 1 - _NEAR_THE_EDGE if parameter.is_share else np.inf
     return [side.clip(_NEAR_THE_EDGE, high) for side in sides]
 
 

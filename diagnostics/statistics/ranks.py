@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core import Array
-from ...models.drawing.parameters import WEIGHTS, Parameter, is_inverted, on_natural_scale
+from ...models.drawing.parameters import WEIGHTS, Parameter, on_natural_scale
 from ...models.likelihoods.distributions import Univariate
 from .findings import Finding
 from .grid import Grid
 from .hyperparameters import Comparison, Gaps
 
-_UNDERFLOW = {WEIGHTS: 1e-12, "p": 1e-12, "rate": 1e-12, "precision": 1e-30}
+_UNDERFLOW = {"simplex": 1e-12, "unit": 1e-12, "positive": 1e-12, "spread": 1e-30}
 """Programs differ in what they make of values under these, and of probabilities as near to 1."""
 _STEPS_FROM_ONE = 2.5
 _LEAST_MASS = 1e-9
@@ -81,7 +81,7 @@ def ranks_in(
     rng: np.random.Generator,
 ) -> Ranks:
     """A stored value stands for a cell of the grid, so its rank is drawn within that cell's."""
-    flat, inverted = stored.reshape(*stored.shape[:2], -1), is_inverted(parameter)
+    flat, inverted = stored.reshape(*stored.shape[:2], -1), parameter.is_inverted
 
     def below(values: Array) -> Array:
         natural = on_natural_scale(parameter, values.reshape(stored.shape))
@@ -103,18 +103,18 @@ def ranks_in(
 
 
 def _cells(parameter: Parameter, values: Array, grid: Grid) -> tuple[Array, Array]:
-    if len(parameter.shape) == 2 and parameter.name != "p":  # A matrix's entries go together.
+    if parameter.support == "matrix":  # A matrix's entries go together.
         return values, values
     # At a power of ten, the step below is the shorter.
     low, high = (
         values + side * grid.steps(values + side * 1e-9 * np.abs(values)) / 2 for side in (-1, 1)
     )
-    if is_inverted(parameter):
-        edge = float(on_natural_scale(parameter, np.array(_UNDERFLOW["precision"]), back=True))
+    if parameter.is_inverted:
+        edge = float(on_natural_scale(parameter, np.array(_UNDERFLOW["spread"]), back=True))
         return low.clip(0, edge), np.where(high > edge, np.inf, high)
-    if edge := _UNDERFLOW.get(parameter.name, 0.0):
+    if edge := _UNDERFLOW.get(parameter.support, 0.0):
         low, high = np.where(low < edge, 0.0, low), high.clip(edge)
-    if parameter.name in (WEIGHTS, "p"):
+    if parameter.is_share:
         near_one = 1 - max(edge, _STEPS_FROM_ONE * float(grid.steps(np.array(0.9))))
         low, high = (
             np.where(values > near_one, near_one, low),

@@ -13,7 +13,7 @@ from ...core.errors import InputError
 from ...core.progress import announce
 from ...core.threads import map_threads, spans, thread_count
 from ...models import FiniteMixture
-from ...models.drawing.parameters import WEIGHTS, Parameter, natural_name, on_natural_scale
+from ...models.drawing.parameters import WEIGHTS, Parameter, on_natural_scale
 from ...models.drawing.uncollapsed import (
     FullConditionals,
     SlotState,
@@ -204,7 +204,7 @@ class SlotView(View):
             conditionals, ranks, ours = self._conditionals(statement, state), {}, {}
             conditionals.complete(start, rng)
             for parameter, values in self._stored.items():
-                law = conditionals.of_parameter(parameter.term, natural_name(parameter.name))
+                law = conditionals.of_parameter(parameter.term, parameter.natural)
                 law = law.by_entry(on_natural_scale(parameter, values[rows]))
                 grid, ordering = self._grids[parameter], self._orderings.get(parameter)
                 ranks[parameter] = ranks_in(law, parameter, values[rows], grid, ordering, rng)
@@ -246,7 +246,7 @@ class SlotView(View):
         )
         for parameter in self._stored:
             with np.errstate(all="ignore"):
-                law = conditionals.of_parameter(parameter.term, natural_name(parameter.name))
+                law = conditionals.of_parameter(parameter.term, parameter.natural)
                 drawn = np.array([law.draw(rng) for _ in range(RIVALS)])
                 largest = drawn[:, np.arange(drawn.shape[1]), conditionals.sizes.argmax(axis=1)]
                 rivals = on_natural_scale(parameter, largest, back=True)

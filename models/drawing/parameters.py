@@ -10,6 +10,7 @@ from scipy.special import softmax
 from ...core import Array
 from ...core.threads import spans
 from ...formats.table import Table, row_numbers
+from ..likelihoods.quantities import POWER_OF_VARIANCE, Quantity, Support
 from ..model import Model
 from ..priors import Prior
 from ..priors.finite import DirichletWeights, components_given, has_equal_weights
@@ -17,7 +18,6 @@ from ..priors.stick_breaking import StickBreaking, process_of
 from ..statement import Statement
 
 WEIGHTS = "weights"
-_TO_PRECISION = {"sd": -2.0, "variance": -1.0, "covariance": -1.0}
 _CELLS_PER_PASS = 1 << 21
 _SECONDS_PER_CELL, _SECONDS_TO_RESTATE = 1e-8, 5e-4
 
@@ -32,9 +32,29 @@ class Parameter(NamedTuple):
     """In one slot."""
     scales: tuple[str, ...]
     """The keys of the same parameter on every scale."""
+    quantity: Quantity
+
+    @property
+    def support(self) -> Support:
+        return self.quantity.support
+
+    @property
+    def natural(self) -> str:
+        """The scale that we work on. For every spread it is the precision."""
+        return self.quantity.name
+
+    @property
+    def is_inverted(self) -> bool:
+        """Whether it falls as it rises on that scale."""
+        return self.name != self.natural
+
+    @property
+    def is_share(self) -> bool:
+        return self.support in ("unit", "simplex")
 
 
-OF_WEIGHTS = Parameter(WEIGHTS, WEIGHTS, None, (), (WEIGHTS,))
+_SHARES = Quantity("simplex", {WEIGHTS: "w|p|pi|pvec|theta|lambda|weights?"}, 0)
+OF_WEIGHTS = Parameter(WEIGHTS, WEIGHTS, None, (), (WEIGHTS,), _SHARES)
 
 
 def parameters_of(model: Model) -> dict[str, Parameter]:
@@ -50,10 +70,10 @@ def parameters_in(statement: Statement, table: Table) -> dict[str, Parameter]:
     for index, term in enumerate(statement.at(typical).terms):
         suffix, rng = statement.suffix(index), np.random.default_rng(0)
         one = term.likelihood.draw_parameters(term.values(table), np.ones((1, table.n)), rng)
-        for names in term.likelihood.needs:
-            keys = tuple(name + suffix for name in names)
-            for key, name in zip(keys, names, strict=True):
-                found[key] = Parameter(key, name, index, one[name].shape[1:], keys)
+        for quantity in term.likelihood.parameters:
+            keys = tuple(name + suffix for name in quantity.scales)
+            for key, name in zip(keys, quantity.scales, strict=True):
+                found[key] = Parameter(key, name, index, one[name].shape[1:], keys, quantity)
     return found
 
 
@@ -74,21 +94,14 @@ def entry_names(model: Model, parameter: Parameter) -> dict[str, list[str]]:
     return dict(list(axes.items())[: len(parameter.shape)])
 
 
-def natural_name(name: str) -> str:
-    """Every spread is worked with as a precision."""
-    return "precision" if name in _TO_PRECISION else name
-
-
-def is_inverted(parameter: Parameter) -> bool:
-    return parameter.name in _TO_PRECISION
-
-
 def on_natural_scale(parameter: Parameter, values: Array, *, back: bool = False) -> Array:
-    if parameter.name == "covariance":
+    if not parameter.is_inverted:
+        return values
+    if parameter.support == "matrix":
         return np.linalg.inv(values)
-    power = _TO_PRECISION.get(parameter.name, 1)
+    power = -float(POWER_OF_VARIANCE[parameter.name])
     with np.errstate(divide="ignore", over="ignore"):
-        return values if power == 1 else values ** (1 / power if back else power)
+        return values ** (1 / power if back else power)
 
 
 def seconds_to_draw(model: Model, clusters: float) -> float:

@@ -21,7 +21,7 @@ from ..likelihoods.base import State, Summary
 from ..likelihoods.distributions import Distribution, Tabulated
 from ..model import Model
 from ..statement import Statement
-from .parameters import WEIGHTS, Parameter, natural_name, on_natural_scale
+from .parameters import WEIGHTS, Parameter, on_natural_scale
 from .weights import Weights
 
 _ROUNDS = 6
@@ -53,7 +53,7 @@ class SlotState:
         weights = next((value for key, value in values.items() if key.key == WEIGHTS), None)
         parameters = tuple(
             {
-                natural_name(parameter.name): on_natural_scale(parameter, value)
+                parameter.natural: on_natural_scale(parameter, value)
                 for parameter, value in values.items()
                 if parameter.term == index
             }
@@ -175,17 +175,15 @@ class FullConditionals:
 
 
 def missing_parameters(statement: Statement, state: SlotState, owner: int) -> list[str]:
-    needs = () if owner == PRIOR else statement.terms[owner].likelihood.needs
-    return [
-        name for names in needs if (name := natural_name(names[0])) not in state.parameters[owner]
-    ]
+    needed = () if owner == PRIOR else statement.terms[owner].likelihood.parameters
+    return [each.name for each in needed if each.name not in state.parameters[owner]]
 
 
 def live_slots(values: Mapping[Parameter, Array]) -> Array:
     """(draws, slots). A slot whose weight or precision underflowed to 0 has no density."""
     live = np.ones(next(iter(values.values())).shape[:2], bool)
     for parameter, stored in values.items():
-        if natural_name(parameter.name) in (WEIGHTS, "precision") and len(parameter.shape) < 2:
+        if parameter.key == WEIGHTS or parameter.support == "spread":
             live &= (on_natural_scale(parameter, stored) != 0).reshape(*live.shape, -1).all(axis=2)
     return live
 
@@ -234,9 +232,9 @@ def draw_slots(
 def _missing_for_labels(statement: Statement, state: SlotState) -> Iterator[str]:
     for index, term in enumerate(statement.terms):
         likelihood, missing = term.likelihood, missing_parameters(statement, state, index)
-        for names in likelihood.needs:
-            if natural_name(names[0]) in missing:
-                choices = " or ".join(name + statement.suffix(index) for name in names)
+        for quantity in likelihood.parameters:
+            if quantity.name in missing:
+                choices = " or ".join(name + statement.suffix(index) for name in quantity.scales)
                 yield f"{likelihood.name} also needs {choices} in {option('parameters')}"
         for hyper in statement.hyperparameters:
             needed = hyper.owner == index and hyper.key in likelihood.shared_in_density

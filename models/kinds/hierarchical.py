@@ -19,7 +19,8 @@ from ..hyperparameters.drawing import Drawn, draw_given
 from ..hyperparameters.hyperparameter import PRIOR, partner_indices
 from ..hyperparameters.lattice import ImproperError, Integral, Integrand, jointly
 from ..hyperparameters.walk import Walk, marginals_at, private
-from ..likelihoods.rounding import SPREADS, TiedRowsError
+from ..likelihoods.quantities import POWER_OF_VARIANCE
+from ..likelihoods.rounding import TiedRowsError
 from ..priors.base import given_k, integrated_key
 from ..spec import fixed
 from ..statement import Statement
@@ -159,7 +160,7 @@ class Hierarchical(Clusterwise):
     def _improper(self, name: str, end: str) -> InputError:
         hyper = next(entry for entry in self.hyperparameters if entry.name == name)
         cause = f"tied rows let {name} run to {end}"
-        if hyper.owner == PRIOR or hyper.key not in (*SPREADS, "beta", "psi"):
+        if hyper.owner == PRIOR or hyper.key not in (*POWER_OF_VARIANCE, "beta", "psi"):
             return InputError(
                 f"the posterior is improper: {cause}, so bound its law with low= or high="
             )

@@ -1,27 +1,43 @@
-"""Cluster likelihoods, a file for each. Importing one here gives its spec to every command."""
+"""Cluster likelihoods, a file for each. One that is in `__all__` is public, and has its spec in
+every command."""
 
 import re
 
 from ...core.errors import InputError
 from ..spec import laws_of, parse_spec, settings_of, typical
-from ._beta_bernoulli import BetaBernoulli as BetaBernoulli
-from ._beta_binomial import BetaBinomial as BetaBinomial
-from ._dirichlet_categorical import DirichletCategorical as DirichletCategorical
-from ._dirichlet_multinomial import DirichletMultinomial as DirichletMultinomial
-from ._gamma_poisson import GammaPoisson as GammaPoisson
-from ._independent_normal import IndependentNormal as IndependentNormal
-from ._independent_normal_gamma import IndependentNormalGamma as IndependentNormalGamma
+from ._beta_bernoulli import BetaBernoulli
+from ._beta_binomial import BetaBinomial
+from ._dirichlet_categorical import DirichletCategorical
+from ._dirichlet_multinomial import DirichletMultinomial
+from ._gamma_poisson import GammaPoisson
+from ._independent_normal import IndependentNormal
+from ._independent_normal_gamma import IndependentNormalGamma
 from ._independent_normal_inverse_wishart import (
-    IndependentNormalInverseWishart as IndependentNormalInverseWishart,
+    IndependentNormalInverseWishart,
 )
-from ._independent_regression import IndependentRegression as IndependentRegression
-from ._normal import Normal as Normal
-from ._normal_gamma import NormalGamma as NormalGamma
-from ._normal_inverse_wishart import NormalInverseWishart as NormalInverseWishart
-from ._regression import Regression as Regression
-from .base import Likelihood
+from ._independent_regression import IndependentRegression
+from ._normal import Normal
+from ._normal_gamma import NormalGamma
+from ._normal_inverse_wishart import NormalInverseWishart
+from ._regression import Regression
+from .base import Likelihood as Likelihood
 
-LIKELIHOODS = {likelihood.name: likelihood for likelihood in Likelihood.__subclasses__()}
+__all__ = [
+    "BetaBernoulli",
+    "BetaBinomial",
+    "DirichletCategorical",
+    "DirichletMultinomial",
+    "GammaPoisson",
+    "IndependentNormal",
+    "IndependentNormalGamma",
+    "IndependentNormalInverseWishart",
+    "IndependentRegression",
+    "Normal",
+    "NormalGamma",
+    "NormalInverseWishart",
+    "Regression",
+]
+LIKELIHOODS: dict[str, type[Likelihood]] = {globals()[x].name: globals()[x] for x in __all__}
 
 
 def as_likelihood(likelihood: Likelihood | str) -> Likelihood:

@@ -20,8 +20,10 @@ from ..compiled.statistics import Doubles
 from ..hyperparameters.laws import Law
 from ..hyperparameters.lines import WIDTH, place_of, value_and_log_density
 from ..spec import settings_of
-from . import _moments, distributions
 from ._rough_spread import rough_table
+from .base import State
+from .distributions import OfSpread, Prior
+from .quantities import POWER_OF_VARIANCE, SPREAD
 from .rounding import TiedRowsError
 
 _NEGLIGIBLE = 30.0
@@ -31,10 +33,12 @@ class AnySpread:
     """For a likelihood with one of the settings `sd`, `variance` and `precision`."""
 
     name: ClassVar[str]
+    shares_density: ClassVar[bool] = True
+    _law_keys: ClassVar[tuple[str, ...]] = SPREAD.scales
 
     @property
     def _key(self) -> str:
-        given = [key for key in _moments.SCALES if key in settings_of(self)]
+        given = [key for key in SPREAD.scales if key in settings_of(self)]
         if len(given) != 1:
             raise InputError(
                 f"{self.name} takes the law of one of sd, variance and precision, as in "
@@ -44,7 +48,7 @@ class AnySpread:
 
     def _spread(self) -> tuple[Law, int]:
         """Its law, and the power of it that is the variance."""
-        return getattr(self, self._key), _moments.SPREADS[self._key]
+        return getattr(self, self._key), POWER_OF_VARIANCE[self._key]
 
     def _spread_constants(self) -> Array:
         """That power, the law's line, and the table of `_rough_spread.py`."""
@@ -62,19 +66,8 @@ class AnySpread:
             cause = f"{rows}, and {law} lets their variance run to zero"
             raise TiedRowsError(cause, self, self._key, values, barely=fall > rise - 1e-6)
 
-    def _precision_given(self, count: Array, squares: Array) -> distributions.Distribution:
-        law, power = self._spread()
-
-        def log_likelihood(spread: Array) -> Array:
-            variance = spread**power
-            return -(count * np.log(variance) + squares / variance) / 2
-
-        return distributions.Tabulated(law, log_likelihood, count.shape, -power)
-
-    def _log_prior_of(self, precision: Array) -> Array:
-        law, power = self._spread()
-        spread = precision.clip(1e-300) ** (-1 / power)
-        return law.log_kernel(spread) + np.log(spread) - distributions.log_of(precision)
+    def _prior_of_precision(self, given: State) -> Prior:
+        return OfSpread(*self._spread())
 
 
 Cluster = tuple[float, float, int, Any, Any]

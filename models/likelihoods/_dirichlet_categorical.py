@@ -1,6 +1,5 @@
 """Columns of levels."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,10 +10,11 @@ from ...core.errors import InputError, require_count
 from ...core.memory import require_memory
 from ..compiled.statistics import Block
 from ..spec import Setting
-from . import _sparse, distributions
+from . import _sparse
 from .base import Likelihood, State, Summary
-from .distributions import log_of
+from .distributions import Dirichlet, Prior, log_of
 from .lookup import Levels, levels_block
+from .quantities import PROBABILITIES
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class DirichletCategorical(Likelihood):
     """
 
     name = "dirichlet-categorical"
-    needs = (("p",),)
+    parameters = (PROBABILITIES,)
     accepts = "level"
     simulated_with = ("levels",)
     alpha: Setting = 1.0
@@ -93,7 +93,7 @@ class DirichletCategorical(Likelihood):
         ]
         return np.column_stack(draws).astype(float)
 
-    def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
+    def log_densities(self, values: Array, parameters: State) -> Array:
         logs = log_of(parameters["p"])
         seen = values[:, :, None] == np.arange(logs.shape[2])
         return logs.reshape(len(logs), -1) @ seen.reshape(len(values), -1).T
@@ -106,15 +106,5 @@ class DirichletCategorical(Likelihood):
         counts = counts.reshape(-1, len(declared), len(levels))
         return counts, np.broadcast_to(levels < declared[:, None], counts.shape)
 
-    def conditional(self, name: str, summary: Summary, state: State) -> distributions.Distribution:
-        return distributions.Dirichlet(self._alphas(summary, state) + summary[0])
-
-    def log_joint(self, summary: Summary, state: State) -> Array:
-        return (
-            distributions.Dirichlet(self._alphas(summary, state))
-            .log_density(state["p"])
-            .sum(axis=-1)
-        )
-
-    def _alphas(self, summary: Summary, state: State) -> Array:
-        return self._in_state(state, summary[0].shape[-2], "alpha")[0][..., None] * summary[1]
+    def prior(self, name: str, given: State, summary: Summary) -> Prior:
+        return Dirichlet(given["alpha"][..., None] * summary[1])

@@ -4,8 +4,8 @@ The statistics are each column's total. The constants are each column's α, then
 """
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,12 @@ from scipy.special import gammaln
 from ...core import Array
 from ..compiled.statistics import Block, Doubles, Routines, marginal, parameter_draw
 from ..spec import Setting
-from . import _sparse, _sums, distributions
+from . import _sparse, _sums
 from ._variates import draw_log_dirichlet
 from .base import Likelihood, State, Summary
-from .distributions import log_of
+from .distributions import Dirichlet, Prior, log_of
 from .lookup import Levels, levels_block
+from .quantities import PROBABILITIES
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class DirichletMultinomial(Likelihood):
     """
 
     name = "dirichlet-multinomial"
-    needs = (("p",),)
+    parameters = (replace(PROBABILITIES, entry_axes=0),)
     accepts = "count"
     whole_row = True
     simulated_with = ("trials",)
@@ -66,19 +67,18 @@ class DirichletMultinomial(Likelihood):
         (alpha,) = self._per_column(columns, "alpha")
         return rng.multinomial(trials, rng.dirichlet(alpha), size).astype(float)
 
-    def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
+    def log_densities(self, values: Array, parameters: State) -> Array:
         return log_of(parameters["p"]) @ values.T
 
     def summarise(self, values: Array, members: Any) -> Summary:
         return (members @ values,)
 
-    def conditional(self, name: str, summary: Summary, state: State) -> distributions.Distribution:
-        (alpha,) = self._in_state(state, summary[0].shape[-1], "alpha")
-        return distributions.Dirichlet(alpha + summary[0])
+    @classmethod
+    def densities_for(cls, columns: Sequence[str], responses: Sequence[str]) -> list[Likelihood]:
+        return [cls()] if len(columns) > 1 else []
 
-    def log_joint(self, summary: Summary, state: State) -> Array:
-        (alpha,) = self._in_state(state, summary[0].shape[-1], "alpha")
-        return distributions.Dirichlet(alpha + 0 * summary[0]).log_density(state["p"])
+    def prior(self, name: str, given: State, summary: Summary) -> Prior:
+        return Dirichlet(given["alpha"] + 0 * summary[0])
 
 
 @marginal

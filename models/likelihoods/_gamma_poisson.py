@@ -5,7 +5,6 @@ A column's statistics are (m, sum), its constants (α, β, α log β − log Γ(
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,10 +15,11 @@ from ...core import Array
 from ..compiled.special import log_rising_by
 from ..compiled.statistics import Block, Doubles, Routines, marginal, parameter_draw
 from ..spec import Setting
-from . import _sums, distributions
+from . import _sums
 from ._variates import log_gamma_variate
 from .base import Likelihood, State, Summary, interleave, totals
-from .distributions import log_of
+from .distributions import Gamma, Prior, log_of
+from .quantities import RATE
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class GammaPoisson(Likelihood):
     """
 
     name = "gamma-poisson"
-    needs = (("rate",),)
+    parameters = (RATE,)
     accepts = "count"
     alpha: Setting = 1.0
     beta: Setting = 1.0
@@ -55,10 +55,9 @@ class GammaPoisson(Likelihood):
         return Block(_ROUTINES, 2 * d, rows, constants, factorials, cost=20.0 * d)
 
     def draw_cluster(self, size: int, columns: int, rng: np.random.Generator) -> Array:
-        alpha, beta = self._per_column(columns, "alpha", "beta")
-        return rng.poisson(rng.gamma(alpha, 1 / beta), (size, columns)).astype(float)
+        return rng.poisson(self._from_prior(columns, rng)["rate"], (size, columns)).astype(float)
 
-    def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
+    def log_densities(self, values: Array, parameters: State) -> Array:
         rate = parameters["rate"]
         return log_of(rate) @ np.nan_to_num(values).T - rate @ ~np.isnan(values).T
 
@@ -66,16 +65,11 @@ class GammaPoisson(Likelihood):
         return -gammaln(np.nan_to_num(values) + 1).sum(axis=1)
 
     def summarise(self, values: Array, members: Any) -> Summary:
-        return totals(values, members)
+        """Each column's sum, and its number of cells."""
+        return totals(values, members)[::-1]
 
-    def conditional(self, name: str, summary: Summary, state: State) -> distributions.Distribution:
-        alpha, beta = self._in_state(state, summary[0].shape[-1], "alpha", "beta")
-        seen, sums = summary
-        return distributions.Gamma(alpha + sums, beta + seen)
-
-    def log_joint(self, summary: Summary, state: State) -> Array:
-        alpha, beta = self._in_state(state, summary[0].shape[-1], "alpha", "beta")
-        return distributions.Gamma(alpha, beta).log_density(state["rate"]).sum(axis=-1)
+    def prior(self, name: str, given: State, summary: Summary) -> Prior:
+        return Gamma(given["alpha"], given["beta"])
 
 
 @marginal

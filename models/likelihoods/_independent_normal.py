@@ -5,9 +5,7 @@ the table of `_rough_spread.py`.
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -18,16 +16,17 @@ from ..hyperparameters.laws import Law, as_law
 from ..hyperparameters.lines import LINE_LENGTH
 from ..hyperparameters.quadrature import draw_given
 from ..spec import Setting
-from . import _moments, distributions
+from . import _moments
 from ._any_spread import AnySpread, log_integral
+from ._columns import NormalColumns
 from ._moments import log_given_variance
 from ._rough_spread import rough_deviations
-from .base import Likelihood, State, Summary
+from .base import Summary
 from .rounding import most_tied
 
 
 @dataclass(frozen=True)
-class IndependentNormal(AnySpread, Likelihood):
+class IndependentNormal(AnySpread, NormalColumns):
     """Normal columns, in which each cluster's mean and spread have independent priors.
 
     Parameters
@@ -39,10 +38,8 @@ class IndependentNormal(AnySpread, Likelihood):
     """
 
     name = "independent-normal"
-    needs = (("mean",), _moments.SCALES)
     draw_seconds = 5e-5
     effort = 150.0
-    _law_keys = _moments.SCALES
     mu: Setting = 0.0
     sigma0: Setting = 1.0
     sd: Law | str | None = None
@@ -63,33 +60,9 @@ class IndependentNormal(AnySpread, Likelihood):
         cost = 4000.0 if self._spread()[0].line.edge else 2200.0
         return block._replace(cost=cost * d, rough_cost=60.0 * d)
 
-    def draw_cluster(self, size: int, columns: int, rng: np.random.Generator) -> Array:
-        drawn = self.draw_parameters(np.empty((0, columns)), np.empty((1, 0)), rng)
-        return rng.normal(drawn["mean"], drawn["sd"], (size, columns))
-
-    def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
-        return _moments.log_densities(values, parameters["mean"], _moments.variance_in(parameters))
-
-    def summarise(self, values: Array, members: Any) -> Summary:
-        return _moments.summarise(values, members)
-
-    def conditional(self, name: str, summary: Summary, state: State) -> distributions.Distribution:
-        mu, sigma0 = self._in_state(state, summary[0].shape[-1], "mu", "sigma0")
-        if name == "mean":
-            return _moments.mean_given(summary, state["precision"], mu, sigma0**-2.0)
-        return self._precision_given(summary[0], _moments.squares(summary, state))
-
-    def log_joint(self, summary: Summary, state: State) -> Array:
-        mu, sigma0 = self._in_state(state, summary[0].shape[-1], "mu", "sigma0")
-        of_mean = distributions.Normal(mu, sigma0**-2.0).log_density(state["mean"])
-        return (of_mean + self._log_prior_of(state["precision"])).sum(axis=-1)
-
-    def draw_parameters(
-        self, values: Array, members: Array, rng: np.random.Generator
-    ) -> dict[str, Array]:
-        law, power = self._spread()
-        mu, sigma0 = self._per_column(values.shape[1], "mu", "sigma0")
-        count, mean, deviations = _moments.summarise(values, members)
+    def _draw_variances(self, summary: Summary, rng: np.random.Generator) -> Array:
+        (law, power), (count, mean, deviations) = self._spread(), summary
+        mu, sigma0 = self._per_column(count.shape[1], "mu", "sigma0")
 
         def log_likelihood(spread: Array, m: Array, gap: Array, squares: Array, v: Array) -> Array:
             return log_given_variance(m, gap, squares, spread**power, v)
@@ -98,7 +71,7 @@ class IndependentNormal(AnySpread, Likelihood):
         given = [x[held] for x in np.broadcast_arrays(count, mean - mu, deviations, sigma0**2)]
         spreads[held] = draw_given(law, log_likelihood, given, rng)
         spreads[~held] = [law.draw(rng) for _ in range((~held).sum())]
-        return _moments.draw_means(count, mean, spreads**power, mu, sigma0**2, rng)
+        return spreads**power
 
 
 @marginal

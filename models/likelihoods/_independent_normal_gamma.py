@@ -4,9 +4,7 @@ Each column's constants are α, β, μ and σ0.
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -16,14 +14,15 @@ from ..compiled.special import stirling_rest
 from ..compiled.statistics import Block, Doubles, Routines, marginal
 from ..hyperparameters.laws import Law
 from ..spec import Setting
-from . import _moments, distributions
+from . import _moments
+from ._columns import NormalColumns
 from ._free_mean import log_integral
 from ._independent_normal import IndependentNormal
-from .base import Likelihood, State, Summary
+from .base import Summary
 
 
 @dataclass(frozen=True)
-class IndependentNormalGamma(Likelihood):
+class IndependentNormalGamma(NormalColumns):
     """Normal columns, with a normal prior on each mean and an independent gamma on each
     precision.
 
@@ -39,7 +38,7 @@ class IndependentNormalGamma(Likelihood):
     """
 
     name = "independent-normal-gamma"
-    needs = (("mean",), _moments.SCALES)
+    shares_density = True
     draw_seconds = 5e-5
     effort = 15.0
     alpha: Setting = 1.0
@@ -58,52 +57,13 @@ class IndependentNormalGamma(Likelihood):
         block = Block(_ROUTINES, d, _moments.moments(values), settings, places=places)
         return block._replace(cost=330.0 * d, rough_cost=60.0 * d)
 
-    def _by_column(self, columns: int) -> list[IndependentNormal]:
-        return [
-            IndependentNormal(mu, sigma0, precision=Law("gamma", (alpha, beta)))
-            for alpha, beta, mu, sigma0 in self._as_constants(
-                columns, "alpha", "beta", "mu", "sigma0"
-            )[0]
-        ]
-
-    def draw_cluster(self, size: int, columns: int, rng: np.random.Generator) -> Array:
-        return np.hstack(
-            [likelihood.draw_cluster(size, 1, rng) for likelihood in self._by_column(columns)]
-        )
-
-    def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
-        return _moments.log_densities(values, parameters["mean"], _moments.variance_in(parameters))
-
-    def summarise(self, values: Array, members: Any) -> Summary:
-        return _moments.summarise(values, members)
-
-    def conditional(self, name: str, summary: Summary, state: State) -> distributions.Distribution:
-        alpha, beta, mu, sigma0 = self._in_state(
-            state, summary[0].shape[-1], "alpha", "beta", "mu", "sigma0"
-        )
-        if name == "mean":
-            return _moments.mean_given(summary, state["precision"], mu, sigma0**-2.0)
-        return distributions.Gamma(
-            alpha + summary[0] / 2, beta + _moments.squares(summary, state) / 2
-        )
-
-    def log_joint(self, summary: Summary, state: State) -> Array:
-        alpha, beta, mu, sigma0 = self._in_state(
-            state, summary[0].shape[-1], "alpha", "beta", "mu", "sigma0"
-        )
-        of_mean = distributions.Normal(mu, sigma0**-2.0).log_density(state["mean"])
-        return (of_mean + distributions.Gamma(alpha, beta).log_density(state["precision"])).sum(
-            axis=-1
-        )
-
-    def draw_parameters(
-        self, values: Array, members: Array, rng: np.random.Generator
-    ) -> dict[str, Array]:
-        columns = enumerate(self._by_column(values.shape[1]))
-        drawn = [
-            likelihood.draw_parameters(values[:, [j]], members, rng) for j, likelihood in columns
-        ]
-        return {key: np.hstack([of_column[key] for of_column in drawn]) for key in drawn[0]}
+    def _draw_variances(self, summary: Summary, rng: np.random.Generator) -> Array:
+        settings, _ = self._as_constants(summary[0].shape[1], "alpha", "beta", "mu", "sigma0")
+        variances = []
+        for j, (alpha, beta, mu, sigma0) in enumerate(settings):
+            alone = IndependentNormal(mu, sigma0, precision=Law("gamma", (alpha, beta)))
+            variances.append(alone._draw_variances(tuple(x[:, [j]] for x in summary), rng))
+        return np.hstack(variances)
 
 
 @marginal

@@ -5,9 +5,7 @@ by the ν that it is for. After the scratch matrix, the statistics have room for
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -22,14 +20,13 @@ from ..spec import Setting, typical
 from . import _moments, _scatter, _wishart, distributions
 from ._free_mean import log_integral
 from ._matrices import diagonalise, eliminate, factor
-from .base import Likelihood, State, Summary
 
 _EXPONENTIAL = Law("gamma", (1.0, 1.0))
 _COLUMNS_PER_LOG = 4
 
 
 @dataclass(frozen=True, kw_only=True)
-class IndependentNormalInverseWishart(Likelihood):
+class IndependentNormalInverseWishart(_wishart.NormalRows):
     """Multivariate normal rows, with independent priors on each cluster's mean and covariance.
 
     Parameters
@@ -43,10 +40,9 @@ class IndependentNormalInverseWishart(Likelihood):
     """
 
     name = "independent-normal-inverse-wishart"
-    needs = _wishart.NEEDS
+    shares_density = True
     draw_seconds = 4e-5
     effort = 15.0
-    whole_row = True
     mu: Setting = 0.0
     sigma0: Setting = 1.0
     nu: Setting
@@ -60,7 +56,7 @@ class IndependentNormalInverseWishart(Likelihood):
 
     def encode(self, values: Array) -> Block:
         d = values.shape[1]
-        psi = _wishart.scale_matrix(self.name, self.nu, self.psi, d)
+        psi = self._scale(d)
         of_mean, places = self._as_constants(d, "mu", "sigma0")
         nu, counts = typical(self.nu), np.arange(len(values) + 1)
         head = [nu, np.linalg.slogdet(psi / psi[0, 0])[1]]
@@ -77,55 +73,10 @@ class IndependentNormalInverseWishart(Likelihood):
             rough_cost=40.0 + 15.0 * d + d**3 / 4,
         )
 
-    def draw_cluster(self, size: int, columns: int, rng: np.random.Generator) -> Array:
-        (mean,), (root,), _ = self._draw(np.empty((0, columns)), np.empty((1, 0)), rng)
-        return mean + rng.normal(size=(size, columns)) @ root.T
-
-    def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
-        return _wishart.log_densities(values, parameters)
-
-    def summarise(self, values: Array, members: Any) -> Summary:
-        return _wishart.summarise(values, members)
-
-    def conditional(self, name: str, summary: Summary, state: State) -> distributions.Distribution:
-        (count, mean, _), d = summary, summary[1].shape[-1]
-        (mu, sigma0), (nu,) = (
-            self._in_state(state, d, "mu", "sigma0"),
-            self._in_state(state, 1, "nu"),
-        )
-        if name == "mean":
-            of_items = count[..., None] * state["precision"]
-            matrix = of_items + np.eye(d) / sigma0[..., None] ** 2
-            return distributions.MultiNormal(
-                matrix, distributions.times(of_items, mean) + mu / sigma0**2
-            )
-        return _wishart.precision_given(
-            summary, state, nu, _wishart.psi_in(state, self._prior(d)[2])
-        )
-
-    def log_joint(self, summary: Summary, state: State) -> Array:
-        d = summary[1].shape[-1]
-        (mu, sigma0), (nu,) = (
-            self._in_state(state, d, "mu", "sigma0"),
-            self._in_state(state, 1, "nu"),
-        )
-        of_mean = distributions.Normal(mu, sigma0**-2.0).log_density(state["mean"]).sum(axis=-1)
-        return of_mean + _wishart.log_prior(state, nu, _wishart.psi_in(state, self._prior(d)[2]))
-
-    def draw_parameters(
-        self, values: Array, members: Array, rng: np.random.Generator
-    ) -> dict[str, Array]:
-        return _wishart.as_parameters(*self._draw(values, members, rng))
-
-    def _prior(self, d: int) -> list[Array]:
-        psi = _wishart.scale_matrix(self.name, self.nu, self.psi, d)
-        return [*self._per_column(d, "mu", "sigma0"), psi]
-
-    def _draw(
-        self, values: Array, members: Array, rng: np.random.Generator
-    ) -> tuple[Array, Array, Array]:
+    def _draw(self, values: Array, members: Array, rng: np.random.Generator) -> tuple[Array, ...]:
         """The means with the covariances integrated out, and then the covariances given them."""
-        mu, sigma0, psi = self._prior(values.shape[1])
+        mu, sigma0 = self._per_column(values.shape[1], "mu", "sigma0")
+        psi = self._scale(values.shape[1])
         count, centre, scatter = _wishart.moments(values, members)
         standard, held = rng.normal(size=centre.shape), count[:, 0] > 0
 

@@ -6,7 +6,7 @@ fixed variance or what `_any_spread.py` needs.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,11 +19,12 @@ from ..hyperparameters.laws import Law
 from ..hyperparameters.lines import LINE_LENGTH
 from ..hyperparameters.quadrature import draw_given
 from ..spec import Setting
-from . import _linear, _moments, _scatter, distributions
+from . import _linear, _scatter
 from ._any_spread import AnySpread, log_given_variance, log_integral
 from ._matrices import diagonalise, factor
 from ._rough_spread import rough_deviations
-from .base import Likelihood, State, Summary
+from .base import Likelihood, State
+from .quantities import Quantity
 from .rounding import most_tied
 
 _MOST_ROWS_SEARCHED = 1000
@@ -32,7 +33,7 @@ _NO_PIVOT = 1e-13
 
 
 @dataclass(frozen=True)
-class IndependentRegression(_linear.Linear, AnySpread, Likelihood):
+class IndependentRegression(AnySpread, _linear.Linear):
     """A linear regression in each cluster, whose coefficients and spread have independent
     priors.
 
@@ -50,9 +51,6 @@ class IndependentRegression(_linear.Linear, AnySpread, Likelihood):
     name = "independent-regression"
     draw_seconds = 0.0002
     effort = 150.0
-    whole_row = True
-    _column_keys = ("response",)
-    _law_keys = _moments.SCALES
     response: str
     mu: Setting = 0.0
     sigma0: Setting = 1.0
@@ -66,15 +64,22 @@ class IndependentRegression(_linear.Linear, AnySpread, Likelihood):
         self._require("mu", most_dimensions=1)
         self._require_positive("sigma0")
 
-    @property
-    def needs(self) -> tuple[tuple[str, ...], ...]:  # type: ignore[override]
-        return (("coefficients",),) if self._fixed else (("coefficients",), _moments.SCALES)
+    @classmethod
+    def densities_for(cls, columns: Sequence[str], responses: Sequence[str]) -> list[Likelihood]:
+        return [cls(name, sd=1.0) for name in responses] if len(columns) > 1 else []
 
     @property
-    def _fixed(self) -> dict[str, Any]:
-        """The precision, unless it has a law."""
+    def parameters(self) -> tuple[Quantity, ...]:  # type: ignore[override]
+        return _linear.Linear.parameters[: 1 if self._fixed else 2]
+
+    @property
+    def _fixed(self) -> float | None:
+        """The variance, unless it has a law."""
         spread, power = self._spread()
-        return {} if isinstance(spread, Law) else {"precision": np.array(spread**-power)}
+        return None if isinstance(spread, Law) else spread**power
+
+    def _precision(self, given: State) -> Array:
+        return np.full(1, 1 / self._fixed) if self._fixed else super()._precision(given)
 
     def encode(self, values: Array) -> Block:
         d = values.shape[1]
@@ -83,7 +88,7 @@ class IndependentRegression(_linear.Linear, AnySpread, Likelihood):
         rows = _scatter.rows(np.roll(values, -1, axis=1), self.name, more_scratch=d * d + 2 * d)
         quick = 60.0 + 25.0 * d * d
         if self._fixed:
-            constants = np.append(settings, 1 / self._fixed["precision"])
+            constants = np.append(settings, self._fixed)
             return Block(_FIXED, d, rows, constants, places=places, cost=quick)
         surplus = _surplus_of_exact_fit(values)
         self._require_proper(values, surplus, "some rows are tied or lie exactly on one line")
@@ -91,56 +96,20 @@ class IndependentRegression(_linear.Linear, AnySpread, Likelihood):
         cost = 2000.0 + 1200.0 * d + 5.0 * d**3
         return Block(_ROUTINES, d, rows, constants, places=places, cost=cost, rough_cost=quick)
 
-    def draw_cluster(self, size: int, columns: int, rng: np.random.Generator) -> Array:
-        """The covariates are standard normal."""
-        drawn = self.draw_parameters(np.empty((0, columns)), np.empty((1, 0)), rng)
-        values = rng.normal(size=(size, columns))
-        noise = values[:, 0] * (self._fixed or drawn)["precision"] ** -0.5
-        values[:, 0] = _linear.design(values) @ drawn["coefficients"][0] + noise
-        return values
-
-    def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
-        return super().log_densities(values, {**parameters, **self._fixed})
-
     @property
     def in_density(self) -> list[str]:
         return [self._key] if self._fixed else []
 
-    def conditional(self, name: str, summary: Summary, state: State) -> distributions.Distribution:
-        xx, xy, _ = summary
-        if name != "coefficients":
-            squares = _linear.squares(summary, state["coefficients"])
-            return self._precision_given(xx[..., 0, 0], squares)
-        mu, sigma0 = self._in_state(state, xy.shape[-1], "mu", "sigma0")
-        precision = (self._fixed or state)["precision"][..., None]
-        matrix = precision[..., None] * xx + np.eye(xx.shape[-1]) / sigma0[..., None] ** 2
-        return distributions.MultiNormal(matrix, precision * xy + mu / sigma0**2)
-
-    def log_joint(self, summary: Summary, state: State) -> Array:
-        mu, sigma0 = self._in_state(state, summary[1].shape[-1], "mu", "sigma0")
-        logs = distributions.Normal(mu, sigma0**-2.0).log_density(state["coefficients"]).sum(-1)
-        return logs if self._fixed else logs + self._log_prior_of(state["precision"])
-
-    def draw_parameters(
-        self, values: Array, members: Array, rng: np.random.Generator
-    ) -> dict[str, Array]:
-        mu, sigma0 = self._per_column(values.shape[1], "mu", "sigma0")
-        drawn = [self._draw(values[row > 0], mu, sigma0, rng) for row in members]
-        coefficients, variance = map(np.array, zip(*drawn, strict=True))
-        spreads = {"sd": variance**0.5, "variance": variance, "precision": 1 / variance}
-        return {"coefficients": coefficients} | ({} if self._fixed else spreads)
-
-    def _draw(
-        self, rows: Array, mu: Array, sigma0: Array, rng: np.random.Generator
-    ) -> tuple[Array, float]:
+    def _draw(self, rows: Array, rng: np.random.Generator) -> tuple[Array, float]:
         """The variance with the coefficients integrated out, and then those given it."""
         (m, d), (law, power) = rows.shape, self._spread()
+        mu, sigma0 = self._per_column(d, "mu", "sigma0")
         x, y = np.zeros((max(m, d), d)), np.zeros(max(m, d))  # Rows of zeros change nothing.
         x[:m], y[:m] = _linear.design(rows) * sigma0, rows[:, 0] - _linear.design(rows) @ mu
         left, roots, axes = np.linalg.svd(x, full_matrices=False)
         gaps = y @ left
         if self._fixed:
-            variance = float(1 / self._fixed["precision"])
+            variance = self._fixed
         elif m:
             squares = ((y - left @ gaps) ** 2).sum(keepdims=True)
 

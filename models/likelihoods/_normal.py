@@ -3,9 +3,7 @@
 Data are in units of σ from μ. Each column's constants are σ0²/σ², then a term for each count.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -14,15 +12,17 @@ from ...core.compilation import pointer
 from ...core.errors import InputError
 from ..compiled.statistics import Block, Doubles, Routines, marginal, parameter_draw
 from ..spec import Setting, settings_of
-from . import _moments, distributions
+from . import _moments
+from ._columns import NormalColumns, squared_distances
 from ._moments import log_given_variance
-from .base import Likelihood, State, Summary
+from .base import State, Summary
+from .quantities import MEAN, POWER_OF_VARIANCE
 
 _UNLESS_OTHERWISE = float("1")  # Told by its identity from a 1 that the user gave.
 
 
 @dataclass(frozen=True)
-class Normal(Likelihood):
+class Normal(NormalColumns):
     """Normal columns, with one spread for all clusters and a normal prior on each mean.
 
     A setting may be a number, a list with one for each column, or the text of a law, such as
@@ -40,7 +40,7 @@ class Normal(Likelihood):
     """
 
     name = "normal"
-    needs = (("mean",),)
+    parameters = (MEAN,)
     sigma: Setting = _UNLESS_OTHERWISE
     variance: Setting = field(default=None, kw_only=True)
     precision: Setting = field(default=None, kw_only=True)
@@ -56,63 +56,39 @@ class Normal(Likelihood):
         self._require("mu", most_dimensions=1)
 
     def _spreads(self) -> list[str]:
-        return [key for key in settings_of(self) if key in _moments.SPREADS]
-
-    def _fixed(self, columns: int) -> tuple[Array, Array, Array]:
-        """σ, μ and σ0."""
-        (key,) = self._spreads()
-        spread, mu, sigma0 = self._per_column(columns, key, "mu", "sigma0")
-        return spread ** (_moments.SPREADS[key] / 2), mu, sigma0
+        return [key for key in settings_of(self) if key in POWER_OF_VARIANCE]
 
     def encode(self, values: Array) -> Block:
         (n, d), (key,) = values.shape, self._spreads()
         settings, places = self._as_constants(d, key, "mu", "sigma0")
         if places:
-            constants = np.append(settings, _moments.SPREADS[key])
+            constants = np.append(settings, POWER_OF_VARIANCE[key])
             return Block(
                 _RANDOM, d, _moments.moments(values), constants, places=places, cost=40.0 * d
             )
-        sigma, mu, sigma0 = self._fixed(d)
+        spread, mu, sigma0 = settings.T
+        sigma = spread ** (POWER_OF_VARIANCE[key] / 2)
         m, ratio = np.arange(n + 1)[:, None], (sigma0 / sigma) ** 2
         terms = -(m * np.log(2 * np.pi * sigma**2) + np.log1p(m * ratio)) / 2
         return Block(
             _ROUTINES, d, _moments.moments((values - mu) / sigma), np.vstack([ratio, terms]).T
         )
 
-    def draw_cluster(self, size: int, columns: int, rng: np.random.Generator) -> Array:
-        sigma, mu, sigma0 = self._fixed(columns)
-        return rng.normal(rng.normal(mu, sigma0), sigma, (size, columns))
-
-    def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
-        """A random spread is among the `parameters`."""
-        random = self._spreads()[0] in parameters
-        variance = (
-            _moments.variance_in(parameters) if random else self._fixed(values.shape[1])[0] ** 2
-        )
-        return _moments.log_densities(values, parameters["mean"], variance)
-
     @property
     def in_density(self) -> list[str]:
         return self._spreads()
 
-    def summarise(self, values: Array, members: Any) -> Summary:
-        return _moments.summarise(values, members)
-
-    def conditional(self, name: str, summary: Summary, state: State) -> distributions.Distribution:
-        mu, sigma0 = self._in_state(state, summary[0].shape[-1], "mu", "sigma0")
-        return _moments.mean_given(summary, self._precision(summary, state), mu, sigma0**-2.0)
+    def _precision(self, given: State) -> Array:
+        (key,) = self._spreads()
+        return given[key] ** -float(POWER_OF_VARIANCE[key])
 
     def log_joint(self, summary: Summary, state: State) -> Array:
-        mu, sigma0 = self._in_state(state, summary[0].shape[-1], "mu", "sigma0")
-        precision, squares = self._precision(summary, state), _moments.squares(summary, state)
-        of_items = (summary[0] * np.log(precision) - precision * squares) / 2
-        return (of_items + distributions.Normal(mu, sigma0**-2.0).log_density(state["mean"])).sum(
-            axis=-1
+        precision, squares = (
+            self._precision(self._given(state)),
+            squared_distances(summary, state["mean"]),
         )
-
-    def _precision(self, summary: Summary, state: State) -> Array:
-        (key,) = self._spreads()
-        return self._in_state(state, summary[0].shape[-1], key)[0] ** -float(_moments.SPREADS[key])
+        of_items = (summary[0] * np.log(precision) - precision * squares) / 2
+        return super().log_joint(summary, state) + of_items.sum(axis=-1)
 
 
 @marginal

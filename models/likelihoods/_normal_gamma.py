@@ -5,7 +5,6 @@ column and each count m.
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,10 +34,11 @@ from ..compiled.statistics import (
     predictive,
 )
 from ..spec import Setting
-from . import _moments, _student, distributions
+from . import _moments, _student
+from ._columns import NormalColumns
 from ._student import noted, noted_or_home
 from ._variates import log_gamma_variate
-from .base import Likelihood, State, Summary
+from .base import Summary
 
 _COLUMNS_PER_LOG, _FURTHEST = 4, 1e30
 """A product of this many spreads cannot overflow, for data within this distance."""
@@ -47,7 +47,7 @@ _CENTRE, _WEIGHT, _WEIGHT_AT_HOME = range(_student.OWN_NOTES, _student.OWN_NOTES
 
 
 @dataclass(frozen=True)
-class NormalGamma(Likelihood):
+class NormalGamma(NormalColumns):
     """Normal columns, with the conjugate prior on each cluster's mean and precision.
 
     The precision r is Gamma(alpha, beta), and the mean is N(mu, 1/(tau·r)). A setting may be a
@@ -65,7 +65,6 @@ class NormalGamma(Likelihood):
     """
 
     name = "normal-gamma"
-    needs = (("mean",), _moments.SCALES)
     alpha: Setting = 1.0
     beta: Setting = 1.0
     mu: Setting = 0.0
@@ -98,43 +97,11 @@ class NormalGamma(Likelihood):
             return block._replace(routines=quick, notes=_CENTRE + 3 * d, cost=4.0 + 1.5 * d)
         return block
 
-    def draw_cluster(self, size: int, columns: int, rng: np.random.Generator) -> Array:
-        alpha, beta, mu, tau = self._per_column(columns, "alpha", "beta", "mu", "tau")
-        sd = rng.gamma(alpha, 1 / beta) ** -0.5
-        return rng.normal(rng.normal(mu, sd / np.sqrt(tau)), sd, (size, columns))
-
-    def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
-        return _moments.log_densities(values, parameters["mean"], _moments.variance_in(parameters))
-
-    def summarise(self, values: Array, members: Any) -> Summary:
-        return _moments.summarise(values, members)
-
-    def conditional(self, name: str, summary: Summary, state: State) -> distributions.Distribution:
-        alpha, beta, mu, tau = self._in_state(
-            state, summary[0].shape[-1], "alpha", "beta", "mu", "tau"
-        )
-        if name == "mean":
-            return _moments.mean_given(summary, state["precision"], mu, tau * state["precision"])
-        squares = _moments.squares(summary, state) + tau * (state["mean"] - mu) ** 2
-        return distributions.Gamma(alpha + (summary[0] + 1) / 2, beta + squares / 2)
-
-    def log_joint(self, summary: Summary, state: State) -> Array:
-        alpha, beta, mu, tau = self._in_state(
-            state, summary[0].shape[-1], "alpha", "beta", "mu", "tau"
-        )
-        of_mean = distributions.Normal(mu, tau * state["precision"]).log_density(state["mean"])
-        return (of_mean + distributions.Gamma(alpha, beta).log_density(state["precision"])).sum(
-            axis=-1
-        )
-
-    def draw_parameters(
-        self, values: Array, members: Array, rng: np.random.Generator
-    ) -> dict[str, Array]:
-        alpha, beta, mu, tau = self._per_column(values.shape[1], "alpha", "beta", "mu", "tau")
-        m, mean, deviations = _moments.summarise(values, members)
+    def _draw_variances(self, summary: Summary, rng: np.random.Generator) -> Array:
+        m, mean, deviations = summary
+        alpha, beta, mu, tau = self._per_column(m.shape[1], "alpha", "beta", "mu", "tau")
         rate = beta + (deviations + tau * m / (tau + m) * (mean - mu) ** 2) / 2
-        variance = rate / rng.gamma(alpha + m / 2).clip(1e-100)
-        return _moments.draw_means(m, mean, variance, mu, variance / tau, rng)
+        return rate / rng.gamma(alpha + m / 2).clip(1e-100)
 
 
 @marginal

@@ -5,9 +5,8 @@ that W·x − offsets is standard normal.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -39,7 +38,7 @@ from . import _moments, _scatter, _student, _wishart, distributions
 from ._scatter import factor_scale
 from ._student import noted, noted_or_home
 from ._variates import log_gamma_variate
-from .base import Likelihood, State, Summary
+from .base import Likelihood
 
 _FURTHEST = 1e100
 """In units of Ψ's scale. Within it, no squared distance overflows."""
@@ -48,7 +47,7 @@ _SHRINK, _SHRINK_AT_HOME, _CENTRES = range(_student.OWN_NOTES, _student.OWN_NOTE
 
 
 @dataclass(frozen=True, kw_only=True)
-class NormalInverseWishart(Likelihood):
+class NormalInverseWishart(_wishart.NormalRows):
     """Multivariate normal rows, with the conjugate prior on each cluster's mean and covariance.
 
     The covariance Σ is inverse-Wishart(nu, psi), and the mean is N(mu, Σ/kappa).
@@ -66,9 +65,7 @@ class NormalInverseWishart(Likelihood):
     """
 
     name = "normal-inverse-wishart"
-    needs = _wishart.NEEDS
     draw_seconds = 1.5e-5
-    whole_row = True
     mu: Setting = 0.0
     kappa: Setting = 1.0
     nu: Setting
@@ -80,8 +77,9 @@ class NormalInverseWishart(Likelihood):
         self._require("nu", above=0)
         self._require("psi", most_dimensions=2)
 
-    def _scale(self, d: int) -> Array:
-        return _wishart.scale_matrix(self.name, self.nu, self.psi, d)
+    @classmethod
+    def densities_for(cls, columns: Sequence[str], responses: Sequence[str]) -> list[Likelihood]:
+        return [cls(nu=len(columns))] if len(columns) > 1 else []
 
     def encode(self, values: Array) -> Block:
         n, d = values.shape
@@ -113,41 +111,7 @@ class NormalInverseWishart(Likelihood):
         places = {key: np.array(at[key]) for key in self._laws()}
         return Block(_RANDOM, d, rows, constants, places=places, cost=60.0 + 15.0 * d * d)
 
-    def draw_cluster(self, size: int, columns: int, rng: np.random.Generator) -> Array:
-        from scipy.stats import invwishart  # A second to import, and only simulation needs it.
-
-        sigma = np.atleast_2d(invwishart.rvs(self.nu, self._scale(columns), random_state=rng))
-        mean = rng.multivariate_normal(self._per_column(columns, "mu")[0], sigma / self.kappa)
-        return rng.multivariate_normal(mean, sigma, size)
-
-    def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
-        return _wishart.log_densities(values, parameters)
-
-    def summarise(self, values: Array, members: Any) -> Summary:
-        return _wishart.summarise(values, members)
-
-    def conditional(self, name: str, summary: Summary, state: State) -> distributions.Distribution:
-        (count, mean, _), d = summary, summary[1].shape[-1]
-        (mu,), (kappa, nu) = self._in_state(state, d, "mu"), self._in_state(state, 1, "kappa", "nu")
-        psi = _wishart.psi_in(state, self._scale(d))
-        if name == "mean":
-            pull = distributions.times(state["precision"], kappa * mu + count * mean)
-            return distributions.MultiNormal((kappa + count)[..., None] * state["precision"], pull)
-        psi = psi + kappa[..., None] * _wishart.outer(state["mean"] - mu)
-        return _wishart.precision_given(summary, state, nu + 1, psi)
-
-    def log_joint(self, summary: Summary, state: State) -> Array:
-        d = summary[1].shape[-1]
-        (mu,), (kappa, nu) = self._in_state(state, d, "mu"), self._in_state(state, 1, "kappa", "nu")
-        psi = _wishart.psi_in(state, self._scale(d))
-        gap, kappa = state["mean"] - mu, kappa[..., 0]
-        squares = (gap * distributions.times(state["precision"], gap)).sum(axis=-1)
-        log_volume = d * np.log(kappa) + np.linalg.slogdet(state["precision"])[1]
-        return (log_volume - kappa * squares) / 2 + _wishart.log_prior(state, nu, psi)
-
-    def draw_parameters(
-        self, values: Array, members: Array, rng: np.random.Generator
-    ) -> dict[str, Array]:
+    def _draw(self, values: Array, members: Array, rng: np.random.Generator) -> tuple[Array, ...]:
         d = values.shape[1]
         psi, (mu,) = self._scale(d), self._per_column(d, "mu")
         count, mean, scatter = _wishart.moments(values - mu, members)
@@ -155,7 +119,7 @@ class NormalInverseWishart(Likelihood):
         scale = psi + scatter + self.kappa * shrink[..., None] * _wishart.outer(mean)
         root, inverse_root = _wishart.draw_roots(self.nu + count, scale, rng)
         noise = distributions.times(root, rng.normal(size=mean.shape)) / np.sqrt(self.kappa + count)
-        return _wishart.as_parameters(mu + shrink * mean + noise, root, inverse_root)
+        return mu + shrink * mean + noise, root, inverse_root
 
 
 @marginal

@@ -6,6 +6,7 @@ w·row − √r·intercept is standard normal.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,14 +16,14 @@ from ...core.compilation import hot, pointer
 from ..compiled.special import log_rising_by
 from ..compiled.statistics import Block, Doubles, Routines, density, marginal, parameter_draw
 from ..spec import Setting
-from . import _linear, _moments, _scatter, distributions
+from . import _linear, _scatter
 from ._scatter import factor_scale
 from ._variates import log_gamma_variate
-from .base import Likelihood, State, Summary
+from .base import Likelihood
 
 
 @dataclass(frozen=True)
-class Regression(_linear.Linear, Likelihood):
+class Regression(_linear.Linear):
     """A linear regression in each cluster, with the conjugate prior.
 
     The residual precision r is Gamma(alpha, beta), and each coefficient is N(mu, 1/(tau·r)).
@@ -39,10 +40,7 @@ class Regression(_linear.Linear, Likelihood):
     """
 
     name = "regression"
-    needs = (("coefficients",), _moments.SCALES)
     draw_seconds = 5e-05
-    whole_row = True
-    _column_keys = ("response",)
     response: str
     alpha: Setting = 1.0
     beta: Setting = 1.0
@@ -65,54 +63,19 @@ class Regression(_linear.Linear, Likelihood):
         constants, cost = np.append(noise, coefficients), 60.0 + 15.0 * d * d
         return Block(_ROUTINES, d, rows, constants, places=places, cost=cost)
 
-    def draw_cluster(self, size: int, columns: int, rng: np.random.Generator) -> Array:
-        """The covariates are standard normal."""
-        mu, tau = self._per_column(columns, "mu", "tau")
-        sd = np.power(rng.gamma(self.alpha, 1 / self.beta), -0.5)
-        x = rng.normal(size=(size, columns - 1))
-        intercept, *slopes = rng.normal(mu, sd / np.sqrt(tau))
-        return np.column_stack([rng.normal(intercept + x @ slopes, sd), x])
+    @classmethod
+    def densities_for(cls, columns: Sequence[str], responses: Sequence[str]) -> list[Likelihood]:
+        return [cls(name) for name in responses] if len(columns) > 1 else []
 
-    def conditional(self, name: str, summary: Summary, state: State) -> distributions.Distribution:
-        alpha, beta = self._in_state(state, 1, "alpha", "beta")
-        mu, tau = self._in_state(state, summary[1].shape[-1], "mu", "tau")
-        xx, xy, _ = summary
-        if name == "coefficients":
-            precision = state["precision"][..., None]
-            matrix = precision[..., None] * (xx + tau[..., None] * np.eye(xx.shape[-1]))
-            return distributions.MultiNormal(matrix, precision * (xy + tau * mu))
-        b = state["coefficients"]
-        squares = _linear.squares(summary, b) + (tau * (b - mu) ** 2).sum(axis=-1)
-        count = xx[..., 0, 0] + xx.shape[-1]
-        return distributions.Gamma(alpha[..., 0] + count / 2, beta[..., 0] + squares / 2)
-
-    def log_joint(self, summary: Summary, state: State) -> Array:
-        alpha, beta = self._in_state(state, 1, "alpha", "beta")
-        mu, tau = self._in_state(state, summary[1].shape[-1], "mu", "tau")
-        precision = state["precision"][..., None]
-        of_coefficients = distributions.Normal(mu, tau * precision).log_density(
-            state["coefficients"]
-        )
-        return (
-            of_coefficients.sum(axis=-1)
-            + distributions.Gamma(alpha, beta).log_density(precision)[..., 0]
-        )
-
-    def draw_parameters(
-        self, values: Array, members: Array, rng: np.random.Generator
-    ) -> dict[str, Array]:
-        mu, tau = self._per_column(values.shape[1], "mu", "tau")
-        coefficients, variances = [], []
-        for cluster in (values[row > 0] for row in members):
-            x = np.vstack([_linear.design(cluster), np.diag(tau**0.5)])
-            y = np.append(cluster[:, 0], mu * tau**0.5)
-            q, r = np.linalg.qr(x)
-            rate = self.beta + ((y - q @ (q.T @ y)) ** 2).sum() / 2
-            variances.append(rate / max(rng.gamma(self.alpha + len(cluster) / 2), 1e-100))
-            coefficients.append(np.linalg.solve(r, rng.normal(q.T @ y, variances[-1] ** 0.5)))
-        variance = np.array(variances)
-        spreads = {"sd": variance**0.5, "variance": variance, "precision": 1 / variance}
-        return {"coefficients": np.array(coefficients)} | spreads
+    def _draw(self, rows: Array, rng: np.random.Generator) -> tuple[Array, float]:
+        """The prior is as many more rows as there are coefficients."""
+        mu, tau = self._per_column(rows.shape[1], "mu", "tau")
+        x = np.vstack([_linear.design(rows), np.diag(tau**0.5)])
+        y = np.append(rows[:, 0], mu * tau**0.5)
+        q, r = np.linalg.qr(x)
+        rate = self.beta + ((y - q @ (q.T @ y)) ** 2).sum() / 2
+        variance = rate / max(rng.gamma(self.alpha + len(rows) / 2), 1e-100)
+        return np.linalg.solve(r, rng.normal(q.T @ y, variance**0.5)), variance
 
 
 @hot

@@ -1,7 +1,8 @@
-"""What a likelihood provides: statistics for its columns, and simulated rows."""
+"""What a likelihood provides: its parameters with their priors, its density, and compiled
+statistics."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,8 +13,9 @@ from ..compiled.statistics import Block
 from ..hyperparameters.laws import Law
 from ..hyperparameters.lines import FURTHEST
 from ..hyperparameters.quadrature import separately
-from ..spec import Specified, typical
-from .distributions import Distribution
+from ..spec import Specified, settings_of, typical
+from .distributions import Distribution, Prior
+from .quantities import Quantity
 
 Summary = tuple[Array, ...]
 State = Mapping[str, Array]
@@ -23,15 +25,17 @@ the summaries have the same leading axes, and a hyperparameter has a last one of
 
 class Likelihood(Specified, ABC):
     accepts: ClassVar[str] = "number"
-    """The cells it can model: "number", "binary", "count" or "level"."""
+    """The cells it can model: "number", "positive", "binary", "count" or "level"."""
     whole_row: ClassVar[bool] = False
     """Whether the columns are modelled jointly, so that no cell may be missing."""
     simulated_with: ClassVar[tuple[str, ...]] = ()
     """The options of `simulate` that `draw_cluster` takes."""
+    shares_density: ClassVar[bool] = False
+    """Whether it is another class with other priors, which `matching/forms.py` then tries."""
     effort: ClassVar[float] = 1.0
     """The time of a marginal likelihood, against that of `normal-gamma`."""
-    needs: ClassVar[tuple[tuple[str, ...], ...]]
-    """A cluster's parameters. Each has its alternative keys, which are one on other scales."""
+    parameters: tuple[Quantity, ...]
+    """Those of one cluster."""
     draw_seconds: ClassVar[float] = 1e-6
     """Of `draw_parameters`, for each cluster and column."""
 
@@ -50,12 +54,19 @@ class Likelihood(Specified, ABC):
 
         A likelihood with several parameters must draw them jointly.
         """
-        ((name,),) = self.needs
-        return {name: self.conditional(name, self.summarise(values, members), {}).draw(rng)}
+        (parameter,) = self.parameters
+        conditional = self.conditional(parameter.name, self.summarise(values, members), {})
+        return {parameter.name: conditional.draw(rng)}
+
+    def _from_prior(self, columns: int, rng: np.random.Generator) -> State:
+        """One cluster's parameters, beside the settings."""
+        self._per_column(columns, *(key for key, x in settings_of(self).items() if np.ndim(x) == 1))
+        drawn = self.draw_parameters(np.empty((0, columns)), np.empty((1, 0)), rng)
+        return self._given({key: values[0] for key, values in drawn.items()})
 
     @abstractmethod
-    def log_densities(self, values: Array, parameters: Mapping[str, Array]) -> Array:
-        """(clusters, items), up to a constant for each item, from one key of each of `needs`."""
+    def log_densities(self, values: Array, parameters: State) -> Array:
+        """(clusters, items), up to a constant for each item."""
 
     def log_constants(self, values: Array) -> Array:
         """What `log_densities` leaves out for each item, but for what all items share."""
@@ -66,13 +77,32 @@ class Likelihood(Specified, ABC):
         """Sufficient statistics, for each row of a dense or sparse (slots, items) indicator."""
 
     @abstractmethod
+    def prior(self, name: str, given: State, summary: Summary) -> Prior:
+        """Of one parameter, `given` the settings and the rest of the state."""
+
+    def evidence(self, name: str, given: State, summary: Summary) -> tuple[Array, ...]:
+        """What a slot's items add to that prior, as `Prior.given` takes it."""
+        return summary
+
     def conditional(self, name: str, summary: Summary, state: State) -> Distribution:
         """Of one parameter, given its slot's items and the rest of the state."""
+        given = self._given(state)
+        return self.prior(name, given, summary).given(*self.evidence(name, given, summary))
 
-    @abstractmethod
     def log_joint(self, summary: Summary, state: State) -> Array:
         """The log prior of each slot's parameters, with any spread as a precision, but for a
         constant. Where a setting appears in the items' density, that is added."""
+        given, total = self._given(state), np.zeros(())
+        for parameter in self.parameters:
+            logs = self.prior(parameter.name, given, summary).log_density(state[parameter.name])
+            total = total + logs.sum(axis=tuple(range(-parameter.entry_axes, 0)))
+        return total
+
+    @classmethod
+    def densities_for(cls, columns: Sequence[str], responses: Sequence[str]) -> list["Likelihood"]:
+        """An instance for each density that its components could have on these columns, to be tried
+        on a fit that has no stated model."""
+        return [] if cls.shares_density else [cls()]
 
     @property
     def in_density(self) -> list[str]:
@@ -98,10 +128,13 @@ class Likelihood(Specified, ABC):
         random = {key: places + at for at, key in enumerate(keys) if key in self._laws()}
         return np.column_stack(self._per_column(columns, *keys)), random
 
-    def _in_state(self, state: State, columns: int, *keys: str) -> list[Array]:
-        """These settings: a hyperparameter's draws, or the stated value."""
-        stated = self._per_column(columns, *keys)
-        return [state.get(key, value) for key, value in zip(keys, stated, strict=True)]
+    def _given(self, state: State) -> State:
+        """The state with the settings, in which a hyperparameter's draws replace its law."""
+        stated = {
+            key: typical(x) for key, x in settings_of(self).items() if key not in self._law_keys
+        }
+        numbers = {key: np.atleast_1d(x) for key, x in stated.items() if not isinstance(x, str)}
+        return {**numbers, **state}
 
     def _per_column(self, columns: int, *keys: str) -> list[Array]:
         values = [np.asarray(typical(getattr(self, key))) for key in keys]

@@ -7,7 +7,7 @@ a law that `by_entry` gives.
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import betainc, betaln, gammainc, gammaln, ndtr, softmax
@@ -48,8 +48,20 @@ class Univariate(Distribution):
         return self
 
 
+class Prior(ABC):
+    """Of a parameter whose conditional has a closed form or one dimension."""
+
+    @abstractmethod
+    def log_density(self, values: Array) -> Array:
+        """But for a constant that no setting changes."""
+
+    @abstractmethod
+    def given(self, *evidence: Array) -> Distribution:
+        """The conditional, from what the items add to its natural parameters."""
+
+
 @dataclass
-class Normal(Univariate):
+class Normal(Univariate, Prior):
     mean: Array
     precision: Array
 
@@ -68,9 +80,34 @@ class Normal(Univariate):
             log_of(self.precision / (2 * np.pi)) - self.precision * (values - self.mean) ** 2
         ) / 2
 
+    def given(self, *evidence: Array) -> Distribution:
+        """A precision, which may be a matrix, and that times the items' own estimate."""
+        precision, pull = evidence
+        if precision.ndim > pull.ndim:
+            diagonal = self.precision[..., None] * np.eye(pull.shape[-1])
+            return MultiNormal(diagonal + precision, self.precision * self.mean + pull)
+        total = self.precision + precision
+        return Normal((self.precision * self.mean + pull) / total, total)
+
 
 @dataclass
-class Gamma(Univariate):
+class CorrelatedNormal(Prior):
+    mean: Array
+    precision: Array
+
+    def log_density(self, values: Array) -> Array:
+        """With a last axis of length 1."""
+        gap = values - self.mean
+        squares = (gap * times(self.precision, gap)).sum(axis=-1)
+        return (np.linalg.slogdet(self.precision)[1] - squares)[..., None] / 2
+
+    def given(self, *evidence: Array) -> Distribution:
+        precision, pull = evidence
+        return MultiNormal(self.precision + precision, times(self.precision, self.mean) + pull)
+
+
+@dataclass
+class Gamma(Univariate, Prior):
     shape: Array
     rate: Array
 
@@ -88,9 +125,34 @@ class Gamma(Univariate):
         log_norm = self.shape * np.log(self.rate) - gammaln(self.shape)
         return log_norm + (self.shape - 1) * log_of(values) - self.rate * values
 
+    def given(self, *evidence: Array) -> Distribution:
+        return Gamma(self.shape + evidence[0], self.rate + evidence[1])
+
 
 @dataclass
-class Beta(Univariate):
+class OfSpread(Prior):
+    """Of a precision, where the `law` is that of a spread whose `power` is the variance."""
+
+    law: Law
+    power: int
+
+    def log_density(self, values: Array) -> Array:
+        spread = values.clip(1e-300) ** (-1 / self.power)
+        return self.law.log_kernel(spread) + np.log(spread) - log_of(values)
+
+    def given(self, *evidence: Array) -> Distribution:
+        """What would be added to a gamma's shape and rate."""
+        shape, rate = evidence
+
+        def log_likelihood(spread: Array) -> Array:
+            variance = spread**self.power
+            return -shape * np.log(variance) - rate / variance
+
+        return Tabulated(self.law, log_likelihood, shape.shape, -self.power)
+
+
+@dataclass
+class Beta(Univariate, Prior):
     a: Array
     b: Array
     scale: Array | float = 1.0
@@ -117,9 +179,12 @@ class Beta(Univariate):
     def log_normaliser(self) -> Array:
         return betaln(self.a, self.b)
 
+    def given(self, *evidence: Array) -> Distribution:
+        return Beta(self.a + evidence[0], self.b + evidence[1])
+
 
 @dataclass
-class Dirichlet(Distribution):
+class Dirichlet(Distribution, Prior):
     alphas: Array
     """Along the last axis. A zero is padding."""
 
@@ -138,6 +203,9 @@ class Dirichlet(Distribution):
         alphas = np.where(self.alphas > 0, self.alphas, 1.0)
         logs = (alphas - 1) * log_of(values) - gammaln(alphas)
         return logs.sum(axis=-1) + gammaln(self.alphas.sum(axis=-1))
+
+    def given(self, *evidence: Array) -> Distribution:
+        return Dirichlet(self.alphas + evidence[0])
 
 
 @dataclass
@@ -160,11 +228,26 @@ def times(matrices: Array, vectors: Array) -> Array:
 
 
 @dataclass
-class Wishart(Distribution):
+class Wishart(Distribution, Prior):
     nu: Array
     """(..., 1, 1)"""
-    scale: Array
-    """The mean is ν times this matrix."""
+    psi: Array
+    """The mean is ν times the inverse of this matrix."""
+
+    @cached_property
+    def scale(self) -> Array:
+        return np.linalg.inv(self.psi)
+
+    def log_density(self, values: Array) -> Array:
+        d, nu = self.psi.shape[-1], self.nu[..., 0, 0]
+        log_determinant = np.linalg.slogdet(values / 2)[1]
+        log_volume = nu * np.linalg.slogdet(self.psi)[1] + (nu - d - 1) * log_determinant
+        log_gamma = gammaln((nu[..., None] - np.arange(d)) / 2).sum(axis=-1)
+        return (log_volume - np.einsum("...ij,...ij", self.psi, values)) / 2 - log_gamma
+
+    def given(self, *evidence: Array) -> Distribution:
+        """A count and a scatter matrix."""
+        return Wishart(self.nu + evidence[0][..., None], self.psi + evidence[1])
 
     def by_entry(self, values: Array) -> Univariate:
         """Λ_jj is gamma, and Λ_ij is normal given Λ_jj (Bartlett's decomposition)."""

@@ -8,7 +8,7 @@ import numpy as np
 from ...core import Array
 from ...core.arguments import option
 from ...core.errors import InputError
-from ._moments import SPREADS as SPREADS
+from .quantities import POWER_OF_VARIANCE
 
 _MOST_STEPS_IN_A_GAP, _SLACK = 100, 0.02
 
@@ -19,7 +19,7 @@ class TiedRowsError(InputError):
     def __init__(
         self, cause: str, likelihood: Any, key: str, values: Array, *, barely: bool = False
     ) -> None:
-        sd, power = _step(values) / np.sqrt(12), SPREADS.get(key, 1)
+        sd, power = _step(values) / np.sqrt(12), POWER_OF_VARIANCE.get(key, 1)
         bound = {"low" if power > 0 else "high": float(f"{sd ** (2 / power):.1g}")}
         self.note = f"{cause}, so the sd is kept above that of the data's rounding"
         """For a caller that takes the `bounded` likelihood unasked."""

@@ -15,7 +15,7 @@ from exactcheck.core.labels import canonical, sizes_of
 from exactcheck.diagnostics.statistics.features import Conditioner
 from exactcheck.diagnostics.statistics.slot_conditionals import GivenSlots
 from exactcheck.models import DirichletProcess, FiniteMixture, Law, Model, PitmanYor, draw_state
-from exactcheck.models.drawing.parameters import natural_name, on_natural_scale, parameters_of
+from exactcheck.models.drawing.parameters import on_natural_scale, parameters_of
 from exactcheck.models.drawing.uncollapsed import FullConditionals, SlotState, draw_slots
 from exactcheck.models.drawing.weights import Sticks, Symmetric
 from exactcheck.models.likelihoods.distributions import Tabulated
@@ -28,7 +28,7 @@ FIXED = [spec for spec in with_parameters.LIKELIHOODS if "~" not in spec]
 def exact_conditionals(model, draws, rng):
     """Of states that `draw_state` makes by another route: marginally, and not one by one."""
     states = [draw_state(model, LABELS, rng) for _ in range(draws)]
-    known = {p.term is None or natural_name(p.name): p for p in parameters_of(model).values()}
+    known = {p.term is None or p.natural: p for p in parameters_of(model).values()}
     values = {
         p: np.array([s.weights if p.term is None else s.parameters[p.key] for s in states])
         for p in known.values()
@@ -38,7 +38,7 @@ def exact_conditionals(model, draws, rng):
 
 
 def ranks(conditionals, parameter, natural):
-    law = conditionals.of_parameter(parameter.term, natural_name(parameter.name))
+    law = conditionals.of_parameter(parameter.term, parameter.natural)
     with np.errstate(all="ignore"):
         found = law.by_entry(natural).cdf(natural)
     return found.reshape(len(found), -1).T, law

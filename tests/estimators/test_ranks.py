@@ -31,15 +31,24 @@ from exactcheck.diagnostics.statistics.ranks import (
     series_of,
 )
 from exactcheck.models import DirichletProcess, InputError, Model
-from exactcheck.models.drawing.parameters import Parameter, parameters_of
+from exactcheck.models.drawing.parameters import OF_WEIGHTS, Parameter, parameters_of
 from exactcheck.models.drawing.weights import Sticks
+from exactcheck.models.likelihoods import quantities
 from exactcheck.models.likelihoods.distributions import Beta, Dirichlet, Gamma, Normal
 
 LEVEL = 1e-5
 
 
 def parameter(name):
-    return Parameter(name, name, None if name == "weights" else 0, (), (name,))
+    known = (
+        OF_WEIGHTS.quantity,
+        quantities.MEAN,
+        quantities.SPREAD,
+        quantities.RATE,
+        quantities.PROBABILITY,
+    )
+    quantity = next(each for each in known if name in each.scales)
+    return Parameter(name, name, None if name == "weights" else 0, (), (name,), quantity)
 
 
 def ranked(law, name, stored, ordered=False):
