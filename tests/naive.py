@@ -25,6 +25,7 @@ LIKELIHOODS = [
     "gamma-poisson:alpha=1.8,beta=[0.4,0.9]",
     "dirichlet-categorical:alpha=[0.45,1.2]",
     "dirichlet-multinomial:alpha=[0.8,2.5]",
+    "gamma-exponential:alpha=[2.2,1.4],beta=0.7",
 ]
 
 
@@ -102,6 +103,8 @@ def _predictive(name, h, seen, x, levels):
         return math.log((h["alpha"] + (seen == x).sum()) / (h["alpha"] * levels + m))
     if name == "gamma-poisson":
         return stats.nbinom.logpmf(x, h["alpha"] + seen.sum(), 1 - 1 / (h["beta"] + m + 1))
+    if name == "gamma-exponential":
+        return stats.lomax.logpdf(x, h["alpha"] + m, scale=h["beta"] + seen.sum())
     if name == "normal":
         precision = h["sigma0"] ** -2 + m / h["sigma"] ** 2
         mean = (h["mu"] / h["sigma0"] ** 2 + seen.sum() / h["sigma"] ** 2) / precision

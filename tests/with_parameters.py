@@ -29,6 +29,7 @@ LIKELIHOODS = {
     "independent-regression:response=x1,sigma0=2,sd=student-t(3,0,1,low=0)": 2,
     "independent-regression:response=x1,mu=0.5,sigma0=2,sd=0.8": 2,
     "gamma-poisson:alpha=2,beta=0.5": 2,
+    "gamma-exponential:alpha=3,beta=2": 2,
     "beta-bernoulli:alpha=0.6,beta=0.9": 4,
     "beta-binomial:trials=5,alpha=0.6,beta=0.9": 2,
     "dirichlet-categorical:alpha=0.7": 2,

@@ -9,6 +9,7 @@ from ._beta_bernoulli import BetaBernoulli
 from ._beta_binomial import BetaBinomial
 from ._dirichlet_categorical import DirichletCategorical
 from ._dirichlet_multinomial import DirichletMultinomial
+from ._gamma_exponential import GammaExponential
 from ._gamma_poisson import GammaPoisson
 from ._independent_normal import IndependentNormal
 from ._independent_normal_gamma import IndependentNormalGamma
@@ -27,6 +28,7 @@ __all__ = [
     "BetaBinomial",
     "DirichletCategorical",
     "DirichletMultinomial",
+    "GammaExponential",
     "GammaPoisson",
     "IndependentNormal",
     "IndependentNormalGamma",

@@ -1,5 +1,6 @@
 """A true explanation is withheld, or misses by 3.9 standard errors, about 2 times in 100."""
 
+from itertools import cycle
 import naive
 import numpy as np
 import pytest
@@ -134,7 +135,7 @@ def test_short_chains_get_the_estimate_or_at_least_the_direction():
 
 
 @pytest.mark.parametrize(
-    ("prior", "likelihood"), list(zip(naive.PRIORS, naive.LIKELIHOODS, strict=True))
+    ("prior", "likelihood"), list(zip(cycle(naive.PRIORS), naive.LIKELIHOODS))
 )
 def test_conditionals_against_enumeration(prior, likelihood):
     model = simulate(5, prior, likelihood, seed=2).model

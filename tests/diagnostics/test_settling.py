@@ -234,3 +234,23 @@ def test_advice_names_no_file_that_exists(cli):
     advice = cli("check y.csv stuck.npy --json", *flags).json["next_step"]
     words = shlex.split(advice.rpartition(": exactcheck ")[2])
     assert (words[-1], cli("", *words).status) == ("posterior-3.nc", 0)
+
+
+def test_a_fit_of_exponentials_is_read_checked_estimated_and_restarted():
+    """Nothing outside its own file knows this likelihood."""
+    rng = np.random.default_rng(5)
+    y, w, rate, draws = rng.exponential(np.tile([0.2, 4.0], 7)), np.ones(2) / 2, np.ones(2), []
+    for _ in range(4000):
+        z = (np.log(w * rate) - y[:, None] * rate + rng.gumbel(size=(14, 2))).argmax(axis=1)
+        sizes = np.bincount(z, minlength=2)
+        w, rate = rng.dirichlet(2 + sizes), rng.gamma(2 + sizes, 1 / (1 + np.bincount(z, y, 2)))
+        draws.append([w, rate])
+    w, rate = np.moveaxis(np.reshape(draws, (2, 2000, 2, 2)), 2, 0)
+    mixture = (w[..., None] * stats.expon.pdf(y, scale=1 / rate[..., None])).sum(axis=-2)
+    lp = np.log(mixture).sum(axis=-1) + (stats.gamma.logpdf(rate, 2) + np.log(w**2 * rate)).sum(-1)
+    result = check({"pi": w, "speed": rate, "lp__": lp}, data={"y": y}, warmup=20)
+    assert str(result.model.terms[0].likelihood) == "gamma-exponential:alpha=2,beta=1"
+    assert (result.accuracy, result.verdict != "fail") == ("accurate", True)
+    for estimate in result.estimates:
+        assert estimate.run["rate"] == pytest.approx(estimate.posterior["rate"], rel=0.15)
+    assert result.starts()[0].keys() == {"pi", "speed"}
