@@ -1,7 +1,7 @@
 """How long each step takes on one core, over what it announced, for every likelihood.
 
 Each has 300 items in four clusters, once with fixed settings and once with a hyperparameter. The
-reference and the search for a cause are given limits of 5 s, so that they run into them.
+reference is given a limit of 5 s, so that it runs into it.
 """
 
 import re
@@ -62,13 +62,12 @@ def of_reference(model: Model, chains: np.ndarray, limit: float) -> float:
     return seconds_of(lambda: run_until(lambda _: 2.0, model, options, chains[:, -1])) / limit
 
 
-def of_search(model: Model, chains: np.ndarray, limit: float) -> float:
+def of_search(model: Model, chains: np.ndarray) -> float:
     """One item in ten is moved at random, which no slip explains."""
     rng = np.random.default_rng(0)
     moved = np.where(rng.random(chains.shape) < 0.1, rng.permuted(chains, axis=2), chains)
     moved = list(canonical(moved))
-    limits = {"_MOST_SECONDS": limit, "_LEAST_ALLOWED": 0.0}
-    with patch.object(search, "announce") as announce, patch.multiple(search, **limits):
+    with patch.object(search, "announce") as announce:
         return seconds_of(lambda: search.explain(model, moved)) / announce.call_args.args[1]
 
 
@@ -82,7 +81,7 @@ def main(*wanted: str) -> None:
         model = simulate(N, prior, spec, features=columns, labels=truth).model
         chains = np.array(run_chains(model, draws=DRAWS, chains=1, warmup=0, starts=[truth]).labels)
         for limit in (LIMIT / 50, LIMIT):  # The first time may compile.
-            ratios = [step(model, chains, limit) for step in (of_reference, of_search)]
+            ratios = [of_reference(model, chains, limit), of_search(model, chains)]
         ratios.append(of_residuals(model, chains))
         row(spec, *(f"{ratio:.1f}" for ratio in ratios))
 

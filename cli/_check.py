@@ -9,7 +9,6 @@ from ..core.progress import notice
 from ..diagnostics import Check, TraceCheck, check, save_starts
 from ..diagnostics.display import summaries
 from ..diagnostics.display.estimates import cluster_rows, estimates_heading
-from ..diagnostics.display.results import all_answers
 from ..oracle import ExactPosterior
 from . import _terminal as terminal
 from ._arguments import by_key, of_standard, of_study
@@ -105,7 +104,4 @@ def _show(result: Check, verbose: bool) -> None:
         terminal.say("", estimates_heading(result))
         terminal.table(rows)
     terminal.say("")
-    if isinstance(result, TraceCheck):
-        terminal.say_answers(all_answers(result))
-    else:
-        terminal.say_verdict(result.verdict, result.reason, result.diagnosis())
+    terminal.say_answers(result.answers())

@@ -19,12 +19,13 @@ from rich.text import Text
 from ..core.compilation import on_first_compilation
 from ..core.errors import InputError, printable
 from ..core.progress import LOG, Progress, duration, is_long, show_tasks
+from ..diagnostics.display.results import MARGIN, Answer
 
 _MOST_ROOMY_COLUMNS = 8
 _VERDICT_STYLES = {"pass": "bold blue", "fail": "bold red", "inconclusive": "bold yellow"}
 _VERDICT_STYLES |= {"accurate": "bold blue", "inaccurate": "bold red", "unknown": "bold yellow"}
 _VERDICT_STYLES |= {"same": "bold blue", "different": "bold red"}
-_HEADING_WIDTH, _WIDEST_ANSWER = 13, 100
+_WIDEST_ANSWER = 100
 
 
 class ClosedPipe(OSError):
@@ -32,8 +33,14 @@ class ClosedPipe(OSError):
 
 
 def emit(text: str, stream: TextIO | None = None) -> None:
-    try:
+    with _writing():
         print(text, end="", file=stream, flush=True)
+
+
+@contextmanager
+def _writing() -> Iterator[None]:
+    try:
+        yield
     except BrokenPipeError:
         raise ClosedPipe from None
     except OSError as error:
@@ -45,7 +52,7 @@ def _print(content: Any, *, stderr: bool = False) -> None:
     if hasattr(stream, "reconfigure"):
         stream.reconfigure(errors="backslashreplace")
     console = Console(file=stream, width=None if stream.isatty() else 160)
-    with console.capture() as rendered:
+    with _writing(), console.capture() as rendered:  # Even a capture writes an empty string.
         console.print(content, soft_wrap=isinstance(content, Text) and not stream.isatty())
     emit(rendered.get(), stream)
 
@@ -59,26 +66,21 @@ def say(*lines: str, style: str = "") -> None:
         _print(Text(printable(line), style))
 
 
-def say_verdict(verdict: str, reason: str, details: Iterable[str]) -> None:
-    _print(Text.assemble((verdict.upper(), _VERDICT_STYLES[verdict]), ": ", printable(reason)))
-    say(*(f"  - {line}" for line in details))
-
-
-def say_answers(answers: Iterable[tuple[str, str, Sequence[str]]]) -> None:
-    """Each a heading, a word and some sentences. In a file, a sentence is never broken."""
-    width = min(Console().width, _WIDEST_ANSWER) - _HEADING_WIDTH if sys.stdout.isatty() else 10**6
-    for heading, word, sentences in answers:
-        lead = f"{word.upper()}. " if word else ""
-        for sentence in [lead + sentences[0], *sentences[1:]]:
-            words, command = _apart(printable(sentence))
-            for line in textwrap.wrap(words, max(width, 20), break_on_hyphens=False):
-                text = Text(f"{heading:{_HEADING_WIDTH}}{line}")
-                if heading and word:
-                    text.stylize(_VERDICT_STYLES[word], _HEADING_WIDTH, _HEADING_WIDTH + len(word))
+def say_answers(answers: Iterable[Answer]) -> None:
+    """In a file, a sentence is never broken."""
+    width = max(min(Console().width, _WIDEST_ANSWER), 2 * MARGIN) if sys.stdout.isatty() else 10**6
+    for answer in answers:
+        for line in answer.lines():
+            words, command = _apart(printable(line))
+            for part in textwrap.wrap(
+                words, width, subsequent_indent=" " * MARGIN, break_on_hyphens=False
+            ):
+                text = Text(part)
+                if answer.word and part.startswith(answer.heading):
+                    text.stylize(_VERDICT_STYLES[answer.word], MARGIN, MARGIN + len(answer.word))
                 _print(text)
-                heading = ""
             if command:  # On one line, so that it can be copied.
-                emit(f"{'':{_HEADING_WIDTH}}{command}\n")
+                emit(f"{'':{MARGIN}}{command}\n")
 
 
 def _apart(sentence: str) -> tuple[str, str]:

@@ -1,7 +1,6 @@
 """Reporting how much of some work is done, and how long it should take."""
 
 import logging
-import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from typing import TypeAlias
@@ -62,19 +61,3 @@ class Meter:
         """A callback for the next stage, which is worth this many units."""
         before = self._done
         return lambda share: self(before + share * units - self._done)
-
-
-class OutOfWorkError(Exception):
-    """A step has used its allowance."""
-
-
-class Allowance:
-    """Of work, in seconds on one core. It is counted and not timed, so that results repeat."""
-
-    def __init__(self, seconds: float = math.inf) -> None:
-        self.left = seconds
-
-    def spend(self, seconds: float) -> None:
-        self.left -= seconds
-        if self.left < 0:
-            raise OutOfWorkError

@@ -28,7 +28,7 @@ from .matching.outcome import Match
 from .matching.sample import Sample
 from .matching.stated import match
 from .matching.unaided import recognise
-from .slots import name_and_axis, roles_by_name
+from .slots import first_labels, name_and_axis, roles_by_name
 from .study import Study
 from .trace import picking
 from .trace.draws import Interpretation
@@ -282,7 +282,7 @@ def _that_behaves(run: Interpretation, names: Sequence[str], seed: int) -> str |
         for name in sorted(names, key=lambda name: not picking.USUAL_NAME.fullmatch(name))
         if picking.USUAL_NAME.fullmatch(name) or not isinstance(run.fit.labels[name], InputError)
     ]
-    indexing = [each for each in usable if picking.bases(each)]
+    indexing = [each for each in usable if first_labels(each.written, each.slots)]
     for each in indexing:
         if picking.follows_conditional(each):
             return each.labels

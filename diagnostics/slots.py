@@ -229,15 +229,19 @@ def _by_chain(values: Mapping[Parameter, Sequence[Array]]) -> Iterator[dict[Para
     return (dict(zip(values, chain, strict=True)) for chain in zip(*values.values(), strict=True))
 
 
+def first_labels(labels: Sequence[Array], slots: float = np.inf) -> list[int]:
+    """Those of 0 and 1 from which these chains' labels could number so many slots."""
+    low, high = min(chain.min() for chain in labels), max(chain.max() for chain in labels)
+    return [first for first in (0, 1) if first <= low and high < first + slots]
+
+
 def from_zero(model: Model, given: Slots) -> Slots:
     """Labels count from 0 or 1. If both could be, the parameters of only one will fit the items."""
-    count = next(iter(given.values.values()))[0].shape[1]
-    low = min(int(chain.min()) for chain in given.slots)
-    high = max(int(chain.max()) for chain in given.slots)
+    count = given.width
+    low, high = min(map(np.min, given.slots)), max(map(np.max, given.slots))
     readings = [
-        given._replace(slots=[chain.astype(np.int32) - base for chain in given.slots])
-        for base in (0, 1)
-        if base <= low and high < count + base
+        given._replace(slots=[chain.astype(np.int32) - first for chain in given.slots])
+        for first in first_labels(given.slots, count)
     ]
     if not readings:
         raise InputError(

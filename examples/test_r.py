@@ -11,14 +11,6 @@ import pytest
 PACKAGE = Path(__file__).with_name("crpgibbs")
 HELPER = PACKAGE / "tests/testthat/helper-exactcheck.R"
 TESTS = PACKAGE.parents[1] / "tests"
-HELPERS = {
-    "today": (HELPER, TESTS / "r/test-helper.R"),
-    **{
-        folder.name: (folder / "helper-exactcheck.R", folder / "test-helper.R")
-        for folder in sorted((TESTS / "release/r").iterdir())
-    },
-}
-"""Packages have copied each release's file, so those must keep working too."""
 SCRIPTS = {
     "package": "testthat::test_local(arguments[1], reporter = 'summary')",
     "helper": "pkgload::load_all(arguments[1], quiet = TRUE); source(arguments[2]); "
@@ -34,19 +26,13 @@ def rscript(code, *arguments):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("helper", "part"),
-    [("today", "package"), *((helper, "helper") for helper in HELPERS)],
-)
-def test_under_r(helper, part, tmp_path):
-    source, tests = HELPERS[helper]
-    if helper != "today" and source.read_bytes() == HELPER.read_bytes():
-        pytest.skip("today's helper is still this one")
+@pytest.mark.parametrize("part", SCRIPTS)
+def test_under_r(part, tmp_path):
     needed = "for (name in c('testthat', 'jsonlite', 'bayesm', 'coda')) loadNamespace(name)"
     if not shutil.which("Rscript") or rscript(needed).returncode:
         pytest.skip("needs R, with testthat, jsonlite, bayesm and coda")
     package = shutil.copytree(PACKAGE, tmp_path / PACKAGE.name)
-    shutil.copy(source, package / HELPER.relative_to(PACKAGE))
-    result = rscript(SCRIPTS[part], package, source, shutil.copy(tests, tmp_path))
+    tests = shutil.copy(TESTS / "r/test-helper.R", tmp_path)
+    result = rscript(SCRIPTS[part], package, HELPER, tests)
     assert result.returncode == 0, result.stdout + result.stderr
     assert "Skipped" not in result.stdout

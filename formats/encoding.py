@@ -1,46 +1,38 @@
 """From bytes to text, in whichever encoding they were saved."""
 
-import codecs
 import io
+import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+from charset_normalizer import from_bytes
 
 from ..core.arguments import option
 from ..core.errors import InputError
 from .sources import Source
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_NARROW, _WIDE = ["utf_8", "cp1252"], ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 
 
-def _marked_encoding(head: bytes) -> str | None:
-    marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
-    head = head[:400]
-    if marked is None and head.count(0) > len(head) // 3:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    return marked
+def _encoding_of(content: bytes) -> str:
+    """Digits and commas have zero bytes in every wide encoding, and in no other. Text that can be
+    UTF-8 all but never is anything else."""
+    found = from_bytes(content, cp_isolation=_WIDE if 0 in content else _NARROW, threshold=math.inf)
+    return min((match.encoding for match in found), key=lambda x: x != "utf_8", default="utf_8")
 
 
 def decode(content: bytes, source: str, encoding: str | None = None) -> tuple[str, list[str]]:
     """The text, and a note if its encoding had to be guessed."""
-    notes, chosen = [], encoding or _marked_encoding(content)
-    naming = option("encoding", of="read_table")
+    chosen, naming = encoding or _encoding_of(content), option("encoding", of="read_table")
     try:
-        try:
-            text = content.decode(chosen or "utf-8")
-        except UnicodeDecodeError:
-            if chosen:
-                raise
-            text = content.decode("cp1252")
-            notes.append(f"the text is not UTF-8, so it is read as Windows-1252; see {naming}")
+        text = plain(content.decode(chosen), source)
     except (UnicodeError, LookupError) as error:
         raise InputError(f"cannot decode {source} ({error}): name its {naming}") from None
-    return plain(text, source), notes
+    guessed = chosen == "cp1252" and not encoding
+    return text, [
+        f"the text is not UTF-8, so it is read as Windows-1252; see {naming}"
+    ] if guessed else []
 
 
 def plain(text: str, source: str) -> str:
@@ -52,11 +44,9 @@ def plain(text: str, source: str) -> str:
 @contextmanager
 def opened(source: Source) -> Iterator[io.TextIOWrapper]:
     """As a stream of lines, in the encoding that its first bytes suggest."""
-    encoding = _marked_encoding(source.head) or "utf-8-sig"
-    if encoding == "utf-8-sig":
-        try:
-            codecs.getincrementaldecoder(encoding)().decode(source.head)
-        except UnicodeDecodeError:
-            encoding = "cp1252"
+    whole_lines = (
+        source.head[: source.head.rfind(b"\n") + 1] if 0 not in source.head else source.head
+    )
+    encoding = _encoding_of(whole_lines).replace("utf_8", "utf_8_sig")
     with source.open() as stream:
         yield io.TextIOWrapper(stream, encoding, "backslashreplace")

@@ -13,11 +13,10 @@ from ..formats.sources import read_bytes, require_format
 from ..models import Model
 from ..models.stored.identity import identity, require_same
 from ._summary import Moments, Summary
-from .posterior import MOST_ITEMS_IN_JSON, ExactPosterior
+from .posterior import ExactPosterior
 
 FORMAT = "exactcheck-posterior"
 FORMAT_VERSION = 2
-"""Written only for what version 1 cannot hold: hyperparameters, or co-occurrence by type alone."""
 _MAX_BYTES = 100_000_000
 
 
@@ -33,9 +32,7 @@ def save_posterior(posterior: ExactPosterior, path: PathLike) -> None:
     """
     record = {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION
-        if posterior._summary.nodes > 1 or posterior.n > MOST_ITEMS_IN_JSON
-        else 1,
+        "format_version": FORMAT_VERSION,
         "identity": identity(posterior.model),
         "mean_log_probability": posterior._summary.mean_log_probability,
         "least_log_probability": posterior._summary.least_log_probability,

@@ -42,7 +42,6 @@ class Moments:
     def series(self, stated: Variation, *changes: Change) -> Array | None:
         """(draws, features), or None if there is no such model. Hyperparameters are drawn anew
         under it, which is how the arguments of their laws come in."""
-        stated.spend(len(self._draws))
         try:
             with np.errstate(all="ignore"):
                 conditioner = stated.conditioner(*changes)

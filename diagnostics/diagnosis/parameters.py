@@ -8,10 +8,10 @@ import numpy as np
 from ...core import Array
 from ...models import Model
 from ...models.drawing.parameters import Parameter, parameters_of
+from ..statistics.budget import OTHER_SCALE
 from ..statistics.departures import Departure, Scores, departures
 from ..statistics.parameters import Slots, compare_parameters
 
-_SECONDS_PER_SCALE = 1.0
 _Z_OF_FIT = 3.5
 
 
@@ -38,7 +38,7 @@ def parameter_fault(
         values = {other if key == parameter else key: each for key, each in given.values.items()}
         read = relabel(values) if relabel else given
         alone = read._replace(values={other: values[other]})
-        (found,) = compare_parameters(model, alone, rng, _SECONDS_PER_SCALE)
+        (found,) = compare_parameters(model, alone, rng, OTHER_SCALE)
         return found.moves and found.within_chance(_Z_OF_FIT)
 
     others = (known[key] for key in parameter.scales if key != parameter.key)

@@ -13,18 +13,17 @@ import numpy as np
 
 from ...core import Array
 from ...core.errors import InputError
-from ...core.progress import OutOfWorkError, announce, is_long
+from ...core.progress import announce, is_long
 from ...models import Model
 from ...models.kinds import Clusterwise, Product
 from ...models.statement import Statement
+from ..statistics import budget
 from ..statistics.pace import pace
-from ..statistics.parts import every, thinned
 from ._misfit import agrees
 from .balance import balanced, misfit
 from .caps import cap
-from .fits import Draws, Fit, fitted, polished
+from .fits import Draws, Fit, fitted, jointly, second_slips
 from .moments import Moments, Series, StateSeries
-from .pairs import jointly, second_slips
 from .slips import Slip, Variation
 
 Note = Literal[
@@ -48,19 +47,8 @@ _Z_OF_SECOND_SLIP = 3.2
 _LEVEL_OF_BALANCE, _LEVEL_TO_BE_SURE = 0.005, 0.05
 _FEWEST_EFFECTIVE_DRAWS = 100
 _MOST_SHOWN = 3
-_SECONDS_TO_FIT, _SECONDS_FOR_SECOND_SLIP, _SECONDS_TO_SCREEN, _SECONDS_TO_BALANCE = (
-    1.0,
-    0.15,
-    0.015,
-    0.15,
-)
-"""Of one pass over the draws, at each stage."""
-_LEAST_DRAWS, _LEAST_TO_SCREEN, _DRAWS_TO_BALANCE = 400, 60, (200, 4000)
-_PASSES_TO_FIT, _PASSES_FOR_SECOND_SLIP, _PASSES_TO_SCREEN, _PASSES_TO_BALANCE = 25, 7, 25, 7
-_PASSES_FOR_STATE = 12
-"""In a usual search. All but the first are for each slip."""
-_MOST_SECONDS, _OVERRUN, _LEAST_ALLOWED = 40.0, 1.5, 5.0
-"""Of work: the limit, the limit beside what was announced, and that of a short search."""
+_PASSES_TO_SCREEN, _PASSES_TO_FIT, _PASSES_FOR_SECOND_SLIP, _PASSES_TO_BALANCE = 25, 20, 6, 10
+"""In a usual search, for its estimate. All but the second are for each slip."""
 _NEARLY_AS_GOOD = 0.9
 """The share of the best direction's gain that another needs, to be named beside it."""
 
@@ -104,16 +92,16 @@ def explain(
     capped = cap(kind, chains)
     if capped and not any(slip.whole for slip in stated.slips):
         return Diagnosis((capped,))
-    _begin(stated, _usual_seconds(stated, chains), if_long)
-    try:
-        if isinstance(kind, Product):
-            found = _by_pseudo_likelihood(
-                stated, _affordable(stated, chains, _SECONDS_TO_FIT), after_drift
-            )
-        else:
-            found = _by_balance(stated, Moments(_to_balance(stated, chains)), stated.slips)
-    except OutOfWorkError:
+    if not _begins(_usual_seconds(stated, chains), if_long):
         found = Diagnosis(notes=("stopped",))
+    elif isinstance(kind, Product):
+        found = _by_pseudo_likelihood(
+            stated, budget.FITTING.thinned(chains, stated.seconds), after_drift
+        )
+    else:
+        found = _by_balance(
+            stated, Moments(budget.BALANCE.thinned(chains, stated.seconds)), stated.slips
+        )
     # A wrong number of components is a cap too, and says more.
     if capped and not any(fit.slip.whole for fit in found.fits):
         return Diagnosis((capped,))
@@ -127,37 +115,31 @@ def explain_state(
     assert isinstance(model.kind, Clusterwise)
     stated = Variation.of(model.kind, slots)
     slips = [slip for slip in stated.slips if slip.setting]
-    _begin(stated, _PASSES_FOR_STATE * len(slips) * ranked.seconds, if_long)
-    try:
-        found = _by_balance(stated, ranked, slips)
-    except OutOfWorkError:
+    if not _begins(_PASSES_TO_BALANCE * len(slips) * ranked.seconds, if_long):
         return Diagnosis(notes=("stopped",))
+    found = _by_balance(stated, ranked, slips)
     return found if found.explains or ranked.covers_data() else Diagnosis(notes=("data",))
 
 
-def _begin(stated: Variation, seconds: float, if_long: Callable[[], None]) -> None:
-    if is_long(seconds := min(seconds, _MOST_SECONDS)):
+def _begins(seconds: float, if_long: Callable[[], None]) -> bool:
+    if seconds > budget.MOST_SECONDS_TO_SEARCH:
+        return False
+    if is_long(seconds):
         if_long()
     announce("the search for a cause", seconds)  # Most passes are too small to share out.
-    stated.allowance.left = min(max(_OVERRUN * seconds, _LEAST_ALLOWED), _MOST_SECONDS)
+    return True
 
 
 def _usual_seconds(stated: Variation, chains: Sequence[Array]) -> float:
-    def of_pass(used: Sequence[Array]) -> float:
-        return stated.seconds(sum(map(len, used))) + stated.model.restating_seconds
+    def of_pass(share: budget.Share) -> float:
+        draws = sum(map(len, share.thinned(chains, stated.seconds)))
+        return draws * stated.seconds + stated.model.restating_seconds
 
     if not isinstance(stated.model, Product):
-        return _PASSES_TO_BALANCE * len(stated.slips) * of_pass(_to_balance(stated, chains))
-    to_screen = of_pass(_affordable(stated, chains, _SECONDS_TO_SCREEN, _LEAST_TO_SCREEN))
-    for_second = of_pass(_affordable(stated, chains, _SECONDS_FOR_SECOND_SLIP, _LEAST_TO_SCREEN))
-    of_slip = _PASSES_TO_SCREEN * to_screen + _PASSES_FOR_SECOND_SLIP * for_second
-    return len(stated.slips) * of_slip + _PASSES_TO_FIT * of_pass(
-        _affordable(stated, chains, _SECONDS_TO_FIT)
-    )
-
-
-def _to_balance(stated: Variation, chains: Sequence[Array]) -> list[Array]:
-    return thinned(chains, np.clip(_SECONDS_TO_BALANCE / stated.seconds(1), *_DRAWS_TO_BALANCE))
+        return _PASSES_TO_BALANCE * len(stated.slips) * of_pass(budget.BALANCE)
+    of_slip = _PASSES_TO_SCREEN * of_pass(budget.SCREENING)
+    of_slip += _PASSES_FOR_SECOND_SLIP * of_pass(budget.SECOND_SLIP)
+    return len(stated.slips) * of_slip + _PASSES_TO_FIT * of_pass(budget.FITTING)
 
 
 def _by_pseudo_likelihood(
@@ -167,11 +149,8 @@ def _by_pseudo_likelihood(
     if unchanged:
         return Diagnosis(notes=("hidden-state" if after_drift else "faint",), settled=False)
 
-    restated = _restatement_that_fits(stated, chains)  # First, as these are few and quick.
-    try:
-        found = Diagnosis(settled=False) if unchanged is None else _by_slips(stated, chains)
-    except OutOfWorkError:
-        found = Diagnosis(notes=("stopped",))
+    restated = _restatement_that_fits(stated, chains)
+    found = Diagnosis(settled=False) if unchanged is None else _by_slips(stated, chains)
     if not restated or (found.fits and not found.notes and found.fits[0].slip.setting):
         return found
     return replace(found, restated=restated) if found.fits else Diagnosis(restated=restated)
@@ -189,7 +168,7 @@ def _by_slips(stated: Variation, chains: Sequence[Array]) -> Diagnosis:
     contenders, gain = _contenders(stated, chains)
     if not contenders:
         return Diagnosis(notes=("unexplained",))
-    draws = Draws(stated, _affordable(stated, chains, _SECONDS_FOR_SECOND_SLIP, _LEAST_TO_SCREEN))
+    draws = Draws(stated, budget.SECOND_SLIP.thinned(chains, stated.seconds))
     second = second_slips(contenders[0], stated.slips, draws)
     if max(second.values(), default=0.0) > _Z_OF_SECOND_SLIP:
         return _two_at_once(stated, chains, draws, contenders[0], second)
@@ -213,7 +192,6 @@ def _ruled(fitting: Sequence[Fit], gain: float, *, doubtful: bool = False) -> Di
 
 
 def _agrees(stated: Variation, chains: Sequence[Array], *fits: Fit) -> bool | None:
-    stated.spend(sum(map(len, chains)))
     return agrees(stated.conditioner(*((fit.slip, fit.value) for fit in fits)), chains)
 
 
@@ -234,7 +212,7 @@ def _two_at_once(
 ) -> Diagnosis:
     """Both or neither: the pair must fit clearly better than any other."""
     likeliest = sorted(second, key=lambda slip: -second[slip])[:_MOST_SHOWN]
-    tried = (jointly(draws, (first.slip, first.value), (slip, slip.stated)) for slip in likeliest)
+    tried = (jointly(first, slip, draws) for slip in likeliest)
     pairs = sorted(filter(None, tried), key=lambda pair: -pair[0].logs.mean())
     if not pairs or not _agrees(stated, chains, *pairs[0]):
         return Diagnosis(notes=("unexplained",))
@@ -279,8 +257,7 @@ def direction(model: Model, starts: Array, chains: Array) -> Diagnosis:
     stated = Variation.of(product, model.n)
     draws, z_scores = Draws(stated, [starts, chains.reshape(-1, model.n)]), {}
     for slip in (slip for slip in stated.slips if not slip.whole):
-        step = 1e-3 * (abs(slip.stated) or 1)
-        scores = draws.logs(slip, slip.stated + step) - draws.logs(slip, slip.stated)
+        scores = draws.logs([slip], [1e-3]) - draws.logs([], [])
         before = scores[: len(starts)]
         after = scores[len(starts) :].reshape(len(starts), -1).mean(1)
         if before.std() > 1e-9:
@@ -294,19 +271,12 @@ def direction(model: Model, starts: Array, chains: Array) -> Diagnosis:
     return Diagnosis(directions=tuple((name, z_scores[name] > 0) for name in named))
 
 
-def _affordable(
-    stated: Variation, chains: Sequence[Array], seconds: float, least: int = _LEAST_DRAWS
-) -> list[Array]:
-    draws = sum(map(len, chains))
-    return every(int(max(1, min(stated.seconds(draws) / seconds, draws / least))), chains)
-
-
 def _contenders(stated: Variation, chains: Sequence[Array]) -> tuple[list[Fit], float]:
     """The best fit and those not clearly worse, in order, and the best one's gain.
 
     A few of the draws find each slip's value roughly, and rule the hopeless ones out.
     """
-    draws = Draws(stated, _affordable(stated, chains, _SECONDS_TO_SCREEN, _LEAST_TO_SCREEN))
+    draws = Draws(stated, budget.SCREENING.thinned(chains, stated.seconds))
     rough = {slip: fitted(slip, draws) for slip in stated.slips}
     fits = [fit for fit in rough.values() if fit]
     if len(draws) < sum(map(len, chains)):
@@ -315,16 +285,13 @@ def _contenders(stated: Variation, chains: Sequence[Array]) -> tuple[list[Fit], 
             behind = lead - fit.logs
             if behind.mean() > 2 * _CLEARLY_WORSE * draws.error(behind):
                 del rough[fit.slip]
-        draws = Draws(stated, chains)
-        finer = (
-            (near and polished(near, draws)) or fitted(slip, draws) for slip, near in rough.items()
-        )
-        fits = list(filter(None, finer))
+        draws = Draws(stated, budget.FITTING.thinned(chains, stated.seconds * len(rough)))
+        fits = list(filter(None, (fitted(slip, draws, near) for slip, near in rough.items())))
     if not fits:
         return [], 0.0
     best = max(fits, key=lambda fit: fit.logs.mean())
     scale = best.scale
-    gain = 2 * scale * (best.logs - draws.logs(best.slip, best.slip.stated)).mean()
+    gain = 2 * scale * (best.logs - draws.logs([], [])).mean()
 
     def merit(fit: Fit) -> float:
         return float(scale * fit.logs.mean() + _HEAD_START * (fit.slip.setting is not None))

@@ -7,7 +7,7 @@ each new cluster, a power of the likelihood, and two powers of the clusters' siz
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Literal
 
@@ -16,7 +16,6 @@ from scipy.special import gammaln
 
 from ...core import Array
 from ...core.errors import InputError, listing
-from ...core.progress import Allowance
 from ...models import CustomPrior, DirichletProcess, Law, Prior
 from ...models.hyperparameters.hyperparameter import PRIOR
 from ...models.kinds import Clusterwise
@@ -42,7 +41,6 @@ class Variation:
     power: float = 1.0
     size_factor: float = 0.0
     size_power: float = 0.0
-    allowance: Allowance = field(default_factory=Allowance)
 
     @classmethod
     def of(cls, model: Clusterwise, most_k: int) -> "Variation":
@@ -64,12 +62,10 @@ class Variation:
                     found += [statement.with_spec(index, spec)] * (other != key)
         return (replace(self, statement=each) for each in found)
 
-    def seconds(self, draws: float) -> float:
-        """Of a pass over this many."""
-        return draws * self.model.conditionals_seconds(self.most_k)
-
-    def spend(self, draws: float) -> None:
-        self.allowance.spend(self.seconds(draws) + self.model.restating_seconds)
+    @property
+    def seconds(self) -> float:
+        """Of one draw's conditionals."""
+        return self.model.conditionals_seconds(self.most_k)
 
     def conditioner(self, *changes: "Change") -> Conditioner:
         """With these slips at these values. Raises InputError if there is no such model."""

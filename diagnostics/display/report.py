@@ -12,7 +12,7 @@ from ...oracle import ExactPosterior
 from .estimates import cluster_rows, estimates_heading
 from .plots import Panel, in_one_figure, panels_of, render
 from .ranking import Ranking
-from .results import Check, TraceCheck, all_answers
+from .results import Answer, Check, TraceCheck
 from .run_plots import run_panels
 from .summaries import (
     Result,
@@ -42,39 +42,21 @@ def write_report(
     notes : sequence of str
         More remarks to show.
     """
-    posterior = standard_of(result)
-    model = result.model
-    title: str
-    if isinstance(result, Check):
-        title, lead, details = result.verdict, result.reason, result.diagnosis()
-        table = check_rows(result)
-    elif isinstance(result, Ranking):
-        verdicts = [score.check.verdict for score in result.scores]
-        title = next(v for v in ("fail", "inconclusive", "pass") if v in verdicts)
-        accurate = sum(score.check.accuracy == "accurate" for score in result.scores)
-        lead = f"{verdicts.count('pass')} of {len(verdicts)} samplers pass"
-        lead += f", and the first run is accurate for {accurate}"
-        details, table = result.remarks(), result.rows()
-    else:
-        title, lead, details, table = "exact posterior", headline(posterior), [], []
+    posterior, model = standard_of(result), result.model
     source = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
     page = jinja2.Template(source, autoescape=True, trim_blocks=True).render(
-        title=title,
-        lead=lead,
-        details=details,
-        table=table,
-        answers=all_answers(result) if isinstance(result, TraceCheck) else [],
+        answers=_answers(result),
+        table=check_rows(result) if isinstance(result, Check) else getattr(result, "rows", list)(),
         heading=_heading(result),
         run_panels=_encoded(run_panels(result)) if isinstance(result, TraceCheck) else [],
         panels=_encoded(panels_of(result)),
         clusters=cluster_rows(result) if isinstance(result, TraceCheck) else [],
         of_clusters=estimates_heading(result) if isinstance(result, TraceCheck) else "",
-        exact=headline(posterior),
         estimates=estimate_rows(posterior) if isinstance(posterior, ExactPosterior) else [],
         residuals=residual_rows(result) if isinstance(result, Check) else [],
         hyperparameters=hyperparameter_rows(result),
         parameters=parameter_rows(result),
-        model=model.describe(),
+        model=model.describe() + ([] if result is posterior else [headline(posterior)]),
         notes=[*notes, *model.table.notes],
         command=command,
         version=VERSION,
@@ -82,9 +64,24 @@ def write_report(
     write_files({path: page})
 
 
+def _answers(result: Result) -> list[Answer]:
+    if isinstance(result, Check):
+        return result.answers()
+    if isinstance(result, ExactPosterior):
+        return [Answer("The posterior", "", [headline(result)])]
+    verdicts = [score.check.verdict for score in result.scores]
+    accurate = sum(score.check.accuracy == "accurate" for score in result.scores)
+    lead = (
+        f"{verdicts.count('pass')} of {len(verdicts)} samplers pass, and the first run is "
+        f"accurate for {accurate}."
+    )
+    worst = next(word for word in ("fail", "inconclusive", "pass") if word in verdicts)
+    return [Answer("The samplers", worst, [lead, *result.remarks()])]
+
+
 def _heading(result: Result) -> str:
     if isinstance(result, Ranking):
-        return f"Samplers compared on {result.scores[0].check.model.n:,} items"
+        return f"Samplers compared on {result.model.n:,} items"
     if isinstance(result, TraceCheck):
         return f"Check of {result.draws:,} draws on {result.model.n:,} items"
     what = "Test from exact starts" if isinstance(result, Check) else "The exact posterior"

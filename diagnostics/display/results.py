@@ -48,6 +48,19 @@ class Explanation:
     """False if another explanation fits as well, or the draws are too few to rule others out."""
 
 
+class Answer(NamedTuple):
+    heading: str
+    word: str
+    sentences: list[str]
+
+    def lines(self) -> list[str]:
+        """As plain text, with the heading in a margin."""
+        first, *rest = self.sentences
+        first = f"{self.word.upper()}. {first}" if self.word else first
+        return [f"{self.heading:{MARGIN}}{first}", *(" " * MARGIN + line for line in rest)]
+
+
+MARGIN = 13
 NO_PAIRS = FollowedPairs(np.zeros((0, 2), int), np.zeros(0), np.zeros(0))
 
 
@@ -156,12 +169,25 @@ class Check(Documented):
     def exact(self) -> ExactPosterior | None:
         return self.posterior
 
+    def answers(self) -> list[Answer]:
+        """What the terminal, the page and `print` show, each with a heading and sentences."""
+        return [
+            Answer(
+                "The sampler", self.verdict, list(map(sentence, [self.reason, *self.diagnosis()]))
+            )
+        ]
+
     def __repr__(self) -> str:
-        return "\n  - ".join([f"{self.verdict}: {self.reason}", *self.diagnosis()])
+        lines = [line for answer in self.answers() for line in answer.lines()]
+        return "\n".join([*lines, *(f"note: {note}" for note in self.notes)])
 
     def _repr_html_(self) -> str:
-        items = "".join(f"<li>{html.escape(line)}</li>" for line in self.diagnosis())
-        return f"<p><b>{self.verdict}</b>: {html.escape(self.reason)}</p><ul>{items}</ul>"
+        rows = (
+            f"<tr><th>{heading}</th><td><b>{word}</b></td><td style='text-align:left'>"
+            f"{'<br>'.join(map(html.escape, lines))}</td></tr>"
+            for heading, word, lines in self.answers()
+        )
+        return f"<table>{''.join(rows)}</table>"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -308,8 +334,8 @@ class TraceCheck(Check):
     def diagnosis(self) -> list[str]:
         return [*super().diagnosis(), *self.left_out]
 
-    def answers(self) -> list[tuple[str, str, list[str]]]:
-        """The two answers and the next step: a heading, a word and some sentences for each."""
+    def answers(self) -> list[Answer]:
+        """The one on the model comes first, if the trace had a log density."""
         run = list(self.accuracy_reasons)
         if (
             self.accuracy == "inaccurate"
@@ -317,29 +343,15 @@ class TraceCheck(Check):
             and self.convergence.looks_converged
         ):
             run.append(sentences.run.despite(self.convergence.worst_rhat))
-        sampler = [self.reason, *sentences.run.sensitivity(self.sensitivity, self.verdict)]
-        return [
-            ("This run", self.accuracy, run),
-            ("The sampler", self.verdict, sampler + list(map(sentence, self.diagnosis()))),
-            ("Next", "", [self.next_step]),
+        (sampler,) = super().answers()
+        sampler.sentences[1:1] = sentences.run.sensitivity(self.sensitivity, self.verdict)
+        answers = [
+            Answer("The model", self.model_match, list(self.model_reasons)),
+            Answer("This run", self.accuracy, run),
+            sampler,
+            Answer("Next", "", [self.next_step]),
         ]
-
-    def __repr__(self) -> str:
-        run = " ".join(self.accuracy_reasons)
-        text = f"{super().__repr__()}\n{self.accuracy}: {run}\nnext: {self.next_step}"
-        text += "".join(f"\nnote: {note}" for note in self.notes)
-        of_model = f"model {self.model_match}: {' '.join(self.model_reasons)}"
-        if self.model_match == "different":
-            return f"{of_model}\n{text}"
-        return f"{text}\n{of_model}" if self.model_reasons else text
-
-    def _repr_html_(self) -> str:
-        rows = (
-            f"<tr><th>{heading}</th><td><b>{word}</b></td><td style='text-align:left'>"
-            f"{'<br>'.join(map(html.escape, lines))}</td></tr>"
-            for heading, word, lines in all_answers(self)
-        )
-        return f"<table>{''.join(rows)}</table>"
+        return [answer for answer in answers if answer.sentences]
 
     @property
     def _standard(self) -> Any:
@@ -347,7 +359,7 @@ class TraceCheck(Check):
 
     @cached_property
     def convergence(self) -> Convergence:
-        """ArviZ's ESS and R-hat. They play no part in the verdict."""
+        """ESS and R-hat, as ArviZ defines them. They play no part in the verdict."""
         return convergence(self.model, self._labels, not self._paths or self._paths.every_log)
 
     @property
@@ -370,12 +382,6 @@ class TraceCheck(Check):
         """The JSON of `exactcheck check`. A whole matrix stands for the reference's pairs."""
         has_matrix = self.cooccurrence is not None
         return super().to_dict() | ({"pair_cooccurrence": None} if has_matrix else {})
-
-
-def all_answers(check: TraceCheck) -> list[tuple[str, str, list[str]]]:
-    """With the one on the model first, if the trace had a log density."""
-    of_model = "The model", str(check.model_match), list(check.model_reasons)
-    return [of_model] * bool(check.model_reasons) + check.answers()
 
 
 C = TypeVar("C", bound=Check)

@@ -19,7 +19,7 @@ from ...models.drawing.parameters import OF_WEIGHTS, WEIGHTS, Parameter, paramet
 from ...models.likelihoods import LIKELIHOODS
 from ...models.statement import Statement
 from ...models.terms import Term
-from ..slots import Named, arranged, is_valid
+from ..slots import Named, arranged, first_labels, is_valid
 from .candidates import Candidate
 from .density import Reading, Roles, is_simplex
 from .sample import Sample
@@ -100,9 +100,8 @@ def with_labels(reading: Reading) -> Iterator[Reading]:
     """The density may have them summed out. If not, it may be from before their last update."""
     yield reading
     for labels in reading.sample.labels:
-        for base in (0, 1):
-            if base <= labels.min() and labels.max() < base + reading.roles.slots:
-                yield replace(reading, labels=labels.astype(int) - base)
+        for first in first_labels([labels], reading.roles.slots):
+            yield replace(reading, labels=labels.astype(int) - first)
 
 
 def _roles(sample: Sample, known: Sequence[Parameter], given: Sequence[Named]) -> Iterator[Roles]:

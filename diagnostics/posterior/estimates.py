@@ -10,12 +10,12 @@ import numpy as np
 from ...core import Array
 from ...models import Model
 from ...models.drawing.parameters import draw_for_clusters, parameters_of, seconds_to_draw
+from ..statistics.budget import ESTIMATES
 from ..statistics.parameters import Slots
-from ..statistics.parts import evenly, thinned
+from ..statistics.parts import evenly
 from ..statistics.ranks import anchors_in
 
 LEVEL = 0.9
-_SECONDS_TO_DRAW, _LEAST_DRAWS = 0.5, 200
 _DRAWS_TO_ANCHOR = 400
 
 
@@ -70,13 +70,8 @@ def estimates(
 
 
 def likeliest(model: Model, partitions: Array) -> Array:
-    some = _affordable(partitions, model.kind.proxy.sweep_seconds(1.0))
+    (some,) = ESTIMATES.thinned([partitions], model.kind.proxy.sweep_seconds(1.0))
     return some[model.kind.proxy.log_joint(some).argmax()]
-
-
-def _affordable(partitions: Array, seconds_each: float) -> Array:
-    most = max(_LEAST_DRAWS, _SECONDS_TO_DRAW / max(seconds_each, 1e-9))
-    return thinned([partitions], most)[0]
 
 
 def _of_posterior(
@@ -85,7 +80,7 @@ def _of_posterior(
     """Each key as (draws, anchors, ...)."""
     if not (wanted := list(parameters_of(model).values())):
         return {}
-    some = _affordable(partitions, seconds_to_draw(model, len(anchors)))
+    (some,) = ESTIMATES.thinned([partitions], seconds_to_draw(model, len(anchors)))
     counts = some.max(axis=1) + 1
     places = (counts.cumsum() - counts)[:, None] + some[:, anchors]
     drawn = draw_for_clusters(model, some, wanted, 1, rng)

@@ -10,14 +10,14 @@ from ...oracle.posterior import summary_of
 from ...samplers import Auto, run_chains
 from ...samplers.search import LocalMoves, distances
 from ..reference.result import Reference, record_of
+from ..statistics.budget import CROSSING, POSTERIOR
 from ..statistics.parts import evenly, thinned
 
-DRAWS = 4000
+DRAWS = int(POSTERIOR.most)
 _ITEMS_FOR_NOTHING, _ITEMS_IN_A_MOMENT = 12, 20
 """Exact draws cost 3^n for each node of a quadrature, and no less below the first."""
-_SECONDS_TO_DRAW, _LEAST_DRAWS = 2.0, 400
 _MOST_ORDERED, _MOST_ITEMS_TO_ORDER = 200, 300
-_CHAINS_TO_CROSS, _SECONDS_TO_CROSS, _LEAST_SWEEPS_TO_CROSS = 8, 1.0, 200
+_CHAINS_TO_CROSS, _LEAST_SWEEPS_TO_CROSS = 8, 200
 _FAR_APART = 0.5
 """Chains that differ by this much on a pair are in different modes."""
 
@@ -31,7 +31,7 @@ def posterior_partitions(known: ExactPosterior | Reference, seed: int) -> Array:
     elif summary_of(known).nodes * 3 ** max(model.n, _ITEMS_FOR_NOTHING) <= 3**_ITEMS_IN_A_MOMENT:
         return known.sample(DRAWS, seed).astype(int)
     of_draw = Auto().sweeps * LocalMoves.best(model).seconds(known.p_k.argmax() + 1.0)
-    draws = int(np.clip(_SECONDS_TO_DRAW / of_draw, _LEAST_DRAWS, DRAWS))
+    draws = POSTERIOR.count(of_draw)
     run = run_chains(model, Auto(), draws=draws // 4, chains=4, seed=seed)
     return run.labels.reshape(-1, model.n).astype(int)
 
@@ -54,7 +54,7 @@ def modes_are_separated(model: Model, partitions: Array, length: int, seed: int)
     time. Ours have the parameters integrated out, so an uncollapsed sampler would do no better."""
     moves, starts = LocalMoves.best(model), spread_over_modes(partitions, _CHAINS_TO_CROSS)
     of_sweep = _CHAINS_TO_CROSS * moves.seconds(starts.max() + 1.0)
-    sweeps = int(min(length, _SECONDS_TO_CROSS / of_sweep))
+    sweeps = min(length, CROSSING.count(of_sweep))
     if sweeps < _LEAST_SWEEPS_TO_CROSS or model.kind.function:
         return False
     chain = moves.updates(starts[0]).bind(model)

@@ -15,6 +15,7 @@ from ...core.progress import announce
 from ...core.threads import map_threads, spans, thread_count
 from ...samplers.auto import with_jumps
 from ...samplers.search import LocalMoves
+from ..statistics.budget import CHALLENGE
 from ..statistics.errors import Errors
 from ..statistics.pairs import Pairs
 from ..statistics.parts import thinned
@@ -24,9 +25,13 @@ from .result import Reference, record_of
 
 _EVENTS, _DRAWS_SEARCHED, _Z_OF_DISPUTE = 100, 1000, 3.0
 _SWEEPS_TO_WANDER = 5
-_SECONDS, _LEAST_SWEEPS, _MOST_SWEEPS, _PATIENCE = 1.0, 20, 400, 5
-"""Of work on one core, and for each chain. If they stay, they go on for this many times as long."""
-_Z_OF_STAYING, _Z_OF_POWER, _LEAST_STAY = 4.0, 3.0, 0.01
+_PATIENCE = 5
+"""If the chains stay, they go on for this many times as long."""
+_Z_OF_STAYING = 4.0
+"""Chains stay if they end this many standard errors from the reference, which chance seldom
+gives."""
+_Z_OF_POWER = 3.0
+_LEAST_STAY = 0.01
 _MOST_OF_THE_WAY = 0.75
 _SHARE_CLAIMED = 0.5
 """Of an error that every chain shows. They are few, and the event was picked from many."""
@@ -108,7 +113,7 @@ def challenge(reference: Reference, errors: Errors, chains: Sequence[Array], see
     landmarks, starts = _most_disputed(draws, dispute, rng)
     moves = LocalMoves(model, approximate="surrogate" in record.sampler)
     of_sweep = moves.seconds(record.partitions.max() + 1.0)
-    sweeps = int(np.clip(_SECONDS / (CHAINS * of_sweep), _LEAST_SWEEPS, _MOST_SWEEPS))
+    sweeps = CHALLENGE.count(CHAINS * of_sweep)
     announce("the test of the reference run", 2 * CHAINS * sweeps * of_sweep / thread_count())
 
     known = [*record.partitions[::2], *landmarks]

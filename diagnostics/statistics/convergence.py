@@ -1,13 +1,14 @@
-"""What ArviZ, knowing nothing of the exact answer, says of the chains."""
+"""The usual diagnostics, which know nothing of the exact answer.
 
-import sys
+They are the bulk ESS and the rank-normalised split R-hat of Vehtari et al. (2021), as ArviZ has
+them. Importing its own would take longer than a whole check.
+"""
+
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
-from importlib import import_module
-from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from ...core import Array
 from ...models import Model
@@ -41,9 +42,9 @@ class Convergence:
 
 
 def convergence(model: Model, chains: Sequence[Array], with_log: bool = True) -> Convergence:
-    """ArviZ needs chains of one length, so it sees the same number of last draws from each.
+    """They need chains of one length, so they see the same number of last draws from each.
 
-    Of very long chains it sees only the end, and the ESS is scaled to their length.
+    Of very long chains they see only the end, and the ESS is scaled to their length.
     """
     whole, length = min(map(len, chains)), min(map(len, last_of(chains)))
     ess: dict[str, float | None] = {}
@@ -51,35 +52,50 @@ def convergence(model: Model, chains: Sequence[Array], with_log: bool = True) ->
     series = label_free_series(model, np.array([chain[-length:] for chain in chains]), with_log)
     for name, values in series.items():
         ess[name] = rhat[name] = None
-        # ArviZ would give a constant series an ESS of every draw.
         if length < 8 or not np.isfinite(values).all() or np.ptp(values) == 0:
             continue
-        values = values.astype(float)
+        halves = _split(values)
         with np.errstate(all="ignore"):
-            ess[name] = (size := _arviz("ess", values)) and size * (whole / length)
+            size = _ess(_normal_scores(halves)) * whole / length
             # One chain is compared with itself, half against half.
-            halves = values if len(chains) > 1 else values[0, length % 2 :].reshape(2, -1)
-            rhat[name] = _arviz("rhat", halves)
+            halves = halves if len(chains) > 1 else _split(values[0, length % 2 :].reshape(2, -1))
+            folded = np.abs(halves - np.median(halves))
+            worst = np.fmax(_rhat(_normal_scores(halves)), _rhat(_normal_scores(folded)))
+        ess[name], rhat[name] = (float(x) if np.isfinite(x) else None for x in (size, worst))
     return Convergence(ess, rhat)
 
 
-def _arviz(statistic: str, values: Array) -> float | None:
-    value = float(np.ravel(getattr(_array_stats(), statistic)(values))[0])
-    return value if np.isfinite(value) else None
+def _split(chains: Array) -> Array:
+    half = chains.shape[1] // 2
+    return np.vstack([chains[:, :half], chains[:, -half:]])
 
 
-@cache
-def _array_stats() -> Any:
-    """ArviZ's functions of bare arrays. Finding xarray, it would spend a second importing that.
+def _normal_scores(values: Array) -> Array:
+    """Blom's, with ties at their mean rank."""
+    _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
+    ranks = counts.cumsum() - (counts - 1) / 2
+    return ndtri((ranks - 3 / 8) / (values.size + 1 / 4))[which].reshape(values.shape)
 
-    Our copy is then forgotten, so that whoever imports ArviZ later gets all of it.
-    """
-    if "xarray" in sys.modules:
-        return import_module("arviz_stats.base").array_stats
-    hidden: dict[str, Any] = {"xarray": None, "arviz_base": None}
-    sys.modules.update(hidden)
-    try:
-        return import_module("arviz_stats.base").array_stats
-    finally:
-        for name in [*hidden, *(name for name in sys.modules if name.startswith("arviz_stats"))]:
-            del sys.modules[name]
+
+def _variances(chains: Array) -> tuple[float, float]:
+    """Within the chains, and the estimate of the whole that adds the one between them."""
+    return chains.var(axis=1, ddof=1).mean(), chains.var(axis=1).mean() + chains.mean(axis=1).var(
+        ddof=1
+    )
+
+
+def _rhat(chains: Array) -> float:
+    within, whole = _variances(chains)
+    return np.sqrt(whole / within)
+
+
+def _ess(chains: Array) -> float:
+    """By Geyer's initial monotone sequence, on pairs of lags."""
+    length, (within, whole) = chains.shape[1], _variances(chains)
+    spectrum = np.fft.rfft(chains - chains.mean(axis=1, keepdims=True), 2 * length)
+    covariances = np.fft.irfft((np.abs(spectrum) ** 2).mean(axis=0))[:length] / length
+    correlations = np.append(1, 1 - (within - covariances[1:]) / whole)
+    pairs = correlations[: (length - 1) // 2 * 2].reshape(-1, 2).sum(axis=1)
+    last = int(np.argmax(np.append(pairs[:-1] <= 0, True)))
+    time = 2 * np.minimum.accumulate(pairs[:last]).sum() - 1 + max(correlations[2 * last], 0)
+    return chains.size / max(time, 1 / np.log10(chains.size))

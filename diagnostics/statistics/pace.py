@@ -14,12 +14,11 @@ import numpy as np
 from ...core import Array
 from ...core.labels import canonical, distinct
 from ...core.threads import map_threads, spans
+from .budget import PACE
 from .features import FEATURES, FEW, MOVES, Conditioner
 
-_MOST_DRAWS, _MOST_ITEMS, _LEAST_DRAWS = 4000, 1e6, 100
-"""From which what is due is averaged, and those draws times the items."""
-_MOST_SECONDS = 1.0
-"""Of a pass over them, in counted work."""
+_MOST_LABELS = 1_000_000
+"""From which what is due is averaged."""
 _CELLS_PER_PASS = 1 << 18
 
 
@@ -54,8 +53,8 @@ def _due(
 ) -> tuple[Array, Array]:
     """The variances, and each item's chance of each kind of move in a Gibbs sweep."""
     n, count = chains[0].shape[1], sum(map(len, chains))
-    affordable = _MOST_SECONDS / conditioner.model.sweep_seconds(chains[0][-1].max() + 1.0)
-    kept = int(np.clip(min(_MOST_ITEMS / n, affordable), _LEAST_DRAWS, _MOST_DRAWS))
+    affordable = PACE.count(conditioner.model.sweep_seconds(chains[0][-1].max() + 1.0))
+    kept = max(PACE.least, min(affordable, _MOST_LABELS // n))
     step = math.ceil(count / kept)
     draws = np.concatenate([chain[::step] for chain in chains])
     values = (

@@ -14,6 +14,7 @@ from ...core.labels import sizes_of
 from ...core.progress import announce
 from ...models import Model
 from ...models.drawing.parameters import WEIGHTS, Parameter, draw_for_clusters, seconds_to_draw
+from . import budget
 from .departures import Scores
 from .findings import Finding
 from .grid import Grid
@@ -23,8 +24,7 @@ from .ranks import ASPECTS
 
 _FEWEST_RIVALS, _MOST_RIVALS = 3, 8
 """Our draws among which each value is ranked. More show a wrong spread sooner."""
-_MOST_SECONDS, _LEAST_DRAWS = 6.0, 400
-_SECONDS_TO_MEASURE, _DRAWS_TO_MEASURE, _RIVALS_TO_MEASURE = 2.0, 100, (20, 400)
+_DRAWS_TO_MEASURE = 100
 _SHARES = np.array([0.4, 0.2, 0.4])
 _NEAR_THE_EDGE = 1e-12
 """Of a probability or a rate. Programs differ in what they round to 0 and 1."""
@@ -77,14 +77,14 @@ def compare_parameters(
     model: Model,
     given: Slots,
     rng: np.random.Generator,
-    most_seconds: float = _MOST_SECONDS,
+    share: budget.Share = budget.PARAMETERS,
     *,
     independent: bool = False,
     least_time: float = 1.0,
 ) -> tuple[Comparison, ...]:
-    affordable = most_seconds / (given.draws * seconds_to_draw(model, given.mean_k))
+    affordable = share.seconds / (given.draws * seconds_to_draw(model, given.mean_k))
     copies = int(np.clip(affordable - 1, _FEWEST_RIVALS, _MOST_RIVALS))
-    step = int(max(1, min(np.ceil((copies + 1) / affordable), given.draws / _LEAST_DRAWS)))
+    step = int(max(1, min(np.ceil((copies + 1) / affordable), given.draws / share.least)))
     used = given.every(step)
     seconds = (copies + 1) * used.draws * seconds_to_draw(model, given.mean_k)
     announce("ranking the parameters among draws of our own", seconds)
@@ -176,8 +176,8 @@ def scores_among_rivals(
 ) -> Scores:
     """From a few draws, each with many rivals, as sizes need a sharper centre than ranks."""
     used = given.every(max(1, given.draws // _DRAWS_TO_MEASURE))
-    affordable = _SECONDS_TO_MEASURE / (used.draws * seconds_to_draw(model, used.mean_k))
-    copies, draws = int(np.clip(affordable, *_RIVALS_TO_MEASURE)), np.concatenate(used.chains)
+    copies = budget.RIVALS.count(used.draws * seconds_to_draw(model, used.mean_k))
+    draws = np.concatenate(used.chains)
     if model.kind.hyperparameters:  # Copies would share their settings, and so vary too little.
         each = [draw_for_clusters(model, draws, [parameter], 1, rng) for _ in range(copies)]
         rivals = np.concatenate([drawn[parameter.key] for drawn in each])

@@ -18,6 +18,7 @@ from ..posterior.starts import NAMELESS, Naming
 from ..slots import (
     Named,
     Stored,
+    first_labels,
     from_zero,
     how_stored,
     named_parameters,
@@ -26,7 +27,7 @@ from ..slots import (
     with_labels,
 )
 from ..statistics.parameters import Slots
-from .reading import TraceOptions, first_label, labels_of
+from .reading import TraceOptions, labels_of
 from .weights import Weights
 
 _LABELLINGS_WANTED, _MOST_LABELS = 20_000, 2e7
@@ -120,6 +121,10 @@ class Interpretation:
             for parameter, stored in self.stored.items()
         }
 
+    @property
+    def slots(self) -> int:
+        return next(iter(self.values.values()))[0].shape[1]
+
     @cached_property
     def hyperparameters(self) -> dict[str, list[Array]]:
         require_hyperparameters(self.model, list(self.options.hyperparameters or {}))
@@ -185,7 +190,7 @@ class Interpretation:
         hyperparameters = self.options.hyperparameters or {}
         if self.labels is None:
             return Naming(self.stored, hyperparameters, None, 0)
-        first = first_label(self.written)
+        first = max(first_labels(self.written), default=0)
         if slots:
             first = int(self.written[0][-1, 0] - slots.slots[0][-1, 0])
         return Naming(self.stored, hyperparameters, self.labels or "z", first)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...core import Array
 from ...models.kinds import Density
+from ..slots import first_labels
 
 _DRAWS_TO_TELL = 20
 _DECISIVE = 10.0
@@ -22,14 +23,12 @@ def namings(
 ) -> Iterator[list[Array]]:
     """Each is the `auxiliaries` of the canonical chains. None is given twice."""
     summed, seen = kind.proxy is kind, list[Array]()
-    low, high = min(chain.min() for chain in written), max(chain.max() for chain in written)
-    for base in (0, 1):
-        if base <= low and high < base + kind.components:
-            named = [chain.astype(np.int64) - base for chain in written]
-            possible = all((kind.log_weights(chain) > -np.inf).all() for chain in named)
-            if possible and (summed or _keep_their_meaning(kind, chains, named)):
-                seen.append(np.concatenate(named))
-                yield list(map(kind.namings_in, named))
+    for first in first_labels(written, kind.components):
+        named = [chain.astype(np.int64) - first for chain in written]
+        possible = all((kind.log_weights(chain) > -np.inf).all() for chain in named)
+        if possible and (summed or _keep_their_meaning(kind, chains, named)):
+            seen.append(np.concatenate(named))
+            yield list(map(kind.namings_in, named))
     if summed:
         drawn = [kind.draw_namings(chain, rng) for chain in chains]
         ours = np.take_along_axis(np.concatenate(drawn), np.concatenate(chains).astype(int), axis=1)

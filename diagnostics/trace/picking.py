@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 from ...models.drawing.parameters import WEIGHTS
 from ...models.drawing.uncollapsed import SlotState, log_densities
 from ...models.priors.finite import has_equal_weights
-from ..slots import shows_every_parameter, slots_due
+from ..slots import first_labels, shows_every_parameter, slots_due
 from .draws import Interpretation
 
 USUAL_NAME = re.compile(
@@ -48,18 +48,11 @@ def can_draw_labels(run: Interpretation) -> bool:
     return bool((weights > 0).all(axis=1).mean() > _SHARE_WITH_EVERY_SLOT)
 
 
-def bases(run: Interpretation) -> list[int]:
-    """Those of 0 and 1 from which its labels could number the slots."""
-    slots = next(iter(run.values.values()))[0].shape[1]
-    low, high = min(x.min() for x in run.written), max(x.max() for x in run.written)
-    return [base for base in (0, 1) if base <= low and high < slots + base]
-
-
 def follows_conditional(run: Interpretation) -> bool:
     """Whether the labels are as likely, given each draw's weights and parameters, as draws from
     that conditional would be. Each item's likeliest slot is likelier, and other counts less so."""
     model, written = run.model, np.concatenate(run.written)
-    slots = next(iter(run.values.values()))[0].shape[1]
+    slots = run.slots
     step = max(1, len(written) // max(_LEAST_DRAWS, _MOST_CELLS // (slots * model.n)))
     state = SlotState.of(
         len(model.terms),
@@ -83,4 +76,4 @@ def follows_conditional(run: Interpretation) -> bool:
         error = max(np.std(means) / np.sqrt(max(1, len(means) - 1)), if_independent, 1e-12)
         return float(abs(gaps.mean()) / error)
 
-    return any(z_score(base) < _MOST_Z for base in bases(run))
+    return any(z_score(base) < _MOST_Z for base in first_labels(run.written, slots))

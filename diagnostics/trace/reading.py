@@ -15,7 +15,7 @@ from ...models import Model
 from ...models.drawing.parameters import WEIGHTS
 from ...models.priors.finite import has_equal_weights
 from ...samplers import Run
-from ..slots import name_and_axis, named_parameters, slots_due
+from ..slots import first_labels, name_and_axis, named_parameters, slots_due
 from .weights import Weights
 
 
@@ -87,11 +87,7 @@ class Trace:
     @property
     def first_label(self) -> int:
         """Whether the labels seem to count from 0 or from 1."""
-        return first_label(self.slots or self.chains)
-
-
-def first_label(chains: Chains) -> int:
-    return int(min(chain.min() for chain in chains) >= 1)
+        return max(first_labels(self.slots or self.chains), default=0)
 
 
 def read_trace(

@@ -27,7 +27,8 @@ from ...models.statement import Statement
 from ..diagnosis.rescaling import covers_data
 from ..diagnosis.sensitivity import Sensitivity, sensitivity
 from ..diagnosis.slips import Change, Variation
-from ..slots import shows_empty_slots
+from ..slots import first_labels, shows_empty_slots
+from ..statistics import budget
 from ..statistics.departures import Scores
 from ..statistics.features import Conditioner
 from ..statistics.grid import Grid
@@ -50,8 +51,7 @@ from .conditioned import Conditioned
 from .evidence import Arrangement
 from .views import Test, View
 
-_MOST_SECONDS, _LEAST_DRAWS, _DRAWS_TO_DESCRIBE = 12.0, 400, 200
-_SECONDS_PER_JOB, _SECONDS_TO_DIAGNOSE = 0.05, 0.1
+_DRAWS_TO_DESCRIBE, _SECONDS_PER_JOB = 200, 0.05
 _SECONDS_PER_VALUE, _SECONDS_PER_TABLE = 2e-6, 1e-5
 """To rank one value, and for each value in a hyperparameter's law."""
 _MOST_STICKS = 1000
@@ -92,11 +92,10 @@ def _as_sticks(chains: Sequence[Array], written: Sequence[Array]) -> Iterator[Sl
     """Labels that were renumbered in each draw say nothing of sticks. Others count from 0 or 1."""
     if not written:
         return
-    low, high = min(chain.min() for chain in written), max(chain.max() for chain in written)
-    renumbered = all(np.array_equal(a - low, b) for a, b in zip(written, chains, strict=True))
-    for base in (1, 0):
-        if base <= low and high < _MOST_STICKS and not renumbered:
-            yield Slots(chains, [chain.astype(np.int16) - base for chain in written], {})
+    low = min(chain.min() for chain in written)
+    if not all(np.array_equal(a - low, b) for a, b in zip(written, chains, strict=True)):
+        for first in first_labels(written, _MOST_STICKS)[::-1]:
+            yield Slots(chains, [chain.astype(np.int16) - first for chain in written], {})
 
 
 class SlotView(View):
@@ -105,8 +104,7 @@ class SlotView(View):
         self._given, self._whole = given, given.cut(settled)
         self.count = self._whole.width
         shown = test.draws.hyperparameters
-        affordable = max(_MOST_SECONDS / self.seconds_per_draw, _LEAST_DRAWS)
-        self._step = int(np.ceil(self._whole.draws / affordable))
+        self._step = int(np.ceil(self._whole.draws / budget.SLOTS.count(self.seconds_per_draw)))
         self._used = used = self._whole.every(self._step)
         self._ends = np.cumsum(list(map(len, used.chains)))[:-1]
         self._partitions = np.concatenate(used.chains)
@@ -148,7 +146,7 @@ class SlotView(View):
         """Whether sticks that are cut at this many slots miss the stated posterior."""
         if not isinstance(self._law, Sticks):
             return False
-        state = self._measured.state[:: len(self._partitions) // _LEAST_DRAWS + 1]
+        state = self._measured.state[:: len(self._partitions) // budget.SLOTS.least + 1]
         given, rng = state.of_owner(self.model.statement, PRIOR), np.random.default_rng(0)
         overflow = self._law.chance_of_overflow(state.sizes, given, rng)
         return overflow > _HARMLESS_OVERFLOW
@@ -363,11 +361,16 @@ class SlotView(View):
         parts = [(gaps.mean, gaps.usable_errors) for gaps in self._gaps.values()]
         parts += [self.labels.pooled] if self.labels else []
         mean, standard_error = map(np.concatenate, zip(*parts, strict=True))
-        return sensitivity(self.model.kind, self.count, self.ranked(0.0), mean, standard_error)
+        return sensitivity(
+            self.model.kind,
+            self.count,
+            self.ranked(budget.RANKS._replace(seconds=0.0)),
+            mean,
+            standard_error,
+        )
 
-    def ranked(self, seconds: float = _SECONDS_TO_DIAGNOSE) -> "Ranked":
-        """As many draws as one pass over them takes this long."""
-        affordable = max(seconds / self.seconds_per_draw, _DRAWS_TO_DESCRIBE)
+    def ranked(self, share: budget.Share = budget.RANKS) -> "Ranked":
+        affordable = share.count(self.seconds_per_draw)
         return Ranked(self, slice(None, None, int(len(self._partitions) / affordable) + 1))
 
     def series(self, statement: Statement, rows: slice, slots: Array | None) -> Array:
@@ -395,7 +398,6 @@ class Ranked:
 
     def series(self, stated: Variation, *changes: Change) -> Array | None:
         """None if there is no such model."""
-        stated.allowance.spend(self.seconds)
         try:
             statement = stated.restated(*changes)
             return self._view.series(statement, self._rows, self._redrawn(statement))

@@ -20,18 +20,16 @@ from ...models.drawing.parameters import Parameter
 from ...models.kinds import Density
 from ..diagnosis.moments import Moments
 from ..diagnosis.sensitivity import Sensitivity, sensitivity
+from ..statistics.budget import SENSITIVITY
 from ..statistics.departures import Scores
 from ..statistics.hyperparameters import Comparison, compare, plainest_findings
 from ..statistics.parameters import compare_parameters, scores_among_rivals
-from ..statistics.parts import every, settled, thinned
+from ..statistics.parts import every, settled
 from .budget import Budget
 from .conditioned import Conditioned, best_of
 from .draws import Draws
 from .evidence import Rates
 from .namings import namings
-
-_SECONDS_PER_RANGE, _DRAWS_PER_RANGE = 0.05, (50, 4000)
-"""Of one pass, for the sensitivity."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -167,5 +165,5 @@ class PartitionView(View):
             return ()
         kind, chains = self.model.kind, self.labels.chains
         most_k = max(int(chain.max()) for chain in chains) + 1
-        affordable = np.clip(_SECONDS_PER_RANGE / kind.sweep_seconds(most_k), *_DRAWS_PER_RANGE)
-        return sensitivity(kind, most_k, Moments(thinned(chains, affordable)), *self.labels.pooled)
+        some = SENSITIVITY.thinned(chains, kind.sweep_seconds(most_k))
+        return sensitivity(kind, most_k, Moments(some), *self.labels.pooled)

@@ -1,6 +1,5 @@
 """Model files: the prior and the likelihoods, without the data, in TOML."""
 
-import re
 import tomllib
 from typing import Any
 
@@ -15,13 +14,7 @@ from ..model import Model
 from ..priors import PRIORS, Prior, as_prior
 from ..terms import Term
 
-FORMAT_VERSION = 4
-_FIRST_HELD_BY = {
-    2: r"~|^(independent|beta-binomial|regression)|(levels|variance|precision)=",
-    3: r"^independent-normal-inverse|,(low|high)=|gamma=inf",
-    4: r"^independent-regression|student-t\(",
-}
-"""For each version, what marks a spec that no earlier one can hold."""
+FORMAT_VERSION = 5
 _MAX_BYTES = 50_000_000
 
 
@@ -37,11 +30,7 @@ def save_model(model: Model, path: PathLike) -> None:
     """
     if not model.terms or type(model.prior) not in PRIORS.values():
         raise InputError("a model file holds built-in priors and likelihoods only")
-    # The oldest version that can hold it is written, for older releases to open.
-    specs = "\n".join(map(str, [model.prior, *(term.likelihood for term in model.terms)]))
-    needed = (version for version, marks in _FIRST_HELD_BY.items() if re.search(marks, specs, re.M))
-    version = max(needed, default=1)
-    write_files({path: tomli_w.dumps({"format_version": version} | model.to_dict())})
+    write_files({path: tomli_w.dumps({"format_version": FORMAT_VERSION} | model.to_dict())})
 
 
 def load_model(path: PathLike, data: Any) -> Model:

@@ -1,6 +1,7 @@
 """A true explanation is withheld, or misses by 3.9 standard errors, about 2 times in 100."""
 
 from itertools import cycle
+
 import naive
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from uses import MODEL, gibbs_on, lazy, short_chains, with_prior
 
 from exactcheck.diagnostics import check_short_chains, check_trace, problem
 from exactcheck.diagnostics.diagnosis import search
+from exactcheck.diagnostics.statistics import budget
 from exactcheck.diagnostics.statistics.features import Conditioner
 from exactcheck.models import CustomPrior, Model, simulate
 from exactcheck.oracle import exact_posterior
@@ -93,9 +95,13 @@ def test_ctrl_c_in_a_long_search_loses_only_the_cause(monkeypatch, caplog):
     assert "stopped" in " ".join(result.diagnosis())
 
 
-def test_a_search_stops_when_its_work_is_used_up(monkeypatch):
-    assert "theta" in explained(POSTERIOR, with_prior("dp:theta=5"), 2000)[0]
-    monkeypatch.setattr(search, "_MOST_SECONDS", 0.01)
+def test_a_search_that_is_short_of_work_uses_fewer_draws_and_stops_only_at_the_fewest(monkeypatch):
+    whole = explained(POSTERIOR, with_prior("dp:theta=5"))[0]["theta"]
+    monkeypatch.setattr(budget, "FITTING", budget.FITTING._replace(seconds=0.01))
+    part = explained(POSTERIOR, with_prior("dp:theta=5"))[0]["theta"]
+    assert 1.5 * whole.standard_error < part.standard_error
+    assert abs(part.estimate - 5 / MODEL.prior.theta) < 3.9 * part.standard_error
+    monkeypatch.setattr(budget, "MOST_SECONDS_TO_SEARCH", 0.01)
     found, result = explained(POSTERIOR, with_prior("dp:theta=5"), 2000)
     assert not found
     assert "stopped" in " ".join(result.diagnosis())
@@ -134,9 +140,7 @@ def test_short_chains_get_the_estimate_or_at_least_the_direction():
     assert "θ being smaller" in result.diagnosis()[0]
 
 
-@pytest.mark.parametrize(
-    ("prior", "likelihood"), list(zip(cycle(naive.PRIORS), naive.LIKELIHOODS))
-)
+@pytest.mark.parametrize(("prior", "likelihood"), list(zip(cycle(naive.PRIORS), naive.LIKELIHOODS)))
 def test_conditionals_against_enumeration(prior, likelihood):
     model = simulate(5, prior, likelihood, seed=2).model
     truth = naive.Enumeration(5, model.log_joint)

@@ -254,7 +254,7 @@ def test_a_difference_is_said_first_and_nobody_is_blamed(caplog, tmp_path):
     with caplog.at_level(logging.INFO, "exactcheck"):
         result = check_trace(wrong, tree, parameters=NAMES, reference_sweeps=3000)
     assert "Your fit has sigma0 = 3, and you stated 0.1" in caplog.messages[0]
-    assert repr(result).startswith("model different: Your fit has sigma0 = 3, and you stated 0.1.")
+    assert repr(result).startswith("The model    DIFFERENT. Your fit has sigma0 = 3, and you")
     assert result.model_found == MODEL.to_dict()
     assert "about the model that you stated" in result.reason
     assert (result.more_draws, result.draws_for_accuracy, result.explanations) == (None, None, ())

@@ -33,7 +33,8 @@ SPECS = {"prior": "finite:components=2,gamma=2", "likelihood": "normal:sigma=1,s
 
 @cache
 def state(gamma=2.0):
-    run = gibbs(Mixture("normal", 2, gamma), Y[:, None], 4, 1600, np.random.default_rng(3))
+    sweeps = 1600 if gamma == 2 else 6100  # Ten items say little about the weights' prior.
+    run = gibbs(Mixture("normal", 2, gamma), Y[:, None], 4, sweeps, np.random.default_rng(3))
     return run["z"][:, 100:], run["weights"][:, 100:], run["mean"][:, 100:, :, 0]
 
 

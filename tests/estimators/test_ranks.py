@@ -10,6 +10,7 @@ from scipy import stats
 from synthetic import autoregression
 from uncollapsed import STORAGE
 
+from exactcheck.diagnostics.statistics.budget import Share
 from exactcheck.diagnostics.statistics.departures import Scores, departures
 from exactcheck.diagnostics.statistics.grid import Grid
 from exactcheck.diagnostics.statistics.hyperparameters import Gaps, compare, plainest_findings
@@ -338,7 +339,8 @@ def test_the_size_of_the_steps_gives_the_autocorrelation_time(rho):
     assert time_of_steps(given, MEAN, largest) == pytest.approx((1 + rho) / (1 - rho), rel=0.2)
     assert time_of_steps(slots_with(np.zeros((2, 9, 3))), MEAN, largest) == np.inf
     (found,), (unrelated,) = (
-        compare_parameters(MODEL, given.every(1), rng, 0.01, independent=i) for i in (False, True)
+        compare_parameters(MODEL, given.every(1), rng, Share(0.01, 400), independent=i)
+        for i in (False, True)
     )
     assert (found.least_time > 10, unrelated.least_time < 30) == (rho > 0, True)
 

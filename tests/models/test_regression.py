@@ -98,7 +98,6 @@ def test_a_chance_tie_among_many_items_gets_its_bound_and_a_note():
 @pytest.mark.parametrize(
     "spec", ["independent-regression:response=x1,sd=2", "normal:mu~student-t(3,0,1)"]
 )
-def test_its_model_file_has_version_4(spec, tmp_path):
+def test_its_model_file_opens_again(spec, tmp_path):
     save_model(model := Model(ROWS, "dp", spec), path := tmp_path / "model.toml")
-    assert "format_version = 4" in path.read_text()
     assert load_model(path, ROWS).to_dict() == model.to_dict()

@@ -2,7 +2,6 @@
 
 import itertools
 import pickle
-import tomllib
 from dataclasses import replace
 
 import naive
@@ -265,9 +264,8 @@ def test_equal_weights_give_every_labelling_one_probability():
         ("dp", "independent-normal-inverse-wishart:nu=3"),
     ],
 )
-def test_what_version_2_cannot_hold_is_version_3(prior, likelihood, tmp_path):
+def test_limits_and_equal_weights_survive_a_model_file(prior, likelihood, tmp_path):
     save_model(model := Model(Y, prior, likelihood), tmp_path / "m.toml")
-    assert tomllib.loads((tmp_path / "m.toml").read_text())["format_version"] == 3
     again = load_model(tmp_path / "m.toml", Y)
     assert (again.prior, again.terms) == (model.prior, model.terms)
 
@@ -350,10 +348,9 @@ def test_a_log_density_is_enumerated():
             Model.from_log_density(n, f)
 
 
-def test_wider_models_are_stored_as_version_2(tmp_path):
+def test_wider_models_are_stored(tmp_path):
     model = Model(Y, DirichletProcess("gamma(2,4)"), Normal(precision="gamma(3,1)"))
     save_model(model, tmp_path / "m.toml")
-    assert tomllib.loads((tmp_path / "m.toml").read_text())["format_version"] == 2
     again, posterior = load_model(tmp_path / "m.toml", Y), exact_posterior(model)
     assert (again.prior, again.terms) == (model.prior, model.terms)
     save_posterior(posterior, tmp_path / "p.json")

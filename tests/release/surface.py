@@ -20,6 +20,8 @@ import typer.main
 from exactcheck import cli, diagnostics, models, oracle, samplers
 
 PACKAGES = ("models", "oracle", "samplers", "diagnostics")
+LIKELIHOODS = [getattr(models, name) for name in models.likelihoods.__all__]
+INSIDES = [("Model", "kind"), ("Model", "statement")]
 PROBLEM = "problem:dp-normal"
 RANDOM = "--prior dp:theta~gamma(2,1) --likelihood normal:sigma~gamma(4,4)"
 DOCUMENTS = {
@@ -59,6 +61,14 @@ def parameters(function):
     }
 
 
+def is_shown(path):
+    """The manual has a likelihood's settings, and not how it or a model computes."""
+    *_, owner, name = f".{path}".split(".")
+    if getattr(models, owner, None) in LIKELIHOODS:
+        return name in ["name", *(field.name for field in fields(getattr(models, owner)))]
+    return "._" not in path and name != "add_note" and (owner, name) not in INSIDES
+
+
 def callables():
     found = {}
     for package in PACKAGES:
@@ -90,13 +100,13 @@ def names():
     model = diagnostics.problem("dp-normal").model
     wrong = models.Model(model.table, "dp:theta=5", model.terms)
     check = diagnostics.check_trace(wrong, samplers.run_chains(model, "exact", draws=2000))
-    reached = [model, model.terms[0], oracle.exact_posterior(model), check.convergence]
+    reached = [model, oracle.exact_posterior(model), check.convergence]
     reached += [diagnostics.reference_run(model, sweeps=1), models.draw_state(model, [0] * model.n)]
     for value in [*reached, check.findings[0], check.explanations[0]]:
         found |= {f"{type(value).__name__}.{key}" for key in dir(value)}
     problems = diagnostics.PROBLEMS + diagnostics.STRESS_PROBLEMS + diagnostics.BENCHMARKS
     found |= {f"problem:{entry.name}" for entry in problems}
-    return sorted(name for name in found if "._" not in name and not name.endswith(".add_note"))
+    return sorted(name for name in found if is_shown(name))
 
 
 def flags():
@@ -143,6 +153,7 @@ if __name__ == "__main__":
     promised = {
         path: {name: entry for name, entry in signature.items() if not name.startswith("_")}
         for path, signature in callables().items()
+        if is_shown(path)
     }
     parts = {"names": names(), "callables": promised, "flags": flags(), "json_keys": json_keys()}
     lines = (f'"{name}": {json.dumps(part)}' for name, part in parts.items())

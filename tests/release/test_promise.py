@@ -1,4 +1,4 @@
-"""Whatever a release offered still exists. The pinned files are never regenerated."""
+"""Whatever the last release's manual showed still exists, and every stored format opens."""
 
 import json
 from pathlib import Path
@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import surface
 
-from exactcheck.diagnostics import check_trace, load_reference, read_trace
+from exactcheck.diagnostics import check, check_trace, load_reference, read_trace
 from exactcheck.models import Model, load_model
 from exactcheck.oracle import exact_posterior, load_posterior
 
@@ -71,6 +71,13 @@ def test_a_version_3_model_file_still_opens():
 def test_a_version_4_model_file_still_opens():
     stated = Model(STORED / "data.csv", "dp", "independent-normal:sd=student-t(3,0,2.5,low=0)@size")
     assert load_model(STORED / "model-4.toml", STORED / "data.csv").to_dict() == stated.to_dict()
+
+
+def test_a_version_5_model_file_and_a_version_2_record_still_open():
+    stated = Model(STORED / "data.csv", "dp", "gamma-exponential:alpha=2@flag")
+    assert load_model(STORED / "model-5.toml", STORED / "data.csv").to_dict() == stated.to_dict()
+    result = check(STORED / "trace-2.csv", data=STORED / "data.csv")
+    assert (result.model.to_dict(), result.sources["prior"]) == (stated.to_dict(), "recorded")
 
 
 def test_starts_are_written_as_version_1_had_them(cli):

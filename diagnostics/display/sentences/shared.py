@@ -56,7 +56,7 @@ def among_pairs(sampled: int | None) -> str:
 def sentence(clause: str) -> str:
     """One that starts with a formula keeps its case."""
     first = clause[0] if clause.startswith("p(") else clause[0].upper()
-    return f"{first}{clause[1:]}."
+    return f"{first}{clause[1:].removesuffix('.')}."
 
 
 def lengthen() -> str:
