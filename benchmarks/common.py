@@ -12,7 +12,16 @@ from typing import Any
 
 def __getattr__(name: str) -> Any:
     """Modules shared with the tests. They are loaded on demand, so as to stay out of timings."""
-    if name not in ("uses", "gallery", "awkward", "with_parameters", "uncollapsed", "stuck"):
+    if name not in (
+        "uses",
+        "gallery",
+        "awkward",
+        "with_parameters",
+        "uncollapsed",
+        "stuck",
+        "known_errors",
+        "programs",
+    ):
         raise AttributeError(name)
     sys.path.append(str(Path(__file__).parents[1] / "tests"))
     return import_module(name)

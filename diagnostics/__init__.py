@@ -7,6 +7,7 @@ from ._check import assert_accurate, check, check_trace
 from ._check_starts import assert_invariant, check_invariance, check_short_chains
 from ._problems import BENCHMARKS, PROBLEMS, STRESS_PROBLEMS, Problem, problem
 from ._rank import rank
+from ._sample import sample
 from .comparing import compare
 from .diagnosis.sensitivity import Sensitivity
 from .display.initial_values import save_starts
@@ -53,6 +54,7 @@ __all__ = [
     "rank",
     "read_trace",
     "reference_run",
+    "sample",
     "save_reference",
     "save_starts",
     "write_report",

@@ -21,7 +21,6 @@ from .display import sentences
 from .display.results import InvarianceCheck, TraceCheck
 from .display.sentences.commands import Call
 from .display.wording import trace_result
-from .posterior.answer import RightAnswer
 from .reference.result import Reference
 from .rulings import FALSE_ALARM_RATE, TOLERANCE, require_levels
 from .settling import Settled, settle
@@ -53,7 +52,7 @@ class Judging:
 def judge(settled: Settled, study: Study, method: Method, judging: Judging) -> TraceCheck:
     model, draws = settled.run.model, settled.run.draws(judging.seed)
     if judging.run:
-        draws = replace(draws, ours=True, independent=True, gaps=judging.run.gaps)
+        draws = replace(draws, ours=True, independent=True, written=(), gaps=judging.run.gaps)
     if draws.match.word == "different":
         settled.require_no_guess(fails=False, otherwise_bad=True)
         notice(sentences.model.at_once(model, draws.match))
@@ -90,7 +89,7 @@ def _judged(settled: Settled, draws: Draws, method: Method, judging: Judging) ->
         standard = challenged(measurements, errors, known, seed, given=known is given)
     errors = measurements.errors(standard)
 
-    right = _right_answer(known, draws, seed) if known and standard.trusted else None
+    right = measurements.right_answer(known) if known and standard.trusted else None
     answers = answer(measurements, errors, right)
     settled.require_no_guess(answers.ruling.verdict == "fail", answers.accuracy == "inaccurate")
     diagnosis = Diagnosis()
@@ -98,18 +97,6 @@ def _judged(settled: Settled, draws: Draws, method: Method, judging: Judging) ->
         diagnosis = _diagnosis(measurements, answers)
     reference = known if isinstance(known, Reference) else None
     return trace_result(measurements, errors, answers, diagnosis, reference, right, settled.call)
-
-
-def _right_answer(known: ExactPosterior | Reference, draws: Draws, seed: int) -> RightAnswer:
-    return RightAnswer(
-        known=known,
-        seed=seed,
-        chains=draws.chains,
-        weights=draws.weights,
-        slots=draws.slots,
-        hyperparameters=draws.hyperparameters,
-        naming=draws.naming,
-    )
 
 
 def _diagnosis(measurements: Measurements, answers: Answers) -> Diagnosis:
@@ -124,7 +111,7 @@ def _diagnosis(measurements: Measurements, answers: Answers) -> Diagnosis:
         return Diagnosis((cap_at(answers.cut.sticks, model.n),))
     if any(fault.fits_as for fault in answers.parameter_faults):
         return Diagnosis()
-    tell, found = partial(notice, sentences.run.before_search(answers)), Diagnosis()
+    tell, found = partial(notice, sentences.run.before_search(model, answers)), Diagnosis()
     try:
         if view := views.with_parameters:
             found = explain_state(model, view.ranked(), view.count, if_long=tell)

@@ -225,8 +225,7 @@ def _with_match(run: Interpretation) -> Interpretation:
         return run
     found = match(model, sample, run.named, given.hyperparameters or {})
     known = parameters_of(model) if found.parameters else {}
-    weighted_labels = run.fit.labels and (given.weights or given.log_weights)
-    if weighted_labels or not (found.parameters and found.parameters.keys() <= known.keys()):
+    if not (found.parameters and found.parameters.keys() <= known.keys()):
         return replace(run, match=found)
     if found.word == "different" and given.parameters:  # The answers are of what was stated.
         return replace(run, match=found)

@@ -1,8 +1,8 @@
 """Check MCMC for Bayesian clustering against the exact posterior.
 
-`check` judges a fit, and `compare` ranks samplers. For a test suite there are `assert_invariant`
-and `assert_accurate`. Everything else is in `exactcheck.models`, `exactcheck.oracle`,
-`exactcheck.samplers` and `exactcheck.diagnostics`.
+`check` judges a fit, `sample` draws the right answer, and `compare` ranks samplers. For a test
+suite there are `assert_invariant` and `assert_accurate`. Everything else is in `exactcheck.models`,
+`exactcheck.oracle`, `exactcheck.samplers` and `exactcheck.diagnostics`.
 
 Examples
 --------
@@ -16,7 +16,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from exactcheck.diagnostics import assert_accurate, assert_invariant, check, compare
+    from exactcheck.diagnostics import assert_accurate, assert_invariant, check, compare, sample
     from exactcheck.models import Model
     from exactcheck.oracle import exact_posterior
 
@@ -30,6 +30,7 @@ __all__ = [
     "check",
     "compare",
     "exact_posterior",
+    "sample",
 ]
 _HOMES = {"Model": "models", "exact_posterior": "oracle"}
 _PACKAGES = ("models", "oracle", "samplers", "diagnostics")

@@ -18,6 +18,8 @@ from ..formats.held import padded
 from ..models import Model
 from ..models.drawing.hidden_state import draw_states
 from ..models.drawing.parameters import WEIGHTS, Parameter, entry_names, parameters_of
+from ..models.drawing.relabelling import Clusters
+from ..models.priors.finite import DirichletWeights
 from ..models.stored.identity import recorded
 
 
@@ -32,6 +34,16 @@ def _import_arviz() -> ModuleType:
 
             with TemporaryDirectory() as folder, patch.dict(os.environ, XDG_CACHE_HOME=folder):
                 return import_module("arviz")
+
+
+def as_arviz(groups: dict[str, Any]) -> Any:
+    """Datasets in the container of whichever ArviZ is installed."""
+    import xarray as xr
+
+    arviz = _import_arviz()
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**groups)
+    return xr.DataTree.from_dict(groups)
 
 
 def label_free_series(model: Model, labels: Array, with_log: bool = True) -> dict[str, Array]:
@@ -104,14 +116,10 @@ class Run:
         ----------
         with_parameters : bool
             Whether to add weights, parameters and hyperparameters, under the keys of `draw_state`.
-            They are drawn given each partition, and `z` is then each item's slot.
+            They are drawn given each partition, and `z` is then each item's slot. Each slot is one
+            cluster in every draw, with the largest first.
         """
-        import xarray as xr
-
-        arviz, posterior = _import_arviz(), posterior_dataset(self, with_parameters)
-        if arviz.__version__.startswith("0."):
-            return arviz.InferenceData(posterior=posterior)
-        return xr.DataTree.from_dict({"posterior": posterior})
+        return as_arviz({"posterior": posterior_dataset(self, with_parameters)})
 
     def __repr__(self) -> str:
         chains, draws, n = self.labels.shape
@@ -120,19 +128,22 @@ class Run:
 
 def whole_state(run: Run) -> dict[str, Array]:
     """Each item's slot as `z`, and the keys of `draw_state`, each with the chains and the draws
-    first. A draw that has fewer slots than others is padded with NaN."""
+    first. The slots are matched, and a draw that has fewer than others is padded with NaN."""
     model, (chains, draws, n) = run.model, run.labels.shape
     if not model.terms:
         raise InputError("a model of your own has no parameters: leave them out")
-    rng = np.random.default_rng([run.seed, 0x57A7E])
-    states = list(draw_states(model, run.labels.reshape(-1, n), rng))
-
-    first, found = states[0], {"z": np.array([state.labels for state in states], np.int32)}
+    rng, partitions = np.random.default_rng([run.seed, 0x57A7E]), run.labels.reshape(-1, n)
+    clusters = Clusters.of(partitions)
+    spare = None if isinstance(model.prior, DirichletWeights) else clusters.number
+    states = list(draw_states(model, partitions, rng, spare))
+    by_slot = {key: padded([x.parameters[key] for x in states]) for key in states[0].parameters}
     if WEIGHTS in parameters_of(model):
-        found[WEIGHTS] = padded([state.weights for state in states])
-    for key in first.parameters:
-        found[key] = padded([state.parameters[key] for state in states])
-    for name in first.hyperparameters:
+        by_slot = {WEIGHTS: padded([state.weights for state in states])} | by_slot
+    slots = np.array([state.labels for state in states])
+    order = clusters.order_in(slots, next(iter(by_slot.values())).shape[1])
+    found = {"z": np.take_along_axis(order.argsort(axis=1), slots, axis=1).astype(np.int32)}
+    found |= {key: x[np.arange(len(order))[:, None], order] for key, x in by_slot.items()}
+    for name in states[0].hyperparameters:
         found[name] = np.array([state.hyperparameters[name] for state in states])
     return {key: x.reshape(chains, draws, *x.shape[1:]) for key, x in found.items()}
 

@@ -62,7 +62,7 @@ def mistranslated(model: Model, seed: int) -> Model:
     """One positive number of the likelihood is halved."""
     spec = str(model.terms[0].likelihood)
     numbers = list(
-        re.finditer(r"(?:sigma0?|alpha|beta|tau|psi)=([\d.]+)|normal\((\d+)\)|~gamma\((4)", spec)
+        re.finditer(r"(?:sigma0?|alpha|beta|tau|psi)=([\d.]+)|normal\((\d+)\)|~gamma\((\d)", spec)
     )
     found = numbers[seed % len(numbers)]
     (start, stop), value = found.span(found.lastindex), float(found[found.lastindex])

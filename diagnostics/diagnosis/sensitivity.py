@@ -47,6 +47,8 @@ def sensitivity(
     if not isinstance(model, Clusterwise):
         return ()
     stated, z = Variation.of(model, most_k), -ndtri(_RATE / 2 / len(mean))
+    if (np.abs(mean) > z * standard_error).any():  # The range would not hold the stated value.
+        return ()
     at_stated = moments.series(stated) if np.isfinite(standard_error).any() else None
 
     def limit(slip: Slip, side: int) -> float | None:

@@ -232,12 +232,21 @@ class TraceCheck(Check):
     Attributes
     ----------
     accuracy : str
-        "accurate" or "inaccurate", as `run_error` is under the tolerance or not. It is "unknown"
-        only if a reference run fell short.
+        "accurate" if the three errors below are within their limits, and "inaccurate" if one is
+        not. It is "unknown" if a reference run fell short, or if the memberships are off but the
+        labels may have been renumbered.
     run_error : float
         The larger of p(k)'s total variation and the worst pair's error, for these very draws.
     run_error_interval : tuple of float
         Its limits, given the reference run's own error.
+    membership_error : float or None
+        Where components have a meaning, the worst error in an item's probability of one. Its limit
+        is the tolerance too.
+    parameter_error : float or None
+        If the run has parameters, the worst error in the distribution function of a cluster's
+        parameter or of a shared one. Its limit is twice the tolerance.
+    membership_error_interval, parameter_error_interval : tuple of float or None
+        Their limits, given our own Monte Carlo error.
     accuracy_reasons : tuple of str
         The error in words, and then what an inaccurate run gets wrong.
     draws_for_accuracy : int or None
@@ -283,6 +292,10 @@ class TraceCheck(Check):
     accuracy: Accuracy = field(default="unknown", kw_only=True)
     run_error: float = field(default=1.0, kw_only=True)
     run_error_interval: tuple[float, float] = field(default=(0.0, 1.0), kw_only=True)
+    membership_error: float | None = field(default=None, kw_only=True)
+    membership_error_interval: tuple[float, float] | None = field(default=None, kw_only=True)
+    parameter_error: float | None = field(default=None, kw_only=True)
+    parameter_error_interval: tuple[float, float] | None = field(default=None, kw_only=True)
     accuracy_reasons: tuple[str, ...] = field(default=(), kw_only=True)
     draws_for_accuracy: int | None = field(default=None, kw_only=True)
     next_step: str = field(default="", kw_only=True)
@@ -295,6 +308,7 @@ class TraceCheck(Check):
     _paths: Paths | None = field(default=None, kw_only=True)
     _right: RightAnswer | None = field(default=None, kw_only=True)
     _KEYS = """model_match model_found model_reasons accuracy run_error run_error_interval
+        membership_error membership_error_interval parameter_error parameter_error_interval
         accuracy_reasons draws_for_accuracy next_step estimates left_out sensitivity ess_k ess rhat
         hyperparameters parameters residuals item_residuals pair_cooccurrence reference"""
 
@@ -339,6 +353,7 @@ class TraceCheck(Check):
         run = list(self.accuracy_reasons)
         if (
             self.accuracy == "inaccurate"
+            and self.run_error >= self.tolerance
             and self.model_match != "different"
             and self.convergence.looks_converged
         ):

@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from ...core import Array
 from ...core.errors import InputError
 from ...models import Model
+from ..posterior.of_model import ModelAnswer
 from ..posterior.predictive import Grid, grid_for
 from ..reference.result import Reference, record_of
 from .plots import COLOURS, MARKERS, Panel, short
@@ -47,7 +48,7 @@ def run_panels(check: TraceCheck) -> list[Panel]:
 
 
 def _predictive(check: TraceCheck) -> list[Panel]:
-    if not (check._right and (grid := grid_for(check.model))):
+    if not (isinstance(check._right, ModelAnswer) and (grid := grid_for(check.model))):
         return []
     densities = check._right.predictive_densities(grid)
     draw = partial(_draw_predictive, model=check.model, grid=grid, densities=densities)

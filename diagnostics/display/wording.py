@@ -8,6 +8,7 @@ from ...core import Array
 from ...models import Model
 from ..diagnosis.search import Diagnosis
 from ..posterior.answer import RightAnswer
+from ..posterior.reported import MembershipError, ParameterError
 from ..reference.result import Reference
 from ..rulings import Ruling
 from ..starts import evidence as starts
@@ -97,7 +98,9 @@ def trace_result(
         accuracy=answers.accuracy,
         run_error=error.value,
         run_error_interval=(error.low, error.high),
-        accuracy_reasons=(*sentences.run.accuracy(answers), *marked),
+        **_measured("membership_error", answers.reported.membership),
+        **_measured("parameter_error", answers.reported.parameters),
+        accuracy_reasons=(*sentences.run.accuracy(model, answers), *marked),
         draws_for_accuracy=answers.draws_for_accuracy,
         next_step=sentences.advice.next_step(model, answers, fitted, call),
         model_match=match.word,
@@ -107,6 +110,10 @@ def trace_result(
         _paths=_paths(measurements, errors.standard),
         _labels=measurements.draws.chains,
     )
+
+
+def _measured(key: str, error: MembershipError | ParameterError | None) -> dict[str, Any]:
+    return {key: error.size.value, f"{key}_interval": error.size[1:]} if error else {}
 
 
 def _of_hyperparameter(comparison: Comparison) -> dict[str, float]:

@@ -1,87 +1,122 @@
 """What a check knows of the posterior, beside the run that it judged. Each part waits until it is
 asked for."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Sequence
 from functools import cached_property
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from ...core import Array
-from ...core.threads import one_thread
-from ...models.drawing.uncollapsed import SlotState
+from ...models.drawing.parameters import WEIGHTS
+from ...models.drawing.relabelling import Clusters
 from ...oracle import ExactPosterior
 from ..reference.result import Reference
-from ..slots import shows_every_parameter
-from ..statistics.parameters import Slots
-from ..statistics.parts import thinned
-from . import predictive
 from .estimates import Estimate, estimates
-from .partitions import modes_are_separated, posterior_partitions
-from .starts import Naming, starts
+from .reported import MembershipError, ParameterError, membership_error, parameter_error
+from .states import Matched, States
+
+EFFORTS = (1, 4, 16)
+"""The multiples of its first number of draws that the posterior's side may get, until the accuracy
+is clear."""
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class RightAnswer:
+class Memberships(NamedTuple):
+    run: Array
+    """(items, kinds)"""
+    posterior: Sequence[Array]
+    """(draws, items, kinds) for each chain."""
+    names: Sequence[str]
+    """Of the kinds."""
+    doubtful: bool = False
+    """Whether the run's labels may have lost their meaning."""
+
+
+class Reported(NamedTuple):
+    """Each is None where it does not apply."""
+
+    membership: MembershipError | None = None
+    parameters: ParameterError | None = None
+    component: str = ""
+    value: str = ""
+    anchor: int | None = None
+    """These name what is furthest off in each, and an item of that value's cluster."""
+    doubtful: bool = False
+
+
+class RightAnswer(ABC):
+    """The part that models and programs share."""
+
     known: ExactPosterior | Reference
-    seed: int
-    chains: Sequence[Array]
-    weights: Sequence[Array] | None
-    slots: Slots | None
-    hyperparameters: Mapping[str, Sequence[Array]]
-    naming: Naming
-    """These five are the run's."""
+    kinds: Array | None = None
+    weight_keys: Collection[str] = (WEIGHTS,)
 
-    @cached_property
-    def partitions(self) -> Array:
-        with one_thread(self.known.model.kind.calls_python):
-            return posterior_partitions(self.known, self.seed)
+    @property
+    @abstractmethod
+    def run_states(self) -> States | None:
+        """None if the run has only labels."""
 
-    def estimates(self) -> tuple[Estimate, ...]:
-        if not self.known.model.terms:
-            return ()
-        return estimates(self.known.model, self.partitions, self.slots, self.seed)
+    @abstractmethod
+    def posterior_states(self, effort: int) -> States: ...
 
-    def starts(self, chains: int | None = None) -> list[dict[str, Any]]:
-        count = chains or len(self.chains)
-        return starts(self.known.model, self.partitions, count, self.naming, self.slots, self.seed)
+    @abstractmethod
+    def memberships(self, effort: int) -> Memberships | None:
+        """None unless components have a meaning."""
+
+    @abstractmethod
+    def label(self, key: str, cluster: int | None, entry: tuple[int, ...]) -> str:
+        """One value's name, in the user's terms."""
+
+    @abstractmethod
+    def keys_to_show(self, clusters: Sequence[Estimate]) -> list[str]:
+        """One for each parameter."""
+
+    @abstractmethod
+    def entries(self, key: str, shape: tuple[int, ...]) -> list[tuple[str, tuple[int, ...]]]:
+        """Those of an estimate that a table shows, each with its label."""
+
+    @abstractmethod
+    def starts(self, chains: int | None = None) -> list[dict[str, Any]]: ...
 
     def modes_are_separated(self) -> bool:
-        length = max(map(len, self.chains))
-        return modes_are_separated(self.known.model, self.partitions, length, self.seed)
+        return False
 
-    def predictive_densities(self, grid: predictive.Grid) -> tuple[Array, Array]:
-        """The run's and the posterior's. We draw the parameters of a run that lacks any."""
-        model, rng = self.known.model, np.random.default_rng([self.seed, 0x9ED])
+    @cached_property
+    def _first_states(self) -> States:
+        return self.posterior_states(1)
 
-        def given(chains: Sequence[Array]) -> list[SlotState]:
-            some = np.concatenate(thinned(chains, predictive.DRAWS))
-            return predictive.states_given(model, some[model.kind.allows(some)], rng)
+    @cached_property
+    def clusters(self) -> Clusters:
+        return Clusters.of(self._first_states.slots, self.kinds)
 
-        chains = self.chains
-        if self.weights:
-            shares = np.concatenate(self.weights) / np.concatenate(self.weights).sum()
-            chains = [rng.choice(np.concatenate(chains), predictive.DRAWS, p=shares)]
-        theirs = self._own_states() or given(chains)
-        ours = given([self.partitions])
-        return predictive.density(model, grid, theirs), predictive.density(model, grid, ours)
+    @cached_property
+    def _theirs(self) -> Matched | None:
+        return self.run_states.matched(self.clusters) if self.run_states else None
 
-    def _own_states(self) -> list[SlotState]:
-        model, slots = self.known.model, self.slots
-        keys = [parameter.key for parameter in slots.values] if slots else []
-        shared = any(term.likelihood.shared_in_density for term in model.terms)
-        lacks = shared and len(self.hyperparameters) < len(model.kind.hyperparameters)
-        if not slots or lacks or not shows_every_parameter(model, keys):
-            return []
+    @cached_property
+    def _ours(self) -> dict[int, Matched]:
+        """By effort."""
+        return {1: self._first_states.matched(self.clusters)}
 
-        def some(chains: Sequence[Array]) -> Array:
-            return np.concatenate(thinned(chains, predictive.DRAWS))
+    @property
+    def shared_keys(self) -> list[str]:
+        return list(self._first_states.shared)
 
-        state = SlotState.of(
-            len(model.terms),
-            None,
-            {parameter: some(chains) for parameter, chains in slots.values.items()},
-            {name: some(chains) for name, chains in self.hyperparameters.items()},
-        )
-        return [state]
+    def estimates(self) -> tuple[Estimate, ...]:
+        ours = self._ours[max(self._ours)]
+        return estimates(self.clusters, ours, self._theirs, self.weight_keys)
+
+    def reported(self, effort: int, rate: float) -> Reported:
+        """Each side of each interval is wrong at no more than this rate."""
+        found = Reported()
+        if both := self.memberships(effort):
+            error = membership_error(both.run, both.posterior, rate)
+            found = Reported(error, component=both.names[error.kind], doubtful=both.doubtful)
+        if not self._theirs:
+            return found
+        if effort not in self._ours:
+            self._ours[effort] = self.posterior_states(effort).matched(self.clusters)
+        if not (worst := parameter_error(self._theirs, self._ours[effort], rate)):
+            return found
+        cluster = worst.place.cluster
+        anchor = None if cluster is None else int(self.clusters.anchors()[cluster])
+        return found._replace(parameters=worst, value=self.label(*worst.place), anchor=anchor)

@@ -1,22 +1,19 @@
-"""Each cluster's weight and parameters. A cluster is whichever holds its anchor, one item that is
-surely in it, so the switching of labels cannot disturb an estimate."""
+"""Each cluster's weight and parameters, from draws whose slots have been matched."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ...core import Array
-from ...models import Model
-from ...models.drawing.parameters import draw_for_clusters, parameters_of, seconds_to_draw
-from ..statistics.budget import ESTIMATES
-from ..statistics.parameters import Slots
-from ..statistics.parts import evenly
-from ..statistics.ranks import anchors_in
+from ...models.drawing.relabelling import Clusters
+from .states import Matched
 
 LEVEL = 0.9
-_DRAWS_TO_ANCHOR = 400
+ENDS = (1 - LEVEL) / 2, (1 + LEVEL) / 2
+_SELDOM = 0.02
+"""A cluster that is in fewer of the draws has too few values to describe."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,19 +23,23 @@ class Estimate:
     Attributes
     ----------
     anchor : int
-        The item, numbered from 0, that is most surely in this cluster. Every figure is for
-        whichever cluster holds that item in each draw.
+        The item, numbered from 0, that is most surely in this cluster.
     size : int
-        The cluster's number of items in the likeliest partition that was drawn.
+        The number of items that are likelier to be in this cluster than in any other.
+    probability : float
+        The posterior probability that the cluster is there. Its parameters are those of the draws
+        in which it is, and its weight is that of all draws.
     run, posterior : dict of list
-        The mean of each key of `draw_state`, as a list by column. `run` has the keys that were
-        given, and is None if there were none.
+        The mean of each key of `draw_state`, or of each of a program's variables, as a list by
+        column. Values that all clusters share are there too. `run` has the keys that were given,
+        and is None if there were none.
     run_interval, posterior_interval : dict of list
         The lower and the upper ends of the central 90% intervals, as two such lists.
     """
 
     anchor: int
     size: int
+    probability: float = 1.0
     run: dict[str, list[Any]] | None
     run_interval: dict[str, list[Any]] | None
     posterior: dict[str, list[Any]]
@@ -46,74 +47,58 @@ class Estimate:
 
 
 def estimates(
-    model: Model, partitions: Array, given: Slots | None, seed: int
+    clusters: Clusters, ours: Matched, theirs: Matched | None, weights: Collection[str]
 ) -> tuple[Estimate, ...]:
-    """From `partitions` of the posterior, and the parameters that a run has `given`. The largest
-    cluster comes first."""
-    best = likeliest(model, partitions)
-    anchors = anchors_in(best, evenly(partitions, _DRAWS_TO_ANCHOR))
-    ours = _of_posterior(model, partitions, anchors, np.random.default_rng([seed, 0xE571]))
-    theirs = _of_run(given, anchors) if given else {}
-    return tuple(
-        Estimate(
-            anchor=int(anchor),
-            size=int(size),
-            run=_means(theirs, at) or None,
-            run_interval=_intervals(theirs, at) or None,
-            posterior=_means(ours, at),
-            posterior_interval=_intervals(ours, at),
+    """The largest cluster comes first. `weights` has the keys that are the clusters' weights."""
+    probabilities, anchors = ours.present.mean(axis=0), clusters.anchors()
+    shown = np.flatnonzero(probabilities >= _SELDOM)
+    homes = shown[clusters.probabilities[:, shown].argmax(axis=1)]
+    homes[anchors[shown]] = shown
+    found = []
+    for at in shown[np.argsort(-clusters.probabilities[:, shown].sum(axis=0), kind="stable")]:
+        run, run_interval = _summaries(theirs, at, weights) if theirs else ({}, {})
+        posterior, posterior_interval = _summaries(ours, at, weights)
+        found.append(
+            Estimate(
+                anchor=int(anchors[at]),
+                size=int((homes == at).sum()),
+                probability=float(probabilities[at]),
+                run=run or None,
+                run_interval=run_interval or None,
+                posterior=posterior,
+                posterior_interval=posterior_interval,
+            )
         )
-        for at, (anchor, size) in enumerate(
-            zip(anchors, np.bincount(best)[best[anchors]], strict=True)
-        )
-    )
+    return tuple(found)
 
 
-def likeliest(model: Model, partitions: Array) -> Array:
-    (some,) = ESTIMATES.thinned([partitions], model.kind.proxy.sweep_seconds(1.0))
-    return some[model.kind.proxy.log_joint(some).argmax()]
+def _values(side: Matched, at: int, weights: Collection[str]) -> Iterator[tuple[str, Array, Array]]:
+    """Each key, its draws, and which of them count."""
+    every = np.ones(len(side.present), bool)
+    for key, values in side.by_cluster.items():
+        if not np.isnan(values[:, at]).all():
+            yield key, values[:, at], every if key in weights else side.present[:, at]
+    for key, values in side.shared.items():
+        yield key, values, every
 
 
-def _of_posterior(
-    model: Model, partitions: Array, anchors: Array, rng: np.random.Generator
-) -> dict[str, Array]:
-    """Each key as (draws, anchors, ...)."""
-    if not (wanted := list(parameters_of(model).values())):
-        return {}
-    (some,) = ESTIMATES.thinned([partitions], seconds_to_draw(model, len(anchors)))
-    counts = some.max(axis=1) + 1
-    places = (counts.cumsum() - counts)[:, None] + some[:, anchors]
-    drawn = draw_for_clusters(model, some, wanted, 1, rng)
-    return {key: values[0, places] for key, values in drawn.items()}
+def _summaries(
+    side: Matched, at: int, weights: Collection[str]
+) -> tuple[dict[str, list[Any]], dict[str, list[Any]]]:
+    """The means and the intervals."""
+    means, intervals = {}, {}
+    for key, values, counted in _values(side, at, weights):
+        if counted.any():
+            # Under a vague prior, the variance of one item may overflow.
+            values = np.nan_to_num(values[counted]).clip(-1e300, 1e300)
+            shares = None if side.shares is None else side.shares[counted]
+            means[key] = _listed(np.average(values, axis=0, weights=shares))
+            intervals[key] = list(map(_listed, interval(values, shares)))
+    return means, intervals
 
 
-def _of_run(given: Slots, anchors: Array) -> dict[str, Array]:
-    return {
-        parameter.key: np.concatenate(
-            [
-                values[np.arange(len(slots))[:, None], slots[:, anchors]]
-                for slots, values in zip(given.slots, chains, strict=True)
-            ]
-        )
-        for parameter, chains in given.values.items()
-    }
-
-
-def _means(values: Mapping[str, Array], at: int) -> dict[str, list[Any]]:
-    return {key: _listed(_finite(draws[:, at]).mean(axis=0)) for key, draws in values.items()}
-
-
-def _intervals(values: Mapping[str, Array], at: int) -> dict[str, list[Any]]:
-    ends = (1 - LEVEL) / 2, (1 + LEVEL) / 2
-    return {
-        key: list(map(_listed, np.quantile(_finite(draws[:, at]), ends, axis=0)))
-        for key, draws in values.items()
-    }
-
-
-def _finite(values: Array) -> Array:
-    """Under a vague prior, the variance of one item may overflow."""
-    return np.nan_to_num(values.astype(float)).clip(-1e300, 1e300)
+def interval(values: Array, shares: Array | None = None) -> Array:
+    return np.quantile(values, ENDS, axis=0, weights=shares, method="inverted_cdf")
 
 
 def _listed(values: Array) -> list[Any]:

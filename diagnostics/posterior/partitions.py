@@ -13,7 +13,6 @@ from ..reference.result import Reference, record_of
 from ..statistics.budget import CROSSING, POSTERIOR
 from ..statistics.parts import evenly, thinned
 
-DRAWS = int(POSTERIOR.most)
 _ITEMS_FOR_NOTHING, _ITEMS_IN_A_MOMENT = 12, 20
 """Exact draws cost 3^n for each node of a quadrature, and no less below the first."""
 _MOST_ORDERED, _MOST_ITEMS_TO_ORDER = 200, 300
@@ -22,18 +21,18 @@ _FAR_APART = 0.5
 """Chains that differ by this much on a pair are in different modes."""
 
 
-def posterior_partitions(known: ExactPosterior | Reference, seed: int) -> Array:
-    """Up to `DRAWS`: exact ones if they are quick, the reference's own, or else a run of `auto`."""
+def posterior_partitions(known: ExactPosterior | Reference, count: int, seed: int) -> list[Array]:
+    """Chains of up to `count` in all: exact draws if they are quick, the reference's own, or else
+    a run of `auto`."""
     model = known.model
     if isinstance(known, Reference):
         if kept := record_of(known).draws:
-            return np.concatenate(thinned(kept, DRAWS)).astype(int)
+            return thinned(kept, count)
     elif summary_of(known).nodes * 3 ** max(model.n, _ITEMS_FOR_NOTHING) <= 3**_ITEMS_IN_A_MOMENT:
-        return known.sample(DRAWS, seed).astype(int)
+        return [known.sample(count, seed)]
     of_draw = Auto().sweeps * LocalMoves.best(model).seconds(known.p_k.argmax() + 1.0)
-    draws = POSTERIOR.count(of_draw)
-    run = run_chains(model, Auto(), draws=draws // 4, chains=4, seed=seed)
-    return run.labels.reshape(-1, model.n).astype(int)
+    draws = int(POSTERIOR.count(of_draw) * count / POSTERIOR.most)
+    return list(run_chains(model, Auto(), draws=draws // 4, chains=4, seed=seed).labels)
 
 
 def spread_over_modes(partitions: Array, count: int) -> Array:

@@ -25,7 +25,8 @@ _MOST_WARMUP = 1 / 8
 that a chain was slow to leave a mode, to which none has had the time to return."""
 _MOST_KEPT, _MOST_CELLS_KEPT = 1 << 16, 8e7
 """Of the draws, for the pairs that are not followed, and those draws times the items."""
-_KEPT_FOR_ESTIMATES = 4000
+_KEPT_FOR_ESTIMATES = 16_000
+"""Enough to settle the accuracy of a parameter whose error is near its limit."""
 _SECONDS_PER_JOB, _CELLS_PER_CALL = 0.5, 1 << 21
 
 

@@ -16,7 +16,7 @@ from ...models import Model
 from ...models.drawing.parameters import parameters_of
 from ...samplers.returned import by_key
 from ..slots import Named, arranged, from_zero, require_valid, slots_due
-from ..statistics.hyperparameters import Comparison, compare
+from ..statistics.hyperparameters import Comparison, compare, with_drift
 from ..statistics.parameters import Slots, compare_parameters
 
 
@@ -24,6 +24,7 @@ class States:
     def __init__(self, model: Model) -> None:
         self._model, self._labels = model, list[Array]()
         self._ends: list[dict[str, Array]] = []
+        self._firsts: list[dict[str, Array]] = []
         self._moved: set[str] = set()
 
     def __bool__(self) -> bool:
@@ -38,6 +39,8 @@ class States:
                 still = np.array_equal(values[1:], values[:-1], equal_nan=True)
                 self._moved |= set() if still and len(labels) > 1 else {key}
         self._labels.append(labels[-1].copy())
+        names = [hyper.name for hyper in self._model.kind.hyperparameters]
+        self._firsts.append({key: np.array(state[key][0]) for key in names if key in state})
         self._ends.append({key: np.array(values[-1]) for key, values in state.items()})
 
     def comparisons(self) -> tuple[Comparison, ...]:
@@ -58,7 +61,11 @@ class States:
             else np.empty(0)
         )
         found = [
-            compare(hyper, [_single(ends[name], name)], [ours[:, at]])
+            with_drift(
+                compare(hyper, [_single(ends[name], name)], [ours[:, at]]),
+                _single(by_key(self._firsts)[name], name),
+                ends[name].ravel(),
+            )
             for at, (name, hyper) in enumerate(hyperparameters.items())
             if name in ends
         ]

@@ -40,7 +40,10 @@ RIVALS = Share(2.0, 20, 400)
 """It counts our own draws of a parameter, for each of theirs."""
 OTHER_SCALE = Share(1.0, 400)
 POSTERIOR = Share(2.0, 400, 4000)
-ESTIMATES = Share(0.5, 200)
+ESTIMATES = Share(0.4, 1000, 4000)
+"""It counts draws of the posterior's parameters. More are made while the accuracy is in doubt."""
+MOST_DRAWS_REPORTED = 40_000
+"""Of a run's parameters. Thinning to these moves a distribution function by under 0.01."""
 CROSSING = Share(1.0, 0)
 """It counts each chain's sweeps."""
 

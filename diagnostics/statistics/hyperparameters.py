@@ -5,7 +5,7 @@ partition. With the partitions checked as well, that distribution is the setting
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import stdtrit
@@ -155,6 +155,25 @@ def compare(
         worst: Finding(under, chance - float(gaps.mean[worst]), chance),
     }
     return gaps.comparison(hyper.name, findings, step)
+
+
+def with_drift(comparison: Comparison, first: Array, last: Array) -> Comparison:
+    """With a paired test of each short chain's first and last value, which takes half of the rate.
+
+    Both are exact draws, and a slow update leaves them so alike that a faint drift shows.
+    """
+    knots = np.quantile(np.append(first, last), _KNOTS)
+    before, after = (np.interp(values, knots, _KNOTS) for values in (first, last))
+    steps = after - before
+    # This denominator keeps the tails light, even if few chains moved.
+    z = float(steps.sum() / np.sqrt((steps**2).sum() + 1e-300))
+    name = f"the average rank of {comparison.name} after the last sweep, beside the first,"
+    drift = Suspect(
+        Finding(name, float(before.mean()), float(after.mean())),
+        float(surprise(np.array(z**2), np.array(len(steps)), np.array(0.5))),
+    )
+    halved = (each._replace(surprise=each.surprise - np.log(2)) for each in comparison.suspects)
+    return replace(comparison, suspects=(*halved, drift), z=max(comparison.z, float(z), key=abs))
 
 
 def _on_equal_terms(

@@ -153,20 +153,23 @@ def time_of_steps(given: Slots, parameter: Parameter, rivals: Array) -> float:
     its own range if that is less. It is infinite if the value makes no steps.
 
     `rivals` has several of our draws of it, (rivals, draws, ...), for each of some draws.
-
     Ranks change with our draws and with the labels, and so can hide that the values crawl.
     """
-    paths, steps = [], []
+    steps, leaps = list[Array](), list[Array]()
     for slots, values in zip(given.slots, given.values[parameter], strict=True):
         by_slot = np.nan_to_num(_summary(values), nan=np.inf)
-        paths.append(by_slot[np.arange(len(slots)), _largest(slots)])
-        # The nearest slot, as the labels may switch.
-        steps.append(np.abs(by_slot[1:] - paths[-1][:-1, None]).min(axis=1))
+        sizes = sizes_of(slots, by_slot.shape[1])
+        largest = np.arange(by_slot.shape[1]) == sizes.argmax(axis=1, keepdims=True)
+        for lag, found in ((1, steps), (len(slots) // 2, leaps)):
+            # The labels may switch, so a step is to the nearest cluster, or within the same slot.
+            gaps = np.abs(np.roll(by_slot, -lag, axis=0) - by_slot[largest][:, None])
+            nearest = gaps.min(axis=1, where=largest | np.roll(sizes > 0, -lag, 0), initial=np.inf)
+            found.append(nearest[: len(slots) - lag])
     squares = np.concatenate(steps) ** 2
     if not squares.any():
         return np.inf
-    due = _summary(rivals).var(axis=0, ddof=1)
-    variance = float(np.concatenate(paths).var())
+    # Even among independent draws the nearest is near, which the leaps of half a chain allow for.
+    variance, due = (np.concatenate(leaps) ** 2).mean() / 2, _summary(rivals).var(axis=0, ddof=1)
     variance = min(variance, due[np.isfinite(due)].mean()) if np.isfinite(due).any() else variance
     return float(np.clip(4 * variance / squares.mean() - 1, 1, given.draws))
 

@@ -63,11 +63,14 @@ def run_error(
     count = figures.shape[1]
     if (others := _worst_of_all_pairs(standard, chains, weights)) is not None:
         figures, count, every_pair = np.hstack([figures, others]), count + n * (n - 1) // 2, True
-    return RunError(_of_k(standard, of_k, rate), _of_pairs(figures, count, rate), every_pair)
+    return RunError(_of_k(standard, of_k, rate), worst_event(figures, count, rate), every_pair)
 
 
-def _of_pairs(figures: Array, count: int, rate: float) -> Measure:
-    """The truly worst pair is one pair, but the one that looks worst was picked from `count`."""
+def worst_event(figures: Array, count: int, rate: float) -> Measure:
+    """From rows of the sampled and the standard's probabilities, its noise and its freedom.
+
+    The truly worst event is one event, but the one that looks worst was picked from `count`.
+    """
     if not count:
         return Measure(0.0, 0.0, 0.0)
     sampled, p, noise, freedom = figures

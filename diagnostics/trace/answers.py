@@ -7,7 +7,7 @@ import numpy as np
 
 from ..diagnosis.parameters import ParameterFault, parameter_fault
 from ..matching.outcome import Match
-from ..posterior.answer import RightAnswer
+from ..posterior.answer import Reported, RightAnswer
 from ..rulings import Ruling
 from ..slots import with_labels
 from ..statistics.errors import Errors
@@ -15,8 +15,8 @@ from ..statistics.findings import significant
 from ..statistics.parts import settled, thinned
 from ..statistics.ranks import labels_switch
 from ..statistics.run_error import RunError
-from .accuracy import Accuracy, accuracy
-from .advice import draws_for_accuracy
+from .accuracy import Accuracy, accuracy, accuracy_of_all
+from .advice import draws_for_accuracy, draws_for_parameters
 from .evidence import Evidence
 from .flaws import Flaw, flaws
 from .measuring import Measurements
@@ -41,6 +41,8 @@ class Answers:
     accuracy: Accuracy
     """Can the run be used?"""
     error: RunError
+    reported: Reported
+    partitions_off: bool
     flaws: tuple[Flaw, ...]
     draws_for_accuracy: int | None
     """How many more, for a run that is inaccurate by chance alone."""
@@ -57,8 +59,10 @@ class Answers:
 
 def answer(measurements: Measurements, errors: Errors, right: RightAnswer | None) -> Answers:
     evidence, error = measurements.evidence(errors), measurements.run_error(errors)
-    ruling, word = rule(evidence), accuracy(error.whole, evidence.tolerance)
-    inaccurate, views, given = word == "inaccurate", measurements.views, measurements.draws.slots
+    reported = measurements.reported(errors, right.known) if right else Reported()
+    ruling, word = rule(evidence), accuracy_of_all(error.whole, reported, evidence.tolerance)
+    inaccurate = accuracy(error.whole, evidence.tolerance) == "inaccurate"
+    views, given = measurements.views, measurements.draws.slots
     tested = not (evidence.impossible or evidence.weighted)
     fails, match = ruling.verdict == "fail", measurements.draws.match
     if fails and match.cause in ("with jacobians", "without jacobians"):
@@ -70,6 +74,8 @@ def answer(measurements: Measurements, errors: Errors, right: RightAnswer | None
     by_chance = inaccurate and not (fails or stuck)
     found = flaws(errors, evidence.still, evidence.tolerance, stuck) if inaccurate else ()
     more = draws_for_accuracy(evidence) if by_chance else None
+    if word == "inaccurate" and not (inaccurate or fails or match.word == "different"):
+        more = draws_for_parameters(evidence, reported.parameters)
     in_doubt = inaccurate and not (fails or more or evidence.weighted or evidence.in_step)
     return Answers(
         ours=measurements.draws.ours,
@@ -79,6 +85,8 @@ def answer(measurements: Measurements, errors: Errors, right: RightAnswer | None
         ruling=ruling,
         accuracy=word,
         error=error,
+        reported=reported,
+        partitions_off=inaccurate,
         parameter_faults=_parameter_faults(cut or views.best) if fails and tested else (),
         cut=Cut(cut.count, cut.fits) if cut else None,
         flaws=found,

@@ -10,11 +10,15 @@ from ...core import Array
 from ...core.errors import InputError, listing
 from ...core.labels import canonical, require_room
 from ...formats.traces import Fit
-from ...models import Model
+from ...models import FiniteMixture, Model
 from ...models.drawing.parameters import WEIGHTS, Parameter
 from ...models.priors.stick_breaking import StickBreaking
+from ...oracle import ExactPosterior
 from ..matching.outcome import NO_DENSITY, Match
+from ..posterior.answer import RightAnswer
+from ..posterior.of_model import ModelAnswer
 from ..posterior.starts import NAMELESS, Naming
+from ..reference.result import Reference
 from ..slots import (
     Named,
     Stored,
@@ -57,7 +61,9 @@ class Draws:
     redrawn: Sequence[Sequence[Array]] = ()
     """More copies of such chains. Means are taken over all, so that the error is not ours."""
     written: Sequence[Array] = ()
-    """The labels as they were written, if they may be components or sticks."""
+    """The labels as they were written, if there are no `slots`."""
+    surely_named: bool = False
+    """Whether the user named them, or they were saved beside other variables."""
     match: Match = NO_DENSITY
     """What its log density says of the stated model."""
     naming: Naming = NAMELESS
@@ -70,6 +76,19 @@ class Draws:
     def every_copy(self) -> list[Array]:
         """The chains, and then each copy of them."""
         return [chain for copy in (self.chains, *self.redrawn) for chain in copy]
+
+    def beside(self, known: ExactPosterior | Reference, seed: int) -> RightAnswer:
+        return ModelAnswer(
+            known=known,
+            seed=seed,
+            chains=self.chains,
+            weights=self.weights,
+            slots=self.slots,
+            hyperparameters=self.hyperparameters,
+            written=self.written,
+            surely_named=self.surely_named,
+            naming=self.naming,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +168,7 @@ class Interpretation:
         require_room(sum(self.fit.lengths), 0)  # Their labels are held already.
         chains = [canonical(chain, model.n) for chain in self.written]
         slots, *copies = self._slots(chains, seed) if self.named else [None]
-        has_meaning = model.kind.components or isinstance(model.prior, StickBreaking)
+        has_slots = model.kind.named or isinstance(model.prior, StickBreaking | FiniteMixture)
         draws = Draws(
             chains=list(slots.chains) if slots else chains,
             hyperparameters=self.hyperparameters,
@@ -161,15 +180,12 @@ class Interpretation:
             naming=self._naming(slots),
             redrawn=[copy.chains for copy in copies if copy],
             match=self.match,
-            written=self.written if has_meaning and not slots else (),
+            written=self.written if has_slots and not slots and not self.fit.record else (),
+            surely_named=bool(options.variable or self.fit.variables),
         )
         weights = Weights.of(options.weights, options.log_weights)
         if not weights.given:
             return draws
-        if chains and (draws.hyperparameters or slots):
-            raise InputError(
-                "hyperparameters and parameters cannot be checked with weights: leave one out"
-            )
         return _weighted(draws, weights.normalised(self.kept(self.fit.column(weights.source))))
 
     def _slots(self, chains: Sequence[Array], seed: int) -> Sequence[Slots | None]:
@@ -218,7 +234,8 @@ def _weighted(draws: Draws, weights: Sequence[Array]) -> Draws:
         draws,
         chains=kept(draws.chains),
         redrawn=list(map(kept, draws.redrawn)),
-        hyperparameters={},
-        slots=None,
+        hyperparameters={name: kept(each) for name, each in draws.hyperparameters.items()},
+        slots=draws.slots and draws.slots.cut(kept),
+        written=draws.written and kept(draws.written),
         weights=kept(weights),
     )

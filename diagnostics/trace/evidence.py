@@ -45,6 +45,8 @@ class Arrangement(NamedTuple):
 
     ordered: str | None
     """The variable whose slots are kept in order, or None for the order of the sticks."""
+    hidden: bool = False
+    """Whether the trace lacks that, so that it is only the key of a parameter that fits."""
 
 
 class Slowest(NamedTuple):

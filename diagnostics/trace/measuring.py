@@ -10,6 +10,8 @@ from ...core import Array
 from ...core.labels import once_each
 from ...core.threads import map_threads
 from ...oracle import ExactPosterior
+from ..posterior.answer import Reported, RightAnswer
+from ..reference.result import Reference
 from ..slots import shows_every_parameter
 from ..statistics import seeds
 from ..statistics.errors import Errors
@@ -20,6 +22,7 @@ from ..statistics.parts import last_of
 from ..statistics.run_error import RunError, run_error
 from ..statistics.series import Statistics
 from ..statistics.standard import Standard
+from .accuracy import settled_errors
 from .budget import Budget
 from .draws import Draws
 from .evidence import Evidence, Rates, Slowest, StillChain
@@ -67,6 +70,8 @@ class Measurements:
             self._disagreement = time_by_disagreement(self._averages_of(statistics))
         self._error: tuple[Standard, RunError] | None = None
         self._evidence: tuple[Standard, Evidence] | None = None
+        self._right: RightAnswer | None = None
+        self._reported: Reported | None = None
         self._rates = partial(Rates.of, rate, len(draws.hyperparameters) + len(draws.variables))
 
     @cached_property
@@ -175,13 +180,26 @@ class Measurements:
             self._error = errors.standard, found
         return self._error[1]
 
+    def right_answer(self, known: ExactPosterior | Reference) -> RightAnswer:
+        """The latest is kept, with whatever it has drawn."""
+        if self._right is None or self._right.known is not known:
+            self._right, self._reported = self.draws.beside(known, self._seed), None
+        return self._right
+
+    def reported(self, errors: Errors, known: ExactPosterior | Reference) -> Reported:
+        right, rate = self.right_answer(known), self._rates().whole / errors.standard.looks
+        if self._reported is None:
+            partitions = self.run_error(errors).whole
+            self._reported = settled_errors(right, partitions, self.tolerance, rate)
+        return self._reported
+
     def error_in_followed(self, errors: Errors) -> RunError:
         return run_error(errors, self._rates().whole, (), None)
 
     def _slowest(self, errors: Errors) -> Slowest:
         mixing, name = errors.mixing, errors.statistics.name(errors.mixing.slowest)
         of_labels = Slowest(name, mixing.slowest_time, mixing.draws_needed)
-        tested = self.draws.slots and not self.impossible
+        tested = self.draws.slots and not (self.impossible or self.draws.weights)
         if not tested or (time := self.views.best.least_time) <= of_labels.time:
             return of_labels
         return Slowest(

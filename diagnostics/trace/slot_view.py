@@ -22,6 +22,7 @@ from ...models.drawing.uncollapsed import (
 )
 from ...models.drawing.weights import Sticks, Symmetric, Weights
 from ...models.hyperparameters.hyperparameter import PRIOR
+from ...models.likelihoods.distributions import MultiNormal
 from ...models.priors.stick_breaking import StickBreaking
 from ...models.statement import Statement
 from ..diagnosis.rescaling import covers_data
@@ -193,6 +194,11 @@ class SlotView(View):
         law = replace(self._law, prior=statement.prior)  # type: ignore[type-var]
         return FullConditionals(self.model, statement, law, state)
 
+    def _complete(
+        self, conditionals: FullConditionals, start: dict[str, Array], rng: np.random.Generator
+    ) -> None:
+        conditionals.complete(start, rng)
+
     def _measure(self, statement: Statement, rows: slice, slots: Array | None = None) -> _Measured:
         """The same rows get the same random numbers, under any statement."""
         rng = np.random.default_rng([self.test.seed, 0x5107, rows.start or 0])
@@ -200,7 +206,7 @@ class SlotView(View):
         state = self.state[rows] if slots is None else replace(self.state[rows], slots=slots)
         with np.errstate(all="ignore"):
             conditionals, ranks, ours = self._conditionals(statement, state), {}, {}
-            conditionals.complete(start, rng)
+            self._complete(conditionals, start, rng)
             for parameter, values in self._stored.items():
                 law = conditionals.of_parameter(parameter.term, parameter.natural)
                 law = law.by_entry(on_natural_scale(parameter, values[rows]))
@@ -354,6 +360,10 @@ class SlotView(View):
         return bool(max(each.surprises.max() for each in gaps) < -np.log(_RATE_OF_TRAPS))
 
     def scores(self, parameter: Parameter) -> Scores:
+        """Entries that go together are scored by their marginals, which is what people report."""
+        conditionals = self._conditionals(self.model.statement, self._measured.state[:1])
+        if isinstance(conditionals.of_parameter(parameter.term, parameter.natural), MultiNormal):
+            return super().scores(parameter)
         scores = ndtri(self._measured.ranks[parameter].ranks).clip(-_MOST_SCORE, _MOST_SCORE)
         return Scores(scores, self.state.slots)
 

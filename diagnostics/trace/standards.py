@@ -15,7 +15,7 @@ from ..statistics.errors import Errors
 from ..statistics.pairs import Pairs
 from ..statistics.series import Statistics, room_for_k
 from ..statistics.standard import Standard
-from .accuracy import accuracy, narrowing_needed
+from .accuracy import accuracy, accuracy_of_all, limits_of, narrowing_needed
 from .budget import Budget
 from .draws import Draws, Interpretation
 from .measuring import Measurements
@@ -79,6 +79,8 @@ def reference_for(measurements: Measurements, options: RunOptions, mcse: float |
             errors = measurements.errors(standard_for(reference, measurements.draws))
             for_verdict = growth_to(reference, _mcse_for_verdict(measurements, errors))
             wanted = max(wanted, for_verdict, _growth_for_accuracy(measurements, errors))
+            if wanted <= 1:
+                wanted = _growth_for_reported(measurements, errors, reference)
         return wanted
 
     statistics = measurements.statistics
@@ -94,6 +96,14 @@ def _growth_for_accuracy(measurements: Measurements, errors: Errors) -> float:
     if accuracy(error, tolerance) != "unknown":
         return 1.0
     return growth_for(narrowing_needed(error, tolerance))
+
+
+def _growth_for_reported(measurements: Measurements, errors: Errors, reference: Reference) -> float:
+    reported, tolerance = measurements.reported(errors, reference), measurements.tolerance
+    if accuracy_of_all(measurements.run_error(errors).whole, reported, tolerance) != "unknown":
+        return 1.0
+    unclear = [each for each in limits_of(reported, tolerance) if accuracy(*each) == "unknown"]
+    return max((growth_for(narrowing_needed(*each)) for each in unclear), default=1.0)
 
 
 def _mcse_for_verdict(measurements: Measurements, errors: Errors) -> float:

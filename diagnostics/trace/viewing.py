@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from .evidence import Arrangement
+from .ordered_view import OrderedView, ordered_views
 from .slot_view import SlotView, slot_views
 from .views import PartitionView, Test, View
 
@@ -23,6 +24,12 @@ class Views:
         stated = (view.as_stated() for view in self._as_cut)
         return [view for view in stated if view and view.holds]
 
+    @cached_property
+    def _under_ordering(self) -> SlotView | None:
+        """One that the trace hides, and under which nothing is off."""
+        views = ordered_views(self._test)
+        return next((view for view in views if not view.faults), None)
+
     def _in_turn(self) -> Iterator[View]:
         """The one that conditions on more comes first, if there is more than labels."""
         if not self._test.draws.slots:
@@ -38,7 +45,8 @@ class Views:
         if fitting := next((view for view in self._in_turn() if view.fits), None):
             return fitting
         known = [view for view in self._of_slots if view.surely_sticks]
-        return min(known or self._in_turn(), key=lambda view: view.faults)
+        best = min(known or self._in_turn(), key=lambda view: view.faults)
+        return (self._under_ordering or best) if best.faults else best
 
     @property
     def with_parameters(self) -> SlotView | None:
@@ -47,11 +55,14 @@ class Views:
     @property
     def may_be_stuck(self) -> bool:
         """Whether the sampler is right for an arrangement that it need not have mixed over."""
-        return any(view.arrangement and not view.faults for view in self._of_slots)
+        shown = any(view.arrangement and not view.faults for view in self._of_slots)
+        return shown or bool(self._under_ordering)
 
     @property
     def stuck(self) -> Arrangement | None:
         """Such an arrangement, if it is seen to be stuck."""
+        if isinstance(self.best, OrderedView):
+            return self.best.stuck
         return next(filter(None, (view.stuck for view in self._of_slots if not view.faults)), None)
 
     @property

@@ -66,9 +66,11 @@ class View(ABC):
     @abstractmethod
     def parameters(self) -> tuple[Comparison, ...]: ...
 
-    @abstractmethod
     def scores(self, parameter: Parameter) -> Scores:
         """To say how it is off."""
+        assert self.draws.slots
+        given, rng = self.draws.slots.cut(settled), np.random.default_rng(0)
+        return scores_among_rivals(self.model, given, parameter, rng)
 
     @abstractmethod
     def sensitivities(self) -> tuple[Sensitivity, ...]: ...
@@ -154,11 +156,6 @@ class PartitionView(View):
             yield [kind.draw_hyperparameters(chain, rng) for chain in chains]
         else:
             yield self._our_hyperparameters if kind.walk else None
-
-    def scores(self, parameter: Parameter) -> Scores:
-        assert self.draws.slots
-        given, rng = self.draws.slots.cut(settled), np.random.default_rng(0)
-        return scores_among_rivals(self.model, given, parameter, rng)
 
     def sensitivities(self) -> tuple[Sensitivity, ...]:
         if not self.labels:

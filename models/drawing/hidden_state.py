@@ -111,7 +111,7 @@ def draw_states(
         labels, weights, members = [], [], []
         for partition in some:
             places, masses = _arrange(fixed.prior, np.bincount(partition), slots, sticks, rng)
-            count = (slots or len(places)) if masses is None else len(masses)
+            count = max(slots or 0, len(places)) if masses is None else len(masses)
             require_memory(24.0 * count * model.n, f"drawing {count:,} slots", "ask for fewer")
             labels.append(places[partition])
             weights.append(masses)

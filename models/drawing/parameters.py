@@ -114,11 +114,16 @@ def seconds_to_draw(model: Model, clusters: float) -> float:
 
 
 def draw_for_clusters(
-    model: Model, draws: Array, wanted: Collection[Parameter], copies: int, rng: np.random.Generator
+    model: Model,
+    draws: Array,
+    wanted: Collection[Parameter],
+    copies: int,
+    rng: np.random.Generator,
+    shared: Array | None = None,
 ) -> dict[str, Array]:
     """Each as (copies, clusters, ...), for the clusters of one canonical draw after another.
 
-    The copies share their draw of any hyperparameters.
+    The copies share their draw of any hyperparameters, which may be given as `shared`.
     """
     parts: dict[str, list[Array]] = {parameter.key: [] for parameter in wanted}
     values = {
@@ -126,7 +131,7 @@ def draw_for_clusters(
         for parameter in wanted
         if parameter.term is not None
     }
-    for _, statement, some in at_hyperparameters(model, draws, copies, rng):
+    for _, statement, some in at_hyperparameters(model, draws, copies, rng, shared):
         places = np.arange(int(some.max()) + 1)
         occupied = places <= some.max(axis=1, keepdims=True)
         members = (some[:, None] == places[:, None])[occupied].astype(float)
@@ -149,12 +154,13 @@ def draw_for_clusters(
 
 
 def at_hyperparameters(
-    model: Model, draws: Array, copies: int, rng: np.random.Generator
+    model: Model, draws: Array, copies: int, rng: np.random.Generator, shared: Array | None = None
 ) -> Iterator[tuple[dict[str, float], Statement, Array]]:
     """Runs of draws, each with its values of the hyperparameters, and the model at those."""
     statement, names = model.statement, [r.name for r in model.kind.hyperparameters]
     if names:
-        for at, hyperparameters in enumerate(model.kind.draw_hyperparameters(draws, rng).tolist()):
+        shared = model.kind.draw_hyperparameters(draws, rng) if shared is None else shared
+        for at, hyperparameters in enumerate(shared.tolist()):
             values = dict(zip(names, hyperparameters, strict=True))
             yield values, statement.at(values), draws[at : at + 1]
         return

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -97,6 +97,11 @@ class Kind(ABC):
     def rough_alone(self) -> Array:
         """Each item's rough log marginal by itself, or NaN if hyperparameters change it."""
         return np.full(self.n, np.nan)
+
+    @property
+    def named(self) -> Any:
+        """If its labels have a meaning, the `Density` that tells them apart, and otherwise None."""
+        return None
 
     def allows(self, draws: Array) -> Array:
         """Whether a chain can start from each of some canonical draws."""

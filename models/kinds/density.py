@@ -69,6 +69,10 @@ class Density(Kind):
         unneeded = self.listed is not None and not self._components
         return vars(self) | ({"_function": None} if unneeded else {})
 
+    @property
+    def named(self) -> "Density | None":
+        return Density(self._function, self._components) if self._components else None
+
     def labelling(self) -> Labelling:
         if self.function:
             return make_labelling(self.n, self.components, self.function.handle, None)

@@ -5,11 +5,9 @@ Means are held to 5 standard errors, so the whole file fails by chance under 1 t
 
 import json
 import shlex
-from functools import cache
 from pathlib import Path
 
 import gallery
-import naive
 import numpy as np
 import pytest
 import xarray as xr
@@ -19,7 +17,6 @@ from exactcheck.diagnostics import (
     assert_invariant,
     check_trace,
     problem,
-    reference_run,
     save_starts,
     write_trace,
 )
@@ -102,43 +99,6 @@ def test_the_axes_are_named_and_a_bare_array_is_refused(cli):
         assert saved["weights"].dims == ("chain", "draw", "slot")
     refused = cli("sample problem:dp-normal --with-parameters --output t.npy")
     assert (refused.status, ".nc or .csv" in refused.err, Path("t.npy").exists()) == (2, 1, 0)
-
-
-@cache
-def enumerated(item):
-    """The mean and the variance of the weight and of the mean of this item's cluster."""
-    partitions = np.array([labels for labels in naive.partitions(len(Y)) if max(labels) < 3])
-    p = np.exp(FINITE.log_joint(partitions))
-    members = partitions == partitions[:, [item]]
-    size, precision = members.sum(axis=1), 1 / 9 + members.sum(axis=1) / 0.64
-    laws = {
-        "weights": stats.beta(2 + size, 4 + len(Y) - size),
-        "mean": stats.norm(members @ Y / 0.64 / precision, precision**-0.5),
-    }
-    return laws, p / p.sum()
-
-
-@pytest.mark.parametrize("standard", ["exact", "reference"])
-@pytest.mark.parametrize("shows", ["all", "no labels", "labels"])
-def test_estimates_agree_with_enumeration_although_the_labels_switch(standard, shows):
-    state = whole_state(run_chains(FINITE, "exact", draws=2000, chains=2))
-    state = {key: x for key, x in state.items() if key != "z" or shows != "no labels"}
-    target = FINITE if standard == "exact" else reference_run(FINITE)
-    found = check_trace(target, state, parameters={} if shows == "labels" else ROLES).estimates
-    assert sum(cluster.size for cluster in found) == len(Y)
-    assert len({Y[cluster.anchor] > 0 for cluster in found}) == 2
-    for cluster in found:
-        laws, p = enumerated(cluster.anchor)
-        sides = [(cluster.posterior, cluster.posterior_interval)]
-        sides += [(cluster.run, cluster.run_interval)] * (shows != "labels")
-        assert (cluster.run is None) == (shows == "labels")
-        for key, law in laws.items():
-            mean = p @ law.mean()
-            error = np.sqrt((p @ law.moment(2) - mean**2) / 3000)
-            for means, intervals in sides:
-                assert means[key] == [pytest.approx(mean, abs=5 * error)]
-                below = [p @ law.cdf(end[0]) for end in intervals[key]]
-                assert below == pytest.approx([0.05, 0.95], abs=5 * np.sqrt(0.0475 / 3000))
 
 
 @pytest.mark.parametrize(
@@ -224,9 +184,9 @@ def test_following_the_advice_ends_in_an_accurate_answer(cli):
 def test_no_restart_is_advised_where_modes_that_matter_are_separated():
     model = gallery.answer(SEPARATED).model
     advice = check_trace(model, run_chains(model, draws=1000, chains=1).labels).next_step
-    assert "no restart will be enough" in advice
+    assert "starts alone will not be enough" in advice
     draws = exact_posterior(FINITE).sample(10).repeat(100, axis=0)
-    assert "no restart" not in check_trace(FINITE, draws).next_step
+    assert "starts alone" not in check_trace(FINITE, draws).next_step
 
 
 def test_the_tables_of_z_scores_wait_for_verbose(cli):

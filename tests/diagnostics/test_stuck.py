@@ -125,7 +125,7 @@ def test_a_shift_is_told_from_a_spread_and_only_a_fit_is_called_one():
         )
         fault = result.remarks[0]
         assert [word for word in words if word not in fault] == [], fault
-        assert result.next_step.endswith("Start with what is furthest off.")
+        assert "Start with what is furthest off." in result.next_step
         assert "This assumes" not in result.reason
 
 

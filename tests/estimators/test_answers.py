@@ -17,12 +17,9 @@ from exactcheck.diagnostics.statistics.run_error import Measure
 from exactcheck.diagnostics.trace import answers, flaws, method, rules, standards
 from exactcheck.diagnostics.trace.conditioned import best_of
 from exactcheck.diagnostics.trace.evidence import Arrangement, StillChain
-from exactcheck.diagnostics.trace.viewing import Views
-from exactcheck.diagnostics.trace.views import View
 from exactcheck.models import InputError, Model
 from exactcheck.oracle import CancellationError
 
-SEPARATED = SimpleNamespace(modes_are_separated=lambda: True)
 RUNS = {
     "right": chains_of(2, 4000),
     "short": chains_of(2, 100, seed=1),
@@ -32,52 +29,35 @@ RUNS = {
 }
 
 
-def answers_of(run, views=(), **fields):
+def answers_of(run, **fields):
     found = measured(RUNS[run], **fields)
-    errors = found.errors(EXACT)
-    found.evidence(errors)
-    if views:
-        usual = {"stuck": None, "harmful_cut": None, "best": found.views.best}
-        found.views = SimpleNamespace(**usual | views)
-    return answers.answer(found, errors, SEPARATED)
+    return answers.answer(found, found.errors(EXACT), found.right_answer(POSTERIOR))
 
 
 @pytest.mark.parametrize(
-    ("run", "verdict", "accuracy", "more_draws", "modes_apart"),
+    ("run", "verdict", "accuracy", "more_draws"),
     [
-        ("right", "pass", "accurate", False, False),
-        ("short", "inconclusive", "inaccurate", True, False),
-        ("wrong", "fail", "inaccurate", False, False),
-        ("still", "inconclusive", "inaccurate", False, True),
-        ("in step", "inconclusive", "inaccurate", False, False),
+        ("right", "pass", "accurate", False),
+        ("short", "inconclusive", "inaccurate", True),
+        ("wrong", "fail", "inaccurate", False),
+        ("still", "inconclusive", "inaccurate", False),
+        ("in step", "inconclusive", "inaccurate", False),
     ],
 )
-def test_an_inaccurate_run_is_put_down_to_chance_a_fault_or_its_modes(
-    run, verdict, accuracy, more_draws, modes_apart
-):
+def test_an_inaccurate_run_is_put_down_to_chance_or_a_fault(run, verdict, accuracy, more_draws):
     found = answers_of(run)
     assert (found.ruling.verdict, found.accuracy) == (verdict, accuracy)
     assert bool(found.flaws) == (accuracy == "inaccurate")
     assert bool(found.draws_for_accuracy) == more_draws
-    assert found.modes_apart == modes_apart
+    assert not found.modes_apart
     assert (found.cut, found.parameter_faults, found.labels_switch) == (None, (), False)
 
 
 @pytest.mark.parametrize("run", ["short", "wrong", "still"])
 def test_nothing_else_is_blamed_or_advised_if_the_model_is_different(run):
-    cut = SimpleNamespace(count=5, fits=True)
-    found = answers_of(run, {"harmful_cut": cut}, match=Match("different"))
+    found = answers_of(run, match=Match("different"))
     assert (found.flaws, found.cut, found.modes_apart) == ((), None, False)
     assert (found.draws_for_accuracy, found.ruling.more_draws) == (None, None)
-
-
-@pytest.mark.parametrize("run", ["right", "short", "wrong"])
-def test_a_cut_is_blamed_only_for_a_failure_and_an_ordering_only_without_one(run):
-    cut = SimpleNamespace(count=5, fits=True, model=MODEL, draws=SimpleNamespace(slots=None))
-    found = answers_of(run, {"harmful_cut": cut, "stuck": Arrangement("mu")})
-    assert found.cut == ((5, True) if run == "wrong" else None)
-    assert (Arrangement("mu") in found.flaws) == (run == "short")
-    assert found.draws_for_accuracy is None
 
 
 def test_by_an_untrusted_reference_only_what_needs_no_size_is_a_flaw():
@@ -86,7 +66,7 @@ def test_by_an_untrusted_reference_only_what_needs_no_size_is_a_flaw():
         StillChain(2, 0),
     )
     assert flaws.flaws(errors, (), 0.05) == ()
-    assert flaws.flaws(errors, (still,), 0.05, Arrangement(None)) == (((2,),), (None,))
+    assert flaws.flaws(errors, (still,), 0.05, Arrangement(None)) == (((2,),), Arrangement(None))
 
 
 @pytest.mark.parametrize(("exact", "names"), [(True, "sm"), (False, "sabm")])
@@ -107,60 +87,11 @@ def test_a_doubt_names_its_plainest_finding_and_the_draws_that_would_settle_it()
     assert rules.rule(wide).more_draws == 10_000 * (1.5 * 4 - 1)
 
 
-def view(faults=0, **known):
-    usual = {"surely_sticks": False, "arrangement": None, "stuck": None, "fits": not faults}
-    return SimpleNamespace(faults=faults, **usual | known)
-
-
-def views(of_partitions, *of_slots, parameters=True):
-    found = Views.__new__(Views)
-    found._test = SimpleNamespace(draws=SimpleNamespace(slots=parameters))
-    found.of_partitions, found._of_slots = of_partitions, list(of_slots)
-    return found
-
-
-@pytest.mark.parametrize(
-    ("faults", "parameters", "sticks", "best"),
-    [
-        ((0, 0), True, False, 1),
-        ((0, 0), False, False, 0),
-        ((0, 1), True, True, 0),
-        ((1, 0), False, False, 1),
-        ((1, 2), True, False, 0),
-        ((2, 1), False, False, 1),
-        ((1, 1), True, False, 1),
-        ((1, 2), False, True, 1),
-    ],
-)
-def test_the_first_view_that_fits_speaks_or_else_the_one_with_fewest_faults(
-    faults, parameters, sticks, best
-):
-    both = view(faults[0]), view(faults[1], surely_sticks=sticks)
-    found = views(*both, parameters=parameters)
-    assert found.best is both[best]
-    assert found.with_parameters is (both[1] if parameters else None)
-
-
-def test_the_cut_that_is_named_is_one_that_fits_or_else_comes_nearest():
-    found, known = views(view()), {"cut_matters": True, "holds": True}
-    nearest, fitting = view(1, **known), view(0, **known)
-    found._as_cut = [view(**known | {key: False}) for key in known] + [view(2, **known), nearest]
-    assert found.harmful_cut is nearest
-    found._as_cut += [view(0, fits=False, **known), fitting]
-    assert found.harmful_cut is fitting
-
-
 def test_labels_are_read_in_the_first_way_that_fits_or_else_the_least_surprising():
     readings = [SimpleNamespace(surprise=surprise, fits=surprise < 7) for surprise in (9, 8, 6, 1)]
     assert best_of(readings) is readings[2]
     assert best_of(readings[:2]) is readings[1]
     assert best_of([]) is None
-
-
-@pytest.mark.parametrize(("variables", "labels_off"), [(0, False), (0, True), (2, True)])
-def test_each_variable_and_the_labels_count_as_one_fault(variables, labels_off):
-    parts = SimpleNamespace(_variables_off=variables, labels=SimpleNamespace(is_off=labels_off))
-    assert View.faults.fget(parts) == variables + labels_off
 
 
 @pytest.mark.parametrize(("time", "statistic"), [(1.0, False), (50.0, True)])

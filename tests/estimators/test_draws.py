@@ -67,8 +67,8 @@ def test_with_no_labels_the_weights_are_needed_unless_they_are_equal():
         read({"mu": MEANS, "w": HALVES}, FINITE, layout=LAYOUT)
 
 
-@pytest.mark.parametrize(("prior", "kept"), [("dp", True), ("finite:components=2", False)])
-def test_labels_are_kept_as_written_only_where_they_may_be_sticks(prior, kept):
+@pytest.mark.parametrize(("prior", "kept"), [("dp", True), ("uniform-k", False)])
+def test_labels_are_kept_as_written_only_where_they_may_be_slots(prior, kept):
     found = read(LABELS, Model(MODEL.table, prior, "normal"), warmup=0, layout=LAYOUT)
     assert_array_equal(found.written, LABELS if kept else ())
 

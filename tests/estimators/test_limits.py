@@ -181,7 +181,7 @@ def test_a_reference_of_many_pairs_has_half_as_many_batches(n, batches, monkeypa
 
 @pytest.mark.parametrize(
     ("statistics", "cells", "kept"),
-    [(EXACT.statistics, 8e7, 4000), (FEW_PAIRS, 8e7, 65_536), (FEW_PAIRS, 5000, 1000)],
+    [(EXACT.statistics, 8e7, 16_000), (FEW_PAIRS, 8e7, 65_536), (FEW_PAIRS, 5000, 1000)],
 )
 def test_a_reference_keeps_few_draws_if_it_follows_every_pair(statistics, cells, kept, monkeypatch):
     monkeypatch.setattr(_chains, "_MOST_CELLS_KEPT", _chains._MOST_CELLS_KEPT * cells / 8e7)

@@ -342,7 +342,6 @@ def test_what_lies_beside_the_labels_is_cut_like_them():
         ({"hyperparameters": {"gamma": MEANS}}, "more than one number in each draw"),
         ({"hyperparameters": {"gamma": np.where(MEANS == 10, np.inf, 1)[..., 0]}}, "not a finite"),
         ({"hyperparameters": {"theta": MEANS}}, "those of this model are gamma"),
-        ({"weights": MEANS[..., 0]}, "cannot be checked with weights"),
     ]:
         with pytest.raises(InputError, match=words):
             read(LABELS, FINITE, **options | changes)

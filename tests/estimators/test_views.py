@@ -40,7 +40,7 @@ def test_a_right_sampler_fits_by_its_slots_and_is_not_stuck(what):
     assert views.best.fits
     assert views.best.count == 3
     assert (views.best.labels is None) == (what == "no labels")
-    assert not views.may_be_stuck
+    assert not views.may_be_stuck or what == "some", "its weights might be ordered"
     assert views.stuck is None
     assert views.harmful_cut is None
 

@@ -7,12 +7,14 @@ from ...trace.answers import Answers
 from ...trace.evidence import Arrangement
 from . import model as of_model
 from .commands import Call, saving_starts
+from .run import is_doubtful
 from .shared import lengthen, sentence
 from .trace import in_longer_chains
 
 _ALARMING_DRAWS = 400
 """Tools warn of fewer effective draws."""
-_NO_RESTART = "Without those, no restart will be enough."
+_SWAPPED = 0.2
+"""If the pairs are right, only whole clusters in other components give memberships this far off."""
 
 
 def next_step(model: Model, answers: Answers, explained: bool, call: Call) -> str:
@@ -24,7 +26,7 @@ def next_step(model: Model, answers: Answers, explained: bool, call: Call) -> st
     if answers.ruling.verdict == "fail":
         way = "Meanwhile, our sampler draws from the stated model"
     elif answers.modes_apart:
-        way = "Take our draws instead"
+        way = "Or take our draws"
     else:
         way = "If that falls short, or to have the right answer now, take our draws"
     return f"{step} {way}: {call.our_draws(bool(model.terms))}"
@@ -47,6 +49,12 @@ def _about_sampler(answers: Answers, explained: bool) -> str:
 def _about_run(answers: Answers) -> str:
     evidence, ruling = answers.evidence, answers.ruling
     if answers.accuracy == "unknown":
+        if is_doubtful(answers):
+            return (
+                "If the labels are as the sampler drew them, its components are mixed up: start it "
+                f"from the values that {saving_starts()} writes. If they were renumbered, this run "
+                "is good for which items belong together."
+            )
         if evidence.absent:
             return (
                 f"Make the model's function quicker, or set {option('reference_sweeps')} and wait."
@@ -57,10 +65,11 @@ def _about_run(answers: Answers) -> str:
             return "Run the sampler on a dozen of the items, where the exact posterior is known."
         return sentence(f"the reference run fell short, so {lengthen()}")
     if answers.modes_apart:
+        remedy = "Run far longer, as better starts alone will not be enough."
         return (
-            "The posterior has separate modes that all matter, and only moves that split, merge or "
-            "jump cross between them freely. "
-            + ("Use the sampler auto, which has such moves." if answers.ours else _NO_RESTART)
+            "The posterior has separate modes that all matter, and chains of this length seldom "
+            "cross between them unless their moves split, merge or jump. "
+            + ("Use the sampler auto, which has such moves." if answers.ours else remedy)
         )
     if ruling.rule is rules.chains_in_step:
         return "Run again, with a seed for each chain."
@@ -84,12 +93,12 @@ def _good_for(answers: Answers) -> str:
     effective = answers.evidence.draws / answers.evidence.slowest.time
     good = " It is good for the number of clusters and for which items belong together"
     if answers.labels_switch:
-        return f"{good}, but not for averages of one component, as its labels switch."
-    if effective < _ALARMING_DRAWS or not answers.evidence.mixed:
-        return (
-            f"{good}, whatever R-hat says. It mixes slowly, so other summaries may be further off."
-        )
-    return ""
+        return f"{good}. Its labels switch, so report our estimates, and no average of one slot."
+    if effective >= _ALARMING_DRAWS and answers.evidence.mixed:
+        return ""
+    if answers.reported.parameters:
+        return " It mixes slowly, so the tails of its parameters may be further off."
+    return f"{good}, whatever R-hat says. It mixes slowly, so other summaries may be further off."
 
 
 def _for_accuracy(answers: Answers) -> str:
@@ -100,12 +109,20 @@ def _for_accuracy(answers: Answers) -> str:
             return "Find out why no proposal is accepted. More draws will not help."
         case (Arrangement(None), *_):
             return "Use a sampler that sums the weights out, or one that swaps two sticks."
+        case (Arrangement(hidden=True), *_):
+            return (
+                "If the model orders its components, run again without that. If not, give its "
+                f"weights and parameters with {option('parameters')}, as the sampler may be wrong."
+            )
         case (Arrangement(variable), *_):
             return f"Run again without ordering `{variable}`. Dropping that would free the chains."
         case (flaws.ShortWarmup(draws, _), *_):
             return f"Add {draws:,} to {option('warmup')}."
         case (flaws.MinorMode(), *_) if not answers.ours:
             return f"{restart}."
+    membership = answers.reported.membership
+    if membership and membership.size.value > _SWAPPED and not answers.partitions_off:
+        return f"Its clusters sit in the wrong components. {restart}."
     if more := answers.draws_for_accuracy:
         return f"Run about {more:,} more draws{in_longer_chains(evidence, more)}."
     if evidence.weighted:

@@ -1,17 +1,19 @@
 """Whether a run can be used, what it gets wrong, and what to do next."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ....core.errors import listing
+from ....models import Model
 from ...diagnosis.sensitivity import Sensitivity
+from ...posterior.reported import PARAMETERS_FACTOR
 from ...statistics.run_error import Measure
 from ...trace import flaws
 from ...trace.answers import Answers
 from ...trace.evidence import Arrangement
-from .shared import among_pairs
+from .shared import among_pairs, form_for, item_text
 from .trace import untrusted
 
 _MOST_SETTINGS = 4
@@ -21,7 +23,7 @@ _SWITCHING = (
 )
 
 
-def accuracy(answers: Answers) -> list[str]:
+def accuracy(model: Model, answers: Answers) -> list[str]:
     evidence, (of_k, of_pairs, every_pair) = answers.evidence, answers.error
     if not evidence.trusted and answers.accuracy == "inaccurate":
         what = "p(k)" if of_k.low > of_pairs.low else "The co-occurrence of some pair"
@@ -37,23 +39,63 @@ def accuracy(answers: Answers) -> list[str]:
         f"p(k) is off by {_measure(of_k)}, and the co-occurrence of a pair by up to "
         f"{_measure(of_pairs)}{among_pairs(None if every_pair else evidence.sampled_pairs)}."
     )
-    if answers.accuracy == "unknown":
-        return [
-            size,
-            f"Our reference run cannot tell that from the tolerance, {evidence.tolerance:g}.",
-        ]
-    found = [size, *map(_flaw, answers.flaws)]
-    found += [_SWITCHING] * (answers.labels_switch and answers.accuracy == "accurate")
-    return found + ["A run this short could be that far off by chance alone."] * bool(
-        answers.draws_for_accuracy
+    found = [size, *map(_flaw, answers.flaws), *_reported(model, answers)]
+    if answers.accuracy == "unknown" and not is_doubtful(answers):
+        found.append("Our own draws are too few to tell whether that is within the limits.")
+    if answers.labels_switch and answers.accuracy == "accurate":
+        found.append(_SWITCHING)
+    if answers.draws_for_accuracy:
+        found.append("A run this short could be that far off by chance alone.")
+    return found
+
+
+def is_doubtful(answers: Answers) -> bool:
+    """Whether the memberships are off, but may have been lost by renumbering."""
+    error = answers.reported.membership
+    return bool(
+        answers.reported.doubtful and error and error.size.value >= answers.evidence.tolerance
     )
 
 
-def before_search(answers: Answers) -> str:
+def _reported(model: Model, answers: Answers) -> Iterator[str]:
+    reported, tolerance = answers.reported, answers.evidence.tolerance
+    if membership := reported.membership:
+        yield f"An item's probability of a component is off by up to {_measure(membership.size)}."
+        if membership.size.value >= tolerance:
+            how = "seldom" if membership.run < membership.posterior else "often"
+            yield (
+                f"It gives item {item_text(model, membership.item)} the label {reported.component} "
+                f"too {how}: in {membership.run:.0%} of draws, and the posterior in "
+                f"{membership.posterior:.0%}."
+            )
+        if is_doubtful(answers):
+            yield "But the labels are in order of appearance, and so may have been renumbered."
+    if error := reported.parameters:
+        limit = PARAMETERS_FACTOR * tolerance
+        yield (
+            f"A parameter's distribution function is off by up to {_measure(error.size)}, where "
+            f"the limit is {limit:g}."
+        )
+        if error.size.value >= limit:
+            what = reported.value
+            if reported.anchor is not None:
+                what += f" in the cluster of item {item_text(model, reported.anchor)}"
+            form = form_for(*error.posterior, min(np.ptp(error.run), np.ptp(error.posterior)))
+            run, due = (
+                f"{low:{form}} to {high:{form}}" for low, high in (error.run, error.posterior)
+            )
+            yield (
+                f"The 90% interval of {what} is too {error.direction}: {run}, where the "
+                f"posterior's is {due}."
+            )
+
+
+def before_search(model: Model, answers: Answers) -> str:
     """For a user who would otherwise wait for the cause."""
     return (
-        f"this run is {answers.accuracy.upper()}, and the sampler FAILS. {accuracy(answers)[0]} "
-        "Ctrl-C now skips the search for a cause, and gives the rest of the report"
+        f"this run is {answers.accuracy.upper()}, and the sampler FAILS. "
+        f"{accuracy(model, answers)[0]} Ctrl-C now skips the search for a cause, and gives the "
+        "rest of the report"
     )
 
 
@@ -75,6 +117,11 @@ def _flaw(flaw: flaws.Flaw) -> str:
             return (
                 "Its sticks stay out of order: the clusters keep the sticks that they first took, "
                 "which changes how readily new ones open."
+            )
+        case Arrangement(key, hidden=True):
+            return (
+                f"Its labels fit only a sampler that keeps its components in order of their {key}, "
+                "and is trapped by that ordering."
             )
         case Arrangement(variable):
             return (

@@ -1,5 +1,6 @@
 """What both tests say."""
 
+import math
 from collections.abc import Sequence
 
 from ....core.arguments import option
@@ -43,6 +44,15 @@ def item_text(model: Model, item: int) -> str:
         "missing" if x is None or x != x else x if isinstance(x, str) else f"{x:.4g}" for x in cells
     )
     return f"{name} ({', '.join(values)})"
+
+
+def form_for(low: float, high: float, width: float) -> str:
+    """A format for numbers from `low` to `high`, that shows this width to two figures."""
+    size = max(abs(low), abs(high), 1e-300)
+    last = math.floor(math.log10(width or high - low or size)) - 1  # The power of its last digit.
+    if last >= -5 and size < 1e15:
+        return f".{max(0, -last)}f"
+    return f".{min(16, max(1, math.floor(math.log10(size)) - last))}e"
 
 
 def in_words(parts: Sequence[str]) -> str:

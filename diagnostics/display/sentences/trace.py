@@ -16,8 +16,8 @@ _NO_FAULT = "No fault is seen"
 
 def _assumption() -> str:
     return (
-        "This assumes that the sampler mixes over any weights and parameters that it keeps, which "
-        f"an ordering can prevent; to rule that out, give them all with {option('parameters')}."
+        "This assumes that the sampler mixes over any weights and parameters that it keeps; to "
+        f"test it without that assumption, give them all with {option('parameters')}."
     )
 
 
