@@ -17,6 +17,7 @@ from ._options import (
     Chains,
     Data,
     DataOptions,
+    DataUnlessHeld,
     Draws,
     Json,
     ModelOptions,
@@ -108,7 +109,6 @@ def exact(
 
 @_command
 def compare(
-    data: Data,
     modelling: ModelOptions,
     reading: DataOptions,
     oracle: OracleOptions,
@@ -117,6 +117,7 @@ def compare(
     levels: VerdictOptions,
     outputs: OutputOptions,
     saved: SavedRunOptions,
+    data: DataUnlessHeld = None,
     sampler: Annotated[
         list[str] | None,
         Option(help=f"{SAMPLER_HELP} Repeatable; gibbs and split-merge if there is no --trace."),
@@ -197,11 +198,11 @@ def check(
 
 @_command
 def sample(
-    data: Data,
     modelling: ModelOptions,
     reading: DataOptions,
     proposal: ProposalOptions,
     output: Annotated[str, Option(metavar="FILE", help="A .csv, .tsv, .txt, .npy or .nc file.")],
+    data: DataUnlessHeld = None,
     sampler: Annotated[str, Option(help=SAMPLER_HELP)] = "gibbs",
     chains: Chains = 4,
     draws: Draws = 1000,
@@ -210,6 +211,12 @@ def sample(
         bool,
         Option("--with-parameters", help="Also write weights, parameters and hyperparameters."),
     ] = False,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="For a program: run on this Dask cluster.")
+    ] = None,
+    reference_sweeps: Annotated[
+        int | None, Option(metavar="N", help="For a program: the most steps, in all its chains.")
+    ] = None,
     seed: Seed = 0,
     json: Json = False,
 ) -> None:

@@ -28,7 +28,7 @@ def model_path(options: ModelOptions) -> str | None:
     return file if file.endswith(".py") else options.model
 
 
-def read_study(data: str, modelling: ModelOptions, reading: DataOptions, seed: int) -> Study:
+def read_study(data: str | None, modelling: ModelOptions, reading: DataOptions, seed: int) -> Study:
     """For the commands that make their own draws, and so may infer a likelihood."""
     return study_of(data, seed=seed, **of_study(modelling, reading)).with_inferred_likelihood()
 

@@ -26,7 +26,7 @@ from ._user_code import prints_to_stderr
 
 
 def run(
-    data: str,
+    data: str | None,
     modelling: ModelOptions,
     reading: DataOptions,
     oracle: OracleOptions,

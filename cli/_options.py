@@ -9,13 +9,13 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-Data = Annotated[
-    str,
-    Argument(
-        metavar="DATA",
-        help="A file with a row for each item, such as CSV, .xlsx, .npy or .rds; - for standard "
-        "input; or problem:NAME for built-in data, such as problem:penguins.",
-    ),
+_DATA = (
+    "A file with a row for each item, such as CSV, .xlsx, .npy or .rds; - for standard input; or "
+    "problem:NAME for built-in data, such as problem:penguins."
+)
+Data = Annotated[str, Argument(metavar="DATA", help=_DATA)]
+DataUnlessHeld = Annotated[
+    str | None, Argument(metavar="[DATA]", help=f"{_DATA} A --model function may have its own.")
 ]
 Seed = Annotated[int, Option(help="Seed for everything random.")]
 Chains = Annotated[int, Option(help="Number of chains.")]
@@ -59,7 +59,11 @@ class ModelOptions:
     model: Annotated[
         str | None,
         _option(
-            "Model", "A TOML model, or FILE.py:function from the data to a Model.", metavar="FILE"
+            "Model",
+            "A TOML model, a Stan program, or FILE.py:function that returns a Model, a Program or "
+            "a "
+            "PyMC model. It is given the data if it takes an argument.",
+            metavar="FILE",
         ),
     ] = None
     save_model: Annotated[

@@ -16,10 +16,10 @@ from rich.progress import Progress as ProgressBar
 from rich.table import Table
 from rich.text import Text
 
+from ..core.answers import MARGIN, Answer
 from ..core.compilation import on_first_compilation
 from ..core.errors import InputError, printable
 from ..core.progress import LOG, Progress, duration, is_long, show_tasks
-from ..diagnostics.display.results import MARGIN, Answer
 
 _MOST_ROOMY_COLUMNS = 8
 _VERDICT_STYLES = {"pass": "bold blue", "fail": "bold red", "inconclusive": "bold yellow"}

@@ -9,7 +9,7 @@ Array: TypeAlias = NDArray[Any]
 VERSION = version("exactcheck")
 SCHEMA_VERSION = 1
 """Of every JSON document."""
-LAYERS = ("core", "formats", "models", "oracle", "samplers", "diagnostics", "cli")
+LAYERS = ("core", "formats", "models", "oracle", "samplers", "programs", "diagnostics", "cli")
 """Each folder may use only those before it."""
 
 

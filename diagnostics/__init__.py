@@ -7,7 +7,6 @@ from ._check import assert_accurate, check, check_trace
 from ._check_starts import assert_invariant, check_invariance, check_short_chains
 from ._problems import BENCHMARKS, PROBLEMS, STRESS_PROBLEMS, Problem, problem
 from ._rank import rank
-from ._sample import sample
 from .comparing import compare
 from .diagnosis.sensitivity import Sensitivity
 from .display.initial_values import save_starts
@@ -17,6 +16,7 @@ from .posterior.estimates import Estimate
 from .reference.result import Reference
 from .reference.running import reference_run
 from .reference.storage import load_reference, save_reference
+from .sampling import UntrustedWarning, sample
 from .trace.reading import Trace, read_trace
 from .trace.saved import SavedRun
 from .trace.writing import write_trace
@@ -40,6 +40,7 @@ __all__ = [
     "Sensitivity",
     "Trace",
     "TraceCheck",
+    "UntrustedWarning",
     "WeakTestWarning",
     "assert_accurate",
     "assert_invariant",

@@ -1,7 +1,7 @@
 """The way in to a check: read the fit once, settle what it is of, and judge it."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any, Literal
@@ -15,27 +15,23 @@ from ..formats.traces import Opened
 from ..models import Model
 from ..oracle import ExactPosterior
 from ..oracle.posterior import model_of
+from ..programs.program import Program
+from ..programs.stand_in import as_model
 from ..samplers import Run
 from ._judging import Judging, judge, judge_short_chains
 from .display.results import TraceCheck, warned
 from .display.sentences.commands import Call
 from .reference.result import Reference
 from .rulings import FALSE_ALARM_RATE, TOLERANCE
-from .settling import settle
-from .study import STUDY_OPTIONS, study_of
+from .settling import read_and_settle
+from .study import STUDY_OPTIONS, study_of, with_its_data
 from .trace.method import Method
-from .trace.reading import TraceOptions, opened, read_fit
+from .trace.reading import TraceOptions, opened
 
 
 def check(
     fit: Any,
-    model: Model
-    | ExactPosterior
-    | Reference
-    | Callable[[Table], Model]
-    | str
-    | os.PathLike[str]
-    | None = None,
+    model: Any = None,
     *,
     data: Any = None,
     **options: Any,
@@ -51,8 +47,9 @@ def check(
     ----------
     fit : ArviZ object, path or array
         The draws, in any form that `read_trace` takes.
-    model : Model, ExactPosterior, Reference, path or callable, optional
-        The model that was run, its model file, or a function from the data's `Table` to it.
+    model : Model, Program, PyMC model, ExactPosterior, Reference, path or callable, optional
+        The model that was run, its model file or Stan file, or a function that returns it. The
+        function is given the data as a `Table`, if it takes an argument.
     data : array, DataFrame or path, optional
         The data, if `model` does not have them and the fit does not hold them.
     **options
@@ -88,13 +85,15 @@ def checked(fit: Any, model: Any, data: Any, options: dict[str, Any]) -> Any:
     elif isinstance(fit, Run) and model is None and data is None and not of_study:
         model = fit.model
 
+    stated = {"model": model} if isinstance(model, str | os.PathLike) or callable(model) else {}
+    model = with_its_data(model, data)
     has_data = data is not None or isinstance(model, Model | ExactPosterior | Reference)
     source = None if has_data else opened(fit)
     study = study_of(_data_in(source) if source else data, model, seed=judging.seed, **of_study)
     call = Call(
         fit,
         data,
-        study.options,
+        {**study.options, **stated},
         given_in(given) | given_in(judging, "tolerance", "false_alarm_rate"),
     )
     if starts:
@@ -103,8 +102,7 @@ def checked(fit: Any, model: Any, data: Any, options: dict[str, Any]) -> Any:
         method.plan(study.stated)  # Too many items for the oracle are refused before a long read.
     if fit is not None:
         source = source or opened(fit)
-    draws, given = read_fit(source, given, study.items, study.stated)
-    return judge(settle(draws, study, given, call), study, method, judging)
+    return judge(read_and_settle(source, study, given, call), study, method, judging)
 
 
 def _data_in(source: Opened) -> Table:
@@ -118,7 +116,7 @@ def _data_in(source: Opened) -> Table:
 
 
 def check_trace(
-    target: Model | ExactPosterior | Reference,
+    target: Model | Program | ExactPosterior | Reference,
     trace: Any,
     *,
     warmup: int = 0,
@@ -153,7 +151,7 @@ def check_trace(
 
     Parameters
     ----------
-    target : Model, ExactPosterior or Reference
+    target : Model, Program, ExactPosterior or Reference
         The model, or an answer for it that you already have.
     trace : path, array or other
         Anything that `read_trace` takes. It may be None if `parameters` holds arrays.
@@ -196,7 +194,7 @@ def check_trace(
         shuffled.
     parameters : mapping, optional
         From "weights" and the keys of `draw_state` to their names in the trace, or to arrays by
-        slot and then by column.
+        slot and then by column. With a program, the keys are its own variables.
     log_density : str, array_like or False, optional
         The name of each draw's log density, if that is not a usual one, or its values. False leaves
         it unused.
@@ -209,13 +207,13 @@ def check_trace(
     """
     options = dict(locals())
     del options["target"], options["trace"]
-    if not isinstance(target, Reference):
+    if not isinstance(target := as_model(target), Reference):
         model_of(target)
     return warned(checked(trace, target, None, options))
 
 
 def assert_accurate(
-    target: Model | ExactPosterior | Reference, trace: Any, **options: Any
+    target: Model | Program | ExactPosterior | Reference, trace: Any, **options: Any
 ) -> TraceCheck:
     """`check_trace` for a test suite.
 

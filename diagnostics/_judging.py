@@ -75,7 +75,7 @@ def _judged(settled: Settled, draws: Draws, method: Method, judging: Judging) ->
         seed=seed,
         budget=budget,
     )
-    if known is None and budget.reference:
+    if known is None and budget.reference and not draws.improper:
         early = rule(measurements.by_itself)
         settled.require_no_guess(early.verdict == "fail")
         if early.verdict == "fail" and draws.match.word != "different":
@@ -102,9 +102,14 @@ def _judged(settled: Settled, draws: Draws, method: Method, judging: Judging) ->
 def _diagnosis(measurements: Measurements, answers: Answers) -> Diagnosis:
     """A slip is sought in the parameters if there are any, and then in the user's own labels."""
     model, draws, views = measurements.statistics.model, measurements.draws, measurements.views
-    if answers.match.word == "different" or answers.ruling.rule not in (
-        labels_are_off,
-        state_is_off,
+    if (
+        model.program
+        or answers.match.word == "different"
+        or answers.ruling.rule
+        not in (
+            labels_are_off,
+            state_is_off,
+        )
     ):
         return Diagnosis()
     if answers.cut and answers.cut.only_fault:

@@ -16,10 +16,10 @@ from .display.results import TraceCheck, warned
 from .display.sentences.commands import Call
 from .reference.result import Reference
 from .rulings import FALSE_ALARM_RATE, TOLERANCE, require_levels
-from .settling import Settled, settle
+from .settling import Settled, read_and_settle
 from .study import Study, study_of
 from .trace.method import Method
-from .trace.reading import TraceOptions, opened, read_fit
+from .trace.reading import TraceOptions, opened
 from .trace.saved import SavedRun, expanded
 
 
@@ -80,10 +80,7 @@ def entry_of(run: Run | SavedRun, study: Study, data: Any = None) -> Entry:
                 **{field.name: getattr(run, field.name) for field in fields(given)}
             )
         call = Call(source, data, study.options, given_in(given))
-        fit, given = read_fit(
-            None if source is None else opened(source), given, study.items, study.stated
-        )
-        settled = settle(fit, study, given, call)
+        settled = read_and_settle(None if source is None else opened(source), study, given, call)
     if isinstance(run, SavedRun):
         run = replace(run, warmup=settled.run.options.warmup)
     return Entry(run, study, settled)

@@ -11,6 +11,7 @@ from ..core.errors import InputError
 from ..core.labels import canonical
 from ..core.progress import LOG, notice, task
 from ..models import Model, Prior
+from ..models.model import require_no_program
 from ..oracle import ExactPosterior, load_posterior, plan
 from ..oracle.planning import MOST_ITEMS
 from ..samplers import Exact, ExactProposal, Run, Sampler, repeat_runs
@@ -57,8 +58,8 @@ def compare(
 
     Parameters
     ----------
-    data : array, DataFrame, path, Model or str
-        The data, a whole model, or "problem:NAME" for a built-in problem.
+    data : array, DataFrame, path, Model, Program or str
+        The data, a whole model or program, or "problem:NAME" for a built-in problem.
     samplers : sequence, optional
         Samplers, their specs, your own functions, or `SavedRun` objects. The default is "gibbs"
         and "split-merge".
@@ -111,6 +112,8 @@ def compare(
         study = study if all_rows or method.wants_reference else study.cut_to_reach(reach.solves)
     entries = [entry_of(run, study, data) for run in saved]
     model = _one_model(entries) if entries else study.model
+    if not saved or len(saved) < len(samplers or ()):
+        require_no_program(model)
     if study.size < study.whole.n and study.cut_unasked:
         LOG.warning(
             f"these results are for {study.size} of the {study.whole.n:,} rows: "
@@ -186,7 +189,7 @@ class _Reach:
 
     def solves(self, model: Model) -> bool:
         """Unasked, only what takes seconds."""
-        if model.kind.function:
+        if model.kind.function or model.program:
             return False
         if self._method.wants_oracle or self._method.executor:
             return model.n <= max(MOST_ITEMS.values()) or self._method.engine == "tied"
@@ -206,8 +209,11 @@ def _reference(
     """Its search for modes also starts where each saved run ended."""
     if method.reference:
         return load_reference(method.reference, model)
-    ends = [canonical(chain[-1]) for entry in saved for chain in entry.settled.run.written[:1]]
-    hints = [labels for labels in ends[:_MOST_HINTS] if model.kind.allows(labels[None])]
+    if model.program:
+        hints = [entry.settled.run.points.points for entry in saved]
+    else:
+        ends = [canonical(z[-1]) for entry in saved for z in entry.settled.run.written[:1]]
+        hints = [labels for labels in ends[:_MOST_HINTS] if model.kind.allows(labels[None])]
     with task("reference run", estimate=False) as progress:
         options = method.run_options(seed, progress)
         reference = run_until(partial(growth_to, mcse=mcse), model, options, hints)

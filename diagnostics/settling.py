@@ -13,7 +13,7 @@ from ..core.arguments import option, options
 from ..core.errors import InputError
 from ..core.progress import notice
 from ..formats.table import Table, features
-from ..formats.traces import GENERATED, Chains, Fit, varies
+from ..formats.traces import GENERATED, Chains, Fit, Opened, Request, varies
 from ..models import Model
 from ..models.drawing.parameters import WEIGHTS, parameters_of
 from ..models.likelihoods.rounding import TiedRowsError
@@ -21,6 +21,7 @@ from ..models.priors.finite import has_equal_weights
 from ..models.statement import Statement
 from ..models.stored.identity import data_digest
 from ..models.stored.model_file import parse_model
+from ..programs.stand_in import StandIn
 from .display.sentences import questions
 from .display.sentences.commands import Call
 from .display.sentences.model import tersely
@@ -32,7 +33,17 @@ from .slots import first_labels, name_and_axis, roles_by_name
 from .study import Study
 from .trace import picking
 from .trace.draws import Interpretation
-from .trace.reading import TraceOptions, labels_of, names_in, no_labels, note_of_pick, only_labels
+from .trace.of_program import ProgramFit, for_program
+from .trace.reading import (
+    TraceOptions,
+    labels_of,
+    names_in,
+    no_labels,
+    note_of_pick,
+    only_labels,
+    read_fit,
+    request_for,
+)
 from .trace.standards import fails_by_itself
 
 Source = Literal["stated", "recorded", "inferred"]
@@ -46,7 +57,8 @@ class Question(NamedTuple):
 
 @dataclass
 class Settled:
-    run: Interpretation
+    run: Any
+    """An `Interpretation`, or a `ProgramFit`."""
     call: Call
     """One that states all that was settled of the model."""
     sources: dict[str, Source] = field(default_factory=dict)
@@ -57,6 +69,18 @@ class Settled:
         for question in self.questions:
             if fails or (otherwise_bad and not question.only_of_failure):
                 raise InputError(question.text)
+
+
+def read_and_settle(
+    source: Opened | None, study: Study, given: TraceOptions, call: Call
+) -> Settled:
+    def request_of(options: TraceOptions) -> Request:
+        if isinstance(study.stated, StandIn):
+            return for_program(request_for(options, study.items, None), study.stated, options)
+        return request_for(options, study.items, study.stated)
+
+    fit, given = read_fit(source, given, request_of)
+    return settle(fit, study, given, call)
 
 
 def settle(fit: Fit, study: Study, given: TraceOptions, call: Call) -> Settled:
@@ -78,6 +102,10 @@ def settle(fit: Fit, study: Study, given: TraceOptions, call: Call) -> Settled:
         )
     else:
         settled.sources["warmup"] = "stated"
+    if isinstance(settled.run, ProgramFit):
+        if given.weights is None and given.log_weights is None:
+            fit.require_unweighted(settled.run.sources.values())
+        return settled
     if settled.run.match.cause != "read":
         settled.run = _with_match(settled.run)
     run = settled.run
@@ -94,6 +122,8 @@ def _with_model(fit: Fit, study: Study, given: TraceOptions, call: Call) -> Sett
     """What the user did not state of it comes from our own record, or from the log density."""
     if study.stated:
         stated: dict[str, Source] = {"prior": "stated", "likelihood": "stated"}
+        if isinstance(study.model, StandIn):
+            return Settled(ProgramFit(fit, study.model, given), call, stated)
         return Settled(_interpreted(fit, study.model, given), call, stated)
     if recorded := _from_record(fit, study, given, call):
         return recorded

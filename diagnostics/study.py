@@ -1,5 +1,6 @@
 """From what a user gives to the data, and to as much of their model as was stated."""
 
+import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
@@ -14,11 +15,14 @@ from ..core.progress import notice
 from ..formats.data import as_table, read_table
 from ..formats.table import Table, row_numbers
 from ..models import Model, Prior
+from ..models.model import require_no_program
 from ..models.stored.model_file import read_model_file
 from ..models.terms import Term, as_terms, infer_terms
 from ..oracle import ExactPosterior
 from ..oracle.planning import MOST_ITEMS
 from ..oracle.posterior import model_of
+from ..programs.program import Program
+from ..programs.stand_in import StandIn, as_model
 from ._problems import problem
 from .reference.result import Reference
 
@@ -105,6 +109,7 @@ class Study:
         study = replace(self, cut_unasked=True)
         if self.make and self.size > MOST_ITEMS["direct"]:
             study = replace(study, size=SUBSAMPLE)  # Its function may make a table of all subsets.
+        require_no_program(study.model)
         while not within_reach(study.model) and study.size > 1:
             most = SUBSAMPLE if study.model.kind.blocks else _SUBSAMPLE_OF_DENSITY
             study = replace(study, size=min(most, study.size - 1))
@@ -138,12 +143,29 @@ class Study:
         }
 
 
+def with_its_data(model: Any, data: Any) -> Any:
+    """As a `Model`, if it is a program, a Stan file, or a function that takes no data."""
+    if isinstance(model, str | os.PathLike) and Path(model).suffix == ".stan":
+        if data is None:
+            raise InputError(f"{model} needs its data, as CmdStan's JSON file: name that first")
+        model = Program.from_stan(model, data)
+    elif (
+        callable(model := as_model(model))
+        and not inspect.signature(getattr(model, "load", lambda: model)()).parameters
+    ):
+        model = model()
+    return as_model(model)
+
+
 def study_of(data: Any, model: Any = None, *, seed: int = 0, **options: Any) -> Study:
     """`model` is a model file, a function from a `Table` to a `Model`, or what has its own data."""
     require_count(either("--seed", "seed"), seed, 0)
-    options = {key: x for key, x in {"model": model, **options}.items() if x is not None}
-    if isinstance(data, Model) and model is None:
+    if model is None and isinstance(data := as_model(data), Model):
         data, model = None, data
+    model = with_its_data(model, data)
+    options = {key: x for key, x in {"model": model, **options}.items() if x is not None}
+    if isinstance(model, StandIn):
+        data = None  # It has them, and a command line names them all the same.
     if isinstance(model, Model | ExactPosterior | Reference):
         if data is not None or options.keys() - {"model"}:
             given = "data" if data is not None else next(key for key in options if key != "model")
@@ -152,6 +174,8 @@ def study_of(data: Any, model: Any = None, *, seed: int = 0, **options: Any) -> 
             )
         return Study.of_model(model if isinstance(model, Model) else model.model, seed)
 
+    if data is None:
+        raise InputError(f"name the data, or give {option('model')} a function that has its own")
     prior, terms, make = stated_model(model, options.get("prior"), options.get("likelihood"))
     built_in = isinstance(data, str) and data.startswith("problem:") and not Path(data).exists()
     if built_in:
@@ -198,8 +222,13 @@ def _checked(function: Callable[[Table], Any], rows: int) -> Callable[[Table], M
     name = getattr(function, "__name__", "the function")
 
     def make(table: Table) -> Model:
-        if not isinstance(model := function(table), Model):
-            raise InputError(f"{name} must return a Model, not {type(model).__name__}")
+        if not isinstance(model := as_model(function(table), table), Model):
+            raise InputError(
+                f"{name} must return a Model, a Program or a PyMC model, not "
+                f"{type(model).__name__}. Wrap a NumPyro model in Program.from_numpyro"
+            )
+        if model.program:  # Its items may have several rows each.
+            return model
         if model.n != table.n:
             fix = f": use every row, with {option('all_rows', True)}" if model.n == rows else ""
             raise InputError(

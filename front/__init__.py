@@ -19,11 +19,13 @@ if TYPE_CHECKING:
     from exactcheck.diagnostics import assert_accurate, assert_invariant, check, compare, sample
     from exactcheck.models import Model
     from exactcheck.oracle import exact_posterior
+    from exactcheck.programs import Program
 
     __version__: str
 
 __all__ = [
     "Model",
+    "Program",
     "__version__",
     "assert_accurate",
     "assert_invariant",
@@ -32,8 +34,8 @@ __all__ = [
     "exact_posterior",
     "sample",
 ]
-_HOMES = {"Model": "models", "exact_posterior": "oracle"}
-_PACKAGES = ("models", "oracle", "samplers", "diagnostics")
+_HOMES = {"Model": "models", "Program": "programs", "exact_posterior": "oracle"}
+_PACKAGES = ("models", "oracle", "samplers", "programs", "diagnostics")
 
 
 def __dir__() -> list[str]:

@@ -60,6 +60,8 @@ class Model:
     """Each likelihood with its columns. Empty for a model made from a function."""
     kind: Kind
     """What computes for it. Its members are not promised to stay."""
+    program: Any = None
+    """The `Program` that it stands for, if a check was given one."""
 
     def __init__(
         self,
@@ -262,3 +264,18 @@ def members_of(n: int, items: Any) -> Array:
     if not valid or len(numbers) < len(members) or min(numbers) < 0 or max(numbers) >= n:
         raise InputError(f"a cluster is a set of distinct item numbers from 0 to {n - 1}")
     return members.astype(np.int64)
+
+
+def columns_of(model: Model) -> list[str]:
+    """Those that are modelled."""
+    return (
+        list(model.table.columns) if model.program else [x for t in model.terms for x in t.columns]
+    )
+
+
+def require_no_program(model: Model) -> None:
+    if model.program:
+        raise InputError(
+            "a program has no marginal likelihood, so the oracle and the samplers of partitions "
+            "cannot take it: use check, sample, or compare with saved runs"
+        )

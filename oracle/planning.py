@@ -11,6 +11,7 @@ from ..core.threads import thread_count
 from ..models import Model
 from ..models.compiled.partitions import MOST_LISTED
 from ..models.kinds import Hierarchical, Kind, Product
+from ..models.model import require_no_program
 from ..models.user_functions.function import Function
 from . import _hierarchical, direct, fast, tied
 
@@ -79,6 +80,7 @@ def plan(model: Model, engine: str = "auto", *, tables: bool = False) -> Plan:
     """
     if engine not in ENGINES:
         raise InputError(f"unknown engine {engine!r}: choose from {', '.join(ENGINES)}")
+    require_no_program(model)
     if model.kind.function:
         raise InputError(_not_tabulated(model.kind.function))
     if engine == "tied":

@@ -331,7 +331,7 @@ def model_of(target: Model | ExactPosterior) -> Model:
         kind = type(target)
         library = kind.__module__.partition(".")[0]
         given = kind.__name__ if library == "builtins" else f"{library}'s {kind.__name__}"
-        hint = ". To have the model read from a fit, call exactcheck.check(fit) with no model"
+        hint = ". To check a fit from its own program, call exactcheck.check(fit, program)"
         raise InputError(
             f"expected exactcheck's Model or an ExactPosterior, not {given}"
             + hint * (library in ("pymc", "numpyro", "cmdstanpy", "arviz", "xarray"))

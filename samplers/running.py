@@ -18,6 +18,7 @@ from ..core.memory import require_memory
 from ..core.progress import Meter, Progress
 from ..core.threads import one_thread, spans, thread_count
 from ..models import Model
+from ..models.model import require_no_program
 from .kernel import Kernel
 from .registry import SamplerLike, make_sampler
 from .run import Run
@@ -79,6 +80,7 @@ def run_chains(
     """
     require_room(model.n, draws=draws, chains=chains, warmup=warmup)
     require_count("seed", seed, 0)
+    require_no_program(model)
     sampler, warmup = make_sampler(sampler), draws // 10 if warmup is None else warmup
     if not sampler.resumable:
         work = f"a chain of {warmup + draws:,} sweeps in one piece"

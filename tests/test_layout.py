@@ -34,6 +34,7 @@ ROOMS = {
         "slots",
         "matching",
         "posterior",
+        "programs",
         "starts",
         "trace",
         "display",

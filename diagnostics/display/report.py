@@ -7,12 +7,13 @@ from pathlib import Path
 import jinja2
 
 from ...core import VERSION
+from ...core.answers import Answer
 from ...core.files import PathLike, write_files
 from ...oracle import ExactPosterior
 from .estimates import cluster_rows, estimates_heading
 from .plots import Panel, in_one_figure, panels_of, render
 from .ranking import Ranking
-from .results import Answer, Check, TraceCheck
+from .results import Check, TraceCheck
 from .run_plots import run_panels
 from .summaries import (
     Result,

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ...core import Array
+from ...core.answers import Answer
 from ...core.errors import InputError, require_count
 from ...models import Model
 from ...oracle import ExactPosterior
@@ -48,19 +49,6 @@ class Explanation:
     """False if another explanation fits as well, or the draws are too few to rule others out."""
 
 
-class Answer(NamedTuple):
-    heading: str
-    word: str
-    sentences: list[str]
-
-    def lines(self) -> list[str]:
-        """As plain text, with the heading in a margin."""
-        first, *rest = self.sentences
-        first = f"{self.word.upper()}. {first}" if self.word else first
-        return [f"{self.heading:{MARGIN}}{first}", *(" " * MARGIN + line for line in rest)]
-
-
-MARGIN = 13
 NO_PAIRS = FollowedPairs(np.zeros((0, 2), int), np.zeros(0), np.zeros(0))
 
 

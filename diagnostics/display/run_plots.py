@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from ...core import Array
 from ...core.errors import InputError
 from ...models import Model
+from ...models.model import columns_of
 from ..posterior.of_model import ModelAnswer
 from ..posterior.predictive import Grid, grid_for
 from ..reference.result import Reference, record_of
@@ -116,7 +117,7 @@ def misjudged_items(check: TraceCheck) -> Array:
 def _numbers(model: Model) -> tuple[Array, list[str]]:
     """The modelled columns that vary, with an indicator for each level of a text."""
     columns: dict[str, Array] = {}
-    for name in (name for term in model.terms for name in term.columns):
+    for name in columns_of(model):
         values = model.table.columns[name]
         if values.dtype.kind != "f":
             levels = list(dict.fromkeys(values))[:_MOST_LEVELS]

@@ -28,6 +28,8 @@ Cause = Literal[
     "read",
     "unaccounted",
     "unexplained",
+    "program",
+    "other tool",
 ]
 
 

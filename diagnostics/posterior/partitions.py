@@ -36,13 +36,13 @@ def posterior_partitions(known: ExactPosterior | Reference, count: int, seed: in
 
 
 def spread_over_modes(partitions: Array, count: int) -> Array:
-    """A systematic sample. Like partitions are put next to each other, so that each mode gets its
-    share to within one."""
+    """The indices of a systematic sample. Like partitions are put next to each other, so that each
+    mode gets its share to within one."""
     from scipy.cluster.hierarchy import leaves_list, linkage  # Slow to import.
 
-    some = evenly(partitions, max(_MOST_ORDERED, count))
+    some = evenly(np.arange(len(partitions)), max(_MOST_ORDERED, count))
     if len(some) > 2:
-        part = evenly(some.T, _MOST_ITEMS_TO_ORDER).T
+        part = evenly(partitions[some].T, _MOST_ITEMS_TO_ORDER).T
         apart = np.concatenate([distances(part[at:], part[at - 1]) for at in range(1, len(part))])
         some = some[leaves_list(linkage(apart.clip(0), "ward"))]
     return some[((np.arange(count) + 0.5) * len(some) / count).astype(int)]
@@ -51,7 +51,10 @@ def spread_over_modes(partitions: Array, count: int) -> Array:
 def modes_are_separated(model: Model, partitions: Array, length: int, seed: int) -> bool:
     """Whether chains of this length, from the posterior, stay apart if they move one item at a
     time. Ours have the parameters integrated out, so an uncollapsed sampler would do no better."""
-    moves, starts = LocalMoves.best(model), spread_over_modes(partitions, _CHAINS_TO_CROSS)
+    moves, starts = (
+        LocalMoves.best(model),
+        partitions[spread_over_modes(partitions, _CHAINS_TO_CROSS)],
+    )
     of_sweep = _CHAINS_TO_CROSS * moves.seconds(starts.max() + 1.0)
     sweeps = min(length, CROSSING.count(of_sweep))
     if sweeps < _LEAST_SWEEPS_TO_CROSS or model.kind.function:

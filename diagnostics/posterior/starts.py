@@ -40,7 +40,8 @@ def starts(
     slots = given.width if given and sticks else None
     fitting = partitions[partitions.max(axis=1) < (slots or model.n)]
     ordering = _ordering(given) if given and not sticks else None
-    chosen = spread_over_modes(fitting if len(fitting) else partitions, chains)
+    fitting = fitting if len(fitting) else partitions
+    chosen = fitting[spread_over_modes(fitting, chains)]
     states = [draw_state(model, labels, rng, slots=slots, sticks=bool(slots)) for labels in chosen]
     if sticks and not slots:  # Labels alone may still be sticks, of which the first are longest.
         states = [replace(state, labels=_largest_first(state.labels)) for state in states]

@@ -1,17 +1,36 @@
 """What a long run of our own samplers found. It stands in for the oracle, and is not exact."""
 
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from ...core import Array, as_list
+from ...core.progress import Progress
 from ...models import Model
 from ..statistics.monte_carlo import Estimates
 from ..statistics.series import Statistics
 from ..statistics.standard import Standard
 
+USUAL_SECONDS = 90.0
+"""Of work on one core: with the search and the sums, about a minute on two."""
 MOST_LOOKS = 10
 """At a growing reference, by one check."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions:
+    """On which a reference is run."""
+
+    seed: int = 0
+    sweeps: int | None = None
+    seconds: float = USUAL_SECONDS
+    """The limit, in counted work, unless there is one in `sweeps`."""
+    executor: Executor | None = None
+    progress: Progress | None = None
+
+    def most_sweeps(self, of_sweep: float) -> int:
+        return self.sweeps or int(self.seconds / of_sweep)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +44,10 @@ class Record:
     """A few of its draws."""
     draws: tuple[Array, ...] = ()
     """Many of each chain's, evenly spread. A saved reference of version 1 has none."""
+    points: tuple[Array, ...] = ()
+    """The same for a program, in its own coordinates."""
+    searched: tuple[str, ...] = ()
+    """The digest of each run of a program from which it also searched."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

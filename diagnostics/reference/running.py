@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,16 +15,17 @@ from ...core.progress import Meter, Progress, duration, is_long, notice
 from ...core.threads import one_thread, thread_count
 from ...models import Model
 from ...models.user_functions.function import Function
+from ...programs.program import Program
+from ...programs.stand_in import StandIn, as_model
 from ...samplers.auto import Prepared, prepare
 from ...samplers.search import LocalMoves
 from ..statistics.mixing import Mixing
 from ..statistics.pairs import Pairs
 from ..statistics.series import Statistics, room_for_k
 from ._chains import CHAINS, Chains
-from .result import MOST_LOOKS, Record, Reference
+from .of_program import run_program
+from .result import MOST_LOOKS, USUAL_SECONDS, Record, Reference, RunOptions
 
-USUAL_SECONDS = 90.0
-"""Of work on one core: with the search and the sums, about a minute on two."""
 _SECONDS_WITH_FUNCTION, _SECONDS_TO_TIME = 30.0, 0.25
 """By the clock, where a user's function is called: the rest of a check is then costly too."""
 _SHARE_FOR_SEARCH = 0.08
@@ -39,23 +40,8 @@ _MOST_GROWTH = 4.0
 _SPARE = 1.1
 
 
-@dataclass(frozen=True, kw_only=True)
-class RunOptions:
-    """On which a reference is run."""
-
-    seed: int = 0
-    sweeps: int | None = None
-    seconds: float = USUAL_SECONDS
-    """The limit, in counted work, unless there is one in `sweeps`."""
-    executor: Executor | None = None
-    progress: Progress | None = None
-
-    def most_sweeps(self, of_sweep: float) -> int:
-        return self.sweeps or int(self.seconds / of_sweep)
-
-
 def reference_run(
-    model: Model,
+    model: Model | Program,
     *,
     mcse: float = 0.005,
     sweeps: int = 200_000,
@@ -67,7 +53,7 @@ def reference_run(
 
     Parameters
     ----------
-    model : Model
+    model : Model or Program
         One of any size.
     mcse : float
         It stops once no p(k) or pair has a standard error over this.
@@ -87,7 +73,7 @@ def reference_run(
     require_count("sweeps", sweeps)
     require_count("seed", seed, 0)
     options = RunOptions(seed=seed, sweeps=sweeps, executor=executor, progress=progress)
-    return run_until(lambda reference: growth_to(reference, mcse), model, options)
+    return run_until(lambda reference: growth_to(reference, mcse), as_model(model), options)
 
 
 def growth_to(reference: Reference, mcse: float) -> float:
@@ -110,7 +96,10 @@ def run_until(
     hints: Sequence[Array] = (),
     pairs: Pairs | None = None,
 ) -> Reference:
-    """Until `growth` asks for no more. It also searches from `hints`, and follows `pairs`."""
+    """Until `growth` asks for no more. It follows `pairs`, and also searches from `hints`: a
+    model's partitions, or the points of each run of a program."""
+    if isinstance(model, StandIn):
+        return run_program(growth, model, options, hints, pairs)
     if function := model.kind.function:
         options = replace(options, seconds=seconds_with(function))
     with one_thread(model.kind.calls_python):

@@ -3,7 +3,8 @@
 import base64
 import json
 import zlib
-from dataclasses import fields
+from collections.abc import Sequence
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -17,13 +18,15 @@ from ...core.memory import require_memory
 from ...formats.sources import read_bytes, require_format
 from ...models import Model
 from ...models.stored.identity import identity, require_same
+from ...programs.program import values
+from ...programs.stand_in import as_model
 from ..statistics.monte_carlo import Estimates
 from ..statistics.pairs import Pairs
 from ..statistics.series import Statistics
 from .result import Record, Reference, record_of
 
-FORMAT, FORMAT_VERSION = "exactcheck-reference", 2
-"""Version 2 adds the kept draws. One that was loaded without them is saved as version 1 again."""
+FORMAT, FORMAT_VERSION = "exactcheck-reference", 3
+"""Version 2 added the kept draws, and version 3 a program's points."""
 _MAX_BYTES = 500_000_000
 _BY_STATISTIC = [field.name for field in fields(Estimates) if field.name not in ("draws", "chains")]
 
@@ -44,11 +47,11 @@ def save_reference(reference: Reference, path: PathLike) -> None:
     followed, estimates = record.statistics.followed, record.estimates
     document = {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION if record.draws else 1,
+        "format_version": FORMAT_VERSION,
         "version": VERSION,
         "n": model.n,
         "model": model.to_dict(),
-        "identity": identity(model),
+        "identity": _of_program(model, record.points) if model.program else identity(model),
         "sampler": record.sampler,
         "sweeps": reference.sweeps,
         "chains": estimates.chains,
@@ -60,32 +63,49 @@ def save_reference(reference: Reference, path: PathLike) -> None:
     } | {name: getattr(estimates, name).tolist() for name in _BY_STATISTIC}
     if record.draws:
         document["kept"] = list(map(_packed, record.draws))
+    if record.points:
+        points = np.array(record.points, "<f8")
+        document["points"] = base64.b64encode(points.tobytes()).decode()
     write_files({path: json.dumps(document, allow_nan=False) + "\n"})
 
 
-def load_reference(path: PathLike, model: Model) -> Reference:
+def load_reference(path: PathLike, model: Any) -> Reference:
     """Open a saved reference.
 
     Parameters
     ----------
     path : path
         A file that `save_reference` wrote.
-    model : Model
+    model : Model or Program
         The file is refused if it belongs to other data or another model.
     """
-    content = read_bytes(path, _MAX_BYTES)
+    content, model = read_bytes(path, _MAX_BYTES), as_model(model)
     try:
         document = json.loads(content)
         if document["format"] != FORMAT:
             raise KeyError("format")
         require_format(path, document["format_version"], FORMAT_VERSION)
-        require_same(document, model, path)
-        return _restore(document, model)
+        if not (model.program or "points" in document):
+            require_same(document, model, path)
+            return _restore(document, model)
+        if document["model"] == model.to_dict() and document["n"] == model.n:
+            reference = _restore(document, model)
+            ours = _of_program(model, record_of(reference).points)
+            if np.allclose(ours, document["identity"], 1e-9, 1e-6):
+                return reference
+        raise InputError(
+            f"{path} was computed for another program or other data: compute a new one"
+        )
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, IndexError, RecursionError, OverflowError, zlib.error):
         how = either("--save-reference", "save_reference")
         raise InputError(f"{path} is not a whole saved reference: write one with {how}") from None
+
+
+def _of_program(model: Model, chains: Sequence[Array]) -> list[float]:
+    """A program is known by its log density at the first point of each chain."""
+    return values(model.program, np.array([chain[0] for chain in chains])).log_density.tolist()
 
 
 def _restore(document: dict[str, Any], model: Model) -> Reference:
@@ -111,6 +131,11 @@ def _restore(document: dict[str, Any], model: Model) -> Reference:
     partitions = canonical(np.array(document["partitions"], int).reshape(-1, n))
     kept = tuple(_unpacked(chain, n) for chain in document.get("kept", ()))
     record = Record(str(document["sampler"]), statistics, estimates, partitions, kept)
+    if model.program:
+        points = np.frombuffer(base64.b64decode(document["points"]), "<f8")
+        record = replace(
+            record, points=tuple(points.reshape(estimates.chains, -1, model.program.size))
+        )
     return Reference(model, int(document["sweeps"]), record)
 
 

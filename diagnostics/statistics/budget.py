@@ -31,6 +31,8 @@ class Share(NamedTuple):
 # The tests get most, as their power rests on it.
 SLOTS = Share(12.0, 400)
 PARAMETERS = Share(6.0, 400)
+STEPS = Share(8.0, 1000)
+"""It counts the draws from which a program takes small steps."""
 PACE = Share(1.0, 100, 4000)
 CHALLENGE = Share(1.0, 20, 400)
 """It counts each chain's sweeps."""

@@ -48,8 +48,8 @@ class Statistics:
     @property
     def log_name(self) -> str:
         """A run of a model with hyperparameters makes do with its proxy's log joint."""
-        kind = self.model.kind
-        return "log posterior" if kind.proxy is kind else "log score of the partition"
+        exact = self.model.kind.proxy is self.model.kind and not self.model.program
+        return "log posterior" if exact else "log score of the partition"
 
     def same_as(self, other: "Statistics") -> bool:
         return len(self) == len(other) and np.array_equal(self.followed.items, other.followed.items)

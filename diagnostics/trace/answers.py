@@ -62,7 +62,7 @@ def answer(measurements: Measurements, errors: Errors, right: RightAnswer | None
     reported = measurements.reported(errors, right.known) if right else Reported()
     ruling, word = rule(evidence), accuracy_of_all(error.whole, reported, evidence.tolerance)
     inaccurate = accuracy(error.whole, evidence.tolerance) == "inaccurate"
-    views, given = measurements.views, measurements.draws.slots
+    views, given = measurements.views, measurements.draws.by_slot
     tested = not (evidence.impossible or evidence.weighted)
     fails, match = ruling.verdict == "fail", measurements.draws.match
     if fails and match.cause in ("with jacobians", "without jacobians"):
@@ -92,7 +92,7 @@ def answer(measurements: Measurements, errors: Errors, right: RightAnswer | None
         flaws=found,
         draws_for_accuracy=more,
         labels_switch=bool(
-            given and labels_switch(np.concatenate(thinned(given.slots, _DRAWS_TO_SEE_SWITCHING)))
+            given and labels_switch(np.concatenate(thinned(given, _DRAWS_TO_SEE_SWITCHING)))
         ),
     )
 

@@ -18,6 +18,7 @@ from ..matching.outcome import NO_DENSITY, Match
 from ..posterior.answer import RightAnswer
 from ..posterior.of_model import ModelAnswer
 from ..posterior.starts import NAMELESS, Naming
+from ..programs.answer import ProgramAnswer, ProgramRun
 from ..reference.result import Reference
 from ..slots import (
     Named,
@@ -67,6 +68,9 @@ class Draws:
     match: Match = NO_DENSITY
     """What its log density says of the stated model."""
     naming: Naming = NAMELESS
+    of_program: ProgramRun | None = None
+    improper: Sequence[str] = ()
+    """The variables in which that program's posterior is."""
 
     @property
     def most_k(self) -> int:
@@ -77,7 +81,24 @@ class Draws:
         """The chains, and then each copy of them."""
         return [chain for copy in (self.chains, *self.redrawn) for chain in copy]
 
+    @property
+    def by_slot(self) -> Sequence[Array]:
+        """The labels as slots, if the run has parameters."""
+        if run := self.of_program:
+            return run.points.by_chain(run.labels)
+        return self.slots.slots if self.slots else ()
+
+    @property
+    def values(self) -> list[Sequence[Array]]:
+        """The chains of each of those parameters."""
+        if run := self.of_program:
+            return [run.points.by_chain(run.points.points)]
+        return list(self.slots.values.values()) if self.slots else []
+
     def beside(self, known: ExactPosterior | Reference, seed: int) -> RightAnswer:
+        if self.of_program:
+            assert isinstance(known, Reference)
+            return ProgramAnswer(known, self.of_program, seed)
         return ModelAnswer(
             known=known,
             seed=seed,
@@ -186,7 +207,7 @@ class Interpretation:
         weights = Weights.of(options.weights, options.log_weights)
         if not weights.given:
             return draws
-        return _weighted(draws, weights.normalised(self.kept(self.fit.column(weights.source))))
+        return weighted(draws, weights.normalised(self.kept(self.fit.column(weights.source))))
 
     def _slots(self, chains: Sequence[Array], seed: int) -> Sequence[Slots | None]:
         """With the trace's labels, or with several copies of ours."""
@@ -199,7 +220,7 @@ class Interpretation:
         if given:
             return [given]
         draws = sum(length - self.options.warmup for length in self.fit.lengths)
-        copies = max(1, int(min(_LABELLINGS_WANTED, _MOST_LABELS / self.model.n) / draws))
+        copies = copies_wanted(draws, self.model.n)
         return with_labels(self.model, self.values, self.hyperparameters, seed, copies)
 
     def _naming(self, slots: Slots | None) -> Naming:
@@ -212,6 +233,10 @@ class Interpretation:
         return Naming(self.stored, hyperparameters, self.labels or "z", first)
 
 
+def copies_wanted(draws: int, n: int) -> int:
+    return max(1, int(min(_LABELLINGS_WANTED, _MOST_LABELS / n) / draws))
+
+
 def require_hyperparameters(model: Model, names: Sequence[str]) -> None:
     known = [hyper.name for hyper in model.kind.hyperparameters]
     for name in names:
@@ -221,7 +246,7 @@ def require_hyperparameters(model: Model, names: Sequence[str]) -> None:
             raise InputError(f"{name!r} is not a hyperparameter: {have}")
 
 
-def _weighted(draws: Draws, weights: Sequence[Array]) -> Draws:
+def weighted(draws: Draws, weights: Sequence[Array]) -> Draws:
     """A draw of no weight goes, as it may well be impossible."""
     if np.ptp(np.concatenate(weights)) == 0:
         return draws

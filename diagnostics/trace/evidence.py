@@ -1,6 +1,7 @@
 """What was measured on a trace, as plain data for the rules."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -87,6 +88,8 @@ class Evidence:
     certain: bool = False
     absent: bool = False
     """These five are of the standard."""
+    improper: Sequence[str] = ()
+    """The variables in which the posterior is, if that is why there is none."""
     means: tuple[Suspect, ...] = ()
     """Empty unless the chains have mixed and the standard is trusted."""
     inexcusable: float = 0.0

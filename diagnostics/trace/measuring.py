@@ -72,7 +72,11 @@ class Measurements:
         self._evidence: tuple[Standard, Evidence] | None = None
         self._right: RightAnswer | None = None
         self._reported: Reported | None = None
-        self._rates = partial(Rates.of, rate, len(draws.hyperparameters) + len(draws.variables))
+        # A program's variables are also tested together, and its labels like one more of them.
+        compared = (
+            len(draws.hyperparameters) + len(draws.variables) + (2 if draws.of_program else 0)
+        )
+        self._rates = partial(Rates.of, rate, compared)
 
     @cached_property
     def by_itself(self) -> Evidence:
@@ -83,6 +87,7 @@ class Measurements:
             chains=len(self._chains),
             draws=sum(map(len, self._chains)),
             impossible=self.impossible,
+            improper=self.draws.improper,
             weighted=self.draws.weights is not None,
         )
         if self.impossible or evidence.weighted:
@@ -101,7 +106,9 @@ class Measurements:
             hyperparameters=view.hyperparameters,
             parameters=view.parameters,
             assumes_mixing=not (
-                self.draws.ours or shows_every_parameter(self._model, self.draws.variables)
+                self.draws.ours
+                or self.draws.of_program
+                or shows_every_parameter(self._model, self.draws.variables)
             ),
         )
 
@@ -199,7 +206,7 @@ class Measurements:
     def _slowest(self, errors: Errors) -> Slowest:
         mixing, name = errors.mixing, errors.statistics.name(errors.mixing.slowest)
         of_labels = Slowest(name, mixing.slowest_time, mixing.draws_needed)
-        tested = self.draws.slots and not (self.impossible or self.draws.weights)
+        tested = self.draws.values and not (self.impossible or self.draws.weights)
         if not tested or (time := self.views.best.least_time) <= of_labels.time:
             return of_labels
         return Slowest(
@@ -226,7 +233,7 @@ class Measurements:
     def _with_values(self, chain: int, paths: Array) -> Array:
         """With a few parameters, and their distances from the middle, which NUTS keeps longer."""
         rows, length = [paths], paths.shape[1]
-        for chains in self.draws.slots.values.values() if self.draws.slots else ():
+        for chains in self.draws.values:
             values = chains[chain][:length].reshape(length, -1)[:, :_VALUES_FOR_ORDER]
             ranks = values.argsort(axis=0).argsort(axis=0).T[np.ptp(values, axis=0) > 0] / length
             rows += [ranks, np.abs(ranks - 0.5)]

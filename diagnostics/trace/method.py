@@ -12,8 +12,7 @@ from ...models import Model
 from ...oracle import CancellationError, ExactPosterior, Plan, load_posterior, plan
 from ...oracle.planning import MOST_ITEMS
 from ...oracle.posterior import carry_out
-from ..reference.result import Reference
-from ..reference.running import RunOptions
+from ..reference.result import Reference, RunOptions
 from ..reference.storage import load_reference, save_reference
 
 METHODS = ("auto", "exact", "local")

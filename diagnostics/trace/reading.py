@@ -1,6 +1,6 @@
 """Anyone's trace, read as its owner describes it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -186,7 +186,7 @@ def request_for(options: TraceOptions, items: Sequence[str], model: Model | None
 
 
 def read_fit(
-    source: Opened | None, options: TraceOptions, items: Sequence[str], model: Model | None
+    source: Opened | None, options: TraceOptions, request_of: Callable[[TraceOptions], Request]
 ) -> tuple[Fit, TraceOptions]:
     """Numbers that the options hold become variables of the fit, and the options then name them.
 
@@ -198,7 +198,7 @@ def read_fit(
     if source is None:
         named = options = replace(named, variable=False)
         source, arrays = Opened(arrays), {}
-    request = request_for(options, items, model)
+    request = request_of(options)
     fit = source.read(request)
     variables = dict(fit.variables)
 
@@ -206,7 +206,7 @@ def read_fit(
         if given is None or isinstance(given, str | bool):
             return given
         if not fit.lengths:
-            raise no_labels(fit, len(items))
+            raise no_labels(fit, request.n)
         variables[name] = Variable(cut_like(given, fit.lengths, name, request, last))
         return name
 

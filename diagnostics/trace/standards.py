@@ -8,8 +8,9 @@ from ...core import Array
 from ...models import Model
 from ...oracle import ExactPosterior
 from ..reference.challenge import challenge
-from ..reference.result import Reference, standard_of_run
-from ..reference.running import RunOptions, growth_for, growth_to, run_until
+from ..reference.of_program import stands
+from ..reference.result import Reference, RunOptions, standard_of_run
+from ..reference.running import growth_for, growth_to, run_until
 from ..rulings import FALSE_ALARM_RATE, TOLERANCE
 from ..statistics.errors import Errors
 from ..statistics.pairs import Pairs
@@ -63,6 +64,10 @@ def challenged(
             return standard
     elif max(errors.size) < _GROSS * tolerance:
         return standard
+    if run := measurements.draws.of_program:
+        if not standard.trusted or stands(reference, run.points.points, seed):
+            return standard
+        return replace(standard, trusted=False, refuted="given")
     outcome = challenge(reference, errors, measurements.draws.chains, seed)
     if outcome.stayed:
         return replace(standard, trusted=False, refuted="given" if given else "ours")
@@ -84,6 +89,10 @@ def reference_for(measurements: Measurements, options: RunOptions, mcse: float |
         return wanted
 
     statistics = measurements.statistics
+    if run := measurements.draws.of_program:
+        return run_until(
+            growth, statistics.model, options, [run.points.points], statistics.followed
+        )
     found = _hints(measurements.draws)
     hints = [] if measurements.impossible else list(found[statistics.model.kind.allows(found)])
     return run_until(growth, statistics.model, options, hints, statistics.followed)

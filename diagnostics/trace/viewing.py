@@ -6,14 +6,15 @@ from functools import cached_property
 from .evidence import Arrangement
 from .ordered_view import OrderedView, ordered_views
 from .slot_view import SlotView, slot_views
-from .views import PartitionView, Test, View
+from .views import PartitionView, ProgramView, Test, View
 
 
 class Views:
     """Each is measured only when it is needed."""
 
     def __init__(self, test: Test) -> None:
-        self._test, self.of_partitions = test, PartitionView(test)
+        self._test = test
+        self.of_partitions = ProgramView(test) if test.draws.of_program else PartitionView(test)
 
     @cached_property
     def _as_cut(self) -> list[SlotView]:
@@ -56,7 +57,7 @@ class Views:
     def may_be_stuck(self) -> bool:
         """Whether the sampler is right for an arrangement that it need not have mixed over."""
         shown = any(view.arrangement and not view.faults for view in self._of_slots)
-        return shown or bool(self._under_ordering)
+        return shown or bool(self._test.draws.of_program or self._under_ordering)
 
     @property
     def stuck(self) -> Arrangement | None:

@@ -7,7 +7,7 @@ those of an uncollapsed sampler. A sampler fails only if every view of it does.
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -20,6 +20,7 @@ from ...models.drawing.parameters import Parameter
 from ...models.kinds import Density
 from ..diagnosis.moments import Moments
 from ..diagnosis.sensitivity import Sensitivity, sensitivity
+from ..programs import balance
 from ..statistics.budget import SENSITIVITY
 from ..statistics.departures import Scores
 from ..statistics.hyperparameters import Comparison, compare, plainest_findings
@@ -164,3 +165,24 @@ class PartitionView(View):
         most_k = max(int(chain.max()) for chain in chains) + 1
         some = SENSITIVITY.thinned(chains, kind.sweep_seconds(most_k))
         return sensitivity(kind, most_k, Moments(some), *self.labels.pooled)
+
+
+class ProgramView(View):
+    """The only view of a program's draws. It has no partitions' conditionals."""
+
+    labels = None
+    hyperparameters = ()
+
+    @cached_property
+    def parameters(self) -> tuple[Comparison, ...]:
+        run, least_time = self.draws.of_program, self.test.least_time
+        assert run
+        found = balance.comparisons(run.points, least_time, self.test.seed)
+        found = tuple(replace(each, name=run.sources.get(each.name, each.name)) for each in found)
+        if self.draws.labels_drawn:
+            return found
+        slowest = max(each.least_time for each in found)
+        return *found, balance.of_labels(run.points, run.labels, slowest)
+
+    def sensitivities(self) -> tuple[Sensitivity, ...]:
+        return ()

@@ -33,7 +33,7 @@ def write_trace(
     """
     suffix = require_format(path, with_parameters)
     if suffix == ".nc":
-        content = _netcdf(run, with_parameters)
+        content = netcdf({"posterior": posterior_dataset(run, with_parameters)})
     else:
         state = whole_state(run) if with_parameters else {"z": run.labels}
         content = label_file(state.pop("z"), suffix, state)
@@ -47,11 +47,12 @@ def require_format(path: PathLike, with_parameters: bool) -> str:
     return suffix
 
 
-def _netcdf(run: Run, with_parameters: bool) -> Content:
+def netcdf(groups: Mapping[str, Any]) -> Content:
     """Made in memory, because HDF5 crashes the interpreter when a write to disk fails."""
-    buffer = io.BytesIO()
-    posterior = posterior_dataset(run, with_parameters)
-    posterior.to_netcdf(
-        buffer, group="posterior", engine="h5netcdf", encoding={"z": {"zlib": True}}
+    import xarray as xr
+
+    buffer, packed = io.BytesIO(), {"z": {"zlib": True}} if "z" in groups["posterior"] else {}
+    xr.DataTree.from_dict(groups).to_netcdf(
+        buffer, engine="h5netcdf", encoding={"/posterior": packed}
     )
     return buffer.getvalue()

@@ -50,6 +50,12 @@ def namings_summed(components: int) -> int:
     return math.factorial(components) if components <= _MOST_COMPONENTS_SUMMED else 0
 
 
+def prior_alone(n: int, components: int) -> Product:
+    """A finite mixture with no data."""
+    nothing = Block(LOOKUP, 0, np.empty((n, 0)), np.empty(0))
+    return Product(Table({}, row_numbers(n)), Statement(FiniteMixture(components), ()), [nothing])
+
+
 class Density(Kind):
     def __init__(
         self, function: Function, components: int = 0, listed: Array | None = None
@@ -106,9 +112,7 @@ class Density(Kind):
         """With too many namings to sum, the partitions get the score of a mixture's prior alone."""
         if namings_summed(self.components):
             return self
-        statement = Statement(FiniteMixture(self.components), ())
-        nothing = Block(LOOKUP, 0, np.empty((self.n, 0)), np.empty(0))
-        return Product(Table({}, row_numbers(self.n)), statement, [nothing])
+        return prior_alone(self.n, self.components)
 
     def allows(self, draws: Array) -> Array:
         if self.proxy is self:

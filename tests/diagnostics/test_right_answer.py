@@ -165,7 +165,7 @@ def test_modes_get_chains_in_proportion_to_their_mass(share, chains, due):
     first = np.arange(200) < 200 * share
     draws = np.where(rng.permutation(first)[:, None], np.arange(40) // 20, np.arange(40) % 2)
     draws[:, 2:] ^= rng.random((200, 38)) < 0.03
-    chosen = spread_over_modes(draws, chains)
+    chosen = draws[spread_over_modes(draws, chains)]
     assert (chosen[:, 0] == chosen[:, 1]).sum() == due
 
 

@@ -29,7 +29,7 @@ def next_step(model: Model, answers: Answers, explained: bool, call: Call) -> st
         way = "Or take our draws"
     else:
         way = "If that falls short, or to have the right answer now, take our draws"
-    return f"{step} {way}: {call.our_draws(bool(model.terms))}"
+    return f"{step} {way}: {call.our_draws(model)}"
 
 
 def _about_sampler(answers: Answers, explained: bool) -> str:
@@ -55,6 +55,8 @@ def _about_run(answers: Answers) -> str:
                 f"from the values that {saving_starts()} writes. If they were renumbered, this run "
                 "is good for which items belong together."
             )
+        if evidence.improper:
+            return "Give every variable a proper prior, and run again."
         if evidence.absent:
             return (
                 f"Make the model's function quicker, or set {option('reference_sweeps')} and wait."

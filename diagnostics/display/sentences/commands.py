@@ -10,6 +10,7 @@ from typing import Any
 
 from ....core.arguments import as_flags, either
 from ....formats.writing import record_path
+from ....models import Model
 from ....models.statement import Statement
 
 _OF_THE_MODEL = ("model", "prior", "likelihood")
@@ -54,18 +55,17 @@ class Call:
             self, of_study=of_study, of_trace={key: x for key, x in of_trace.items() if x != {}}
         )
 
-    def our_draws(self, with_parameters: bool) -> str:
+    def our_draws(self, model: Model) -> str:
         """A run of our best sampler on the same model."""
-        options, first = {**self.of_study, "sampler": "auto"}, ""
+        options, first = {**self.of_study, **({} if model.program else {"sampler": "auto"})}, ""
         if self.needs_file:
             options["model"] = file = _unused("model.toml")
             first = f"{self.check(save_model=file)}; "
-        if with_parameters:
+        if model.terms:
             options["with_parameters"] = True
         words = [*(_paths(self.data) or _paths(self.fit)[:1]), *as_flags(options)]
         command = shlex.join(["exactcheck", "sample", *words, "--output", _unused("posterior.nc")])
-        argument = "with_parameters=True" if with_parameters else ""
-        return either(first + command, f'run_chains(result.model, "auto").to_arviz({argument})')
+        return either(first + command, "exactcheck.sample(result.model)")
 
 
 def saving_starts() -> str:

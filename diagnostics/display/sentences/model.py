@@ -14,6 +14,7 @@ from ....models.statement import Statement
 from ....models.terms import Term
 from ...matching.outcome import Match
 from .commands import Call
+from .shared import own_program
 
 ABOUT_STATED = "This is about the model that you stated, which is not the one that was run."
 _ON_PURPOSE = "If you wrote the stated model in your code, the fault is in that code or your tool."
@@ -27,6 +28,9 @@ DOUBTS = {
     "tempered": "{} has the stated model's terms, but some are tempered or left out.",
     "coordinates": "{} fits the stated model only in coordinates that we cannot confirm.",
     "unaccounted": "{} may depend on {parts}, for which the stated model has no role.",
+    "other tool": "{} is not the program's log density, but the tool that saved it may define it "
+    "in "
+    "another way.",
     "unexplained": "{} is not the stated model's log density, but rounding, clipping or its "
     "definition could explain that.",
 }
@@ -61,6 +65,8 @@ def reasons(model: Model, match: Match, given: dict[str, str] | None = None) -> 
         return [DOUBTS[match.cause].format(variable, parts=names(match.parts))]
     by = f", by an sd of {match.size:.2g}" if np.isfinite(match.size) else ""
     basis = f"The saved log density, {variable}, differs from the stated model's{by}."
+    if match.cause == "program":
+        return [basis, "The fit was run with another program, or on other data."]
     if match.cause == "found" and match.found:
         return [*_differences(model, match.found), *_roles(match, given or {}), basis]
     if match.cause == "several" and match.found:
@@ -76,11 +82,13 @@ def at_once(model: Model, match: Match) -> str:
 def next_step(model: Model, match: Match, call: Call) -> str:
     found = match.found
     if not found or match.cause != "found":
+        if match.cause == "program":
+            return "Check again with the very program and data that the sampler ran."
         if match.cause == "data":
             return "Check again with the very data that the sampler saw."
         if match.cause == "several":
             return f"Compare the stated model with your code. {_ON_PURPOSE}"
-        return f"{_ON_PURPOSE} Otherwise no spec states your model, and these answers do not apply."
+        return f"{_ON_PURPOSE} Otherwise no spec states your model: {own_program()}."
     if any(term.center or term.scale for term in found.terms):
         return "Check again with a data file that has the columns on that scale."
     stating = call.stating(tersely(found, model.table), match.parameters, match.hyperparameters)

@@ -13,6 +13,7 @@ from ...matching.unaided import Recognised
 from ...slots import roles_by_name
 from .commands import Call
 from .model import DOUBTS, cause_of, names, tersely
+from .shared import own_program
 
 _HOW_TO_SAVE = (
     "Stan and PyMC save it unasked. In NumPyro, call mcmc.run(..., "
@@ -37,12 +38,19 @@ def no_model(fit: Fit) -> str:
     if fit.variables:
         lacks += f", under a name that we know; {option('log_density')} names another"
     how = "" if fit.labels else f". {_HOW_TO_SAVE}"
-    return f"the model of {fit.source} is not known: {_state()}. {lacks}{how}"
+    return f"the model of {fit.source} is not known: {_state()}; or {own_program()}. {lacks}{how}"
 
 
 def unrecognised(recognised: Recognised, table: Table, call: Call) -> str:
+    return (
+        f"the model could not be read from the fit, so {own_program()}. "
+        f"{_what_was_read(recognised, table, call)}"
+    )
+
+
+def _what_was_read(recognised: Recognised, table: Table, call: Call) -> str:
     """What was recognised in a fit whose model could not be read, and what was not."""
-    match, start = recognised.match, "the model could not be read from the fit. "
+    match, start = recognised.match, ""
     if roles := listing(f"`{name}` as the {key}" for key, name in match.parameters.items()):
         start += f"We recognised {roles}. "
     if match.cause in ("few", "zeros", "constrained"):

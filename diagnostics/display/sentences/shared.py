@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from ....core.arguments import option
+from ....core.arguments import either, option
 from ....core.errors import listing
 from ....models import Model
+from ....models.model import columns_of
 from ...statistics.findings import ImpossibleDraw
 
 COVERAGE = (
@@ -36,7 +37,7 @@ def impossible(found: ImpossibleDraw | None) -> str:
 
 def item_text(model: Model, item: int) -> str:
     """Its name, or if it has only a number and one or two values, those too."""
-    name, columns = model.items[item], [name for term in model.terms for name in term.columns]
+    name, columns = model.items[item], columns_of(model)
     if not name.isdigit() or len(columns) not in (1, 2):
         return name
     cells = (model.table.columns[column][item] for column in columns)
@@ -72,3 +73,9 @@ def sentence(clause: str) -> str:
 def lengthen() -> str:
     """The advice for a reference run that fell short."""
     return f"let it run longer, with {option('reference_sweeps')} at several times its sweeps"
+
+
+def own_program() -> str:
+    """The advice for a model that no spec states."""
+    how = either("--model model.stan or --model FILE.py:function", "check(fit, program)")
+    return f"check the fit from its own PyMC, NumPyro or Stan program, with {how}"

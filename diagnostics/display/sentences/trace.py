@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from ....core.arguments import option
+from ...reference.of_program import improper
 from ...rulings import Ruling
 from ...statistics.findings import significant
 from ...statistics.hyperparameters import Comparison
@@ -89,6 +90,8 @@ def early_failure(evidence: Evidence, ruling: Ruling) -> str:
 
 
 def untrusted(evidence: Evidence) -> str:
+    if evidence.improper:
+        return sentence(improper(evidence.improper))
     if evidence.absent:
         return "There was no time for a reference run."
     if evidence.refuted:
@@ -107,7 +110,7 @@ def _off(evidence: Evidence) -> list[Comparison]:
 
 
 def _names(compared: Sequence[Comparison]) -> str:
-    return in_words([f"`{comparison.name}`" for comparison in compared])
+    return in_words([x.name if " " in x.name else f"`{x.name}`" for x in compared])
 
 
 def _basis(evidence: Evidence) -> str:
