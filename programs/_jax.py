@@ -1,5 +1,6 @@
 """What programs share that run in JAX. It compiles in seconds, and keeps to no lock as it runs."""
 
+import threading
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
@@ -11,13 +12,15 @@ import numpy as np
 
 from ..core import Array
 from ._labelled import Labels, items_of_elements
-from .program import Program
-import threading
+from .program import BATCH, Program, gradient
 
 in_doubles = partial(jax.enable_x64, True)
 """It lasts for its block and its thread, so the user's own setting stays."""
 TRACING = threading.RLock()
 """NumPyro and PyTensor keep global state while they run a model."""
+
+_SECONDS_PER_BYTE = 2e-10
+"""The memory that a gradient touches predicts its time better than its arithmetic does."""
 
 
 class InJax(Program):
@@ -80,6 +83,11 @@ class InJax(Program):
             return jax.value_and_grad(lambda x: self._all_values(x)[0])(point)
 
         return self._call("gradient", with_gradient, points)
+
+    def _seconds(self) -> float:
+        gradient(self, np.zeros((1, self.size)))
+        counts = vars(self)["_compiled"]["gradient"].cost_analysis()
+        return _SECONDS_PER_BYTE * counts["bytes accessed"] / BATCH
 
     def _values(self, points: Array) -> Sequence[Array]:
         return self._call("values", self._all_values, points)[::2]

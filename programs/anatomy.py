@@ -49,6 +49,8 @@ class Weights(NamedTuple):
     """Whether a slot's logit is taken against the later slots together, or against the first."""
     matrix: Array
     offset: Array
+    spare: int = 0
+    """1 if every slot has a stick, so that what is left over needs a logit too."""
 
     def of(self, logits: Array) -> Array:
         """From (points, items, slots)."""
@@ -58,7 +60,7 @@ class Weights(NamedTuple):
 
     def logits(self, coordinates: Array, slots: int) -> Array:
         contrasts = (coordinates - self.offset) @ np.linalg.inv(self.matrix)
-        contrasts = contrasts.reshape(len(coordinates), -1, slots - 1)
+        contrasts = contrasts.reshape(len(coordinates), -1, slots + self.spare - 1)
         if not self.by_sticks:
             return np.pad(contrasts, ((0, 0), (0, 0), (1, 0)))
         left = np.pad(-np.logaddexp(0, contrasts).cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
@@ -93,6 +95,8 @@ class Anatomy(NamedTuple):
     kinds: Array
     """The same, where they also have the same prior, or are told apart only by an ordering."""
     of_weights: Array
+    hyperparameters: Array
+    """The coordinates that change no term, and belong to no one slot."""
     weights: Weights | None
     ordering: Ordering | None
 
@@ -112,15 +116,21 @@ def anatomy_of(program: Program, point: Array) -> Anatomy:
         steps[ordering.coordinates] *= np.diff(base[ordering.coordinates]).min()
     touched = _touched(terms_at, base, steps)
     own = [np.flatnonzero(touched[:, slot] & (touched.sum(axis=1) == 1)) for slot in range(slots)]
+    moved = np.isin(np.arange(program.size), np.concatenate(own))
+    shared = np.flatnonzero(touched.sum(axis=1) > 1)
+    of_weights = _separate(terms_at, base, base + steps * moved, steps, shared)
+    if weights := _sticks(terms_at, base, of_weights, slots, rng):
+        of_weights, own = weights.coordinates, [np.setdiff1d(x, weights.coordinates) for x in own]
+    else:
+        weights = _weights(terms_at, base, of_weights, rng)
     if not ordering:
         own = _with_hyperparameters(program, base, steps, own, touched.sum(axis=1) == 0)
     other = base + steps * np.isin(np.arange(program.size), np.concatenate(own))
-    of_weights = _separate(terms_at, base, other, steps, np.flatnonzero(touched.sum(axis=1) > 1))
-    weights = _weights(terms_at, base, of_weights, rng)
+    silent = np.flatnonzero(~touched.any(axis=1))
+    hyperparameters = np.setdiff1d(silent, np.concatenate([*own, of_weights]))
     if ordering and len(set(map(len, own))) == 1:
-        return Anatomy(
-            own, np.zeros(slots, int), np.zeros(slots, int), of_weights, weights, ordering
-        )
+        alike = np.zeros(slots, int)
+        return Anatomy(own, alike, alike, of_weights, hyperparameters, weights, ordering)
     families, kinds = np.arange(slots), np.arange(slots)
     for a, b in itertools.combinations(range(slots), 2):
         if families[b] != b and kinds[b] != b:
@@ -130,7 +140,7 @@ def anatomy_of(program: Program, point: Array) -> Anatomy:
             families[b] = min(families[b], families[a] if same_family else b)
             kinds[b] = min(kinds[b], kinds[a] if same_family and same_prior else b)
     families, kinds = (np.unique(x, return_inverse=True)[1] for x in (families, kinds))
-    return Anatomy(own, families, kinds, of_weights, weights, None)
+    return Anatomy(own, families, kinds, of_weights, hyperparameters, weights, None)
 
 
 def same(a: Array, b: Array, scale: Array | float = 0.0) -> Array:
@@ -224,6 +234,28 @@ def _weights(
         if np.allclose(design @ solution, points[:, coordinates], 0, 1e-6):
             return Weights(coordinates, by_sticks, solution[:-1], solution[-1])
     return None
+
+
+def _sticks(
+    terms_at: Callable[[Array], Array],
+    base: Array,
+    shared: Array,
+    slots: int,
+    rng: np.random.Generator,
+) -> Weights | None:
+    """If the last slot breaks off a share too, and the weights are in proportion to the shares.
+
+    So little may be left for the last sticks that only the first are seen to be `shared`.
+    """
+    if not len(shared) or shared[0] + slots > len(base):
+        return None
+    coordinates, points = shared[0] + np.arange(slots), np.tile(base, (2, 1))
+    points[1, coordinates] += rng.uniform(0.1, 0.5, slots)
+    found = Weights(coordinates, True, np.eye(slots), np.zeros(slots), spare=1)
+    with np.errstate(invalid="ignore"):
+        rest = terms_at(points) - found.logits(points[:, coordinates], slots)[..., :slots]
+        gaps = np.ptp(rest[1] - rest[0], axis=1)
+    return found if (gaps < 1e-4).mean() > 0.5 else None
 
 
 def _exchangeable(

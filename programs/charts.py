@@ -15,7 +15,7 @@ _FREEDOM = 10
 """Of the Student's t by which charts claim a point, so that one far out is not left to chance."""
 _ROUNDS = 3
 """Of expectation and maximisation."""
-_POINTS_PER_COORDINATE = 3
+_LEAST_POINTS = 24
 """A chart with fewer is dropped."""
 _SHRINKAGE = 2.0
 """In points, towards the diagonal."""
@@ -43,41 +43,40 @@ class Charts(NamedTuple):
 
 def fit_charts(states: Array, slopes: Array, groups: Array) -> Charts:
     """From draws, the gradients at them, and a first division of them into groups."""
-    shares = 1.0 * (groups[:, None] == np.unique(groups))
+    charts = _charts_of(states, slopes, 1.0 * (groups[:, None] == np.unique(groups)))
     for _ in range(_ROUNDS):
-        shares = softmax(_charts_of(states, None, shares).logs(states), axis=1)
-    return _charts_of(states, slopes, shares)
+        charts = _charts_of(states, slopes, softmax(charts.logs(states), axis=1))
+    return charts
 
 
-def _charts_of(states: Array, slopes: Array | None, shares: Array) -> Charts:
+def _charts_of(states: Array, slopes: Array, shares: Array) -> Charts:
     counts = shares.sum(axis=0)
-    kept = counts >= min(_POINTS_PER_COORDINATE * states.shape[1], counts.max())
-    means, roots = [], []
-    for share in shares.T[kept]:
-        near = share > 1e-3
-        mean, covariance = _moments(states[near], share[near])
-        root = np.linalg.cholesky(covariance)
-        if slopes is not None:
-            # The gradients' covariance estimates the precision. The geometric mean of the two
-            # estimates is exact for a normal, from however few draws.
-            pulls, axes = np.linalg.eigh(_moments(slopes[near] @ root, share[near])[1])
-            root = root @ axes * pulls.clip(1e-2, 1e2) ** -0.25
-        means.append(mean)
-        roots.append(root)
-    stacked = np.array(roots)
+    kept = counts >= min(_LEAST_POINTS, counts.max())
+    normals = [_normal(states[x > 1e-3], slopes[x > 1e-3], x[x > 1e-3]) for x in shares.T[kept]]
+    means, roots = map(np.array, zip(*normals, strict=True))
     weights = counts[kept] / counts[kept].sum()
-    return Charts(
-        weights, np.array(means), stacked, np.linalg.inv(stacked), np.linalg.slogdet(stacked)[1]
-    )
+    return Charts(weights, means, roots, np.linalg.inv(roots), np.linalg.slogdet(roots)[1])
 
 
-def _moments(rows: Array, shares: Array) -> tuple[Array, Array]:
-    total = shares.sum()
-    mean = shares @ rows / total
-    scaled = (rows - mean) * np.sqrt(shares / total)[:, None]
-    covariance = scaled.T @ scaled
+def _normal(states: Array, slopes: Array, shares: Array) -> tuple[Array, Array]:
+    """A mean and a root of a covariance.
+
+    The gradients' covariance estimates the precision. The geometric mean of that estimate and the
+    usual one is exact for a normal, from however few draws.
+    """
+    total, size = shares.sum(), states.shape[1]
+    mean, mean_slope = shares @ states / total, shares @ slopes / total
+    scales = np.sqrt(shares / total)[:, None]
+    steps, turns = (states - mean) * scales, (slopes - mean_slope) * scales
     floor = 1e-12 * (1e-6 + mean**2)
-    return mean, covariance + np.diag(_SHRINKAGE / total * np.diag(covariance) + floor)
+    sds = (((steps**2).sum(axis=0) + floor) / ((turns**2).sum(axis=0) + 1e-30)) ** 0.25
+    steps, turns = steps / sds, turns * sds
+    ridge = np.eye(size) * (_SHRINKAGE / total + (size / total) ** 2)
+    root = np.linalg.cholesky(steps.T @ steps + ridge)
+    pulls, axes = np.linalg.eigh(root.T @ (turns.T @ turns + ridge) @ root)
+    # By a symmetric root, a jump leaves alone the coordinates on which two charts agree.
+    axes, widths, _ = np.linalg.svd(root @ axes * pulls.clip(1e-4, 1e4) ** -0.25)
+    return mean, sds[:, None] * (axes * widths) @ axes.T
 
 
 def k_means(rows: Array, count: int, rng: np.random.Generator) -> Array:

@@ -68,7 +68,7 @@ class Parts:
             f"{name} (shared)" if name in self.by_slot else name: x
             for name, x in self.shared.items()
         }
-        if not self.weights and anatomy.weights and len(anatomy.of_weights) == program.slots - 1:
+        if not self.weights and anatomy.weights and len(anatomy.of_weights) <= program.slots:
             self.weights = WEIGHTS if WEIGHTS not in values else None
 
     def values(self, points: Array) -> tuple[dict[str, Array], dict[str, Array]]:
@@ -79,7 +79,7 @@ class Parts:
             by_slot[self.weights] = values[self.weights][..., None]
         elif self.weights and weights:
             logits = weights.logits(points[:, weights.coordinates], program.slots)
-            by_slot[self.weights] = softmax(logits[:, 0], axis=1)[..., None]
+            by_slot[self.weights] = softmax(logits[:, 0, : program.slots], axis=1)[..., None]
         for key, of_slots in self.by_slot.items():
             by_slot[key] = np.full((len(points), program.slots, max(map(len, of_slots))), np.nan)
             for slot, elements in enumerate(of_slots):

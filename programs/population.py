@@ -15,6 +15,7 @@ from ..core import Array
 from .anatomy import anatomy_of
 from .charts import Charts, fit_charts, k_means
 from .program import BATCH, Program, draw_labels, probabilities
+from .roaming import Roaming
 from .search import Climbers, cooled, diverse, leapfrog, offspring, settled
 from .space import Space
 
@@ -22,7 +23,7 @@ CHAINS = BATCH
 _GENERATIONS = 4
 _HINTS_FOLLOWED = 6
 """They get charts however small their modes seem, so that jumps decide their weight."""
-_MOST_CHARTS = 16
+_FEWEST_CHARTS, _MOST_CHARTS = 6, 16
 _STEPS_APART = (12, 12)
 """The rounds without jumps, in which every mode gets the draws for a chart."""
 _STEPS_TO_ADAPT = (16, 24, 32)
@@ -37,6 +38,9 @@ _SHARPNESS = 2.0
 _SOFT_COORDINATES = 3
 """For a metric, charts claim a state as gently as they would in this many dimensions."""
 _MOST_ITEMS_AS_FEATURES = 50
+_SHARE_TO_ROAM = 0.8
+_FEW_ITEMS, _SMALL_SLOTS_TO_ROAM = 3, 1.5
+"""Charts serve badly where more slots than this usually have under that many items."""
 
 
 class Draws(NamedTuple):
@@ -70,6 +74,8 @@ class Population:
         """`hints` are more points to search from."""
         self._program, self._hints, self._rng = program, hints, rng
         self._found: list[Climbers] = []
+        self._roaming: Roaming | None = None
+        self._roaming_step = 0.2
 
     @np.errstate(all="ignore")
     def search(self, effort: int = 1) -> None:
@@ -136,9 +142,12 @@ class Population:
             : _POOLED_PER_COORDINATE * max(self.space.size, 20)
         ]
         states, slopes, features = (each[some] for each in pooled)
-        count = int(np.clip(len(some) // (8 * self.space.size), 2, _MOST_CHARTS))
+        count = int(np.clip(len(some) // (8 * self.space.size), _FEWEST_CHARTS, _MOST_CHARTS))
         self._charts = fit_charts(states, slopes, k_means(features, count, self._rng))
         self._sizes = np.full(len(self._charts.weights), max(np.median(self._sizes), 0.2))
+        small = (self._now.chances.sum(axis=2) < _FEW_ITEMS).sum(axis=1).mean()
+        roams = len(self.space.slot_logits) and small > _SMALL_SLOTS_TO_ROAM
+        self._roaming = Roaming(self.space, states, slopes, self._rng) if roams else None
         self._pool, self._tuning = [(states, slopes, features)], _STEPS_TO_TUNE
 
     @np.errstate(all="ignore")
@@ -163,12 +172,26 @@ class Population:
         features = np.take_along_axis(self._now.chances[..., ::stride], orders[..., None], axis=1)
         pooled = (np.take_along_axis(x, indices, axis=1) for x in (self._now.states, slopes))
         found = *pooled, features.reshape(CHAINS, -1)
-        self._glide(orders, indices, slopes, tuning)
+        if self._roaming and self._rng.random() < _SHARE_TO_ROAM:
+            self._roam(self._roaming, tuning)
+            orders, indices = self._order(self._now)
+        else:
+            self._glide(orders, indices, slopes, tuning)
         for _ in range(jumps):
             self._jump(orders, indices)
         if not self._exact and jumps:
             self._exchange()
         return found
+
+    def _roam(self, roaming: Roaming, tuning: bool) -> None:
+        states, log_ratios = roaming.propose(self._now.states, self._roaming_step, self._rng)
+        self._accept(self._at(states), log_ratios)
+        if tuning:
+            self._roaming_step *= np.exp(_chances(log_ratios).mean() - _ACCEPTANCE)
+        if len(self.space.stretchers):
+            states, log_jacobians = self.space.stretched(self._now.states, self._rng)
+            proposed = self._at(states)
+            self._accept(proposed, proposed.logs - self._now.logs + log_jacobians)
 
     def _keys(self, now: _State) -> Array:
         return _SHARPNESS * np.sqrt(now.chances @ self._scores)
@@ -212,9 +235,7 @@ class Population:
         )
         new, kinetic = self._at(states), ((start**2).sum(axis=1) - (end**2).sum(axis=1)) / 2
         if tuning:
-            chances = np.exp(
-                np.nan_to_num(logs - self._now.logs + kinetic, nan=-np.inf).clip(max=0)
-            )
+            chances = _chances(logs - self._now.logs + kinetic)
             counts = np.bincount(charts, minlength=len(self._sizes))
             surplus = np.bincount(charts, chances - _ACCEPTANCE, len(self._sizes))
             self._sizes = (self._sizes * np.exp(surplus / (counts + 1))).clip(1e-3, 1.0)
@@ -245,6 +266,10 @@ class Population:
         np.put_along_axis(orders, pairs, pairs[:, ::-1], axis=1)
         proposed = self._at(self.space.permuted(self._now.states, orders))
         self._accept(proposed, proposed.logs - self._now.logs)
+
+
+def _chances(log_ratios: Array) -> Array:
+    return np.exp(np.nan_to_num(log_ratios, nan=-np.inf).clip(max=0))
 
 
 def item_scores(chances: Array) -> Array:

@@ -119,6 +119,10 @@ class Program(ABC):
     def _points(self, named: Mapping[str, Array]) -> Array:
         """The way back, from the variables that are sampled. NaN marks an impossible draw."""
 
+    def _seconds(self) -> float:
+        """A guess at the time of one gradient, from the sizes."""
+        return 3e-8 * self.n * math.sqrt(self.slots * max(self.size, self.slots) / 2)
+
     def _why_not(self) -> str:
         """The tool's own words on the last point that it rejected, after a colon."""
         return ""
@@ -202,7 +206,7 @@ def compile_all(program: Program) -> Program:
 
 def seconds_per_point(program: Program) -> float:
     """Of a gradient on one core, by a count of the work, which unlike a clock repeats."""
-    return 5e-6 + 3e-8 * program.n * math.sqrt(program.slots * max(program.size, program.slots) / 2)
+    return 5e-6 + program._seconds()
 
 
 def starting_points(program: Program, count: int, rng: np.random.Generator) -> Array:
@@ -223,19 +227,16 @@ def starting_points(program: Program, count: int, rng: np.random.Generator) -> A
 def improper_in(program: Program) -> list[str]:
     """The variables along which the density never falls, however far out they go."""
     point = starting_points(program, 1, np.random.default_rng(0))[0] / 2
-    steps = np.multiply.outer(_FAR_OUT, np.vstack([np.eye(program.size), -np.eye(program.size)]))
-    with np.errstate(all="ignore"):
-        parts = np.array_split(
-            (point + steps).reshape(-1, program.size), steps.size // program.size // BATCH + 1
-        )
-        logs = np.concatenate([values(program, part).log_density for part in parts]).reshape(
-            steps.shape[:3]
-        )
-        rises = logs[:, 1] - logs[:, 0]
-    # The furthest two places at which it is finite decide, as a logarithm soon overflows.
-    furthest = len(rises) - 1 - np.isfinite(rises)[::-1].argmax(axis=0)
-    flat = rises[furthest, np.arange(rises.shape[1])] > -1e-7
-    flat &= np.isfinite(rises).any(axis=0)
+    directions = np.vstack([np.eye(program.size), -np.eye(program.size)])
+    flat = np.zeros(len(directions), bool)
+    # The furthest pair of places decides, of those at which a tool neither overflows nor clips.
+    for near, far in _FAR_OUT:
+        ends = point + near * directions, point + far * directions
+        with np.errstate(all="ignore"):
+            rises = gradient(program, ends[1])[0] - gradient(program, ends[0])[0]
+            before, after = (named(program, end) for end in ends)
+        changes = [(before[x] != after[x]).reshape(len(flat), -1) for x in program.variables]
+        flat = np.where(np.isfinite(rises) & np.hstack(changes).any(axis=1), rises > -1e-7, flat)
     return list(dict.fromkeys(np.tile(program.owners, 2)[flat].tolist()))
 
 

@@ -14,6 +14,9 @@ Gradient = Callable[[Array], tuple[Array, Array]]
 _COOLING = (*np.geomspace(0.02, 1, 24), *[1.0] * 12)
 """The powers of the density through which a chain passes."""
 _STEPS_TO_SETTLE = 20
+_SHARE_THAT_SPLIT = 2 / 3
+_LEAST_NOVELTY = 0.3
+"""One item that changes its cluster gives more."""
 _LEAPS = 6
 _ACCEPTANCE = 0.7
 _FORGETTING = 0.25
@@ -102,8 +105,11 @@ def cooled(program: Program, rng: np.random.Generator) -> Climbers:
     return climb(partial(gradient, program), starts, np.ones(starts.shape), _COOLING, rng)
 
 
-def settled(space: Space, states: Array, rng: np.random.Generator) -> Climbers:
-    return climb(space.gradient, states, np.ones(states.shape), [1.0] * _STEPS_TO_SETTLE, rng)
+def settled(
+    space: Space, states: Array, rng: np.random.Generator, pulls: Array | None = None
+) -> Climbers:
+    pulls = np.ones(states.shape) if pulls is None else pulls
+    return climb(space.gradient, states, pulls, [1.0] * _STEPS_TO_SETTLE, rng)
 
 
 def offspring(space: Space, found: Climbers, rng: np.random.Generator) -> Climbers:
@@ -112,24 +118,29 @@ def offspring(space: Space, found: Climbers, rng: np.random.Generator) -> Climbe
     They come from a large slot of the same state, which then splits, or from another state.
     """
     best = diverse(space, found, BATCH // 4)
-    states = best.states[np.arange(BATCH) % len(best.states)]
+    parents = best.take(np.arange(BATCH) % len(best.states))
+    states, pulls = parents.states.copy(), parents.pulls.copy()
     sizes = probabilities(space.values(states)[1]).sum(axis=2).T.astype(float) + 1
     families = space.families or [np.array([slot]) for slot in range(space.program.slots)]
-    for state, size in zip(states, sizes, strict=True):
+    for child, size in enumerate(sizes):
         family = families[rng.integers(len(families))]
         lost = rng.choice(family, p=size[family] ** -0.5 / (size[family] ** -0.5).sum())
-        donor, copied = found.states[rng.integers(len(found.states))], rng.choice(family)
-        if len(family) > 1 and rng.random() < 2 / 3:
-            odds = size[family] * (family != lost)
-            donor, copied = state, rng.choice(family, p=odds / odds.sum())
-        state[space.blocks[lost]] = donor[space.blocks[copied]]
-    states += rng.normal(size=states.shape) / np.sqrt(np.median(best.pulls, axis=0))
+        donors, donor, copied = found, rng.integers(len(found.states)), rng.choice(family)
+        if len(family) > 1 and rng.random() < _SHARE_THAT_SPLIT:
+            odds = (size[family] - 1 + 1e-3) * (family != lost)
+            donors, donor, copied = parents, child, rng.choice(family, p=odds / odds.sum())
+        states[child, space.blocks[lost]] = donors.states[donor, space.blocks[copied]]
+        pulls[child, space.blocks[lost]] = donors.pulls[donor, space.blocks[copied]]
+    states += rng.normal(size=states.shape) / np.sqrt(pulls) / 2
     usable = np.isfinite(space.gradient(states)[0])
-    return settled(space, np.where(usable[:, None], states, best.states[0]), rng)
+    return settled(space, np.where(usable[:, None], states, parents.states), rng, pulls)
 
 
 def diverse(space: Space, found: Climbers, count: int, by_mass: bool = True) -> Climbers:
-    """The best, and then each time the one that differs most from those before, for its mass."""
+    """The best, and then each time the one that differs most from those before, for its mass.
+
+    They are repeated in turn once no other differs.
+    """
     masses = found.log_masses - found.log_masses.max()
     chances = probabilities(space.values(found.states)[1])
     chances = chances[..., :: space.program.n // _MOST_ITEMS_TO_COMPARE + 1]
@@ -144,5 +155,7 @@ def diverse(space: Space, found: Climbers, count: int, by_mass: bool = True) -> 
     chosen, nearest = [int(masses.argmax())], np.full(len(masses), np.inf)
     for _ in range(count - 1):
         nearest = np.minimum(nearest, np.linalg.norm(features - features[chosen[-1]], axis=1))
+        if (nearest * merits).max() < _LEAST_NOVELTY:
+            break
         chosen.append(int((nearest * merits).argmax()))
-    return found.take(np.array(chosen))
+    return found.take(np.resize(chosen, count))

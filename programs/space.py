@@ -15,6 +15,8 @@ from .program import Program, gradient, values
 
 _FLAT = 1e-3
 """A softness at which the level of some logits is all but their mean."""
+_STRETCH = 0.6
+"""The sd of a step in a log concentration."""
 
 
 class Space:
@@ -24,18 +26,23 @@ class Space:
         self._weights = weights = anatomy.weights if can_move else None
         replaced = weights.coordinates if weights else np.zeros(0, int)
         self._kept = np.setdiff1d(np.arange(program.size), replaced)
-        probes = len(replaced) // (slots - 1)
-        self.size = len(self._kept) + probes * slots
-        self._logits = np.arange(len(self._kept), self.size).reshape(probes, slots)
+        logits = slots + (weights.spare if weights else 0)
+        probes = len(replaced) // (logits - 1)
+        self.size = len(self._kept) + probes * logits
+        self._logits = np.arange(len(self._kept), self.size).reshape(probes, logits)
         self.blocks = [
             np.append(np.searchsorted(self._kept, own), self._logits[:, slot])
             for slot, own in enumerate(anatomy.own)
         ]
         """Each slot's coordinates."""
         self.owners = [
-            program.owners[at] for at in [*self._kept, *replaced[:1].repeat(probes * slots)]
+            program.owners[at] for at in [*self._kept, *replaced[:1].repeat(probes * logits)]
         ]
         """Each coordinate's variable."""
+        self.slot_logits = self._logits[0, :slots] if probes == 1 else np.zeros(0, int)
+        """There are none unless all the items have the same weights."""
+        self.stretchers = np.searchsorted(self._kept, anatomy.hyperparameters)
+        """The coordinates that may be a concentration."""
         groups = (np.flatnonzero(anatomy.families == x) for x in range(slots))
         self.families = [group for group in groups if len(group) > 1]
         # The weights leave the logits' common level free, so it gets a normal law. With this one,
@@ -89,6 +96,18 @@ class Space:
         shares = np.exp(self._softness * (logits - top))
         mean = shares.mean(axis=2, keepdims=True)
         return (top + np.log(mean) / self._softness)[..., 0], shares / (mean * logits.shape[2])
+
+    def stretched(self, states: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """A proposal and its log Jacobian: a hyperparameter moves, and the small weights' logits
+        are stretched to suit it, as they would if it were the log of a concentration."""
+        states, count = states.copy(), len(states)
+        steps = _STRETCH * rng.normal(size=count)
+        states[np.arange(count), rng.choice(self.stretchers, count)] += steps
+        logits = states[:, self._logits[0]]
+        line = logits.max(axis=1) - rng.uniform(0.3, 1.3, count) * np.log(self.program.n)
+        depths = (line[:, None] - logits).clip(0)
+        states[:, self._logits[0]] -= depths * np.expm1(-steps)[:, None]
+        return states, -steps * (depths > 0).sum(axis=1)
 
     def _added(self, states: Array, points: Array) -> Array:
         """What these coordinates add to the program's log density."""

@@ -26,6 +26,8 @@ _MOST_CHANCES = 3e7
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ProgramRun:
     points: Points
+    limits: Array
+    """On the size of each coordinate, within which the stored digits place a draw."""
     labels: Array
     """(draws, items), from 0. They are the fit's own if `labels_name` is not None."""
     labels_name: str | None

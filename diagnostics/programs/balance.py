@@ -25,6 +25,8 @@ from .run import Points
 TOGETHER, LABELS = "the variables together", "the labels"
 _STEP = 1.5
 """In conditional sds."""
+_LEAST_SHARP = 0.5
+"""The share of the draws that must lie within the limits."""
 _MOST_DIRECTIONS = 4
 """Of those in which the posterior is widest, and as many in which it is narrowest."""
 _SHARES = (0.35, 0.35, 0.3)
@@ -37,6 +39,7 @@ class _Folded(NamedTuple):
     run: Points
     groups: list[Array]
     scores: Array
+    limits: Array
 
     def orders(self, terms: Array) -> Array:
         orders = np.tile(np.arange(terms.shape[2]), (len(terms), 1))
@@ -51,18 +54,26 @@ class _Folded(NamedTuple):
         return np.vstack([space.permuted(x, self.orders(space.values(x)[1])) for x in parts])
 
     def log_density(self, states: Array) -> Array:
-        """It is −inf outside the order. A user's relabelling then cannot disturb the balance."""
+        """It is −inf outside the order and the limits, so that neither a user's relabelling nor
+        rounding can disturb the balance."""
         logs, terms = self.run.space.values(states)
-        return np.where((np.diff(self.orders(terms)) == 1).all(axis=1), logs, -np.inf)
+        inside = (np.diff(self.orders(terms)) == 1).all(axis=1)
+        if np.isfinite(self.limits).any():
+            inside &= (np.abs(self.run.space.points(states)) < self.limits).all(axis=1)
+        return np.where(inside, logs, -np.inf)
 
 
-def comparisons(run: Points, least_time: float, seed: int) -> tuple[Comparison, ...]:
-    """One for each variable, and one for all together."""
+def comparisons(run: Points, limits: Array, least_time: float, seed: int) -> tuple[Comparison, ...]:
+    """One for each variable and one for all together, or none if the draws have too few digits."""
+    if (np.abs(run.points) < limits).all(axis=1).mean() < _LEAST_SHARP:
+        return ()
     with np.errstate(all="ignore"):
-        return tuple(_comparisons(run, least_time, np.random.default_rng([seed, 0xBA1A])))
+        return tuple(_comparisons(run, limits, least_time, np.random.default_rng([seed, 0xBA1A])))
 
 
-def _comparisons(run: Points, least_time: float, rng: np.random.Generator) -> Iterator[Comparison]:
+def _comparisons(
+    run: Points, limits: Array, least_time: float, rng: np.random.Generator
+) -> Iterator[Comparison]:
     space, size = run.space, run.space.size
     count = min(_MOST_DIRECTIONS, size // 2)
     of_draw = 2 * (size + 2 * count) * seconds_per_point(run.program)
@@ -74,7 +85,7 @@ def _comparisons(run: Points, least_time: float, rng: np.random.Generator) -> It
     symmetries = space.symmetries(space.states(run.typical[None], rng))
     groups = [np.flatnonzero(symmetries == x) for x in np.flatnonzero(np.bincount(symmetries) > 1)]
     some = run.chances[:, :: len(run.points) // BATCH + 1].swapaxes(0, 1)
-    folded = _Folded(run, groups, item_scores(some))
+    folded = _Folded(run, groups, item_scores(some), limits)
     chains = list(map(folded.of, chains))
     slopes = [space.gradient(chain)[1] for chain in chains]
     scales = [
@@ -145,11 +156,13 @@ def _series(
             _STEP * scales * np.vstack([np.eye(len(axes)), axes[:count], axes[len(axes) - count :]])
         )
 
+    @np.errstate(all="ignore")
     def gains(span: tuple[int, int]) -> Array:
         states = chain[slice(*span)]
         moves = np.array(steps)[1 * ~halves[slice(*span)]].swapaxes(0, 1)  # (steps, draws, size)
         ends = [[folded.log_density(states + sign * move) for move in moves] for sign in (1, -1)]
-        return np.array(ends) - folded.run.space.values(states)[0]
+        starts = folded.log_density(states)
+        return np.where(np.isfinite(starts), np.array(ends) - starts, -np.inf)
 
     up, down = np.concatenate(list(map_threads(gains, spans(len(chain), BATCH))), axis=2)
     outwards = np.tanh(up / 2) * expit(up) + np.tanh(down / 2) * expit(down)

@@ -9,12 +9,16 @@ from ...formats.traces import Fit
 from ...programs.program import log_jacobian
 from ..matching.outcome import Cause, Match
 from ..statistics.grid import Grid
-from .run import Points, from_named
+from .run import Points, from_named, one_step_inwards
 
 _LEAST_DRAWS, _MOST_DRAWS_FOR_ROUNDING = 20, 256
-_SHARE_THAT_FITS, _ROUNDINGS_TO_FIT = 0.9, 4.0
+_SHARE_THAT_FITS, _ROUNDINGS_TO_FIT = 0.8, 4.0
+_SHARE_FOR_ROUNDING = 0.95
+"""It is the larger share, as rounding can differ vastly between draws."""
 _LEAST_DIFFERENCE, _ROUNDINGS_TO_DIFFER = 0.02, 40.0
 _MOST_ROUNDING = 0.05
+_MEDIAN_OF_NORMAL = 0.674
+"""Of its size. An sd is estimated from this, as a few draws may have lost all their digits."""
 _SINGLE, _DOUBLE = 3e-7, 1e-11
 """The relative error of a log density that was summed in each precision."""
 
@@ -47,7 +51,7 @@ def match_program(
             gaps = np.concatenate([chain - np.median(chain) for chain in chains if len(chain)])
             if np.quantile(np.abs(gaps), _SHARE_THAT_FITS) <= _ROUNDINGS_TO_FIT * rounding:
                 return Match("same", name, cause)
-            sizes.append(float(gaps.std()))
+            sizes.append(float(np.median(np.abs(gaps))) / _MEDIAN_OF_NORMAL)
     if min(sizes) < max(_LEAST_DIFFERENCE, _ROUNDINGS_TO_DIFFER * rounding):
         return Match("unknown", name, "unexplained")
     # Tools agree on the Jacobians of bounds, orderings and simplices, but not on those of matrices.
@@ -63,20 +67,14 @@ def match_program(
 
 def _rounding(run: Points, draws: Mapping[str, Array], saved: Array) -> float:
     """The sd that the last stored digits leave in the difference."""
-    rng, step = np.random.default_rng(0), len(run.points) // _MOST_DRAWS_FOR_ROUNDING + 1
-    grids = {name: Grid.of(values) for name, values in draws.items()}
-    moved = {
-        name: x[::step]
-        + grids[name].steps(x[::step]) * (rng.random(x[::step].shape) - 0.5) * (x[::step] != 0)
-        for name, x in draws.items()
-    }
-    points = from_named(run.program, moved)
-    changes = Points(run.program, [len(points)], points).log_density - run.log_density[::step]
-    of_draws = (
-        np.quantile(np.abs(changes[np.isfinite(changes)]), _SHARE_THAT_FITS)
-        if np.isfinite(changes).any()
-        else np.inf
-    )
-    single = any(grid.single for grid in grids.values())
+    step = len(run.points) // _MOST_DRAWS_FOR_ROUNDING + 1
+    changes = []
+    for name, values in draws.items():  # One at a time, so that no two changes cancel.
+        moved = {x: y[::step] for x, y in draws.items()} | {name: one_step_inwards(values)[::step]}
+        points = from_named(run.program, moved)
+        changes.append(Points(run.program, [len(points)], points).log_density)
+    sizes = np.linalg.norm(np.array(changes) - run.log_density[::step], axis=0)
+    of_draws = np.quantile(np.nan_to_num(sizes, nan=1e9, posinf=1e9), _SHARE_FOR_ROUNDING)
+    single = any(Grid.of(values).single for values in draws.values())
     of_sum = (_SINGLE if single else _DOUBLE) * (np.abs(saved).max() + run.program.n)
     return float(of_draws + Grid.of(saved).steps(saved).max() / 2 + of_sum)

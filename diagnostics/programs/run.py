@@ -10,12 +10,16 @@ from ...core import Array
 from ...core.errors import InputError
 from ...core.threads import map_threads, spans
 from ...programs.anatomy import anatomy_of
-from ...programs.program import BATCH, Program, named, points_of, probabilities, values
+from ...programs.program import BATCH, Program, gradient, named, points_of, probabilities, values
 from ...programs.space import Space
+from ..statistics.grid import Grid
+from ..statistics.parts import evenly
 
 _INWARDS = 1e-12
 """The share of the way to the mean by which a draw is moved off the edge of its support."""
 _ROUNDING = 0.01
+_MOST_BLUR = 0.1
+"""Roughly in conditional sds. The bias that it leaves is of the order of its square."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +79,28 @@ def _restored(draws: Array) -> Array:
             if np.abs(sizes - 1).max() < _ROUNDING and np.ptp(draws, axis=0).max() > _ROUNDING:
                 return draws / sizes[..., None]
     return draws
+
+
+def one_step_inwards(draws: Array) -> Array:
+    """A neighbour that the stored digits cannot tell from each draw."""
+    inwards = draws.mean(axis=0) - draws
+    return draws + np.sign(inwards) * Grid.of(draws).steps(draws) / 2 + _INWARDS * inwards
+
+
+def sharp_limits(run: Points, draws: Mapping[str, Array]) -> Array:
+    """For each coordinate, the size from which the stored digits no longer place a draw.
+
+    A stick of 1 − 1e-20 is stored as 1, and so tells nothing of its logit.
+    """
+    program, owners = run.program, np.array(run.program.owners)
+    neighbours = from_named(program, {name: one_step_inwards(x) for name, x in draws.items()})
+    slopes = gradient(program, evenly(run.points, 4 * BATCH))[1]
+    shifts = np.abs(neighbours - run.points) * np.median(np.abs(slopes), axis=0).clip(0.5)
+    limits = np.full(program.size, np.inf)
+    for at in (owners == name for name in program.variables):
+        blurred = ~(shifts[:, at] < _MOST_BLUR).all(axis=1)
+        limits[at] = np.abs(run.points[blurred][:, at]).max(axis=1).min(initial=np.inf)
+    return limits
 
 
 def require_possible(run: Points, draws: Mapping[str, Array], sources: Mapping[str, str]) -> None:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ...core import Array
 from ...core.errors import InputError, listing
@@ -107,7 +108,8 @@ def run_program(
                 _Job(each, 0 if start else effort, stop - start, stride, stop == wanted - length)
                 for each in populations
             ]
-            results = list(map_jobs(_run, jobs, options.executor))
+            with threadpool_limits(1, "blas"):  # The populations fill the cores already.
+                results = list(map_jobs(_run, jobs, options.executor))
             populations = [population for population, _ in results]
             parts.append(Draws(*map(np.concatenate, zip(*(x for _, x in results), strict=True))))
             done(stop - start + (0 if start else effort * _STEPS_OF_SEARCH))

@@ -16,7 +16,7 @@ from ...programs.stand_in import StandIn
 from ..matching.outcome import NO_DENSITY, Match
 from ..programs.answer import ProgramRun
 from ..programs.matching import match_program
-from ..programs.run import Points, from_named, require_possible
+from ..programs.run import Points, from_named, require_possible, sharp_limits
 from ..slots import first_labels
 from .draws import Draws, copies_wanted, weighted
 from .reading import TraceOptions, labels_of
@@ -148,6 +148,7 @@ class ProgramFit:
         chains, *redrawn = (points.by_chain(canonical(labels)) for labels in copies)
         run = ProgramRun(
             points=points,
+            limits=sharp_limits(points, self.named),
             labels=copies[0],
             labels_name=self.labels,
             first_label=first,

@@ -177,11 +177,11 @@ class ProgramView(View):
     def parameters(self) -> tuple[Comparison, ...]:
         run, least_time = self.draws.of_program, self.test.least_time
         assert run
-        found = balance.comparisons(run.points, least_time, self.test.seed)
+        found = balance.comparisons(run.points, run.limits, least_time, self.test.seed)
         found = tuple(replace(each, name=run.sources.get(each.name, each.name)) for each in found)
         if self.draws.labels_drawn:
             return found
-        slowest = max(each.least_time for each in found)
+        slowest = max((each.least_time for each in found), default=least_time)
         return *found, balance.of_labels(run.points, run.labels, slowest)
 
     def sensitivities(self) -> tuple[Sensitivity, ...]:
