@@ -56,6 +56,13 @@ def _converted(node: Node, depth: int) -> Any:
         return _by_chain(node, node.attributes["nchains"])
     if "stanfit" in classes:
         return _after_warmup(convert(node.attributes["sim"]))
+    if "brmsfit" in classes:
+        return convert(node.value[_texts(node, "names").index("fit")])
+    if "CmdStanFit" in classes:
+        draws = node.value[".__enclos_env__"].value["private"].value["draws_"]
+        if draws.kind == r.NULL:
+            return Unreadable("is a CmdStanR fit with no draws in it: save it with $save_object()")
+        return convert(draws)
     if node.kind in _VECTORS:
         return _array(node)
     if node.kind == r.LIST:

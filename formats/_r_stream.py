@@ -137,10 +137,16 @@ class _Parser:
         if kind == SYMBOL:
             self._known.append(symbol := Node(SYMBOL, self.item().value))
             return symbol
-        self._known.append(Node(ENVIRONMENT))
+        self._known.append(environment := Node(ENVIRONMENT, {}, {}))  # Its entries may hold it.
         self._read.integer()
-        self._skip(4 if kind == ENVIRONMENT else self._read.integer())
-        return Node(ENVIRONMENT)
+        if kind != ENVIRONMENT:
+            self._skip(self._read.integer())
+            return environment
+        _, frame, table, attributes = (self.item() for _ in range(4))
+        for bucket in [frame, *(table.value or ())]:
+            environment.value.update(bucket.value or ())
+        environment.attributes.update(attributes.value or ())
+        return environment
 
     def _contents(self, kind: int, flags: int) -> Any:
         if kind in (_POINTER, _WEAK):

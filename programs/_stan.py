@@ -2,6 +2,8 @@
 
 import ctypes
 import json
+import os
+import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -15,7 +17,9 @@ from scipy.special import logsumexp
 from ..core import Array
 from ..core.compilation import kernel
 from ..core.errors import InputError, listing
-from ..formats.sources import read_bytes
+from ..formats import containers
+from ..formats.sources import Source
+from . import _brms
 from ._stan_build import library_of, source_of
 from .program import Program, require_within_limits, starting_points
 
@@ -24,6 +28,7 @@ _POINTS_TO_PROVE = 4
 _ARRAYS_TO_CHANGE = 8
 _MOST_COMPUTED = 500
 """The numbers of a computed variable that is kept."""
+_SCALAR = re.compile(r"(?:^|[;{])\s*(?:int|real)\s*(?:<[^;]*>)?\s*(\w+)\s*(?=;)", re.M)
 _RECIPE = (
     "Add these lines, with your own names and density; the fit need not be run again: generated "
     "quantities { matrix[N, K] terms; for (i in 1:N) for (k in 1:K) terms[i, k] = log(w[k]) + "
@@ -33,11 +38,14 @@ _RECIPE = (
 
 class Stan(Program):
     tool = "Stan"
+    counts_from = 1
 
     def __init__(self, file: Any, data: Any, source: str | None = None) -> None:
         self._name, self._source = Path(file).name, source or source_of(Path(file))
         self._data = _arrays_in(data)
         self._library = library_of(self._source, self._name)
+        if isinstance(data, str | os.PathLike) and Path(data).suffix.lower() == ".rds":
+            self._data = _with_scalars(self._data, self._source)
         try:
             self._model = model = self._instance(self._data)
         except RuntimeError as error:
@@ -108,8 +116,7 @@ class Stan(Program):
         for name in (x for x in arrays[:_ARRAYS_TO_CHANGE] if self._data[x].size > 1):
             values, axis = self._data[name], int(np.argmax(self._data[name].shape))
             others = [values.take(rng.integers(values.shape[axis], size=values.shape[axis]), axis)]
-            if values.dtype.kind == "f":
-                others.append(2 * values.mean(axis, keepdims=True) - values)
+            others.append(2 * values.mean(axis, keepdims=True) - values)
             for other in others:
                 with suppress(RuntimeError):  # They may break a bound.
                     model = self._instance({**self._data, name: other})
@@ -155,6 +162,11 @@ class Stan(Program):
                 points[at] = self._model.param_unconstrain(draw)
         return points
 
+    def _elements_among(self, variable: str, saved: Sequence[str]) -> list[str]:
+        if not _brms.wrote(self._source):
+            return []
+        return _brms.elements(variable, saved, list(self._places))
+
     def _why_not(self) -> str:
         try:
             self._model.log_density(np.full(self.size, 0.1))
@@ -164,21 +176,30 @@ class Stan(Program):
 
 
 def _arrays_in(data: Any) -> dict[str, Array]:
+    if isinstance(data, str | os.PathLike):
+        source = Source(data, _MOST_DATA_BYTES)
+        data = containers.load(source) or source.read()
     try:
-        entries = (
-            data if isinstance(data, Mapping) else json.loads(read_bytes(data, _MOST_DATA_BYTES))
-        )
-        arrays = {name: np.asarray(values) for name, values in entries.items()}
-        return {
-            k: x if x.dtype.kind in "iuf" else x.astype(int if x.dtype == bool else float)
-            for k, x in arrays.items()
-        }
-    except (ValueError, TypeError, AttributeError) as error:
-        if isinstance(error, InputError):
-            raise
+        entries = json.loads(data) if isinstance(data, bytes) else data
+        return {name: _numbers(values) for name, values in entries.items()}
+    except (ValueError, TypeError, AttributeError):
         raise InputError(
-            "a Stan program's data must be CmdStan's JSON file, or a dict of numbers and arrays"
+            "a Stan program's data must be CmdStan's JSON file, a list in an .rds file, or a dict "
+            "of numbers and arrays"
         ) from None
+
+
+def _numbers(values: Any) -> Array:
+    """Stan takes a whole number for a real one, but not the reverse."""
+    numbers = np.asarray(values, float)
+    is_whole = (np.abs(numbers) < 2**31).all() and (numbers == np.rint(numbers)).all()
+    return numbers.astype(int) if is_whole else numbers
+
+
+def _with_scalars(data: Mapping[str, Array], source: str) -> dict[str, Array]:
+    """R has no scalars, so a vector of one number is taken as the program declares it."""
+    scalars = _SCALAR.findall(source)
+    return {k: x.reshape(()) if k in scalars and x.size == 1 else x for k, x in data.items()}
 
 
 def _places(names: Sequence[str]) -> dict[str, Array]:

@@ -12,13 +12,11 @@ from platformdirs import user_cache_path
 from ..core.errors import InputError
 from ..core.progress import notice
 from ..formats.sources import read_bytes
+from . import _brms
 
 _MOST_BYTES = 10_000_000
 _MOST_INCLUDES = 100
 _INCLUDE = re.compile(r'^[ \t]*#include[ \t]*[<"]?([^>"\s]+)[>"]?', re.M)
-_OF_BRMS = re.compile(r"if \(!prior_only\) (\{.*?\n  \})", re.S)
-_ITS_SUM = re.compile(r"target \+= log_sum_exp\(ps\);")
-_ITS_SLOTS = re.compile(r"array\[(\d+)\] real ps;|real ps\[(\d+)\];")
 _MOST_LINES_QUOTED = 15
 
 
@@ -30,18 +28,7 @@ def source_of(file: Path) -> str:
             break
         included = read_bytes(file.parent / found[1], _MOST_BYTES).decode(errors="replace")
         source = source[: found.start()] + included + source[found.end() :]
-    return _with_terms(source) if "generated with brms" in source else source
-
-
-def _with_terms(source: str) -> str:
-    """The likelihood's block is repeated among the generated quantities, which come last."""
-    block, slots = _OF_BRMS.search(source), _ITS_SLOTS.search(source)
-    if not (block and slots and _ITS_SUM.search(block[1])):
-        return source
-    saving = _ITS_SUM.sub("exactcheck_terms[n] = to_row_vector(ps);", block[1])
-    added = f"  matrix[N, {slots[1] or slots[2]}] exactcheck_terms;\n  {saving}\n"
-    end = source.rindex("}")
-    return source[:end] + added + source[end:]
+    return _brms.with_terms(source) if _brms.wrote(source) else source
 
 
 def library_of(source: str, name: str) -> Path:

@@ -20,9 +20,12 @@ WEIGHTS = "weights"
 class Element(NamedTuple):
     variable: str
     at: tuple[int, ...]
+    first: int
+    """The number from which its tool counts."""
 
     def __str__(self) -> str:
-        return f"{self.variable}[{','.join(map(str, self.at))}]" if self.at else self.variable
+        indices = ",".join(str(index + self.first) for index in self.at)
+        return f"{self.variable}[{indices}]" if indices else self.variable
 
 
 class Parts:
@@ -58,17 +61,20 @@ class Parts:
             for at in map(tuple, np.argwhere(by_any).tolist()):
                 slots = np.flatnonzero([changed[at] for changed in by_slots])
                 if len(slots) == 1 and not by_weights[at]:
-                    own[slots[0]].append(Element(name, at))
+                    own[slots[0]].append(Element(name, at, program.counts_from))
                 elif not (switching and (len(slots) or by_weights[at])):
-                    self.shared.setdefault(name, []).append(Element(name, at))
+                    self.shared.setdefault(name, []).append(Element(name, at, program.counts_from))
         self.by_slot = _paired(own, anatomy.kinds, program.variables)
-        """For each key, each slot's elements. Alike slots' are in step, under the first one's
-        key."""
+        """For each key, each slot's elements. Alike slots' are in step, under one key."""
         self.shared = {
             f"{name} (shared)" if name in self.by_slot else name: x
             for name, x in self.shared.items()
         }
-        if not self.weights and anatomy.weights and len(anatomy.of_weights) <= program.slots:
+        if (
+            not self.weights
+            and (found := anatomy.weights)
+            and len(found.coordinates) == program.slots - 1 + found.spare
+        ):
             self.weights = WEIGHTS if WEIGHTS not in values else None
 
     def values(self, points: Array) -> tuple[dict[str, Array], dict[str, Array]]:
@@ -88,7 +94,7 @@ class Parts:
 
 
 def _gathered(values: Mapping[str, Array], elements: list[Element], draws: int) -> Array:
-    columns = [np.moveaxis(values[variable], 0, -1)[at] for variable, at in elements]
+    columns = [np.moveaxis(values[variable], 0, -1)[at] for variable, at, _ in elements]
     return np.reshape(columns, (len(elements), draws)).T
 
 
@@ -102,7 +108,8 @@ def _paired(
         if len(set(map(len, lists))) > 1:  # Something is computed for only some of them.
             lists = [[x for x in elements if x.variable in sampled] for elements in lists]
         for in_step in zip(*lists, strict=False):
-            of_slots = found.setdefault(in_step[0].variable, [[] for _ in own])
+            key = " or ".join(dict.fromkeys(element.variable for element in in_step))
+            of_slots = found.setdefault(key, [[] for _ in own])
             for slot, element in zip(slots, in_step, strict=True):
                 of_slots[slot].append(element)
     return found

@@ -16,11 +16,11 @@ from .anatomy import anatomy_of
 from .charts import Charts, fit_charts, k_means
 from .program import BATCH, Program, draw_labels, probabilities
 from .roaming import Roaming
-from .search import Climbers, cooled, diverse, leapfrog, offspring, settled
+from .search import Climbers, cooled, crowded, diverse, leapfrog, offspring, settled
 from .space import Space
 
 CHAINS = BATCH
-_GENERATIONS = 4
+_GENERATIONS = 3
 _HINTS_FOLLOWED = 6
 """They get charts however small their modes seem, so that jumps decide their weight."""
 _FEWEST_CHARTS, _MOST_CHARTS = 6, 16
@@ -99,6 +99,7 @@ class Population:
                 )
             )
             followed.append(diverse(space, found[-1], _HINTS_FOLLOWED, by_mass=False))
+        found += [crowded(space, Climbers.joined(found), rng) for _ in range(effort)]
         for _ in range(_GENERATIONS * effort):
             found.append(offspring(space, Climbers.joined(found), rng))
         best = Climbers.joined([*followed, diverse(space, Climbers.joined(found), CHAINS // 2)])

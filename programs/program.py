@@ -48,6 +48,7 @@ class Program(ABC):
     """
 
     tool: str
+    counts_from = 0
     n: int
     slots: int
     size: int
@@ -122,6 +123,10 @@ class Program(ABC):
     def _seconds(self) -> float:
         """A guess at the time of one gradient, from the sizes."""
         return 3e-8 * self.n * math.sqrt(self.slots * max(self.size, self.slots) / 2)
+
+    def _elements_among(self, variable: str, saved: Sequence[str]) -> list[str]:
+        """Where its tool saves each element of a vector under a name of its own, those names."""
+        return []
 
     def _why_not(self) -> str:
         """The tool's own words on the last point that it rejected, after a colon."""

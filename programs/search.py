@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from .space import Space
 Gradient = Callable[[Array], tuple[Array, Array]]
 _COOLING = (*np.geomspace(0.02, 1, 24), *[1.0] * 12)
 """The powers of the density through which a chain passes."""
+_FREEZING = (*[10.0] * 30, *np.geomspace(10, 1, 6), *[1.0] * 14)
 _STEPS_TO_SETTLE = 20
 _SHARE_THAT_SPLIT = 2 / 3
 _LEAST_NOVELTY = 0.3
@@ -54,7 +55,7 @@ class Climbers(NamedTuple):
         """Of the modes that they are in, very roughly."""
         return self.logs - np.log(self.pulls).sum(axis=1) / 2
 
-    def take(self, rows: Array) -> "Climbers":
+    def take(self, rows: Any) -> "Climbers":
         return Climbers(self.states[rows], self.logs[rows], self.pulls[rows])
 
     @classmethod
@@ -105,11 +106,8 @@ def cooled(program: Program, rng: np.random.Generator) -> Climbers:
     return climb(partial(gradient, program), starts, np.ones(starts.shape), _COOLING, rng)
 
 
-def settled(
-    space: Space, states: Array, rng: np.random.Generator, pulls: Array | None = None
-) -> Climbers:
-    pulls = np.ones(states.shape) if pulls is None else pulls
-    return climb(space.gradient, states, pulls, [1.0] * _STEPS_TO_SETTLE, rng)
+def settled(space: Space, states: Array, rng: np.random.Generator) -> Climbers:
+    return climb(space.gradient, states, np.ones(states.shape), [1.0] * _STEPS_TO_SETTLE, rng)
 
 
 def offspring(space: Space, found: Climbers, rng: np.random.Generator) -> Climbers:
@@ -117,23 +115,57 @@ def offspring(space: Space, found: Climbers, rng: np.random.Generator) -> Climbe
 
     They come from a large slot of the same state, which then splits, or from another state.
     """
-    best = diverse(space, found, BATCH // 4)
-    parents = best.take(np.arange(BATCH) % len(best.states))
-    states, pulls = parents.states.copy(), parents.pulls.copy()
-    sizes = probabilities(space.values(states)[1]).sum(axis=2).T.astype(float) + 1
+    parents, sizes = _parents(space, found)
+    children = parents.take(np.arange(BATCH))
     families = space.families or [np.array([slot]) for slot in range(space.program.slots)]
     for child, size in enumerate(sizes):
         family = families[rng.integers(len(families))]
-        lost = rng.choice(family, p=size[family] ** -0.5 / (size[family] ** -0.5).sum())
-        donors, donor, copied = found, rng.integers(len(found.states)), rng.choice(family)
+        lost = _pick(family, (size + 1) ** -0.5, rng)
         if len(family) > 1 and rng.random() < _SHARE_THAT_SPLIT:
-            odds = (size[family] - 1 + 1e-3) * (family != lost)
-            donors, donor, copied = parents, child, rng.choice(family, p=odds / odds.sum())
-        states[child, space.blocks[lost]] = donors.states[donor, space.blocks[copied]]
-        pulls[child, space.blocks[lost]] = donors.pulls[donor, space.blocks[copied]]
-    states += rng.normal(size=states.shape) / np.sqrt(pulls) / 2
-    usable = np.isfinite(space.gradient(states)[0])
-    return settled(space, np.where(usable[:, None], states, parents.states), rng, pulls)
+            donor, copied = parents.take(child), _pick(family[family != lost], size, rng)
+        else:
+            donor, copied = found.take(rng.integers(len(found.states))), rng.choice(family)
+        children.states[child, space.blocks[lost]] = donor.states[space.blocks[copied]]
+        children.pulls[child, space.blocks[lost]] = donor.pulls[space.blocks[copied]]
+    return _grown(space, children, parents, [1.0] * _STEPS_TO_SETTLE, rng)
+
+
+def crowded(space: Space, found: Climbers, rng: np.random.Generator) -> Climbers:
+    """Chains whose slots all start on the data, and which first climb as an optimiser would.
+
+    A mode with many tight clusters may have nothing of any mass between it and one with few.
+    """
+    parents, sizes = _parents(space, found)
+    copied = np.tile(np.arange(space.program.slots), (BATCH, 1))
+    for family in space.families:
+        copied[:, family] = [[_pick(family, size, rng) for _ in family] for size in sizes]
+    states, pulls = (space.permuted(x, copied) for x in (parents.states, parents.pulls))
+    return _grown(space, Climbers(states, parents.logs, pulls), parents, _FREEZING, rng)
+
+
+def _parents(space: Space, found: Climbers) -> tuple[Climbers, Array]:
+    """With the expected number of items in each one's slots."""
+    best = diverse(space, found, BATCH // 4)
+    parents = best.take(np.arange(BATCH) % len(best.states))
+    return parents, probabilities(space.values(parents.states)[1]).sum(axis=2).T.astype(float)
+
+
+def _pick(slots: Array, odds: Array, rng: np.random.Generator) -> int:
+    return rng.choice(slots, p=(odds[slots] + 1e-3) / (odds[slots] + 1e-3).sum())
+
+
+def _grown(
+    space: Space,
+    children: Climbers,
+    parents: Climbers,
+    powers: Iterable[float],
+    rng: np.random.Generator,
+) -> Climbers:
+    states = children.states + rng.normal(size=children.states.shape) / np.sqrt(4 * children.pulls)
+    usable = np.isfinite(space.gradient(states)[0])[:, None]
+    return climb(
+        space.gradient, np.where(usable, states, parents.states), children.pulls, powers, rng
+    )
 
 
 def diverse(space: Space, found: Climbers, count: int, by_mass: bool = True) -> Climbers:

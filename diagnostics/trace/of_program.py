@@ -10,7 +10,7 @@ from ...core import Array
 from ...core.arguments import option
 from ...core.errors import InputError, listing
 from ...core.labels import canonical
-from ...formats.traces import Fit, Request
+from ...formats.traces import GENERATED, Fit, Request
 from ...programs.program import compile_all, draw_labels, improper_in
 from ...programs.stand_in import StandIn
 from ..matching.outcome import NO_DENSITY, Match
@@ -81,20 +81,22 @@ class ProgramFit:
 
     @cached_property
     def named(self) -> dict[str, Array]:
-        found = {}
-        for name, shape in self.model.program.variables.items():
-            if (
-                source := self.sources[name]
-            ) not in self.fit.variables and source not in self.fit.unread:
-                raise InputError(
-                    f"{self.fit.source} has no variable {source!r}, which the program samples; it "
-                    f"has {listing(self.fit.sizes)}. Save that too, or give its name there, as in "
-                    + option("parameters", {name: "NAME"})
-                )
-            found[name] = _shaped(
-                np.concatenate(self._kept(self.fit.variable(source).chains)), source, shape
-            )
-        return found
+        return {
+            name: _shaped(self._draws_of(name), self.sources[name], shape)
+            for name, shape in self.model.program.variables.items()
+        }
+
+    def _draws_of(self, name: str) -> Array:
+        fit, source = self.fit, self.sources[name]
+        if source in fit.variables or source in fit.unread:
+            return np.concatenate(self._kept(fit.variable(source).chains))
+        if elements := self.model.program._elements_among(name, list(fit.variables)):
+            return np.column_stack([np.concatenate(self._kept(fit.column(x))) for x in elements])
+        raise InputError(
+            f"{fit.source} has no variable {source!r}, which the program samples; it has "
+            f"{listing(fit.sizes)}. Save that too, or give its name there, as in "
+            + option("parameters", {name: "NAME"})
+        )
 
     @cached_property
     def points(self) -> Points:
@@ -116,7 +118,7 @@ class ProgramFit:
     def _own_labels(self) -> tuple[Array | None, int]:
         """From 0, and the number from which they were written."""
         if self.labels is None:
-            return None, int(self.model.program.tool == "Stan")
+            return None, self.model.program.counts_from
         written = self._kept(labels_of(self.fit, self.labels))
         readings = {
             x: np.concatenate(written).astype(np.int8) - x
@@ -153,7 +155,7 @@ class ProgramFit:
             labels_name=self.labels,
             first_label=first,
             sources=self.sources,
-            saved=list(self.fit.sizes),
+            saved=[name for name in self.fit.sizes if not GENERATED.fullmatch(name)],
         )
         draws = Draws(
             chains=chains,
