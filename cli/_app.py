@@ -135,6 +135,48 @@ def compare(
 
 
 @_command
+def benchmark(
+    modelling: ModelOptions,
+    reading: DataOptions,
+    levels: VerdictOptions,
+    outputs: OutputOptions,
+    saved: SavedRunOptions,
+    problems: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="[PROBLEM...]",
+            help="Built-in problems by name, or data files. Left out, it is the whole suite.",
+        ),
+    ] = None,
+    sampler: Annotated[
+        list[str] | None,
+        Option(help=f"{SAMPLER_HELP} Repeatable, and NAME= may come first."),
+    ] = None,
+    repeats: Annotated[int, Option(help="Independent runs of each sampler on each problem.")] = 5,
+    chains: Chains = 4,
+    target_error: Annotated[float, Option(help="Rank by the time to reach this error.")] = 0.02,
+    output: Annotated[
+        str | None, Option(metavar="FILE.jsonl", help="Save each run as it ends, and resume.")
+    ] = None,
+    table: Annotated[
+        list[str] | None,
+        Option(metavar="FILE", help="Write the summary to .csv, .md or .tex. Repeatable."),
+    ] = None,
+    runs: Annotated[
+        str | None, Option(metavar="FILE.csv", help="Write a row for each run.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    seed: Seed = 0,
+) -> None:
+    """Give samplers equal CPU time on several problems, and measure their true error.
+
+    Each run gets 5 s unless you say --seconds S. Name a saved run as --trace NAME@PROBLEM=FILES.
+    """
+
+
+@_command
 def check(
     data: Data,
     modelling: ModelOptions,

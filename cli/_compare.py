@@ -21,7 +21,7 @@ from ._options import (
 from ._overwriting import REFERENCE, Output
 from ._results import deliver, require_safe
 from ._samplers import make_samplers
-from ._saved import live_warmup, saved_runs
+from ._saved import live_value, saved_runs
 from ._user_code import prints_to_stderr
 
 
@@ -48,8 +48,11 @@ def run(
     options |= of_study(modelling, reading) | of_standard(oracle, referring) | given_in(levels)
     with prints_to_stderr(), cluster(oracle.scheduler) as executor:
         samplers: list[Any] = [*make_samplers(sampler or [], proposal), *others]
-        ranking = compare(data, samplers, warmup=live_warmup(saved), executor=executor, **options)
+        warmup = live_value(saved, "warmup", int)
+        ranking = compare(data, samplers, warmup=warmup, executor=executor, **options)
 
+    if not outputs.json:
+        terminal.say(*summaries.cluster_lines(ranking), "", ranking.advice(), "")
     deliver(ranking, modelling, outputs)
     if not outputs.json:
         _show(ranking)
@@ -60,4 +63,5 @@ def _show(ranking: Ranking) -> None:
     terminal.say(summaries.headline(summaries.standard_of(ranking)))
     terminal.table(summaries.p_k_rows(summaries.standard_of(ranking), checks))
     terminal.table(ranking.rows())
-    terminal.say("", *ranking.remarks())
+    if remarks := ranking.remarks():
+        terminal.say("", *remarks)

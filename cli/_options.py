@@ -40,7 +40,8 @@ class ModelOptions:
         _option(
             "Model",
             "dp:theta=1 (the default), uniform-k, uniform-partitions, dp-gamma, pitman-yor, "
-            "finite, mfm or components. Any real setting may be random, as in dp:theta~gamma(2,4).",
+            "ngg, finite, mfm or components. Any real setting may be random, as in "
+            "dp:theta~gamma(2,4).",
             metavar="SPEC",
         ),
     ] = None
@@ -49,10 +50,9 @@ class ModelOptions:
         _option(
             "Model",
             "A family with its settings, as in normal-gamma:alpha=2,beta=1. An unknown name lists "
-            "them all. Repeat it as SPEC@column,column for "
-            "mixed data. If it is left out, check reads it from the fit, and the commands that "
-            "make "
-            "their own draws infer it from the data.",
+            "them all. Repeat it as SPEC@column,column for mixed data. If it is left out, check "
+            "reads it from the fit, and the commands that make their own draws infer it from the "
+            "data.",
             metavar="SPEC",
         ),
     ] = None
@@ -61,8 +61,7 @@ class ModelOptions:
         _option(
             "Model",
             "A TOML model, a Stan program, or FILE.py:function that returns a Model, a Program or "
-            "a "
-            "PyMC model. It is given the data if it takes an argument.",
+            "a PyMC model. It is given the data if it takes an argument.",
             metavar="FILE",
         ),
     ] = None
@@ -200,7 +199,12 @@ class SavedRunOptions:
         ),
     ] = None
     seconds: Annotated[
-        list[str] | None, _saved("The time that the run took on one core.", metavar="NAME=S")
+        list[str] | None,
+        _saved(
+            "The CPU time that the run took. In a benchmark, without NAME= it is that of each "
+            "live run.",
+            metavar="NAME=S",
+        ),
     ] = None
     warmup: Annotated[
         list[str] | None,

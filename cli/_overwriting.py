@@ -17,7 +17,11 @@ PAGE, IMAGE, POSTERIOR, MODEL = "a page", "an image", "a saved posterior", "a mo
 STATES, REFERENCE = "a file of starting states", "a saved reference"
 INITIAL_VALUES = "a file of initial values"
 LABELS, SIMULATION, RECORD = "a trace of ours", "simulated data", "a record of ours"
+BENCHMARK, TABLE, RUNS = "a benchmark's results", "a benchmark's table", "a benchmark's runs"
 _OPENINGS = {
+    BENCHMARK: rb'\{"format": "exactcheck-benchmark"',
+    TABLE: rb"(\\begin\{tabular\}\S*\s*\\toprule\s*|\| )?problem[ ,&|]+sampler[ ,&|]+rank",
+    RUNS: rb"problem,sampler,repeat,seed,",
     PAGE: rb"\s*<(!doctype html|html)",
     IMAGE: rb"\x89PNG|%PDF|\xff\xd8\xff|\s*(<\?xml[^>]*>\s*)?<(!doctype )?svg",
     POSTERIOR: rb'\{"format": "exactcheck-posterior"',

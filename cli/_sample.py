@@ -61,7 +61,7 @@ def run(
     require_room(model.n, draws=draws, chains=chains, warmup=warmup)
 
     with prints_to_stderr():
-        (chosen,) = make_samplers([sampler], proposal)
+        ((_, chosen),) = make_samplers([sampler], proposal)
         if isinstance(chosen, Exact):
             chosen = Exact(solve(model, plan(model, tables=True)))
         with terminal.progress(sampler) as bar:

@@ -1,5 +1,6 @@
 """From the options to samplers."""
 
+import re
 from collections.abc import Sequence
 from copy import copy
 
@@ -13,6 +14,8 @@ from ..samplers.registry import make_sampler, sampler_names
 from ..samplers.sampler import Chain, as_sampler
 from ._options import ProposalOptions
 from ._user_code import UserFunction
+
+_NAMED = re.compile(r"(?:([^:=/]+)=)?(.*)", re.S)
 
 
 class _UserSampler(Sampler):
@@ -57,16 +60,17 @@ class _OtherProposal(ExactProposal):
         return super().bind(model)
 
 
-def make_samplers(specs: Sequence[str], proposal: ProposalOptions) -> list[Sampler]:
-    """One for each different spec. Users' samplers of one name are called by their specs."""
-    if proposal != ProposalOptions() and "exact-proposal" not in specs:
+def make_samplers(specs: Sequence[str], proposal: ProposalOptions) -> list[tuple[str, Sampler]]:
+    """One for each different spec, with its name. That may be given, as NAME=SPEC."""
+    parts = [_NAMED.fullmatch(text).groups() for text in dict.fromkeys(specs)]  # type: ignore[union-attr]
+    if proposal != ProposalOptions() and all(spec != "exact-proposal" for _, spec in parts):
         raise InputError("the --proposal options need --sampler exact-proposal")
-    samplers = {spec: _make(spec, proposal) for spec in dict.fromkeys(specs)}
-    names = list(map(str, samplers.values()))
-    for spec, sampler in samplers.items():
-        if isinstance(sampler, _UserSampler) and names.count(sampler.name) > 1:
-            sampler.name = spec
-    return list(samplers.values())
+    samplers = [_make(spec, proposal) for _, spec in parts]
+    names = list(map(str, samplers))
+    return [
+        (name or (spec if names.count(str(sampler)) > 1 else str(sampler)), sampler)
+        for (name, spec), sampler in zip(parts, samplers, strict=True)
+    ]
 
 
 def _make(spec: str, proposal: ProposalOptions) -> Sampler:

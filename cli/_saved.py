@@ -12,9 +12,10 @@ from ._arguments import by_key
 from ._options import SavedRunOptions
 
 
-def live_warmup(options: SavedRunOptions) -> int | None:
-    plain = [value for value in options.warmup or () if "=" not in value]
-    return _number("--warmup", plain[-1], int) if plain else None
+def live_value(options: SavedRunOptions, key: str, kind: type) -> Any:
+    """What an option says without NAME=, which is for live samplers."""
+    plain = [value for value in getattr(options, key) or () if "=" not in value]
+    return _number(f"--{key}", plain[-1], kind) if plain else None
 
 
 def saved_runs(options: SavedRunOptions) -> list[SavedRun]:

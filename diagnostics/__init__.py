@@ -3,12 +3,15 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ._benchmark_file import load_benchmark
 from ._check import assert_accurate, check, check_trace
 from ._check_starts import assert_invariant, check_invariance, check_short_chains
-from ._problems import BENCHMARKS, PROBLEMS, STRESS_PROBLEMS, Problem, problem
+from ._problems import BENCHMARKS, PROBLEMS, STRESS_PROBLEMS, Problem
 from ._rank import rank
+from .benchmarking import benchmark
 from .comparing import compare
 from .diagnosis.sensitivity import Sensitivity
+from .display.benchmark import Benchmark
 from .display.initial_values import save_starts
 from .display.ranking import Ranking, Score
 from .display.results import Check, InvarianceCheck, TraceCheck, WeakTestWarning
@@ -17,6 +20,7 @@ from .reference.result import Reference
 from .reference.running import reference_run
 from .reference.storage import load_reference, save_reference
 from .sampling import UntrustedWarning, sample
+from .suite import SUITE, problem
 from .trace.reading import Trace, read_trace
 from .trace.saved import SavedRun
 from .trace.writing import write_trace
@@ -29,6 +33,8 @@ __all__ = [
     "BENCHMARKS",
     "PROBLEMS",
     "STRESS_PROBLEMS",
+    "SUITE",
+    "Benchmark",
     "Check",
     "Estimate",
     "InvarianceCheck",
@@ -44,11 +50,13 @@ __all__ = [
     "WeakTestWarning",
     "assert_accurate",
     "assert_invariant",
+    "benchmark",
     "check",
     "check_invariance",
     "check_short_chains",
     "check_trace",
     "compare",
+    "load_benchmark",
     "load_reference",
     "plot",
     "problem",

@@ -99,6 +99,30 @@ def _judged(settled: Settled, draws: Draws, method: Method, judging: Judging) ->
     return trace_result(measurements, errors, answers, diagnosis, reference, right, settled.call)
 
 
+def verdict_of(
+    settled: Settled, known: ExactPosterior | Reference, judging: Judging
+) -> tuple[str, str]:
+    """Of a run that we made, with the reason if it fails. Nothing else is worked out."""
+    model, draws = settled.run.model, settled.run.draws(judging.seed)
+    draws = replace(draws, ours=True, independent=True, written=())
+    standard = standard_for(known, draws)
+    measurements = Measurements(
+        draws,
+        standard.statistics,
+        standard.posterior,
+        tolerance=judging.tolerance,
+        rate=judging.false_alarm_rate,
+        seed=judging.seed,
+        budget=Budget.of(model.kind, draws.chains, True),
+    )
+    errors = measurements.errors(standard)
+    if isinstance(known, Reference) and rule(measurements.evidence(errors)).verdict == "fail":
+        errors = measurements.errors(challenged(measurements, errors, known, 0, given=True))
+    ruling = rule(evidence := measurements.evidence(errors))
+    fails = ruling.verdict == "fail"
+    return ruling.verdict, sentences.trace.reason(evidence, ruling, False) if fails else ""
+
+
 def _diagnosis(measurements: Measurements, answers: Answers) -> Diagnosis:
     """A slip is sought in the parameters if there are any, and then in the user's own labels."""
     model, draws, views = measurements.statistics.model, measurements.draws, measurements.views

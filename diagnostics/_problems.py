@@ -1,20 +1,25 @@
 """Built-in problems: some that expose faults, and some for ranking samplers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..core import Array
-from ..core.errors import InputError, listing
+from ..core.errors import InputError
 from ..models import Model, example_data
+from ..oracle import ExactPosterior, exact_posterior, load_posterior
+from .reference.result import Reference
+from .reference.storage import load_reference
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
-    """A built-in data set with its model. Its `data` and `model` are made on first use.
+    """A built-in data set with its model. Its `data`, `model` and `answer` are made on first use.
 
     Attributes
     ----------
@@ -22,6 +27,8 @@ class Problem:
         Its name, and what it is good for.
     prior, likelihood : str
         The specs of its model.
+    credit : str
+        The source of its data, unless they are made up.
     """
 
     name: str
@@ -29,10 +36,21 @@ class Problem:
     prior: str
     likelihood: str | None
     _source: Callable[[], Any]
+    credit: str = field(default="", kw_only=True)
+    _stored: Path | None = field(default=None, kw_only=True)
 
     @cached_property
     def model(self) -> Model:
         return Model(self._source(), self.prior, self.likelihood)
+
+    @cached_property
+    def answer(self) -> ExactPosterior | Reference:
+        """The exact posterior, or beyond the oracle a stored reference run."""
+        if not (self._stored and self._stored.exists()):
+            return exact_posterior(self.model)
+        with suppress(InputError):
+            return load_posterior(self._stored, self.model)
+        return load_reference(self._stored, self.model)
 
     @property
     def data(self) -> Array:
@@ -114,7 +132,14 @@ PROBLEMS = (
 
 BENCHMARKS = (
     Problem("easy", "12 items, diffuse", "dp:theta=1.6", _NORMAL, lambda: _blobs([4, 4, 4], 1.5)),
-    Problem("penguins", "20 Palmer penguins, 4 measurements", "dp:theta=1", None, example_data),
+    Problem(
+        "penguins",
+        "20 Palmer penguins, 4 measurements",
+        "dp:theta=1",
+        None,
+        example_data,
+        credit="Gorman, Williams and Fraser (2014); CC0",
+    ),
     Problem(
         "overlapping",
         "20 items in 4 groups that may merge",
@@ -191,21 +216,3 @@ STRESS_PROBLEMS = (
     ),
 )
 """For faults that need scale. Each has a diffuse posterior, and is solved in seconds."""
-
-
-def problem(name: str) -> Problem:
-    """A built-in problem.
-
-    Parameters
-    ----------
-    name : str
-        That of one of `PROBLEMS`, `STRESS_PROBLEMS` and `BENCHMARKS`.
-
-    Returns
-    -------
-    Problem
-    """
-    known = {entry.name: entry for entry in PROBLEMS + STRESS_PROBLEMS + BENCHMARKS}
-    if name not in known:
-        raise InputError(f"unknown problem {name!r}: choose from {listing(known, len(known))}")
-    return known[name]

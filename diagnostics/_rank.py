@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from ..core.arguments import given_in
@@ -46,7 +47,7 @@ def rank(
         The largest error that counts as small, in p(k) by total variation and in the co-occurrence
         of any pair.
     false_alarm_rate : float
-        The probability that a right sampler fails.
+        The probability that a right sampler fails, in any of its runs.
     seed : int
         For what a check draws, such as labels for a saved run that has none.
 
@@ -86,25 +87,29 @@ def entry_of(run: Run | SavedRun, study: Study, data: Any = None) -> Entry:
     return Entry(run, study, settled)
 
 
+def check_of(entry: Entry, standard: ExactPosterior | Reference, judging: Judging) -> TraceCheck:
+    run, study, settled = entry
+    source = run.trace if isinstance(run, SavedRun) else run
+    judging = replace(judging, run=source if isinstance(source, Run) else None)
+    with _named(run):
+        return warned(judge(settled, study, Method(answer=standard), judging))
+
+
 def scores_of(
     standard: ExactPosterior | Reference, entries: Sequence[Sequence[Entry]], judging: Judging
 ) -> list[Score]:
-    """For each sampler, from its repeated runs."""
+    """For each sampler, from its repeated runs. They share the false-alarm rate."""
 
-    def check(job: tuple[int, Entry]) -> TraceCheck:
-        """Only the first run's diagnosis is shown."""
-        index, (run, study, settled) = job
-        source = run.trace if isinstance(run, SavedRun) else run
-        of_run = replace(
-            judging, diagnose=index == 0, run=source if isinstance(source, Run) else None
-        )
-        with _named(run):
-            return warned(judge(settled, study, Method(answer=standard), of_run))
+    def score(repeats: Sequence[Entry]) -> Score:
+        each = replace(judging, false_alarm_rate=judging.false_alarm_rate / len(repeats))
+        quick = partial(check_of, standard=standard, judging=replace(each, diagnose=False))
+        checks = list(map_threads(quick, repeats))
+        if "fail" in (verdicts := [check.verdict for check in checks]):
+            first = verdicts.index("fail")  # Only its diagnosis is shown.
+            checks[first] = check_of(repeats[first], standard, each)
+        return Score([entry.run for entry in repeats], checks)
 
-    return [
-        Score([entry.run for entry in repeats], list(map_threads(check, enumerate(repeats))))
-        for repeats in entries
-    ]
+    return list(map(score, entries))
 
 
 @contextmanager

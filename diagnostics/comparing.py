@@ -1,24 +1,27 @@
 """The way in to a ranking."""
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
+from ..core.apart import all_apart
 from ..core.arguments import option
 from ..core.errors import InputError
 from ..core.labels import canonical
-from ..core.progress import LOG, notice, task
+from ..core.progress import LOG, Meter, notice, task
 from ..models import Model, Prior
 from ..models.model import require_no_program
-from ..oracle import ExactPosterior, load_posterior, plan
+from ..oracle import ExactPosterior, Plan, load_posterior, plan
 from ..oracle.planning import MOST_ITEMS
 from ..samplers import Exact, ExactProposal, Run, Sampler, repeat_runs
-from ..samplers.registry import SamplerLike, make_sampler
 from ..samplers.running import require_room
+from ._entrants import named_samplers
 from ._judging import Judging
 from ._rank import Entry, entry_of, scores_of
+from ._timed_runs import timed_curve
 from .display.ranking import Ranking, Score, ranking_of
 from .display.sentences.shared import GAPS_CLOSED
 from .reference.result import Reference
@@ -27,17 +30,17 @@ from .reference.storage import load_reference
 from .rulings import FALSE_ALARM_RATE, TOLERANCE, require_levels
 from .study import STUDY_OPTIONS, Study, study_of
 from .trace.method import FULL_PRECISION, Method, affordable, plan_for_checks, solve
-from .trace.saved import SavedRun
 
 _MOST_ITEMS_IN_SECONDS = 24
 _MOST_HINTS = 16
 _ERRORS_IN_TARGET = 8
 """Of a reference, for it to tell when a sampler reaches the target."""
+_CLEARLY_LONGER = 1.5
 
 
 def compare(
     data: Any,
-    samplers: Sequence[SamplerLike | SavedRun] | None = None,
+    samplers: Any = None,
     *,
     prior: Prior | str | None = None,
     likelihood: Any = None,
@@ -60,9 +63,9 @@ def compare(
     ----------
     data : array, DataFrame, path, Model, Program or str
         The data, a whole model or program, or "problem:NAME" for a built-in problem.
-    samplers : sequence, optional
-        Samplers, their specs, your own functions, or `SavedRun` objects. The default is "gibbs"
-        and "split-merge".
+    samplers : sequence or mapping, optional
+        Samplers, their specs, your own functions, or `SavedRun` objects, perhaps by name. The
+        default is "gibbs" and "split-merge".
     prior, likelihood : str, optional
         As in `Model`, if `data` is not a model already. With saved runs they are never inferred
         from the data, but settled as `check` settles them.
@@ -71,7 +74,8 @@ def compare(
         If this is true they are kept whole, and are measured by a reference run. A `Model` and the
         data of saved runs are always kept whole.
     chains, draws, warmup : int
-        As in `run_chains`.
+        As in `run_chains`. A sampler that misses the target in that many is also run for as much
+        CPU time as the slowest, and is ranked by that.
     repeats : int
         The number of independent runs of each sampler.
     target_error : float
@@ -99,9 +103,7 @@ def compare(
     judging = Judging(tolerance=tolerance, false_alarm_rate=false_alarm_rate, seed=seed)
     of_study = {key: options.pop(key) for key in ("model", *STUDY_OPTIONS) if key in options}
     method = Method(**options)
-    if isinstance(samplers, str) or callable(samplers):
-        samplers = [samplers]
-    saved = [entry for entry in samplers or () if isinstance(entry, SavedRun)]
+    live, saved = named_samplers(samplers or ())
     if saved and of_study.get("subsample") is not None:
         raise InputError(f"a saved run has labels for every row: drop {option('subsample')}")
 
@@ -112,7 +114,7 @@ def compare(
         study = study if all_rows or method.wants_reference else study.cut_to_reach(reach.solves)
     entries = [entry_of(run, study, data) for run in saved]
     model = _one_model(entries) if entries else study.model
-    if not saved or len(saved) < len(samplers or ()):
+    if live or not saved:
         require_no_program(model)
     if study.size < study.whole.n and study.cut_unasked:
         LOG.warning(
@@ -121,37 +123,31 @@ def compare(
         )
     require_room(model.n, draws=draws, chains=chains, warmup=warmup, repeats=repeats)
     usual = ["gibbs", "split-merge" if model.kind.listed is None else "exact"]
-    live = [make_sampler(entry) for entry in samplers or usual if not isinstance(entry, SavedRun)]
-    if taken := {run.name for run in saved}.intersection(map(str, live)):
-        raise InputError(f"{taken.pop()} is a live sampler too: give the saved run another name")
+    live = live if live or saved else named_samplers(usual)[0]
 
-    standard: ExactPosterior | Reference
     sized_for_oracle = of_study.get("subsample") is not None and not all_rows
-    if method.wants_reference or not (sized_for_oracle or reach.solves_all_rows(model)):
-        if any(isinstance(entry, Exact | ExactProposal) for entry in live):
-            plan(model, tables=True)  # They would be refused only after the reference run.
-        mcse = min(target_error / _ERRORS_IN_TARGET, tolerance / FULL_PRECISION)
-        standard = _reference(model, entries, method, mcse, seed)
-    else:
-        standard = (
-            load_posterior(method.posterior, model)
-            if method.posterior
-            else solve(model, reach.plan(model), method.executor)
-        )
-        live = [Exact(standard) if isinstance(entry, Exact) else entry for entry in live]
+    exact = not method.wants_reference and (sized_for_oracle or reach.solves_all_rows(model))
+    if not exact and any(isinstance(entry, Exact | ExactProposal) for entry in live.values()):
+        plan(model, tables=True)  # They would be refused only after the reference run.
+    planned = reach.plan(model) if exact and not method.posterior else None
+    standard = answer_for(model, entries, method, planned, target_error, tolerance, seed)
+    if isinstance(standard, ExactPosterior):
+        live = {name: Exact(standard) if isinstance(x, Exact) else x for name, x in live.items()}
 
-    def score(sampler: Sampler) -> Score:
+    def score(name: str, sampler: Sampler) -> Score:
         design: dict[str, Any] = {"draws": draws, "chains": chains, "warmup": warmup, "seed": seed}
-        with task(str(sampler)) as progress:
+        with task(name) as progress:
             runs = repeat_runs(
                 model, sampler, repeats, **design, executor=method.executor, progress=progress
             )
-        of_model = Study.of_model(model)
-        return scores_of(
-            standard, [[entry_of(run, of_model) for run in runs]], replace(judging, seed=0)
-        )[0]
+        of_runs = [entry_of(replace(run, sampler=name), Study.of_model(model)) for run in runs]
+        return scores_of(standard, [of_runs], replace(judging, seed=0))[0]
 
-    scores = [with_second_chance(score, sampler) for sampler in live]
+    tried = [_with_second_chance(partial(score, name), sampler) for name, sampler in live.items()]
+    slowest = max((found.seconds for _, found in tried), default=0.0)
+    scores = [
+        _with_equal_time(*each, standard, slowest, target_error, method.executor) for each in tried
+    ]
     names = dict.fromkeys(run.name for run in saved)
     by_name = [
         [entry for entry, run in zip(entries, saved, strict=True) if run.name == name]
@@ -203,10 +199,20 @@ class _Reach:
         return False
 
 
-def _reference(
-    model: Model, saved: Sequence[Entry], method: Method, mcse: float, seed: int
-) -> Reference:
-    """Its search for modes also starts where each saved run ended."""
+def answer_for(
+    model: Model,
+    saved: Sequence[Entry],
+    method: Method,
+    planned: Plan | None,
+    target_error: float,
+    tolerance: float,
+    seed: int,
+) -> ExactPosterior | Reference:
+    """By the oracle if that is `planned`. A reference also searches where each saved run ended."""
+    if planned:
+        return solve(model, planned, method.executor)
+    if method.posterior:
+        return load_posterior(method.posterior, model)
     if method.reference:
         return load_reference(method.reference, model)
     if model.program:
@@ -214,6 +220,7 @@ def _reference(
     else:
         ends = [canonical(z[-1]) for entry in saved for z in entry.settled.run.written[:1]]
         hints = [labels for labels in ends[:_MOST_HINTS] if model.kind.allows(labels[None])]
+    mcse = min(target_error / _ERRORS_IN_TARGET, tolerance / FULL_PRECISION)
     with task("reference run", estimate=False) as progress:
         options = method.run_options(seed, progress)
         reference = run_until(partial(growth_to, mcse=mcse), model, options, hints)
@@ -221,13 +228,37 @@ def _reference(
     return reference
 
 
-def with_second_chance(score: Callable[[Sampler], Score], sampler: Sampler) -> Score:
+def _with_second_chance(
+    score: Callable[[Sampler], Score], sampler: Sampler
+) -> tuple[Sampler, Score]:
     """A step that fails on its own labels may be right on labels without gaps."""
     first = score(sampler)
-    verdict, gaps = first.check.verdict, isinstance(run := first.runs[0], Run) and run.gaps
+    verdict, gaps = first.check.verdict, any(getattr(run, "gaps", False) for run in first.runs)
     if verdict != "pass" and gaps and (other := sampler.with_gaps_closed()):
         second = score(other)
         if second.check.verdict not in ("fail", verdict):
-            notice(f"{sampler}: {GAPS_CLOSED}")
-            return second
-    return first
+            notice(f"{first.name}: {GAPS_CLOSED}")
+            return other, second
+    return sampler, first
+
+
+def _with_equal_time(
+    sampler: Sampler,
+    score: Score,
+    standard: ExactPosterior | Reference,
+    seconds: float,
+    target_error: float,
+    executor: Executor | None,
+) -> Score:
+    """Equal draws would wrong a sampler whose sweeps are cheap."""
+    settled = score.seconds_to(target_error) or score.check.verdict == "fail"
+    if settled or seconds < _CLEARLY_LONGER * score.seconds:
+        return score
+    seeds = [run.seed for run in score.runs if isinstance(run, Run)]
+    jobs = [partial(timed_curve, standard, sampler, seconds, score.chains, x) for x in seeds]
+    with task(f"{score.name}, for {seconds:.2g} s") as progress:
+        done, curves = Meter(len(jobs), progress), []
+        for job in () if executor else jobs:
+            curves.append(job())
+            done(1)
+        return replace(score, _longer=all_apart(jobs, executor, done) if executor else curves)

@@ -42,3 +42,13 @@ def require_levels(tolerance: float, false_alarm_rate: float, target_error: floa
         raise InputError(f"the tolerance must be above 0 and at most 1, not {tolerance}")
     if not 0 < false_alarm_rate < 0.5:
         raise InputError(f"the false-alarm rate must be between 0 and 0.5, not {false_alarm_rate}")
+
+
+def verdict_of_all(verdicts: Sequence[str]) -> str:
+    """Of a sampler's repeated runs, which share one false-alarm rate."""
+    return max(verdicts, key=["pass", "inconclusive", "overran", "crashed", "fail"].index)
+
+
+def rate_of_repeat(rate: float, repeat: int) -> float:
+    """The shares sum to less than 1, however many repeats are added later."""
+    return rate / ((repeat + 1) * (repeat + 2))

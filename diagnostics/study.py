@@ -23,8 +23,9 @@ from ..oracle.planning import MOST_ITEMS
 from ..oracle.posterior import model_of
 from ..programs.program import Program
 from ..programs.stand_in import StandIn, as_model
-from ._problems import problem
+from ._problems import Problem
 from .reference.result import Reference
+from .suite import problem
 
 STUDY_OPTIONS = (
     "prior",
@@ -160,6 +161,10 @@ def with_its_data(model: Any, data: Any) -> Any:
 def study_of(data: Any, model: Any = None, *, seed: int = 0, **options: Any) -> Study:
     """`model` is a model file, a function from a `Table` to a `Model`, or what has its own data."""
     require_count(either("--seed", "seed"), seed, 0)
+    if isinstance(data, Problem):
+        data = data.model
+    if isinstance(data, list | tuple) and any(map(_is_problem, data)):
+        raise InputError("these are several problems: give them to exactcheck.benchmark")
     if model is None and isinstance(data := as_model(data), Model):
         data, model = None, data
     model = with_its_data(model, data)
@@ -198,6 +203,12 @@ def study_of(data: Any, model: Any = None, *, seed: int = 0, **options: Any) -> 
         options=options | ({"seed": seed} if seed and size else {}),
     )
     return study.with_inferred_likelihood() if built_in else study
+
+
+def _is_problem(row: Any) -> bool:
+    if isinstance(row, str):
+        return row.startswith("problem:") or row.endswith(".csv")
+    return isinstance(row, Problem | Model | os.PathLike)
 
 
 def stated_model(

@@ -23,6 +23,13 @@ _NOT_MEASURED = re.compile(
 )
 _SENTINELS = (-99.0, -999.0, -9999.0)
 _ID_HEADING = re.compile(r"#|no\.|(\w+[_. ])?id|index|row(\.?names)?|item", re.I)
+_IDENTIFIER = re.compile(r"(\w+[_. -])?id|\w*(?-i:[a-z]I[dD])|id[_. -]\w+", re.I)
+_SERIAL = re.compile(
+    r"(subject|subj|patient|participant|sample|case|record|serial|row|index|key)"
+    r"([_. -]?(id|no\.?|num|number))?",
+    re.I,
+)
+"""It heads an identifier only if no two rows share a value."""
 _ID_OR_COUNT = re.compile(r"(?-i:X)|no|obs", re.I)
 _ROWS_TO_TELL_NAMES = 8
 _NAME_HEADING = re.compile(r"name|\bid\b|_id|item|label|sample", re.I)
@@ -85,12 +92,26 @@ def assemble(
         if set_aside == {first: None}:
             notes.append(f"{first!r} holds numbers that name the rows, and is not a feature")
             items = items if named else tuple(f"{value:.15g}" for value in columns[first])
+    for name in columns if wanted is None else ():
+        if name not in set_aside and len(set_aside) + 1 < len(columns):
+            set_aside |= _if_identifier(name, columns[name], notes)
     table = Table(columns, items, set_aside=set_aside)
     table = table if wanted is None else table.select(wanted)
     notes += [note for name, values in table.columns.items() for note in _oddities(name, values)]
     if missing := sum(int((~observed(values)).sum()) for values in table.columns.values()):
         notes.append(f"{missing:,} missing cell(s) are left out of their columns' likelihoods")
     return replace(table, notes=tuple(notes))
+
+
+def _if_identifier(name: str, values: Array, notes: list[str]) -> dict[str, None]:
+    if not (_IDENTIFIER.fullmatch(name) or _SERIAL.fullmatch(name)):
+        return {}
+    seen = values[observed(values)]
+    measured = not is_text(seen) and (seen != np.round(seen)).any()
+    if measured or not (_IDENTIFIER.fullmatch(name) or len(set(seen)) == len(values) > 2):
+        return {}
+    notes.append(f"{name!r} looks like an identifier, and is a feature only if you name it")
+    return {name: None}
 
 
 def _numbers_that_name_rows(name: str, columns: dict[str, Array]) -> dict[str, str | None]:

@@ -137,7 +137,8 @@ class _Parser:
         if kind == SYMBOL:
             self._known.append(symbol := Node(SYMBOL, self.item().value))
             return symbol
-        self._known.append(environment := Node(ENVIRONMENT, {}, {}))  # Its entries may hold it.
+        marks: dict[str, Node] = {}
+        self._known.append(environment := Node(ENVIRONMENT, {}, marks))  # Its entries may hold it.
         self._read.integer()
         if kind != ENVIRONMENT:
             self._skip(self._read.integer())
@@ -145,7 +146,7 @@ class _Parser:
         _, frame, table, attributes = (self.item() for _ in range(4))
         for bucket in [frame, *(table.value or ())]:
             environment.value.update(bucket.value or ())
-        environment.attributes.update(attributes.value or ())
+        marks.update(attributes.value or ())
         return environment
 
     def _contents(self, kind: int, flags: int) -> Any:

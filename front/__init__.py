@@ -1,8 +1,9 @@
 """Check MCMC for Bayesian clustering against the exact posterior.
 
-`check` judges a fit, `sample` draws the right answer, and `compare` ranks samplers. For a test
-suite there are `assert_invariant` and `assert_accurate`. Everything else is in `exactcheck.models`,
-`exactcheck.oracle`, `exactcheck.samplers` and `exactcheck.diagnostics`.
+`check` judges a fit, and `sample` draws the right answer. `compare` ranks samplers on one problem,
+and `benchmark` on several. For a test suite there are `assert_invariant` and `assert_accurate`.
+Everything else is in `exactcheck.models`, `exactcheck.oracle`, `exactcheck.samplers` and
+`exactcheck.diagnostics`.
 
 Examples
 --------
@@ -16,7 +17,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from exactcheck.diagnostics import assert_accurate, assert_invariant, check, compare, sample
+    from exactcheck.diagnostics import (
+        assert_accurate,
+        assert_invariant,
+        benchmark,
+        check,
+        compare,
+        sample,
+    )
     from exactcheck.models import Model
     from exactcheck.oracle import exact_posterior
     from exactcheck.programs import Program
@@ -29,6 +37,7 @@ __all__ = [
     "__version__",
     "assert_accurate",
     "assert_invariant",
+    "benchmark",
     "check",
     "compare",
     "exact_posterior",

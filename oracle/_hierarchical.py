@@ -14,7 +14,7 @@ from ..core.progress import Progress
 from ..core.threads import map_threads, spans, thread_count
 from ..models import Model
 from ..models.compiled.partitions import all_labels, masks_of
-from ..models.hyperparameters.lattice import USUAL_NODES, Integral, RunningMean
+from ..models.hyperparameters.lattice import Integral, RunningMean
 from ..models.kinds import Hierarchical, Product
 from ..models.priors.base import given_k
 from . import _enumeration
@@ -28,7 +28,7 @@ _LEAST_SHARE = 1e-13
 
 
 def seconds(kind: Hierarchical, of_one_node: float) -> float:
-    n, nodes = kind.n, USUAL_NODES[len(kind.statement.with_nodes)]
+    n, nodes = kind.n, kind.usual_nodes
     if n > MOST_LISTED:
         return nodes * (of_one_node + 5e-3)
     marginals = 2.0**n * kind.marginal_seconds
@@ -86,10 +86,11 @@ def solve_listed(kind: Hierarchical, progress: Progress | None) -> Solution:
         return np.concatenate(logs), whole.mean
 
     integral = kind.integrate(integrand, progress)
-    logs = np.log(integral.mean[2 + kind.n :].clip(_LEAST_PROBABILITY)) + integral.log_value
+    logs = np.log(integral.mean[-len(labels) :].clip(_LEAST_PROBABILITY)) + integral.log_value
     logs[kind.proxy.log_joint(labels) == -np.inf] = -np.inf
     solution = _enumeration.from_weights(kind.n, logs)
-    return solution._replace(summary=_with_quadrature(solution.summary, kind, integral))
+    of_prior = integral.mean[: -len(labels) - kind.n]
+    return solution._replace(summary=_with_quadrature(solution.summary, kind, integral, of_prior))
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,7 +156,8 @@ def solve_by_node(
         return logs, whole.mean
 
     integral = kind.integrate(integrand, progress)
-    p_k, sizes, *pairs = integral.mean[3:].reshape(-1, kind.n)
+    of_prior, rounding, rest = np.split(integral.mean, np.add([-1, 0], -kind.n * (kind.n + 2)))
+    p_k, sizes, *pairs = rest.reshape(-1, kind.n)
     summary = Summary(
         # The direct engine takes over at the nodes where the fast one declines.
         engine="fast" if "fast" in engines else "direct",
@@ -163,13 +165,16 @@ def solve_by_node(
         p_k=p_k,
         cooccurrence=(np.array(pairs) + np.transpose(pairs)) / 2,
         cluster_sizes=sizes,
-        rounding_error=float(np.abs(np.diagonal(pairs) - 1).max() + integral.mean[2]),
+        rounding_error=float(np.abs(np.diagonal(pairs) - 1).max() + rounding[0]),
     )
-    return Solution(_with_quadrature(summary, kind, integral), Nodes(kind, integral, build_tables))
+    summary = _with_quadrature(summary, kind, integral, of_prior)
+    return Solution(summary, Nodes(kind, integral, build_tables))
 
 
-def _with_quadrature(summary: Summary, kind: Hierarchical, integral: Integral) -> Summary:
-    """The integrand's first two quantities are the moments of the one that V(k) takes in."""
+def _with_quadrature(
+    summary: Summary, kind: Hierarchical, integral: Integral, of_prior: Array
+) -> Summary:
+    """`of_prior` has two moments of the one that V(k) takes in, and then any p(K)."""
     found, columns = {}, iter(zip(integral.values.T, integral.moments, strict=True))
     for hyper in kind.hyperparameters:
         if hyper.needs_nodes:
@@ -178,9 +183,13 @@ def _with_quadrature(summary: Summary, kind: Hierarchical, integral: Integral) -
             spread = Moments.of(np.array([0, integral.shares @ (values - mean) ** 2]), existing)
             found[hyper.name] = spread._replace(mean=float(mean) if existing else None)
         else:
-            found[hyper.name] = Moments.of(integral.mean[:2], hyper.law.moments)
+            found[hyper.name] = Moments.of(of_prior[:2], hyper.law.moments)
     return replace(
-        summary, nodes=len(integral.values), quadrature_error=integral.error, hyperparameters=found
+        summary,
+        nodes=len(integral.values),
+        quadrature_error=integral.error,
+        hyperparameters=found,
+        p_components=of_prior[2:] if len(of_prior) > 2 else None,
     )
 
 

@@ -91,6 +91,7 @@ def _restore(record: dict[str, Any], model: Model) -> ExactPosterior:
         hyperparameters={
             key: Moments(**moments) for key, moments in record.get("hyperparameters", {}).items()
         },
+        p_components=np.array(record["p_components"]) if record.get("p_components") else None,
     )
     posterior = ExactPosterior(model, summary)
     if record["best_by_k"]:

@@ -43,6 +43,8 @@ class Summary:
     nodes: int = 1
     quadrature_error: float = 0.0
     hyperparameters: dict[str, Moments] = field(default_factory=dict)
+    p_components: Array | None = None
+    """Only where p(k) does not give it."""
 
 
 class Tables(Protocol):

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core import SCHEMA_VERSION, VERSION, Array
+from ..core import SCHEMA_VERSION, VERSION, Array, as_list
 from ..core.errors import InputError, require_count
 from ..core.labels import canonical
 from ..core.memory import require_memory
 from ..core.progress import Progress
 from ..models import Model
+from ..models.drawing.components import components_from_k
 from ..models.model import members_of
 from . import _hierarchical
 from ._binder import binder_gains, binder_loss
@@ -103,6 +104,12 @@ class ExactPosterior:
         return self._summary.hyperparameters or _hierarchical.integrated_moments(
             self.model, self.p_k
         )
+
+    @cached_property
+    def p_components(self) -> Array | None:
+        """Where the number of components is random, its probability from 1. Otherwise None."""
+        known = self._summary.p_components
+        return components_from_k(self.model, self.p_k) if known is None else known
 
     def _built(self) -> Any:
         if self._tables is None:
@@ -229,6 +236,7 @@ class ExactPosterior:
             },
             "log_evidence": self.log_evidence,
             "p_k": self.p_k.tolist(),
+            "p_components": as_list(self.p_components),
             "cooccurrence": self.cooccurrence.tolist() if self.n <= MOST_ITEMS_IN_JSON else None,
             "type_of_item": None if types is None else types.tolist(),
             "cooccurrence_by_type": None if types is None else self._summary.cooccurrence.tolist(),
@@ -318,6 +326,12 @@ def carry_out(
 
 def summary_of(posterior: ExactPosterior) -> Summary:
     return posterior._summary
+
+
+def without_tables(posterior: ExactPosterior) -> ExactPosterior:
+    """To send to another process. With nodes, it needs them to score a partition."""
+    summary = posterior._summary
+    return posterior if summary.nodes > 1 else ExactPosterior(posterior.model, summary)
 
 
 def known_estimates(posterior: ExactPosterior) -> dict[str, Partition]:

@@ -2,7 +2,8 @@
 
 import threading
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial, reduce
 from typing import Any
 
@@ -14,13 +15,23 @@ from ..core import Array
 from ._labelled import Labels, items_of_elements
 from .program import BATCH, Program, gradient
 
-in_doubles = partial(jax.enable_x64, True)
+_in_doubles = partial(jax.enable_x64, True)
 """It lasts for its block and its thread, so the user's own setting stays."""
-TRACING = threading.RLock()
+_TRACING = threading.RLock()
 """NumPyro and PyTensor keep global state while they run a model."""
 
 _SECONDS_PER_BYTE = 2e-10
 """The memory that a gradient touches predicts its time better than its arithmetic does."""
+
+
+@contextmanager
+def tracing() -> Iterator[None]:
+    """JAX remembers an array in the precision of its first use, which may be the user's own fit."""
+    with _TRACING:
+        if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
+            jax.clear_caches()
+        with _in_doubles():
+            yield
 
 
 class InJax(Program):
@@ -71,11 +82,11 @@ class InJax(Program):
 
     def _call(self, name: str, function: Callable[[Any], Any], batch: Any) -> Any:
         compiled = vars(self).setdefault("_compiled", {})
-        with in_doubles():
-            if name not in compiled:
-                with TRACING:
-                    lowered = jax.jit(jax.vmap(function)).lower(batch)
-                compiled[name] = lowered.compile()
+        if name not in compiled:
+            with tracing():
+                lowered = jax.jit(jax.vmap(function)).lower(batch)
+            compiled[name] = lowered.compile()
+        with _in_doubles():
             return jax.tree.map(np.asarray, compiled[name](batch))
 
     def _gradient(self, points: Array) -> tuple[Array, Array]:

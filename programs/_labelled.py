@@ -30,9 +30,8 @@ def only_labels(discrete: Mapping[str, Labels | None]) -> Labels:
     if others := [name for name in discrete if not found or name != found[0].name]:
         raise InputError(
             f"{listing(f'`{name}`' for name in others)} is discrete, and only the labels may be, "
-            "as "
-            "one categorical variable with an entry for each item: sum it out, or fix its value. "
-            "For a hidden Markov model, use Model.from_log_density"
+            "as one categorical variable with an entry for each item: sum it out, or fix its "
+            "value. For a hidden Markov model, use Model.from_log_density"
         )
     return found[0]
 

@@ -9,8 +9,9 @@ import numpy as np
 import numpyro.distributions as dist
 from numpyro import handlers
 from numpyro.distributions.transforms import biject_to
+from numpyro.infer import init_to_feasible
 
-from ._jax import TRACING, InJax, in_doubles
+from ._jax import InJax, tracing
 from ._labelled import Labels, no_mixture, only_labels, require_one_mixture, require_proof
 from .program import require_within_limits
 
@@ -22,7 +23,7 @@ class NumPyro(InJax):
 
     def __init__(self, model: Callable[..., Any], args: Sequence[Any], kwargs: Any) -> None:
         self._model, self._args, self._kwargs = model, args, kwargs
-        with TRACING, in_doubles():
+        with tracing():
             jax.eval_shape(self._inspect)  # To run it step by step would compile every step.
             point = np.random.default_rng(0).uniform(-0.5, 0.5, self.size)
             if self._labels:
@@ -39,7 +40,7 @@ class NumPyro(InJax):
         return self._model, self._args, self._kwargs
 
     def _inspect(self) -> None:
-        sites = _sampled(self._trace())
+        sites = _sampled(self._trace(init_to_feasible))  # A flat prior cannot be drawn from.
         latent = {name: site for name, site in sites.items() if not site["is_observed"]}
         discrete = {
             name: _as_labels(site) for name, site in latent.items() if site["fn"].is_discrete
@@ -58,7 +59,7 @@ class NumPyro(InJax):
             if not isinstance(value, jax.core.Tracer) and np.size(value)
         }
 
-    def _trace(self, value_of: Callable[[Any], Any] = lambda _: None) -> Sites:
+    def _trace(self, value_of: Callable[[Any], Any]) -> Sites:
         model = handlers.seed(self._model, 0)
         model = handlers.substitute(model, substitute_fn=value_of)
         return handlers.trace(model).get_trace(*self._args, **self._kwargs)

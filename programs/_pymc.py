@@ -17,7 +17,7 @@ from pytensor.graph.replace import clone_replace
 
 from ..core import Array
 from ..core.errors import InputError
-from ._jax import TRACING, InJax, in_doubles
+from ._jax import InJax, tracing
 from ._labelled import Labels, no_mixture, only_labels, require_one_mixture, require_proof
 from .program import require_within_limits
 
@@ -31,7 +31,7 @@ class PyMC(InJax):
         if not isinstance(model, pm.Model):
             raise InputError(f"expected a PyMC model, not {type(model).__name__}")
         self._model = model
-        with TRACING, _settings_kept(), in_doubles():
+        with _settings_kept(), tracing():
             self._inspect()
         require_within_limits(self)
 

@@ -10,6 +10,7 @@ from importlib import import_module
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
+import cloudpickle
 import numpy as np
 
 from ..core import Array
@@ -137,8 +138,6 @@ class Program(ABC):
         """The arguments that make it again."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        import cloudpickle
-
         if "_pickled" not in vars(self):
             self._pickled = cloudpickle.dumps((type(self), self._recipe()))
             _made[self._pickled] = self

@@ -49,13 +49,16 @@ class Auto(Kernel):
     def __post_init__(self) -> None:
         self._require_count("sweeps", least=1, most=1000)
 
-    def _prepared(self, model: Model) -> tuple[Cycle, Array]:
+    def _prepared(self, model: Model, seed: int = 0) -> tuple[Cycle, Array]:
         with one_thread(model.kind.calls_python):
-            found = prepare(model, [], _SECONDS_TO_SEARCH, np.random.default_rng(0))
+            found = prepare(model, [], _SECONDS_TO_SEARCH, np.random.default_rng(seed))
         return Cycle((found.sampler,) * self.sweeps), found.states
 
     def bind(self, model: Model) -> Chain:
-        sampler, starts = self._prepared(model)
+        return self._searched(model, 0)
+
+    def _searched(self, model: Model, seed: int) -> Chain:
+        sampler, starts = self._prepared(model, seed)
         return ChainWithStarts(sampler.bind(model), starts)
 
     def _moves(self, model: Model) -> list[Move]:

@@ -70,9 +70,9 @@ class Run:
     seed, warmup : int
         As they were given.
     setup_seconds : float
-        The time before the first sweep, without compilation.
+        The CPU time before the first sweep, without compilation.
     sweep_seconds : float
-        The time of all sweeps, with the warm-up, summed over the chains.
+        That of all sweeps, with the warm-up, and with any threads and child processes.
     acceptance_rate : float or None
         That of the Metropolis–Hastings proposals, if the sampler makes any.
     gaps : bool

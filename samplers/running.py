@@ -2,16 +2,19 @@
 
 import threading
 import time
-from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numba.core.event import install_timer
 from numpy.typing import ArrayLike
 
 from ..core import Array
+from ..core.apart import all_apart
 from ..core.arguments import option
+from ..core.clock import Stopwatch
 from ..core.errors import InputError, require_count
 from ..core.labels import canonical, label_type
 from ..core.memory import require_memory
@@ -19,6 +22,7 @@ from ..core.progress import Meter, Progress
 from ..core.threads import one_thread, spans, thread_count
 from ..models import Model
 from ..models.model import require_no_program
+from .auto import Auto
 from .kernel import Kernel
 from .registry import SamplerLike, make_sampler
 from .run import Run
@@ -85,14 +89,7 @@ def run_chains(
     if not sampler.resumable:
         work = f"a chain of {warmup + draws:,} sweeps in one piece"
         require_memory(16.0 * (warmup + draws) * model.n, work, f"shorten {option('warmup')}")
-    rngs = np.random.default_rng(seed).spawn(chains)
-    dispersed = (dispersed_start(model, index, rng) for index, rng in enumerate(rngs))
-    first = canonical(list(dispersed) if starts is None else starts, model.n)
-    if first.shape != (chains, model.n):
-        raise InputError(f"starts must have shape {(chains, model.n)}, not {first.shape}")
-    chain, setup_seconds = _prepare(sampler, model, first[0])
-    if starts is None and isinstance(chain, ChainWithStarts):
-        first = chain.starts[np.arange(chains) % len(chain.starts)]
+    chain, first, rngs, setup_seconds, _ = ready_chains(model, sampler, chains, seed, starts)
     labels = np.empty((chains, draws, model.n), label_type(model.n))
     total, gaps = warmup + draws, [False] * chains
     cells = sum(block.rows.size for block in model.kind.blocks) or model.n
@@ -105,9 +102,9 @@ def run_chains(
         for start, stop in spans(total, per_call):
             if cancelled.is_set():
                 break
-            began = time.perf_counter()
+            began = time.thread_time()
             steps = chain(state, stop - start, rngs[index])
-            seconds += time.perf_counter() - began
+            seconds += time.thread_time() - began
             if stop > warmup:
                 settled = np.asarray(steps.labels[max(0, warmup - start) :])
                 kept = canonical(settled)
@@ -118,7 +115,9 @@ def run_chains(
             done(stop - start)
         return seconds, accepted, proposed
 
-    with one_thread(model.kind.calls_python), ThreadPoolExecutor(thread_count()) as pool:
+    ours = isinstance(sampler, Kernel)
+    whole = Stopwatch(children=not ours)
+    with whole, one_thread(model.kind.calls_python), ThreadPoolExecutor(thread_count()) as pool:
         try:
             results = list((pool.map if sampler.threaded else map)(run, range(chains)))
         finally:
@@ -131,21 +130,44 @@ def run_chains(
         seed=int(seed),
         warmup=int(warmup),
         setup_seconds=setup_seconds,
-        sweep_seconds=seconds,
+        sweep_seconds=seconds if ours else whole.seconds,
         acceptance_rate=accepted / proposed if proposed else None,
-        gaps=any(gaps) and sampler.resumable and not isinstance(sampler, Kernel),
+        gaps=any(gaps) and sampler.resumable and not ours,
     )
 
 
-def _prepare(sampler: Sampler, model: Model, start: Array) -> tuple[Chain, float]:
+class Ready(NamedTuple):
+    chain: Chain
+    starts: Array
+    rngs: list[np.random.Generator]
+    setup_seconds: float
+    compiled: bool
+    """Whether it compiled or loaded any code, which leaves that time rough."""
+
+
+def ready_chains(
+    model: Model, sampler: Sampler, chains: int, seed: int, starts: ArrayLike | None = None
+) -> Ready:
     """Bind the sampler and time that, then take one step so that everything is compiled."""
+    rngs = np.random.default_rng(seed).spawn(chains)
+    dispersed = (dispersed_start(model, index, rng) for index, rng in enumerate(rngs))
+    first = canonical(list(dispersed) if starts is None else starts, model.n)
+    if first.shape != (chains, model.n):
+        raise InputError(f"starts must have shape {(chains, model.n)}, not {first.shape}")
     compiling: list[float] = []
-    began = time.perf_counter()
-    with install_timer("numba:compiler_lock", compiling.append):
-        chain = sampler.bind(model)
-    seconds = max(0.0, time.perf_counter() - began - sum(compiling))
-    chain(start, 1, np.random.default_rng(0))
-    return chain, seconds
+    watch = Stopwatch(children=not isinstance(sampler, Kernel))
+    with watch, install_timer("numba:compiler_lock", compiling.append):
+        chain = sampler._searched(model, seed) if isinstance(sampler, Auto) else sampler.bind(model)
+    chain(first[0], 1, np.random.default_rng(0))
+    if starts is None and isinstance(chain, ChainWithStarts):
+        first = chain.starts[np.arange(chains) % len(chain.starts)]
+    return Ready(chain, first, rngs, max(0.0, watch.seconds - sum(compiling)), bool(compiling))
+
+
+def seeds_of_repeats(seed: int, repeats: int) -> list[int]:
+    """The first is the seed itself. Those of two seeds have nothing in common."""
+    others = np.random.default_rng([seed, 0x4E9EA7]).integers(1 << 32, 1 << 52, repeats - 1)
+    return [int(seed), *others.tolist()]
 
 
 def repeat_runs(
@@ -178,9 +200,9 @@ def repeat_runs(
     warmup : int, optional
         The number of sweeps to discard first. By default it is a tenth of `draws`.
     seed : int
-        The first run's seed. The next has `seed + 1`, and so on.
+        The first run's seed, from which the others' are drawn.
     executor : concurrent.futures.Executor, optional
-        It makes the runs.
+        It makes the runs, each in a process of its own.
     progress : callable, optional
         It is called with the share of the work that is done, from 0 to 1.
 
@@ -193,16 +215,8 @@ def repeat_runs(
     run_once = partial(
         run_chains, model, make_sampler(sampler), draws=draws, chains=chains, warmup=warmup
     )
-    seeds, done = range(seed, seed + repeats), Meter(repeats, progress)
+    seeds, done = seeds_of_repeats(seed, repeats), Meter(repeats, progress)
     if executor is None:
         return [run_once(seed=seed, progress=done.part(1)) for seed in seeds]
-    runs = []
-    for run in executor.map(partial(_with_seed, run_once), seeds):
-        runs.append(run)
-        done(1)
-    return runs
-
-
-def _with_seed(run_once: Callable[..., Run], seed: int) -> Run:
-    """Executors map over positional arguments, and cannot all send a lambda."""
-    return run_once(seed=seed)
+    runs = all_apart([partial(run_once, seed=seed) for seed in seeds], executor, done)
+    return [replace(run, model=model) for run in runs]

@@ -61,6 +61,9 @@ class Sampler(ABC):
     threaded = True
     """Whether chains may run at the same time."""
 
+    def __str__(self) -> str:
+        return type(self).__name__
+
     @abstractmethod
     def bind(self, model: Model) -> Chain:
         """A function (start, sweeps, rng) that runs a chain and returns `Steps`.

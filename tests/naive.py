@@ -16,6 +16,7 @@ PRIORS = [
     "pitman-yor:theta=0.6,discount=0.35",
     "finite:components=3,gamma=0.7",
     "mfm:rate=2.2,gamma=0.6",
+    "ngg:theta=0.9,discount=0.4",
 ]
 LIKELIHOODS = [
     "beta-bernoulli:alpha=[0.6,1.1],beta=1.7",

@@ -2,10 +2,13 @@
 
 import re
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
+from numpyro.infer import MCMC, NUTS, SVI, Trace_ELBO
+from numpyro.infer.autoguide import AutoNormal
 
 from exactcheck import Model, Program, exact_posterior
 from exactcheck.diagnostics import reference_run
@@ -112,3 +115,40 @@ def against_oracle(model, seed, **options):
     exact, reference = exact_posterior(model), reference_run(twin(model), seed=seed, **options)
     gaps = np.append(reference.p_k - exact.p_k, reference.cooccurrence - exact.cooccurrence)
     return reference, np.abs(gaps).max()
+
+
+def nuts(function, arguments, seed, runs=1, chains=4, draws=500):
+    """Ordinary runs from NumPyro's own starts, each as a dict of arrays by chain and draw."""
+    mcmc = MCMC(
+        NUTS(function),
+        num_warmup=300,
+        num_samples=draws,
+        num_chains=runs * chains,
+        chain_method="vectorized",
+        progress_bar=False,
+    )
+    mcmc.run(jax.random.key(seed), *arguments)
+    found = {name: np.asarray(x) for name, x in mcmc.get_samples(group_by_chain=True).items()}
+    return [{name: x[run::runs] for name, x in found.items()} for run in range(runs)]
+
+
+def two_normals(y, widening=1.0, jacobian=True):
+    """The program, and with other arguments two faulty versions of it."""
+    w = numpyro.sample("w", dist.Dirichlet(np.full(2, 2.0)))
+    mean = numpyro.sample("mean", dist.Normal(0, 3).expand([2]))
+    sd = numpyro.sample("sd", dist.LogNormal(0, 0.5).expand([2]))
+    if not jacobian:
+        numpyro.factor("dropped", -jnp.log(sd).sum())
+    parts = dist.Normal(mean, sd * widening)
+    numpyro.sample("y", dist.MixtureSameFamily(dist.Categorical(w), parts), obs=y)
+
+
+TWO_NORMALS = "finite:components=2,gamma=2", "independent-normal:sigma0=3,sd=lognormal(0,0.5)"
+
+
+def advi(function, arguments, seed, draws=4000):
+    guide = AutoNormal(function)
+    svi = SVI(function, guide, numpyro.optim.Adam(0.02), Trace_ELBO(8))
+    fitted = svi.run(jax.random.key(seed), 2000, *arguments, progress_bar=False).params
+    found = guide.sample_posterior(jax.random.key(seed + 1), fitted, sample_shape=(1, draws))
+    return {name: np.asarray(x) for name, x in found.items()}

@@ -12,14 +12,14 @@ import numpy as np
 import pytest
 
 import exactcheck
-from exactcheck import diagnostics, models, oracle, samplers
+from exactcheck import diagnostics, models, oracle, programs, samplers
 from exactcheck.core.arguments import from_a_shell, option
 from exactcheck.models import InputError, Model
 
 ROOT = Path(__file__).parents[1]
 PUBLIC = {
     name: getattr(package, name)
-    for package in (models, oracle, samplers, diagnostics)
+    for package in (models, oracle, samplers, programs, diagnostics)
     for name in package.__all__
     if callable(getattr(package, name))
 }
@@ -92,8 +92,8 @@ def test_compare_does_what_the_command_does(cli, flags):
 
 
 def test_another_librarys_model_is_named_as_such():
-    theirs = type("Model", (), {"__module__": "pymc.model.core"})()
-    with pytest.raises(InputError, match=r"not pymc's Model.*exactcheck.check\(fit\)"):
+    theirs = type("CmdStanModel", (), {"__module__": "cmdstanpy.model"})()
+    with pytest.raises(InputError, match=r"not cmdstanpy's CmdStanModel.*check\(fit, program\)"):
         diagnostics.check_trace(theirs, np.zeros((5, 3)))
 
 

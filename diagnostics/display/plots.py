@@ -11,23 +11,22 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
 from ...core import Array
-from ...core.errors import printable
 from ...core.files import PathLike, require_suffix, write_files
 from ...oracle import ExactPosterior
 from ..reference.result import Reference, record_of
+from .band_plots import draw_bands
+from .benchmark import Benchmark
+from .marks import COLOURS, legend, plain_ticks, short, style
 from .ranking import Ranking
 from .results import Check, TraceCheck
 from .sentences.shared import item_text
-from .summaries import PLOT_SUFFIXES, Result, item_order, name_of, shown_items, standard_of
+from .summaries import PLOT_SUFFIXES, Result, item_order, mapped_items, name_of, standard_of
 
-# Okabe and Ito's colours suit colour-blind readers, and markers repeat the distinction.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
-MARKERS = "osD^vPX"
-_LONGEST_NAME, _MOST_NAMED_ITEMS, _MOST_MAPPED_ITEMS = 16, 40, 150
+_MOST_NAMED_ITEMS = 40
 Standard: TypeAlias = ExactPosterior | Reference
 Checks: TypeAlias = Sequence[tuple[str, Check]]
 
@@ -37,25 +36,6 @@ class Panel(NamedTuple):
 
     description: str
     draw: Callable[[Axes], None]
-
-
-def _style(index: int) -> dict[str, Any]:
-    return {
-        "color": COLOURS[index % 7],
-        "marker": MARKERS[(index + index // 7) % 7],
-        "markersize": 5,
-    }
-
-
-def short(name: str, most: int = _LONGEST_NAME) -> str:
-    name = printable(name)
-    return name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}"
-
-
-def _legend(axes: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
-    legend = axes.legend(handles, [short(name, 36) for name in names], frameon=False, fontsize=9)
-    for text in legend.get_texts():
-        text.set_parse_math(False)
 
 
 def _heat_map(
@@ -75,12 +55,11 @@ def _heat_map(
 
 def _maps(standard: Standard, checks: Checks) -> Iterator[Panel]:
     """Items that cluster together are neighbours."""
+    items, together = mapped_items(standard)
     if isinstance(standard, Reference):
         pairs = record_of(standard).statistics.followed
-        items, together = pairs.mapped, pairs.matrix(standard.pair_cooccurrence, 1.0)
         gaps = [pairs.matrix(check._pairs.errors, 0.0) for _, check in checks]
     else:
-        items, together = shown_items(standard, _MOST_MAPPED_ITEMS)
         gaps = [
             check.cooccurrence[np.ix_(items, items)] - together
             for _, check in checks
@@ -111,7 +90,7 @@ def _draw_p_k(axes: Axes, standard: Standard, checks: Checks) -> None:
     for index, (_, check) in enumerate(checks):
         offset = 0.6 * ((index + 0.5) / len(checks) - 0.5) + (0.15 if noise is not None else 0)
         p_k, error = check.p_k[shown], check.p_k_mcse[shown]
-        handles.append(axes.errorbar(k + offset, p_k, 2 * error, ls="", **_style(index)))
+        handles.append(axes.errorbar(k + offset, p_k, 2 * error, ls="", **style(index)))
     headroom = 1 + 0.1 * len(checks)  # For the legend.
     axes.set(xlabel="number of clusters k", ylabel="p(k | y)", xlim=(k[0] - 0.6, k[-1] + 0.6))
     axes.set_ylim(0, headroom * axes.get_ylim()[1])
@@ -121,7 +100,7 @@ def _draw_p_k(axes: Axes, standard: Standard, checks: Checks) -> None:
     )
     axes.set_title(title, fontsize=11)
     if checks:
-        _legend(axes, handles, [standard_name, *(name for name, _ in checks)])
+        legend(axes, handles, [standard_name, *(name for name, _ in checks)])
 
 
 def _residuals(check: TraceCheck) -> list[Panel]:
@@ -156,30 +135,27 @@ def _draw_errors(
 ) -> None:
     drawn = {index: curve for index, curve in enumerate(curves) if curve[1] is not None}
     handles = [
-        axes.loglog(x, np.maximum(errors, 1e-6), markevery=6, **_style(index))[0]
+        axes.loglog(x, np.maximum(errors, 1e-6), markevery=6, **style(index))[0]
         for index, (_, x, errors) in drawn.items()
     ]
     handles.append(axes.axhline(level, color="#666666", ls="--", lw=1))
-    for axis, (low, high) in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
-        axis.set_major_formatter("{x:,g}")
-        axis.set_minor_formatter(NullFormatter())
+    plain_ticks(axes)
     axes.set(xlabel=unit, ylabel="larger of p(k) and co-occurrence error")
     axes.set_title(
         f"{'True error' if exact else 'Difference from the reference'} against {unit}", fontsize=11
     )
-    _legend(axes, handles, [*(name for name, _, _ in drawn.values()), f"{level:g}"])
+    legend(axes, handles, [*(name for name, _, _ in drawn.values()), f"{level:g}"])
 
 
-def plot(result: Result) -> Figure:
-    """The figure of an exact posterior, a check or a ranking.
+def plot(result: Result | Benchmark) -> Figure:
+    """The figure of an exact posterior, a check, a ranking or a benchmark.
 
     Parameters
     ----------
-    result : ExactPosterior, Check or Ranking
+    result : ExactPosterior, Check, Ranking or Benchmark
         What to draw: p(k), the co-occurrence of the items, and any sampler's errors.
     """
-    return in_one_figure(panels_of(result))
+    return result.plot() if isinstance(result, Benchmark) else in_one_figure(panels_of(result))
 
 
 def in_one_figure(panels: Sequence[Panel]) -> Figure:
@@ -197,6 +173,7 @@ def panels_of(result: Result) -> list[Panel]:
         return [Panel("The sampled p(k)", partial(_draw_p_k_alone, result)), *_residuals(result)]
     checks: list[tuple[str, Check]] = []
     errors: list[tuple[list[tuple[str, Array, Array]], str, float]] = []
+    timed: list[Panel] = []
     if isinstance(result, Ranking):
         scores, level = result.scores, result.target_error
         checks = [(s.name, s.check) for s in scores]
@@ -204,8 +181,7 @@ def panels_of(result: Result) -> list[Panel]:
             ([(s.name, s.check.running_draws, s.running_error) for s in scores], "draws", level)
         )
         if any(score.seconds for score in scores):
-            timed = [(s.name, s.running_seconds, s.running_error) for s in scores]
-            errors.append((timed, "seconds", level))
+            timed.append(Panel("The error against CPU time", partial(_draw_times, result)))
     elif isinstance(result, Check):
         checks = [("sampled", result)]
         if isinstance(result, TraceCheck):
@@ -218,12 +194,19 @@ def panels_of(result: Result) -> list[Panel]:
     for curves, unit, level in errors:
         draw = partial(_draw_errors, curves=curves, unit=unit, level=level, exact=exact)
         panels.append(Panel(f"The error against {unit}", draw))
-    return [*panels, *_maps(standard, checks)]
+    return [*panels, *timed, *_maps(standard, checks)]
+
+
+def _draw_times(ranking: Ranking, axes: Axes) -> None:
+    bands = {x.name: x._ranked_band for x in ranking.scores if x._ranked_band.timed}
+    lines = draw_bands(axes, bands, ranking.target_error, [x.name for x in ranking.scores])
+    axes.set_title("Error against CPU time, with 95% bands", fontsize=11)
+    legend(axes, list(lines.values()), list(lines))
 
 
 def _draw_p_k_alone(check: TraceCheck, axes: Axes) -> None:
     (seen,) = np.nonzero(check.p_k)
-    axes.errorbar(seen + 1, check.p_k[seen], 2 * check.p_k_mcse[seen], ls="", **_style(0))
+    axes.errorbar(seen + 1, check.p_k[seen], 2 * check.p_k_mcse[seen], ls="", **style(0))
     axes.set(xlabel="number of clusters k", ylabel="p(k | y)")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.set_title("Sampled (±2 standard errors), with no reference", fontsize=11)
@@ -237,5 +220,5 @@ def render(figure: Figure, form: str) -> bytes:
     return buffer.getvalue()
 
 
-def save_plot(result: Result, path: PathLike) -> None:
+def save_plot(result: Result | Benchmark, path: PathLike) -> None:
     write_files({path: render(plot(result), require_suffix(path, PLOT_SUFFIXES)[1:])})

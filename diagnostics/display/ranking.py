@@ -1,18 +1,24 @@
 """The result of ranking samplers."""
 
-from collections.abc import Iterable, Sequence
+import html
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from ...core import Array
+from ...core.errors import listing
 from ...models import Model
 from ...oracle import ExactPosterior
 from ...samplers import Run
 from ..reference.result import Reference, standard_of_run
+from ..rulings import verdict_of_all
+from ..statistics.standings import Band, Curve, ranks
 from ..trace.saved import SavedRun
+from .benchmark import interval_text, rough
 from .documents import Documented, plain
 from .results import TraceCheck
 from .sentences.shared import COVERAGE, lengthen, sentence
@@ -23,7 +29,8 @@ class Score:
     """One sampler's repeated runs.
 
     Its error is the larger of p(k)'s total variation and the worst error in co-occurrence, as a
-    root mean square over the runs. Its seconds are those of one core.
+    root mean square over the runs. Its seconds are CPU time. Its verdict and its accuracy are the
+    worst of any run's.
 
     Attributes
     ----------
@@ -32,15 +39,20 @@ class Score:
     checks : sequence of TraceCheck
         The check of each.
     rank : int or None
-        Its place in its ranking, from 1.
+        One more than the number of samplers that are clearly better, so that there may be ties.
     seconds_to_target : float or None
         The time that it took to reach the ranking's target error, if it did.
+    seconds_to_target_interval : tuple or None
+        Its 95% interval, if there are several runs. An upper limit of None is no limit.
     """
 
     runs: Sequence[Run | SavedRun]
     checks: Sequence[TraceCheck]
     rank: int | None = field(default=None, kw_only=True)
     seconds_to_target: float | None = field(default=None, kw_only=True)
+    seconds_to_target_interval: tuple[float | None, ...] | None = field(default=None, kw_only=True)
+    _longer: Sequence[Curve] = field(default=(), kw_only=True)
+    """Of runs that were given as much time as the slowest sampler's."""
 
     @property
     def name(self) -> str:
@@ -49,8 +61,31 @@ class Score:
 
     @property
     def check(self) -> TraceCheck:
-        """The first run's. Taking the worst run's would multiply the false-alarm rate."""
-        return self.checks[0]
+        """That of the first run with the worst verdict."""
+        return self.checks[self.verdicts.index(verdict_of_all(self.verdicts))]
+
+    @property
+    def accuracy(self) -> str:
+        return max(self.accuracies, key=["accurate", "unknown", "inaccurate"].index)
+
+    @property
+    def false_alarm_rate(self) -> float:
+        return sum(check.false_alarm_rate for check in self.checks)
+
+    @cached_property
+    def _band(self) -> Band:
+        timed = all(run.seconds is not None for run in self.runs)
+        curves = [curve_of(*each, timed) for each in zip(self.runs, self.checks, strict=True)]
+        return Band.of(curves, timed)
+
+    @cached_property
+    def _ranked_band(self) -> Band:
+        return Band.of(self._longer) if self._longer else self._band
+
+    @property
+    def error_interval(self) -> tuple[float, ...] | None:
+        """The 95% interval of `error`, if there are several runs."""
+        return self._band.at()[1:] if self.runs[1:] else None
 
     @property
     def acceptance_rate(self) -> float | None:
@@ -66,8 +101,9 @@ class Score:
     def running_error(self) -> Array:
         """After each number of draws in `check.running_draws`, or that share of a longer run."""
         shares = [check.running_draws / check.running_draws[-1] for check in self.checks]
+        shown = self.check.running_draws / self.check.running_draws[-1]
         curves = zip(shares, self.checks, strict=True)
-        errors = [np.interp(shares[0], of_run, check.running_error) for of_run, check in curves]
+        errors = [np.interp(shown, of_run, check.running_error) for of_run, check in curves]
         return np.sqrt(np.mean(np.square(errors), axis=0))
 
     @property
@@ -86,10 +122,8 @@ class Score:
         error : float
             That level.
         """
-        above = np.flatnonzero(self.running_error >= error)
-        first = above[-1] + 1 if len(above) else 0
-        reached = self.seconds is not None and first < len(self.running_error)
-        return float(self.running_seconds[first]) if reached else None
+        seconds = self._ranked_band.time_to(error).value
+        return None if np.isnan(seconds) else seconds
 
     @property
     def true_ess(self) -> float | None:
@@ -141,15 +175,25 @@ class Score:
         return [check.accuracy for check in self.checks]
 
     def __getattr__(self, name: str) -> Any:
-        """It has all that its first run's check has."""
+        """It has all that its `check` has."""
         if name.startswith("_") or "checks" not in vars(self):
             raise AttributeError(name)
         return getattr(self.check, name)
 
     def to_dict(self) -> dict[str, Any]:
         keys = """name rank seed warmup saved seconds seconds_to_target acceptance_rate verdicts
-            accuracies error true_ess misleading_runs running_draws running_seconds running_error"""
+            accuracies error true_ess misleading_runs running_draws running_seconds running_error
+            accuracy false_alarm_rate error_interval seconds_to_target_interval"""
         return self.check.to_dict() | {key: plain(getattr(self, key)) for key in keys.split()}
+
+
+def curve_of(run: Run | SavedRun, check: TraceCheck, timed: bool = True) -> Curve:
+    """Every sweep is taken to cost the same."""
+    sweeps = check.running_draws + check.chains * run.warmup
+    if run.seconds is None or not timed:
+        return Curve(sweeps / sweeps[-1], check.running_error)
+    sweeping = (run.seconds - run.setup_seconds) * sweeps / sweeps[-1]
+    return Curve(run.setup_seconds + sweeping, check.running_error)
 
 
 def or_dash(value: float | None, form: str) -> str:
@@ -210,7 +254,7 @@ class Ranking(Documented):
 
     @property
     def ranked(self) -> list[Score]:
-        """Quickest to the target error first; then those that never reached it, by their error.
+        """By rank. Among ties the quickest to the target come first, and then the most accurate.
 
         One with no time goes before the first whose error is larger.
         """
@@ -223,53 +267,84 @@ class Ranking(Documented):
         for untimed in (score for score in self.scores if score.seconds is None):
             larger = (at for at, score in enumerate(order) if key(score)[1] > key(untimed)[1])
             order.insert(next(larger, len(order)), untimed)
-        return order
+        return sorted(order, key=lambda score: score.rank or 0)
 
     def rows(self) -> list[dict[str, str]]:
         """The ranking as a table of text."""
+
+        def time(band: Band) -> str:
+            return interval_text(band.shown(band.time_to(self.target_error))) if band.timed else "-"
+
         return [
             {
+                "rank": str(score.rank),
                 "sampler": score.name,
                 "verdict": score.check.verdict,
-                "accuracy": score.check.accuracy,
-                "p(k) TV": f"{score.check.p_k_total_variation:.4f}",
-                "pair error": f"{score.check.cooccurrence_max_error:.4f}",
-                "true ESS": or_dash(score.true_ess, ",.0f"),
-                "ESS of k": or_dash(score.check.convergence.ess["k"], ",.0f"),
+                "accuracy": score.accuracy,
+                "error": interval_text(score._band.shown(score._band.at())),
+                "ESS of k": rough(size) if (size := score.check.convergence.ess["k"]) else "-",
                 "R-hat": rhat_text(score.check.convergence.worst_rhat),
-                "seconds": or_dash(score.seconds, ".3g"),
-                f"s to {self.target_error:g}": or_dash(score.seconds_to(self.target_error), ".2g"),
+                "seconds": "-" if score.seconds is None else rough(score.seconds),
+                f"s to {self.target_error:g}": time(score._ranked_band),
             }
             for score in self.ranked
         ]
 
-    def remarks(self) -> list[str]:
-        """For each sampler: its verdict's reason, its diagnosis, and any warning."""
+    def advice(self) -> str:
+        """Which sampler to use, in a sentence."""
+        if self.reference and not self.reference.mixed:
+            return "No sampler can be advised, as the reference run did not mix."
+        good = [x for x in self.ranked if x.accuracy == "accurate" and x.check.verdict != "fail"]
+        if not good:
+            tried = any(score.name == "auto" for score in self.scores) or self.model.program
+            fix = "more draws" if tried else "the sampler auto, or more draws"
+            return f"No sampler was both accurate and right in every run. Try {fix}."
+        best, tied = good[0], [x.name for x in good[1:] if x.rank == good[0].rank]
+        how = "It was accurate in every run"
+        if best.seconds_to_target:
+            seconds = rough(best.seconds_to_target)
+            how += f", and reached an error of {self.target_error:g} in {seconds} s"
+        tie = f" These runs cannot tell it from {listing(tied)}." if tied else ""
+        return f"Use {best.name}. {how}.{tie}"
+
+    def warnings(self) -> list[str]:
+        """What the table alone would hide."""
         lines = []
         for score in self.ranked:
-            check, rate = score.check, score.acceptance_rate
-            parts = [*check.diagnosis()]
-            if check.worst_pair:
-                first, second = (check.model.items[i] for i in check.worst_pair)
-                parts.append(f"the worst pair is {first} and {second}")
-            if rate is not None:
-                parts.append(f"{rate:.1%} of proposals were accepted")
+            runs = len(score.runs)
+            if failed := score.verdicts.count("fail"):
+                lines.append(f"WARNING: {score.name} failed in {failed} of {runs} runs.")
             if score.misleading_runs:
-                parts.append(
-                    f"WARNING: in {score.misleading_runs} of {len(score.runs)} runs, R-hat and ESS "
-                    "look fine while the answer is wrong"
+                lines.append(
+                    f"WARNING: in {score.misleading_runs} of {runs} runs of {score.name}, R-hat "
+                    "and ESS look fine while the answer is wrong."
                 )
-            reason = check.reason.removesuffix(f" {sentence(COVERAGE)}")
-            of_model = check.model_reasons if check.model_match == "different" else ()
-            said = [*of_model, reason, *check.accuracy_reasons[1:], *map(sentence, parts)]
-            lines.append(f"{score.name}: {' '.join(said)}")
-        passed = any(score.check.verdict == "pass" for score in self.scores)
         if self.reference and not self.reference.mixed:
             lines.append(
                 "WARNING: the reference run did not mix, so errors and ranks mean little: "
                 + lengthen()
             )
-        return lines + [sentence(COVERAGE)] * passed
+        return lines
+
+    def remarks(self) -> list[str]:
+        """For each sampler that is not both right and accurate, why. The warnings follow."""
+        lines = []
+        for score in self.ranked:
+            check, rate = score.check, score.acceptance_rate
+            if score._longer:
+                seconds = rough(score._ranked_band.seconds[-1])
+                lines.append(f"{score.name} was also run for {seconds} s, and is ranked by that.")
+            if (check.verdict, score.accuracy) == ("pass", "accurate") and not check.warnings:
+                continue
+            parts = [*check.diagnosis()]
+            if rate is not None:
+                parts.append(f"{rate:.1%} of proposals were accepted")
+            worst = score.checks[score.accuracies.index(score.accuracy)]
+            of_model = check.model_reasons if check.model_match == "different" else ()
+            reason = check.reason.removesuffix(f" {sentence(COVERAGE)}")
+            said = [*of_model, reason, *worst.accuracy_reasons[1:], *map(sentence, parts)]
+            lines.append(f"{score.name}: {' '.join(said)}")
+        return lines + self.warnings()
 
     def _frame(self) -> Any:
         import pandas as pd
@@ -277,22 +352,25 @@ class Ranking(Documented):
         return pd.DataFrame(self.rows())
 
     def __repr__(self) -> str:
-        return str(self._frame().to_string(index=False))
+        return "\n".join([self._frame().to_string(index=False), self.advice(), *self.warnings()])
 
     def _repr_html_(self) -> str:
-        return str(self._frame().to_html(index=False))
+        lines = (f"<p>{html.escape(line)}</p>" for line in [self.advice(), *self.warnings()])
+        return str(self._frame().to_html(index=False)) + "".join(lines)
 
 
-def ranking_of(standard: Any, scores: Iterable[Score], target_error: float) -> Ranking:
+def ranking_of(standard: Any, scores: Sequence[Score], target_error: float) -> Ranking:
     reference = standard if isinstance(standard, Reference) else None
     exact: Any = None if reference else standard
-    ranking = Ranking(exact, tuple(scores), target_error=target_error, reference=reference)
-    placed = [
-        replace(
-            score,
-            rank=ranking.ranked.index(score) + 1,
-            seconds_to_target=score.seconds_to(target_error),
+    bands, placed = [score._ranked_band for score in scores], []
+    places = ranks(bands, [score.check.verdict != "fail" for score in scores], target_error)
+    for score, band, place in zip(scores, bands, places, strict=True):
+        _, low, high = band.time_to(target_error)
+        interval = (low, high if high < np.inf else None) if band.timed and band.runs > 1 else None
+        seconds = score.seconds_to(target_error)
+        placed.append(
+            replace(
+                score, rank=place, seconds_to_target=seconds, seconds_to_target_interval=interval
+            )
         )
-        for score in ranking.scores
-    ]
-    return replace(ranking, scores=tuple(placed))
+    return Ranking(exact, tuple(placed), target_error=target_error, reference=reference)

@@ -1,15 +1,21 @@
 """One self-contained HTML page for a result."""
 
 import base64
+import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import jinja2
+from markupsafe import Markup, escape
+from matplotlib.figure import Figure
 
 from ...core import VERSION
 from ...core.answers import Answer
 from ...core.files import PathLike, write_files
 from ...oracle import ExactPosterior
+from ..rulings import verdict_of_all
+from .benchmark import Benchmark
 from .estimates import cluster_rows, estimates_heading
 from .plots import Panel, in_one_figure, panels_of, render
 from .ranking import Ranking
@@ -18,6 +24,7 @@ from .run_plots import run_panels
 from .summaries import (
     Result,
     check_rows,
+    cluster_lines,
     estimate_rows,
     headline,
     hyperparameter_rows,
@@ -28,13 +35,17 @@ from .summaries import (
 
 
 def write_report(
-    result: Result, path: PathLike, *, command: str | None = None, notes: Sequence[str] = ()
+    result: Result | Benchmark,
+    path: PathLike,
+    *,
+    command: str | None = None,
+    notes: Sequence[str] = (),
 ) -> None:
     """Write one HTML page that needs no other file: the answers, the plots and the model.
 
     Parameters
     ----------
-    result : ExactPosterior, Check or Ranking
+    result : ExactPosterior, Check, Ranking or Benchmark
         What to report.
     path : path
         Where to write it.
@@ -43,26 +54,48 @@ def write_report(
     notes : sequence of str
         More remarks to show.
     """
-    posterior, model = standard_of(result), result.model
     source = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
-    page = jinja2.Template(source, autoescape=True, trim_blocks=True).render(
-        answers=_answers(result),
-        table=check_rows(result) if isinstance(result, Check) else getattr(result, "rows", list)(),
-        heading=_heading(result),
-        run_panels=_encoded(run_panels(result)) if isinstance(result, TraceCheck) else [],
-        panels=_encoded(panels_of(result)),
-        clusters=cluster_rows(result) if isinstance(result, TraceCheck) else [],
-        of_clusters=estimates_heading(result) if isinstance(result, TraceCheck) else "",
-        estimates=estimate_rows(posterior) if isinstance(posterior, ExactPosterior) else [],
-        residuals=residual_rows(result) if isinstance(result, Check) else [],
-        hyperparameters=hyperparameter_rows(result),
-        parameters=parameter_rows(result),
-        model=model.describe() + ([] if result is posterior else [headline(posterior)]),
-        notes=[*notes, *model.table.notes],
-        command=command,
-        version=VERSION,
-    )
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True)
+    environment.filters["with_code"] = _with_code
+    parts = _of_benchmark(result) if isinstance(result, Benchmark) else _parts(result, notes)
+    page = environment.from_string(source).render(**parts, command=command, version=VERSION)
     write_files({path: page})
+
+
+def _with_code(text: str) -> Markup:
+    """What stands between backticks is a name in the user's code."""
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", escape(text)))
+
+
+def _of_benchmark(result: Benchmark) -> dict[str, Any]:
+    figures = [(f"The error on {name}", result.plot(problem=name)) for name in result.bands()]
+    return {
+        "heading": f"A benchmark of {len(result.outcomes):,} runs",
+        "notes": result.remarks(),
+        "table": result.rows(),
+        "panels": [(text, _as_text(figure)) for text, figure in figures],
+    }
+
+
+def _parts(result: Result, notes: Sequence[str]) -> dict[str, Any]:
+    posterior, model = standard_of(result), result.model
+    parts = {
+        "heading": _heading(result),
+        "model": model.describe() + ([] if result is posterior else [headline(posterior)]),
+        "answers": _answers(result),
+        "notes": [*notes, *model.table.notes],
+        "hyperparameters": hyperparameter_rows(result),
+        "panels": _encoded(panels_of(result)),
+        "estimates": estimate_rows(posterior) if isinstance(posterior, ExactPosterior) else [],
+    }
+    if isinstance(result, Ranking):
+        parts["table"] = result.rows()
+    if isinstance(result, Check):
+        parts |= {"table": check_rows(result), "residuals": residual_rows(result)}
+    if isinstance(result, TraceCheck):
+        parts |= {"clusters": cluster_rows(result), "of_clusters": estimates_heading(result)}
+        parts |= {"run_panels": _encoded(run_panels(result)), "parameters": parameter_rows(result)}
+    return parts
 
 
 def _answers(result: Result) -> list[Answer]:
@@ -70,14 +103,11 @@ def _answers(result: Result) -> list[Answer]:
         return result.answers()
     if isinstance(result, ExactPosterior):
         return [Answer("The posterior", "", [headline(result)])]
-    verdicts = [score.check.verdict for score in result.scores]
-    accurate = sum(score.check.accuracy == "accurate" for score in result.scores)
-    lead = (
-        f"{verdicts.count('pass')} of {len(verdicts)} samplers pass, and the first run is "
-        f"accurate for {accurate}."
-    )
-    worst = next(word for word in ("fail", "inconclusive", "pass") if word in verdicts)
-    return [Answer("The samplers", worst, [lead, *result.remarks()])]
+    worst = verdict_of_all([score.check.verdict for score in result.scores])
+    return [
+        Answer("The clusters", "", cluster_lines(result)),
+        Answer("The samplers", worst, [result.advice(), *result.remarks()]),
+    ]
 
 
 def _heading(result: Result) -> str:
@@ -90,7 +120,8 @@ def _heading(result: Result) -> str:
 
 
 def _encoded(panels: Sequence[Panel]) -> list[tuple[str, str]]:
-    return [
-        (panel.description, base64.b64encode(render(in_one_figure([panel]), "png")).decode())
-        for panel in panels
-    ]
+    return [(panel.description, _as_text(in_one_figure([panel]))) for panel in panels]
+
+
+def _as_text(figure: Figure) -> str:
+    return base64.b64encode(render(figure, "png")).decode()

@@ -17,7 +17,8 @@ from ...models.model import columns_of
 from ..posterior.of_model import ModelAnswer
 from ..posterior.predictive import Grid, grid_for
 from ..reference.result import Reference, record_of
-from .plots import COLOURS, MARKERS, Panel, short
+from .marks import COLOURS, MARKERS, short
+from .plots import Panel
 from .results import TraceCheck
 from .sentences.shared import item_text
 from .summaries import standard_of

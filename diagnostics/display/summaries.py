@@ -8,7 +8,8 @@ import numpy as np
 from ...core import Array
 from ...oracle import ExactPosterior, Partition
 from ...oracle.posterior import known_estimates, summary_of
-from ..reference.result import Reference
+from ..reference.result import Reference, record_of
+from .groups import group_lines
 from .ranking import Ranking, or_dash, rhat_text
 from .results import Check, TraceCheck
 from .sentences.shared import item_text
@@ -16,6 +17,7 @@ from .sentences.shared import item_text
 Result: TypeAlias = ExactPosterior | Check | Ranking
 PLOT_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _VISIBLE, _VISIBLE_IN_A_RUN = 5e-5, 2e-3
+_MOST_MAPPED_ITEMS = 150
 
 
 def standard_of(result: Result) -> ExactPosterior | Reference | None:
@@ -59,9 +61,11 @@ def p_k_rows(
     if isinstance(standard, ExactPosterior) and "mode" in known_estimates(standard) and not checks:
         best = standard.best_by_k()
     rows, largest = [], np.max(list(columns.values()), axis=0)
-    least = _VISIBLE if isinstance(standard, ExactPosterior) else _VISIBLE_IN_A_RUN
+    least, digits = (_VISIBLE_IN_A_RUN, 3) if checks else (_VISIBLE, 4)
     for k in (np.flatnonzero(largest >= least) + 1).tolist():
-        rows.append({"k": str(k)} | {name: f"{p_k[k - 1]:.4f}" for name, p_k in columns.items()})
+        rows.append(
+            {"k": str(k)} | {name: f"{p_k[k - 1]:.{digits}f}" for name, p_k in columns.items()}
+        )
         if k in best:
             rows[-1]["p(best partition)"] = f"{best[k].probability:.3g}"
     return rows
@@ -168,6 +172,23 @@ def shown_items(posterior: ExactPosterior, most: int) -> tuple[Array, Array]:
     together = summary.cooccurrence[np.ix_(summary.types[items], summary.types[items])].clip(0, 1)
     np.fill_diagonal(together, 1.0)
     return items, together
+
+
+def mapped_items(standard: ExactPosterior | Reference) -> tuple[Array, Array]:
+    """All, or among many some that stand for the rest, with their co-occurrence."""
+    if isinstance(standard, ExactPosterior):
+        return shown_items(standard, _MOST_MAPPED_ITEMS)
+    pairs = record_of(standard).statistics.followed
+    return pairs.mapped, pairs.matrix(standard.pair_cooccurrence, 1.0)
+
+
+def cluster_lines(ranking: Ranking) -> list[str]:
+    """Which rows cluster together, and how surely."""
+    standard = ranking.reference or ranking.posterior
+    (items, together), model = mapped_items(standard), standard.model
+    k = int(standard.p_k.argmax()) + 1
+    lead = f"The likeliest number of clusters is {k}, with probability {standard.p_k[k - 1]:.2f}."
+    return [lead, *group_lines([model.items[item] for item in items], together, model.n)]
 
 
 def cooccurrence_lines(posterior: ExactPosterior) -> list[str]:

@@ -9,7 +9,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 from ...core import Array
 from ...formats.table import Table
@@ -26,7 +25,8 @@ from ..statistics.grid import Grid
 from .candidates import Block, Candidate
 from .sample import Sample
 
-_CELLS_PER_PASS = 1 << 20
+_CELLS_PER_PASS = 1 << 17
+"""So that a pass stays in the processor's cache."""
 _OF_CONSTANTS = 2e-7
 """Tools keep some constants in single precision, which shifts a density by this share."""
 _OPERATIONS_ROUNDED = 2.0
@@ -129,7 +129,11 @@ class Reading:
         logs, weights = self.log_densities(candidate, draws), self.state.weights
         logs += -np.log(self.roles.slots) if weights is None else log_of(weights[draws])[..., None]
         if self.labels is None:
-            return logsumexp(logs, axis=1).sum(axis=1)
+            # In place, and with no denormals, this is five times as quick as SciPy's logsumexp.
+            top = logs.max(axis=1, keepdims=True)
+            logs -= top.clip(-1e300)
+            masses = np.exp(logs.clip(-100, out=logs), out=logs)
+            return (np.log(masses.sum(axis=1)) + top[:, 0]).sum(axis=1)
         return np.take_along_axis(logs, self.labels[draws, None], axis=1).sum(axis=(1, 2))
 
     def log_prior(self, candidate: Candidate, blocks: Iterable[Block] | None = None) -> Array:

@@ -18,6 +18,8 @@ _SHARE_THAT_FITS, _SHARE_DROPPED, _GAIN_OF_DROPPING = 0.9, 0.07, 5.0
 _IMPOSSIBLE, _FURTHEST = 1e30, 32.0
 _SLACK, _LEAST_SLACK = 0.35, 3e-7
 """Rounder numbers may add this share to the residuals' sd, in quadrature, or this much."""
+_LEAST_GAIN, _ROUGH_GAIN = 1e-4, 0.02
+"""A fit stops at a step that lessens the sum of squares by a smaller share."""
 _MOST_DIGITS, _WIDEST = 8, 0.15
 """A number that could be further off than this share is not known."""
 
@@ -100,18 +102,38 @@ class Fit(NamedTuple):
         return best
 
 
-def fitted(difference: Difference, start: Candidate, free: Sequence[Number], scale: Scale) -> Fit:
-    def fit(scale: Scale) -> Fit:
+def fitted(
+    difference: Difference,
+    start: Candidate,
+    free: Sequence[Number],
+    scale: Scale,
+    rough: bool = False,
+) -> Fit:
+    """A `rough` fit stops as soon as a step gains little, as the right one gains most of all."""
+
+    def fit(scale: Scale, least_gain: float = _ROUGH_GAIN) -> Fit:
         nonlocal start
-        found = _least_squares(difference, start, free, scale)
+        found = _least_squares(difference, start, free, scale, least_gain)
         start = found.candidate
         return found
 
-    return Fit.robust(fit, scale)
+    if rough:
+        return Fit.robust(fit, scale)
+    # With the worst draws left out, only a large gain counts, and a rough fit shows that.
+    best = Fit.robust(lambda each: fit(each, _LEAST_GAIN if each is scale else _ROUGH_GAIN), scale)
+    return (
+        best
+        if best.scale is scale
+        else _least_squares(difference, best.candidate, free, best.scale)
+    )
 
 
 def _least_squares(
-    difference: Difference, start: Candidate, free: Sequence[Number], scale: Scale
+    difference: Difference,
+    start: Candidate,
+    free: Sequence[Number],
+    scale: Scale,
+    least_gain: float = _LEAST_GAIN,
 ) -> Fit:
     """Positive numbers are fitted by their logarithms."""
     if not free or scale.freedom <= len(free):
@@ -132,7 +154,7 @@ def _least_squares(
             return np.full(scale.used.sum(), _IMPOSSIBLE)
 
     # From ones, as the first step's length is in proportion to the start's.
-    limits = {"ftol": 1e-4, "xtol": 1e-13, "gtol": 1e-13, "max_nfev": 40 * (len(free) + 1)}
+    limits = {"ftol": least_gain, "xtol": 1e-13, "gtol": 1e-13, "max_nfev": 40 * (len(free) + 1)}
     found = least_squares(residuals, np.ones(len(free)), method="lm", x_scale="jac", **limits)
     if not np.abs(found.fun).max() < _IMPOSSIBLE:
         return Fit(start, scale, found.fun)

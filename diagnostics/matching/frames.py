@@ -1,7 +1,7 @@
 """A reading of a fit that is held against its saved density, with bases for the unknown priors."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -18,6 +18,11 @@ from .roles import with_labels
 _MOST_SCALARS, _MOST_COORDINATES, _LEAST_DRAWS = 4, 48, 10
 _NEARLY_EXACT = 2e-3
 """What a basis may leave of a prior that it stands for."""
+_SECONDS_FOR_FRAMES = 1.0
+"""Of counted work, for one list of readings."""
+_SECONDS_PER_FRAME, _SECONDS_PER_CELL, _PASSES_TO_FIT = 0.015, 2e-9, 10
+_LEAST_FRAMES = 4
+_DRAWS_TO_SCREEN = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +47,7 @@ class Frame:
         best = min(signed, key=lambda frame: frame.leftover, default=None)
         free = [number for number in candidate.numbers() if _is_in_density(candidate, number)]
         if best and free and best.misfit > FITS:
-            fit = fitted(best.difference(blocks=[]), candidate, free, best.beside_bases())
+            fit = fitted(best.difference(blocks=[]), candidate, free, best._flexible, rough=True)
             if fit.misfit < best.misfit / 2:
                 return cls.best(summed, fit.candidate)
         return best
@@ -127,6 +132,38 @@ class Frame:
     @cached_property
     def _bases(self) -> dict[int, list[Array]]:
         return {o: bases.of_owner(self.reading, o, self.scalars) for o in self.candidate.owners}
+
+
+def frames_of(pairs: Iterable[tuple[Reading, Candidate]]) -> Iterator[Frame]:
+    """In the order given for half of the budget, and then the most promising first."""
+    pairs, spent = iter(pairs), 0.0
+
+    def most_promising() -> Iterator[tuple[Reading, Candidate]]:
+        while spent < _SECONDS_FOR_FRAMES / 2 and (pair := next(pairs, None)):
+            yield pair
+        for tried, pair in enumerate(sorted(pairs, key=_unexplained)):
+            if tried < _LEAST_FRAMES or spent < _SECONDS_FOR_FRAMES:
+                yield pair
+
+    for reading, candidate in most_promising():
+        fits = any(_is_in_density(candidate, number) for number in candidate.numbers())
+        columns = sum(len(term.columns) for term in candidate.statement.terms)
+        cells = len(reading.sample) * reading.table.n * reading.roles.slots * (columns + 2)
+        spent += _SECONDS_PER_FRAME + _SECONDS_PER_CELL * cells * (_PASSES_TO_FIT if fits else 2)
+        if frame := Frame.best(reading, candidate):
+            yield frame
+
+
+def _unexplained(pair: tuple[Reading, Candidate]) -> float:
+    """The spread that any multiple of a few draws' log likelihood leaves in their saved density."""
+    summed, candidate = pair
+    few, spreads = slice(None, None, len(summed.sample) // _DRAWS_TO_SCREEN + 1), []
+    for reading in with_labels(summed):
+        ours = np.nan_to_num(reading.log_likelihood_of(candidate, few)).clip(-1e50, 1e50)
+        design = np.column_stack([reading.sample.chains[few], ours - np.median(ours)])
+        saved = reading.saved[few]
+        spreads.append(np.median(np.abs(saved - design @ np.linalg.lstsq(design, saved)[0])))
+    return float(min(spreads))
 
 
 def _is_in_density(candidate: Candidate, number: Number) -> bool:

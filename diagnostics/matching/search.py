@@ -19,6 +19,7 @@ from .frames import Frame
 from .unseen import shape_in_doubt
 
 _WIDTH_OF_BEAM, _NEARLY_AS_GOOD, _CLEAR_GAIN, _MOST_HIERARCHIES = 6, 2.0, 0.5, 40
+_FITTED_CLOSELY, _WORTH_REFINING = 3, 5
 _DOUBLE_PRECISION, _EXACT = 1e-5, 1e-9
 """With less rounding than the first, the right form leaves less than the second."""
 _ONLY_ROUNDING = 1.0
@@ -71,10 +72,12 @@ def search(frame: Frame, unaided: bool = False) -> Found | None:
         beam = _best_forms(frame, beam, decided := [*decided, key])
 
     tried = [
-        (fitted(difference, each, list(each.numbers()), frame.scale), difference)
+        (fitted(difference, rough.candidate, list(each.numbers()), frame.scale), difference)
         for each in beam
         for hidden in [0.0, *(multipliers(frame.reading, each) if unaided else [])]
         for difference in (frame.difference(jacobian + hidden) for jacobian in frame.jacobians())
+        for rough in [fitted(difference, each, list(each.numbers()), frame.scale, rough=True)]
+        if rough.misfit < _WORTH_REFINING * FITS
     ]
     if not (tried := [(fit, difference) for fit, difference in tried if fit.misfit < FITS]):
         return None
@@ -162,11 +165,17 @@ def _is_at_limit(fit: Fit) -> bool:
 def _fits(
     frame: Frame, candidates: Iterable[Candidate], decided: Sequence[Block], scale: Scale
 ) -> list[Fit]:
+    """Only the few that come nearest are fitted closely."""
     difference = frame.difference(blocks=decided)
-    return [
-        fitted(difference, each, [n for n in each.numbers() if n.block in decided], scale)
-        for each in candidates
-    ]
+
+    def fit(each: Candidate, rough: bool) -> Fit:
+        free = [number for number in each.numbers() if number.block in decided]
+        return fitted(difference, each, free, scale, rough)
+
+    fits = [fit(each, rough=True) for each in candidates]
+    for at in np.argsort([each.misfit for each in fits], kind="stable")[:_FITTED_CLOSELY]:
+        fits[at] = fit(fits[at].candidate, rough=False)
+    return fits
 
 
 def _forms(frame: Frame, candidate: Candidate, decided: Sequence[Block]) -> Iterator[Candidate]:

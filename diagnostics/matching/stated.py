@@ -23,7 +23,7 @@ from .collapsed import match_labels
 from .coordinates import Option, Use
 from .density import Reading
 from .fitting import FITS, Scale
-from .frames import Frame
+from .frames import Frame, frames_of
 from .outcome import Cause, Match
 from .sample import Sample
 from .search import Found, alike, restated, search
@@ -238,8 +238,7 @@ def _other_frame(frame: Frame) -> Frame | None:
         for term in statement.terms if len(statement.terms) == 1 else ():
             yield from roles.every_reading(sample, table, term.columns, term.columns[:1])
 
-    frames = filter(None, itertools.starmap(Frame.best, pairs()))
-    return next((other for other in frames if other.leaves_nothing(other.misfit)), None)
+    return next((x for x in frames_of(pairs()) if x.leaves_nothing(x.misfit)), None)
 
 
 def _is_stated(frame: Frame, found: Candidate, stated: Candidate) -> bool:

@@ -1,7 +1,7 @@
 """The model of a fit that comes with no statement of it."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from . import roles
 from .attribution import LEAST_DRAWS, misfit_by_slot, what_is_off
 from .candidates import Candidate
 from .density import Reading
-from .frames import Frame
+from .frames import Frame, frames_of
 from .outcome import Match
 from .sample import Sample
 from .search import Found, search
@@ -21,6 +21,9 @@ from .stated import described, too_few
 from .unseen import constrained
 
 _MOST_SINGLE_COLUMNS = 12
+_NEAREST = 12
+_LEFT_OF_HIERARCHY = 0.5
+"""No basis has every hierarchy, but it leaves less of one than this, in log density."""
 
 
 class Recognised(NamedTuple):
@@ -35,17 +38,37 @@ class Recognised(NamedTuple):
 def recognise(sample: Sample, table: Table) -> Recognised:
     if len(sample) < LEAST_DRAWS:
         return Recognised(too_few(sample))
+    readings = (
+        roles.every_reading(sample, table, columns, columns[:_MOST_SINGLE_COLUMNS])
+        for columns in _columns(sample, table)
+    )
     with np.errstate(all="ignore"):
-        pairs, frames = [], []
-        for columns in _columns(sample, table):
-            for pair in roles.every_reading(sample, table, columns, columns[:_MOST_SINGLE_COLUMNS]):
-                pairs.append(pair)
-                if frame := Frame.best(*pair):
-                    frames.append(frame)
-                    if recognised := _if_found(frame):
-                        return recognised
-        rescaled = filter(None, itertools.starmap(Frame.best, _rescaled(pairs)))
-        return next(filter(None, map(_if_found, rescaled)), None) or _nearest(sample, frames)
+        pairs, again = itertools.tee(itertools.chain.from_iterable(readings))
+        frames: list[Frame] = []
+        for frame in frames_of(pairs):
+            if not any(_is_copy(frame, each) for each in frames):
+                frames.append(frame)
+                if recognised := _if_found(frame):
+                    return recognised
+        rescaled = map(_if_found, frames_of(_rescaled(again)))
+        return next(filter(None, rescaled), None) or _nearest(sample, frames)
+
+
+def _is_copy(one: Frame, other: Frame) -> bool:
+    """A tool may save the same numbers under several names, as brms does."""
+    ours, theirs = (
+        {
+            **x.reading.values,
+            **{k: x.reading.sample.variables[v] for k, v in x.candidate.variables.items()},
+        }
+        for x in (one, other)
+    )
+    same = one.candidate.statement.to_dict() == other.candidate.statement.to_dict()
+    return (
+        same
+        and list(ours) == list(theirs)
+        and all(map(np.array_equal, ours.values(), theirs.values()))
+    )
 
 
 def _if_found(frame: Frame) -> Recognised | None:
@@ -57,11 +80,13 @@ def _nearest(sample: Sample, frames: Sequence[Frame]) -> Recognised:
     """What is off, under the reading that comes nearest."""
     if not (frames := sorted(frames, key=lambda frame: frame.leftover)):
         return Recognised(Match("unknown", sample.name, "no roles"))
-    if frames[0].scalars and (
-        found := search(frames[0], unaided=True)
-    ):  # No basis has every hierarchy.
+    searched = frames[0].leaves_nothing(frames[0].misfit)
+    may_be_hierarchy = (
+        frames[0].scalars and frames[0].leftover < _LEFT_OF_HIERARCHY and not searched
+    )
+    if may_be_hierarchy and (found := search(frames[0], unaided=True)):
         return _recognised(frames[0], found)
-    best = min(frames, key=lambda frame: misfit_by_slot(frame) * frame.rounding)
+    best = min(frames[:_NEAREST], key=lambda frame: misfit_by_slot(frame) * frame.rounding)
     off, spare = what_is_off(best), roles.unaccounted(best.reading, best.candidate)
     if off.cause != "prior":
         return Recognised(Match("unknown", sample.name, "no roles") if spare else off)
@@ -95,7 +120,7 @@ def _has_slots(reading: Reading, name: str) -> bool:
     )
 
 
-def _rescaled(pairs: Sequence[tuple[Reading, Candidate]]) -> Iterator[tuple[Reading, Candidate]]:
+def _rescaled(pairs: Iterable[tuple[Reading, Candidate]]) -> Iterator[tuple[Reading, Candidate]]:
     for reading, candidate in pairs:
         for statement in rescalings(candidate.statement, reading.table, reading.sample.observed):
             yield reading, candidate._replace(statement=statement)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core import Array
 from ...models import Model
+from ...models.drawing.components import COMPONENTS
 from ...models.drawing.hidden_state import HiddenState, draw_state
 from ...models.drawing.parameters import WEIGHTS, Parameter
 from ...models.priors.stick_breaking import StickBreaking
@@ -89,7 +90,8 @@ def _as_written(state: HiddenState, naming: Naming, ordering: _Ordering | None) 
         stored.name: stored.written(_inside(parameter, values[parameter.key])).tolist()
         for parameter, stored in naming.parameters.items()
     }
-    found |= {name: state.hyperparameters[key] for key, name in naming.hyperparameters.items()}
+    shared = state.hyperparameters | {COMPONENTS: len(values.get(WEIGHTS, ()))}
+    found |= {name: shared[key] for key, name in naming.hyperparameters.items()}
     if naming.labels:
         found[naming.labels] = (labels + naming.first_label).tolist()
     return found

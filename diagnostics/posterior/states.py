@@ -9,6 +9,7 @@ import numpy as np
 from ...core import Array
 from ...core.labels import sizes_of
 from ...models import FiniteMixture, Model
+from ...models.drawing.components import draw_shared
 from ...models.drawing.parameters import WEIGHTS, Parameter, draw_for_clusters
 from ...models.drawing.relabelling import Clusters
 from ..statistics.parameters import Slots
@@ -79,8 +80,7 @@ def given_partitions(
     for key, (values,) in drawn.items():
         by_slot[key] = np.full((*occupied.shape, *values.shape[1:]), np.nan)
         by_slot[key][occupied] = values
-    names = [hyper.name for hyper in model.kind.hyperparameters]
-    states = States(list(map(len, chains)), draws, by_slot, dict(zip(names, shared.T, strict=True)))
+    states = States(list(map(len, chains)), draws, by_slot, draw_shared(model, draws, rng, shared))
     return _with_empty_weights(model, states)
 
 

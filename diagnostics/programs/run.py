@@ -117,7 +117,6 @@ def require_possible(run: Points, draws: Mapping[str, Array], sources: Mapping[s
         chain = next(at for at, part in enumerate(run.by_chain(bad)) if part.any())
         raise InputError(
             f"draw {run.by_chain(bad)[chain].argmax() + 1} of chain {chain + 1}, after any "
-            "warm-up, "
-            f"is impossible under the program: check that {culprit} has the program's scale, "
-            "bounds and ordering"
+            f"warm-up, is impossible under the program: check that {culprit} has the program's "
+            "scale, bounds and ordering"
         )

@@ -5,9 +5,17 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from ...core import Array, as_list
 from ...core.progress import Progress
 from ...models import Model
+from ...models.drawing.components import (
+    COMPONENTS,
+    components_from_k,
+    draw_shared,
+    has_random_count,
+)
 from ..statistics.monte_carlo import Estimates
 from ..statistics.series import Statistics
 from ..statistics.standard import Standard
@@ -86,6 +94,16 @@ class Reference:
     def p_k_mcse(self) -> Array:
         return self._record.statistics.by_k(self._standard.standard_error)
 
+    @cached_property
+    def p_components(self) -> Array | None:
+        """Where the number of components is random, its probability from 1. Otherwise None."""
+        known = components_from_k(self.model, self.p_k)
+        if known is not None or not (self._record.draws and has_random_count(self.model)):
+            return known
+        draws, rng = np.concatenate(self._record.draws), np.random.default_rng(0)
+        counts = draw_shared(self.model, draws, rng)[COMPONENTS]
+        return np.bincount(counts.astype(int))[1:] / len(counts)
+
     @property
     def cooccurrence(self) -> Array | None:
         return self._record.statistics.matrix(self._standard.mean, 1.0)
@@ -122,6 +140,7 @@ class Reference:
             "mixed": self.mixed,
             "largest_mcse": self.largest_mcse,
             "p_k": self.p_k.tolist(),
+            "p_components": as_list(self.p_components),
             "p_k_mcse": self.p_k_mcse.tolist(),
             "cooccurrence": as_list(self.cooccurrence),
             "cooccurrence_mcse": as_list(record.statistics.matrix(errors, 0.0)),

@@ -13,6 +13,7 @@ from ...core import Array
 from ...core.errors import InputError, listing
 from ...core.labels import canonical
 from ...models import Model
+from ...models.drawing.components import draw_shared, shared_values
 from ...models.drawing.parameters import parameters_of
 from ...samplers.returned import by_key
 from ..slots import Named, arranged, from_zero, require_valid, slots_due
@@ -39,7 +40,7 @@ class States:
                 still = np.array_equal(values[1:], values[:-1], equal_nan=True)
                 self._moved |= set() if still and len(labels) > 1 else {key}
         self._labels.append(labels[-1].copy())
-        names = [hyper.name for hyper in self._model.kind.hyperparameters]
+        names = [hyper.name for hyper in shared_values(self._model)]
         self._firsts.append({key: np.array(state[key][0]) for key in names if key in state})
         self._ends.append({key: np.array(values[-1]) for key, values in state.items()})
 
@@ -48,25 +49,21 @@ class States:
         slots, known = np.array(self._labels, np.int32), parameters_of(self._model)
         draws, hyperparameters = (
             canonical(slots),
-            {hyper.name: hyper for hyper in model.kind.hyperparameters},
+            {hyper.name: hyper for hyper in shared_values(model)},
         )
         for key in ends.keys() - {*known, *hyperparameters}:
             choices = listing([*hyperparameters, *known])
             raise InputError(
                 f"{key!r} is neither a hyperparameter nor a parameter: choose from {choices}"
             )
-        ours = (
-            model.kind.draw_hyperparameters(draws, rng)
-            if ends.keys() & hyperparameters
-            else np.empty(0)
-        )
+        ours = draw_shared(model, draws, rng) if ends.keys() & hyperparameters else {}
         found = [
             with_drift(
-                compare(hyper, [_single(ends[name], name)], [ours[:, at]]),
+                compare(hyper, [_single(ends[name], name)], [ours[name]]),
                 _single(by_key(self._firsts)[name], name),
                 ends[name].ravel(),
             )
-            for at, (name, hyper) in enumerate(hyperparameters.items())
+            for name, hyper in hyperparameters.items()
             if name in ends
         ]
         named = [Named(known[key], key, 0) for key in ends if key not in hyperparameters]

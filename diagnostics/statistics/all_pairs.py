@@ -11,7 +11,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from ...core import Array
-from ...core.compilation import hot_kernel
+from ...core.compilation import hot_kernel, inline
 from ...core.threads import map_threads, spans
 from .pairs import Pairs
 
@@ -49,6 +49,16 @@ def cooccurrence(chains: Sequence[Array], weights: Sequence[Array] | None = None
     return rows
 
 
+def times_together(pairs: Pairs, draws: Array) -> Array:
+    """In how many of the draws each pair shares a cluster."""
+    apart = np.zeros(len(pairs), np.int64)
+    planes = _bit_planes(draws, max(1, int(draws.max()).bit_length()))
+    _count_pairs_apart(
+        planes, pairs.first, pairs.second, np.empty(planes.shape[2], np.uint64), apart
+    )
+    return len(draws) - apart
+
+
 def furthest_pairs(n: int, one: Rows, other: Rows, count: int) -> tuple[Pairs, Array, Array]:
     """Those on which two matrices differ most, and their entries in each."""
 
@@ -76,9 +86,10 @@ def _weighted(by_item: Array, shares: Array, k: int) -> Rows:
 def _bit_planes(draws: Array, bits: int) -> Array:
     """(items, bits, words): each bit of the labels, for 64 draws in a word."""
     planes = np.zeros((draws.shape[1], bits, -(-len(draws) // 64) * 8), np.uint8)
+    by_item = np.ascontiguousarray(draws.T, np.uint8 if bits <= 8 else None)
     for bit in range(bits):
-        packed = np.packbits((draws >> bit) & 1 != 0, axis=0)
-        planes[:, bit, : len(packed)] = packed.T
+        packed = np.packbits(by_item & (1 << bit), axis=1)
+        planes[:, bit, : packed.shape[1]] = packed
     return planes.view(np.uint64)
 
 
@@ -87,18 +98,31 @@ def _ones_in(typing: Any, word: Any) -> Any:
     return types.int64(word), lambda context, builder, signature, args: builder.ctpop(args[0])
 
 
+@inline
+def _times_apart(planes: Array, item: int, other: int, differ: Array) -> int:
+    """Two labels differ in the draws where any of their bits does."""
+    for word in range(len(differ)):
+        differ[word] = 0
+    for bit in range(planes.shape[1]):
+        a, b = planes[item, bit], planes[other, bit]
+        for word in range(len(differ)):
+            differ[word] |= a[word] ^ b[word]
+    count = 0
+    for word in range(len(differ)):
+        count += _ones_in(differ[word])
+    return count
+
+
 @hot_kernel
 def _count_apart(planes: Array, start: int, differ: Array, out: Array) -> None:
-    """Two labels differ in the draws where any of their bits does."""
     for other in range(out.shape[1]):
         for item in range(max(start, other + 1), start + len(out)):
-            for word in range(len(differ)):
-                differ[word] = 0
-            for bit in range(planes.shape[1]):
-                a, b = planes[item, bit], planes[other, bit]
-                for word in range(len(differ)):
-                    differ[word] |= a[word] ^ b[word]
-            count = 0
-            for word in range(len(differ)):
-                count += _ones_in(differ[word])
-            out[item - start, other] = count
+            out[item - start, other] = _times_apart(planes, item, other, differ)
+
+
+@hot_kernel
+def _count_pairs_apart(
+    planes: Array, first: Array, second: Array, differ: Array, out: Array
+) -> None:
+    for pair in range(len(out)):
+        out[pair] = _times_apart(planes, first[pair], second[pair], differ)

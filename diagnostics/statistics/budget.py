@@ -59,3 +59,12 @@ RANKS = Share(0.1, 200)
 SENSITIVITY = Share(0.05, 50, 4000)
 MOST_SECONDS_TO_SEARCH = 60.0
 """If even the fewest draws would take longer, no cause is sought."""
+
+_SHARE_FOR_VERDICT = 0.015
+"""Of the CPU time of a benchmark's run, for its residuals."""
+_LEAST_RUN = 5.0
+"""A shorter one is judged on as many draws as this, or it could never pass."""
+
+
+def draws_to_judge(seconds_each: float, of_run: float) -> int:
+    return Share(_SHARE_FOR_VERDICT * max(of_run, _LEAST_RUN), 1000, 40_000).count(seconds_each)

@@ -12,6 +12,7 @@ from scipy.special import stdtrit
 
 from ...core import Array
 from ...core.errors import InputError
+from ...models.hyperparameters.counts import Counts
 from ...models.hyperparameters.hyperparameter import Hyperparameter
 from .findings import Finding, Suspect, significant, surprise
 from .grid import Grid
@@ -188,7 +189,7 @@ def _on_equal_terms(
         )
     grid = Grid.of(flat)
     theirs, ours = ([grid.round(chain) for chain in side] for side in (theirs, ours))
-    if low > -np.inf:
+    if low > -np.inf and not isinstance(hyper.law, Counts):
         low, high = hyper.law.value(np.array([-_FAR_OUT, _FAR_OUT]))
     return [chain.clip(low, high) for chain in theirs], [chain.clip(low, high) for chain in ours]
 

@@ -11,6 +11,7 @@ from ...core.errors import InputError, listing
 from ...core.labels import canonical, require_room
 from ...formats.traces import Fit
 from ...models import FiniteMixture, Model
+from ...models.drawing.components import shared_values
 from ...models.drawing.parameters import WEIGHTS, Parameter
 from ...models.priors.stick_breaking import StickBreaking
 from ...oracle import ExactPosterior
@@ -238,7 +239,7 @@ def copies_wanted(draws: int, n: int) -> int:
 
 
 def require_hyperparameters(model: Model, names: Sequence[str]) -> None:
-    known = [hyper.name for hyper in model.kind.hyperparameters]
+    known = [hyper.name for hyper in shared_values(model)]
     for name in names:
         if name not in known:
             have = f"those of this model are {listing(known)}"

@@ -12,7 +12,7 @@ from .reading import TraceOptions
 
 @dataclass(frozen=True, eq=False)
 class SavedRun(TraceOptions):
-    """A run that another program saved, for `rank` or `compare`.
+    """A run that another program saved, for `rank`, `compare` or `benchmark`.
 
     It also takes the options of `check_trace` that describe a trace, such as `warmup`, `variable`
     and `parameters`.
@@ -24,15 +24,18 @@ class SavedRun(TraceOptions):
     trace : path, array or other
         Anything that `read_trace` takes, or globs.
     seconds : float, optional
-        The time of the whole run, on one core.
+        The CPU time of the whole run.
     setup_seconds : float
         The part of that before the first draw that was saved.
+    problem : str, optional
+        In a benchmark of several problems, the name of its own.
     """
 
     name: str
     trace: Any
     seconds: float | None = None
     setup_seconds: float = field(default=0.0, kw_only=True)
+    problem: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()

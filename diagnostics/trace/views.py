@@ -16,6 +16,7 @@ from ...core import Array
 from ...core.progress import announce
 from ...core.threads import thread_count
 from ...models import Model
+from ...models.drawing.components import draw_shared, shared_values
 from ...models.drawing.parameters import Parameter
 from ...models.kinds import Density
 from ..diagnosis.moments import Moments
@@ -112,12 +113,18 @@ class PartitionView(View):
             compare(
                 hyper,
                 settled(theirs[hyper.name]),
-                [chain[:, at] for chain in self._our_hyperparameters],
+                [drawn[hyper.name] for drawn in self._our_shared],
                 self.least_time,
             )
-            for at, hyper in enumerate(self.model.kind.hyperparameters)
+            for hyper in shared_values(self.model)
             if hyper.name in theirs
         )
+
+    @cached_property
+    def _our_shared(self) -> list[dict[str, Array]]:
+        rng = np.random.default_rng([self.test.seed, 0xC0DE])
+        pairs = zip(settled(self.draws.chains), self._our_hyperparameters, strict=True)
+        return [draw_shared(self.model, chain, rng, given) for chain, given in pairs]
 
     @cached_property
     def _our_hyperparameters(self) -> list[Array]:

@@ -14,6 +14,7 @@ from ...core.memory import require_memory
 from ..model import Model
 from ..priors import Prior
 from ..priors.finite import DirichletWeights, components_given, has_equal_weights
+from ..priors.generalised_gamma import NormalisedGeneralisedGamma, empty_masses
 from ..priors.stick_breaking import StickBreaking, process_of
 from .parameters import at_hyperparameters
 
@@ -141,6 +142,10 @@ def _arrange(
         return (_sticks if sticks else _atoms)(theta, discount, sizes, slots, rng)
     if sticks:
         raise InputError(f"only dp and pitman-yor have sticks, and the prior is {prior.name}")
+    if isinstance(prior, NormalisedGeneralisedGamma):
+        others = empty_masses(prior, int(sizes.sum()), np.array([k]), max(0, (slots or k) - k), rng)
+        jumps = np.append(rng.gamma(sizes - prior.discount), others)
+        return np.arange(k), jumps[:-1] / jumps.sum()
     if not isinstance(prior, DirichletWeights):
         return np.arange(k), None
     counts, logs = components_given(prior, int(sizes.sum()), k)

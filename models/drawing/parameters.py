@@ -14,6 +14,7 @@ from ..likelihoods.quantities import POWER_OF_VARIANCE, Quantity, Support
 from ..model import Model
 from ..priors import Prior
 from ..priors.finite import DirichletWeights, components_given, has_equal_weights
+from ..priors.generalised_gamma import NormalisedGeneralisedGamma, empty_masses
 from ..priors.stick_breaking import StickBreaking, process_of
 from ..statement import Statement
 
@@ -63,7 +64,9 @@ def parameters_of(model: Model) -> dict[str, Parameter]:
 
 def parameters_in(statement: Statement, table: Table) -> dict[str, Parameter]:
     found = {}
-    has_weights = isinstance(statement.prior, StickBreaking | DirichletWeights)
+    has_weights = isinstance(
+        statement.prior, StickBreaking | DirichletWeights | NormalisedGeneralisedGamma
+    )
     if has_weights and not has_equal_weights(statement.prior):
         found[WEIGHTS] = OF_WEIGHTS
     typical = {hyper.name: hyper.law.typical for hyper in statement.hyperparameters}
@@ -175,6 +178,8 @@ def _weights(prior: Prior, sizes: Array, copies: int, rng: np.random.Generator) 
     if isinstance(prior, StickBreaking):
         theta, discount = process_of(prior)
         shapes, rest = sizes - discount, theta + k * discount
+    elif isinstance(prior, NormalisedGeneralisedGamma):
+        shapes, rest = sizes - prior.discount, np.zeros(len(k))
     else:
         assert isinstance(prior, DirichletWeights)
         shapes, rest = sizes + prior.gamma, np.zeros(len(k))
@@ -187,6 +192,9 @@ def _weights(prior: Prior, sizes: Array, copies: int, rng: np.random.Generator) 
         np.column_stack([shapes * (sizes > 0), rest]).clip(0),
         size=(copies, len(k), sizes.shape[1] + 1),
     )
+    if isinstance(prior, NormalisedGeneralisedGamma):
+        others = empty_masses(prior, int(sizes[0].sum()), np.tile(k, copies), 0, rng)
+        masses[..., -1] = others.reshape(copies, -1)
     return masses[..., :-1] / masses.sum(axis=-1, keepdims=True)
 
 

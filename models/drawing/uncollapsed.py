@@ -5,7 +5,7 @@ None of them needs a marginal likelihood, and none averages over where the empty
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -191,15 +191,20 @@ def live_slots(values: Mapping[Parameter, Array]) -> Array:
 def log_densities(table: Table, statement: Statement, state: SlotState) -> Array:
     """(draws, slots, items), from every parameter."""
     usable = state.live
-    logs = np.zeros((int(usable.sum()), table.n))
+    parts = []
     for index, term in enumerate(statement.terms):
         given = {key: values[usable] for key, values in state.parameters[index].items()}
         for key, values in state.of_owner(statement, index).items():
             given[key] = values[usable.nonzero()[0]]
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-            logs += term.likelihood.log_densities(term.values(table), given)
+            parts.append(term.likelihood.log_densities(term.values(table), given))
+    logs = reduce(np.add, parts)
+    if np.isnan(logs.max(initial=0)):  # A precision that all but underflowed may leave NaN.
+        logs = np.fmax(logs, -np.inf)
+    if usable.all():
+        return logs.reshape(*usable.shape, table.n)
     by_slot = np.full((*usable.shape, table.n), -np.inf)
-    by_slot[usable] = np.fmax(logs, -np.inf)  # A precision that all but underflowed may leave NaN.
+    by_slot[usable] = logs
     return by_slot
 
 

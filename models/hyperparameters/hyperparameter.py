@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,8 @@ class Hyperparameter(NamedTuple):
     name: str
     """Its key, and the number of its likelihood if several have that key: "beta.2"."""
     key: str
-    law: Law
+    law: Any
+    """A `Law`, or the `Counts` of a number of components."""
     owner: int
     """The index of its likelihood, or PRIOR."""
     needs_nodes: bool

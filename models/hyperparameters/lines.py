@@ -15,8 +15,8 @@ from ...core import Array
 from ...core.compilation import hot
 from ..compiled.special import log_gamma_peak
 
-_GAMMA, _NORMAL, _BETA, _CAUCHY, _STUDENT = range(5)
-LOG, SHIFT, _LOGIT, _ARCSINH = range(4)
+_GAMMA, _NORMAL, _BETA, _CAUCHY, _STUDENT, _FLAT = range(6)
+LOG, SHIFT, _LOGIT, _ARCSINH, WHOLE = range(5)
 FURTHEST, FAR = 115.0, 75.0
 """Values stop at e^±115 times the mode, where a vague law's tail no longer changes a likelihood."""
 _STEP = 0.002
@@ -65,7 +65,7 @@ class Line(NamedTuple):
 
 
 LINE_LENGTH = len(Line._fields)
-_FORM, _A, _B, _LOG_NORM, _LINK, _ORIGIN, _SPAN, WIDTH = range(8)
+_FORM, _A, _B, _LOG_NORM, _LINK, _ORIGIN, _SPAN, WIDTH, REACH = range(9)
 _EDGE, _LOW, _HIGH, _MODE, _LEAST, _MOST = range(9, LINE_LENGTH)
 """Places of its fields in that row."""
 
@@ -89,6 +89,12 @@ def beta(a: float, b: float, low: float, high: float) -> Line:
 
 def half_cauchy(scale: float) -> Line:
     return Line(_CAUCHY, 0, 0, math.log(2 / math.pi), LOG, scale, 0, 1, 10)
+
+
+def whole(spare: int) -> Line:
+    """Of a number of components, which is t rounded, and at most this many over the number of
+    clusters. Its probabilities are part of the prior's compiled V(k)."""
+    return Line(_FLAT, 0, 0, 0.0, WHOLE, 0, 1, 1, spare)
 
 
 def student(nu: float, location: float, scale: float) -> Line:
@@ -184,6 +190,8 @@ def _free_value(line: Any, t: Any) -> Any:
     link, origin, span = line[_LINK], line[_ORIGIN], line[_SPAN]
     if link == SHIFT:
         return origin + span * t
+    if link == WHOLE:
+        return np.floor(t + 0.5)
     if link == LOG:
         return origin * np.exp(np.minimum(np.maximum(t, -FURTHEST), FURTHEST))
     if link == _ARCSINH:
@@ -200,6 +208,8 @@ def _free_log_density(line: Any, t: Any) -> Any:
         return log_norm + a * (b * t - np.expm1(np.minimum(b * t, 600.0)))
     if form == _NORMAL:
         return log_norm - ((t - b) / a) ** 2 / 2
+    if form == _FLAT:
+        return 0.0 * t
     if form == _CAUCHY:
         return log_norm - np.logaddexp(t, -t)
     if form == _STUDENT:

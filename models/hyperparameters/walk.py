@@ -17,10 +17,11 @@ from ...core import Array
 from ...core.compilation import hot, hot_kernel, inline, kernel, pointer, subroutine
 from ..compiled.statistics import CONSTANTS, Block, Layout, block_marginal, include, log_marginal
 from .hyperparameter import PRIOR, Hyperparameter, partner_indices
-from .lines import drawn_in, value_and_log_density
+from .lines import REACH, WHOLE, drawn_in, value_and_log_density
 from .weights import CompiledPrior, call_weight
 
 _VAGUE_REACH, _MOST_STEPS_OUT = 30.0, 8
+_PLAIN, _COUNTED = -1, -2
 
 
 class Walk(NamedTuple):
@@ -34,7 +35,7 @@ class Walk(NamedTuple):
     """A row for each use of a hyperparameter: its index, and its place in the constants."""
     directions: Array
     ways: Array
-    """For each direction: its owner, and the axis on whose arcsinh it is sliced, or −1."""
+    """For each direction: its owner, and _PLAIN, _COUNTED or the axis to slice by its arcsinh."""
     start: Array
     prior: Array
     """The place of the prior's settings, and its two routines. Zeros if none is random."""
@@ -67,13 +68,17 @@ def make_walk(
             places += [
                 (index, layout.blocks[owner, CONSTANTS] + at) for at in blocks[owner].places[key]
             ]
-    axes = np.diag([float(hyper.law.line.reach) for hyper in hyperparameters])
+    whole = [hyper.law.line.link == WHOLE for hyper in hyperparameters]
+    axes = np.diag(np.where(whole, 1.0, [hyper.law.line.reach for hyper in hyperparameters]))
     directions = [(axis, hyper.owner) for axis, hyper in zip(axes, hyperparameters, strict=True)]
     for (i, a), (j, b) in itertools.combinations(enumerate(hyperparameters), 2):
-        if a.owner == b.owner and not {"normal", "student-t"} & {a.law.name, b.law.name}:
+        scales = not (whole[i] or {"normal", "student-t"} & {a.law.name, b.law.name})
+        if a.owner == b.owner and scales:
             first, second = np.eye(len(hyperparameters))[[i, j]] * min(axes[i, i], axes[j, j])
             directions += [(first + second, a.owner), (first - second, a.owner)]
-    ways = [(way, owner, -1) for way, owner in directions]
+    ways = [(way, owner, _PLAIN) for way, owner in directions]
+    if whole[0]:
+        ways[0] = (axes[0], PRIOR, _COUNTED)
     # From far out in a vague law's tail, slices of the plain line only halve the distance.
     ways += [
         (way, owner, int(way.argmax())) for way, owner in directions if way.max() > _VAGUE_REACH
@@ -210,6 +215,27 @@ def log_density_here(walk: Walk, layout: Layout, clusters: Clusters, state: Arra
 
 
 @hot
+def _draw_count(
+    walk: Walk,
+    layout: Layout,
+    clusters: Clusters,
+    state: Array,
+    temperature: float,
+    rng: np.random.Generator,
+) -> None:
+    """A number of components, which comes first, from all its values by Gumbel's trick."""
+    least = len(clusters.slots) - np.floor(state[0, 0] + 0.5)
+    highest, chosen = -np.inf, least
+    for spare in range(int(walk.lines[0, REACH]) + 1):
+        height = _log_density(walk, layout, clusters, state, 0, least + spare)
+        height -= temperature * math.log(rng.standard_exponential())
+        if height > highest:
+            highest, chosen = height, least + spare
+    _log_density(walk, layout, clusters, state, 0, chosen)
+    state[0, 0] += chosen
+
+
+@hot
 def slices(
     walk: Walk,
     layout: Layout,
@@ -223,6 +249,9 @@ def slices(
     """Along the directions in turn. The last values are left in the layout as well as the state."""
     for turn in range(first, first + turns):
         direction = turn % len(walk.directions)
+        if walk.ways[direction, 1] == _COUNTED:
+            _draw_count(walk, layout, clusters, state, temperature, rng)
+            continue
         level = _log_density(walk, layout, clusters, state, direction, 0.0)
         level -= temperature * rng.standard_exponential()
         low, left = -rng.random(), int(rng.random() * _MOST_STEPS_OUT)

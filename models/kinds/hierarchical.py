@@ -5,6 +5,7 @@ A node has a value for each hyperparameter that V(k) cannot take in.
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -15,13 +16,15 @@ from ...core.labels import once_each
 from ...core.progress import Progress
 from ...formats.table import Table
 from ..compiled.statistics import Block, Layout, include
+from ..hyperparameters.counts import Counts, by_count
 from ..hyperparameters.drawing import Drawn, draw_given
 from ..hyperparameters.hyperparameter import PRIOR, partner_indices
-from ..hyperparameters.lattice import ImproperError, Integral, Integrand, jointly
+from ..hyperparameters.lattice import USUAL_NODES, ImproperError, Integral, Integrand, jointly
 from ..hyperparameters.walk import Walk, marginals_at, private
 from ..likelihoods.quantities import POWER_OF_VARIANCE
 from ..likelihoods.rounding import TiedRowsError
 from ..priors.base import given_k, integrated_key
+from ..priors.finite import RandomCount, components_by_k, with_fixed_gamma
 from ..spec import fixed
 from ..statement import Statement
 from .base import Conditionals, blocks_of_conditionals
@@ -35,6 +38,8 @@ _SECONDS_PER_COLUMN = 1.2e-7
 _EFFORT_ALONE = 3.5
 """The quadrature for one item is longer than for a cluster, as its integrand is wide."""
 _DRAWS_FOR_TYPICAL = 9
+_USUAL_SPARE = 10
+"""The numbers of components over n that a sum over them usually needs."""
 _MARGINALS_PER_HYPERPARAMETER, _MARGINALS_PER_LANDMARK = 15, 500
 _MARGINALS_TO_FIND_PEAKS = 2e5
 
@@ -53,9 +58,16 @@ class Hierarchical(Clusterwise):
                 f"at most {MOST_WITH_NODES} settings may be random besides θ, and here there are "
                 f"{listing(self._laws)}: give some of them fixed values"
             )
-        first = statement.with_nodes[0]
-        self._key_in_prior = first.key if first.owner == PRIOR else None
-        self._priors: dict[float, Array] = {}
+        self._keys_in_prior = [hyper.key for hyper in statement.with_nodes if hyper.owner == PRIOR]
+        self._priors: dict[tuple[float, ...], Array] = {}
+        first = statement.with_nodes[0].law
+        self._counts = first if isinstance(first, Counts) else None
+
+    @property
+    def usual_nodes(self) -> int:
+        if self._counts:
+            return (self.n + _USUAL_SPARE) * USUAL_NODES[len(self._laws) - 1]
+        return USUAL_NODES[len(self._laws)]
 
     def log_joint(self, draws: Array) -> Array:
         """By a quadrature for each different draw."""
@@ -73,8 +85,10 @@ class Hierarchical(Clusterwise):
 
     @cached_property
     def proxy(self) -> Product:
-        """The product at the laws' modes."""
-        return self.at([law.typical for law in self._laws.values()])
+        """The product at the laws' modes. A fixed number of components would rule out too much."""
+        statement = self.statement.with_spec(PRIOR, with_fixed_gamma(self.statement.prior))
+        typical = {hyper.name: hyper.law.typical for hyper in statement.with_nodes}
+        return self._as(Product, statement.at(typical))
 
     def at(self, node: Sequence[float] | Array) -> Product:
         return self._as(Product, self.statement.at(dict(zip(self._laws, node, strict=True))))
@@ -114,20 +128,25 @@ class Hierarchical(Clusterwise):
         return target._replace(layout=target.layout._replace(constants=constants))
 
     def priors(self, nodes: Array) -> Array:
-        """(4, n, nodes): the log cohesion, and what `given_k` gives."""
-        levels, which = np.unique(nodes[:, 0] * bool(self._key_in_prior), return_inverse=True)
-        return np.stack([self._prior_at(level) for level in levels.tolist()], axis=-1)[..., which]
+        """(rows, n, nodes): the log cohesion, what `given_k` gives, and then for a random number
+        of components the probability of each given k."""
+        levels, which = np.unique(nodes[:, : len(self._keys_in_prior)], axis=0, return_inverse=True)
+        at_levels = [self._prior_at(tuple(level)) for level in levels.tolist()]
+        return np.stack(at_levels, axis=-1)[..., which.ravel()]
 
-    def _prior_at(self, value: float) -> Array:
-        if value not in self._priors:
-            key, n = self._key_in_prior, self.n
-            prior = fixed(self.statement.prior, {key: value} if key else {})
+    def _prior_at(self, values: tuple[float, ...]) -> Array:
+        if values not in self._priors:
+            stated, n = self.statement.prior, self.n
+            prior: Any = fixed(stated, dict(zip(self._keys_in_prior, values, strict=True)))
             if integrated_key(prior):
                 by_k = given_k(prior, n, n)
             else:
                 by_k = np.vstack([prior.log_v(n), np.zeros((2, n))])
-            self._priors[value] = np.vstack([prior.log_cohesion(n), by_k])
-        return self._priors[value]
+            rows = [prior.log_cohesion(n), by_k]
+            if values and isinstance(stated, RandomCount):
+                rows.append(components_by_k(prior, n, n, stated.counts.most(n)))
+            self._priors[values] = np.vstack(rows)
+        return self._priors[values]
 
     def statistics(self, members: Array) -> Array:
         """For each row of a (clusters, items) array of booleans."""
@@ -151,7 +170,10 @@ class Hierarchical(Clusterwise):
     def integrate(self, integrand: Integrand, progress: Progress | None = None) -> Integral:
         try:
             partners = partner_indices(self.statement.with_nodes)
-            return jointly(self._laws, partners, integrand, progress)
+            if not self._counts:
+                return jointly(self._laws, partners, integrand, progress)
+            others = dict(list(self._laws.items())[1:])
+            return by_count(self._counts, self.n, others, partners[1:] - 1, integrand, progress)
         except ImproperError as error:
             raise self._improper(*error.args) from None
         finally:
@@ -176,10 +198,7 @@ class Hierarchical(Clusterwise):
             logs = self.log_weights(members, stats, nodes)
             return logs[:k].sum(axis=0) + logs[2 * k - 1], np.zeros(0)
 
-        typical = np.array([[law.typical for law in self._laws.values()]])
-        if integrand(typical, typical)[0][0] == -np.inf:
-            return -np.inf
-        return self.integrate(integrand).log_value
+        return self.integrate(integrand).log_value if self.allows(labels[None])[0] else -np.inf
 
 
 @kernel

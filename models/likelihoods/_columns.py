@@ -59,8 +59,11 @@ class NormalColumns(Likelihood):
         for column, mean, precision in zip(
             values.T, means.T[..., None], precisions.T[..., None], strict=True
         ):
-            logs = np.log(precision) - precision * (column - mean) ** 2
-            total += np.where(np.isnan(column), 0.0, logs) / 2
+            logs = np.square(column - mean)  # The rest is in place, as this may be large.
+            logs *= precision / -2
+            logs += np.log(precision) / 2
+            logs[:, np.isnan(column)] = 0.0
+            total += logs
         return total
 
     def draw_parameters(

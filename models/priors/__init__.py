@@ -5,6 +5,7 @@ from ._uniform import UniformK, UniformPartitions
 from .base import CustomPrior as CustomPrior
 from .base import Prior
 from .finite import FiniteMixture, MixtureOfFiniteMixtures, RandomComponents
+from .generalised_gamma import NormalisedGeneralisedGamma
 from .stick_breaking import DirichletProcess, DirichletProcessGamma, PitmanYor
 
 PRIORS: dict[str, type[Prior]] = {
@@ -18,6 +19,7 @@ PRIORS: dict[str, type[Prior]] = {
         FiniteMixture,
         MixtureOfFiniteMixtures,
         RandomComponents,
+        NormalisedGeneralisedGamma,
     )
 }
 

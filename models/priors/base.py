@@ -81,20 +81,24 @@ def leading_log_v(prior: Prior, n: int, most: int) -> Array:
 
 def given_k(prior: Prior, n: int, most: int) -> Array:
     """Three rows for k = 1..most: log V(k), and the integrated setting's first two moments."""
-    ((key, law),), weights = laws_of(prior).items(), compiled(prior)
+    ((key, law),) = laws_of(prior).items()
 
     def log_v(counts: Array, values: Array) -> Array:
-        out = np.empty((len(values), len(counts)))
-        _tabulate(
-            weights.log_v.address, weights.settings, weights.keys.index(key), values, n, counts, out
-        )
-        return out
+        return tabulated_log_v(prior, key, values, n, counts)
 
     parts = []
     for start, stop in spans(most, _COUNTS_PER_PASS):
         logs, values, shares = separately(law, partial(log_v, np.arange(start, stop) + 1))
         parts.append([logs, values @ shares, values**2 @ shares])
     return np.hstack(parts)
+
+
+def tabulated_log_v(prior: Prior, key: str, values: Array, n: int, counts: Array) -> Array:
+    """(values, counts): log V at each value of one setting."""
+    weights, out = compiled(prior), np.empty((len(values), len(counts)))
+    place = weights.keys.index(key)
+    _tabulate(weights.log_v.address, weights.settings, place, values, n, counts, out)
+    return out
 
 
 @kernel

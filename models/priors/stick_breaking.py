@@ -37,7 +37,7 @@ class StickBreaking(RealPrior):
 
     def _compiled(self) -> CompiledPrior:
         settings = np.array(list(map(typical, self._process())))
-        return CompiledPrior(_pitman_yor, _discounted, settings, ("theta", "discount"))
+        return CompiledPrior(_pitman_yor, discounted, settings, ("theta", "discount"))
 
 
 def process_of(prior: StickBreaking) -> tuple[float, float]:
@@ -135,5 +135,5 @@ def _pitman_yor(settings: Doubles, n: int, k: int) -> float:
 
 
 @weight
-def _discounted(settings: Doubles, n: int, m: int) -> float:
+def discounted(settings: Doubles, n: int, m: int) -> float:
     return log_rising_by(1 - settings[1], m - 1.0)

@@ -98,7 +98,7 @@ def test_a_saved_reference_gives_the_same_check(n, tmp_path):
         load_reference(path, Model(np.array(model.table) + 1e-9, "dp", "normal:sigma0=9"))
     whole = json.loads(path.read_text())
     for damage, message in [
-        ({"format_version": 3}, "newer|upgrade"),
+        ({"format_version": 4}, "newer|upgrade"),
         ({"mean": whole["mean"][1:]}, "not a whole"),
         ({"time": [0] * len(whole["time"])}, "not a whole"),
         ({"sweeps": np.inf}, "not a whole"),

@@ -94,7 +94,7 @@ def test_labels_that_may_have_been_renumbered_are_never_called_inaccurate():
         known = own_priors(np.random.default_rng(5), centres=centres)
         return check_trace(known.model, canonical(known.options["trace"]), independent=True)
 
-    surely, perhaps = result_of((1.0, -1.0)), result_of((9.0, -9.0))
+    surely, perhaps = result_of((1.0, -1.0, 0.0)), result_of((1.0, -1.0))
     assert (surely.accuracy, surely.membership_error) == ("accurate", None)
     assert perhaps.accuracy == "unknown"
     assert "renumbered" in perhaps.next_step

@@ -152,7 +152,7 @@ def test_a_saved_reference_keeps_its_draws_and_refuses_damage(tmp_path):
     )
     save_reference(made_up(400, FEW_PAIRS, kept), path)
     whole, loaded = json.loads(path.read_text()), load_reference(path, MODEL)
-    assert (whole["format_version"], loaded.to_dict()) == (2, made_up(400, FEW_PAIRS).to_dict())
+    assert (whole["format_version"], loaded.to_dict()) == (3, made_up(400, FEW_PAIRS).to_dict())
     for draws, expected in zip(standard_of_run(loaded).draws, kept, strict=True):
         assert_array_equal(draws, expected)
     for key, value in [
@@ -166,8 +166,6 @@ def test_a_saved_reference_keeps_its_draws_and_refuses_damage(tmp_path):
         path.write_text(json.dumps(whole | {key: [value, *whole[key][1:]]}))
         with pytest.raises(InputError, match="not a whole"):
             load_reference(path, MODEL)
-    save_reference(made_up(400), path)
-    assert json.loads(path.read_text())["format_version"] == 1
 
 
 def together(draws, weights=None):
