@@ -266,6 +266,13 @@ def members_of(n: int, items: Any) -> Array:
     return members.astype(np.int64)
 
 
+def cells_of(model: Model) -> list[Array]:
+    """Each term's values. They are kept, as a test draws thousands of states."""
+    if "_cells" not in vars(model):
+        vars(model)["_cells"] = [term.values(model.table) for term in model.terms]
+    return list(vars(model)["_cells"])
+
+
 def columns_of(model: Model) -> list[str]:
     """Those that are modelled."""
     return (

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from ...core import Array
 from ...core.errors import InputError, require_count
 from ...core.labels import canonical
 from ...core.memory import require_memory
-from ..model import Model
+from ..model import Model, cells_of
 from ..priors import Prior
 from ..priors.finite import DirichletWeights, components_given, has_equal_weights
 from ..priors.generalised_gamma import NormalisedGeneralisedGamma, empty_masses
@@ -107,7 +108,7 @@ def draw_states(
     sticks: bool = False,
 ) -> Iterator[HiddenState]:
     """For each of some canonical draws. The parameters of many are drawn at once."""
-    values = [term.values(model.table) for term in model.terms]
+    values = cells_of(model)
     for hyperparameters, fixed, some in at_hyperparameters(model, draws, 1, rng):
         labels, weights, members = [], [], []
         for partition in some:
@@ -117,17 +118,17 @@ def draw_states(
             labels.append(places[partition])
             weights.append(masses)
             members.append(labels[-1] == np.arange(count)[:, None])
-        ends, joined = np.cumsum(list(map(len, members))), np.vstack(members).astype(float)
+        ends, joined = [0, *accumulate(map(len, members))], np.concatenate(members, dtype=float)
         parameters = {
-            key + fixed.suffix(index): np.split(drawn, ends[:-1])
+            key + fixed.suffix(index): drawn
             for index, term in enumerate(fixed.terms)
             for key, drawn in term.likelihood.draw_parameters(values[index], joined, rng).items()
         }
-        for at in range(len(some)):
+        for at, span in enumerate(pairwise(ends)):
             yield HiddenState(
                 labels=model.kind.with_names(labels[at], rng),
                 weights=weights[at],
-                parameters={key: drawn[at] for key, drawn in parameters.items()},
+                parameters={key: drawn[slice(*span)] for key, drawn in parameters.items()},
                 hyperparameters=hyperparameters,
             )
 

@@ -48,7 +48,7 @@ class NormalColumns(Likelihood):
         count, sums = totals(values, members)
         mean = sums / np.maximum(count, 1)
         clusters, items = members.nonzero()
-        by_item = np.nan_to_num((values[items] - mean[clusters]) ** 2)
+        by_item = np.fmax((values[items] - mean[clusters]) ** 2, 0.0)  # A missing cell adds 0.
         deviations = [np.bincount(clusters, column, len(mean)) for column in by_item.T]
         return count, mean, np.column_stack(deviations)
 

@@ -144,7 +144,7 @@ class Likelihood(Specified, ABC):
                     f"{self.name}: {key} has {len(value)} values for {columns} columns; "
                     "give one number, or one for each column"
                 )
-        return [np.broadcast_to(value, columns) for value in values]
+        return [np.full(columns, value) for value in values]
 
     def _require_gamma(self, shape: str, rate: str, most_dimensions: int = 1) -> None:
         """The likelihood goes as rate^shape, so a small shape sees rates that no float can hold."""
@@ -181,4 +181,5 @@ def interleave(*parts: Array) -> Array:
 
 def totals(values: Array, members: Any) -> tuple[Array, Array]:
     """Each cluster's number of observed cells, and their sum, in each column."""
-    return members @ ~np.isnan(values), members @ np.nan_to_num(values)
+    seen = ~np.isnan(values)
+    return members @ seen, members @ np.where(seen, values, 0.0)
