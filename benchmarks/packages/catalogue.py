@@ -6,20 +6,16 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from exactcheck.models import Model
-
 HERE = Path(__file__).resolve().parent
-EXAMPLES = HERE.parents[1] / "examples"
 
 
-class Problem(NamedTuple):
-    """A mixture of K normals on standardised columns, with even Dirichlet weights."""
+class Mixture(NamedTuple):
+    """A problem of the suite, with its settings as the packages' drivers want them.
+
+    A Wishart in one dimension is a gamma of half its two settings.
+    """
 
     name: str
-    path: Path
-    columns: list[int]
     K: int
     nu: float
     psi: float
@@ -27,23 +23,6 @@ class Problem(NamedTuple):
     sigma0: float | None = None
     """The mean has one or the other: a conjugate prior, or an independent one."""
     gamma: float = 1.0
-
-    @property
-    def y(self) -> np.ndarray:
-        values = np.loadtxt(self.path, delimiter=",", skiprows=1, usecols=self.columns, ndmin=2)
-        return (values - values.mean(axis=0)) / values.std(axis=0, ddof=1)
-
-    @property
-    def model(self) -> Model:
-        """A Wishart in one dimension is a gamma of half its two settings."""
-        if len(self.columns) == 1:
-            likelihood = f"normal-gamma:alpha={self.nu / 2},beta={self.psi / 2},tau={self.kappa}"
-        elif self.kappa:
-            likelihood = f"normal-inverse-wishart:nu={self.nu},psi={self.psi},kappa={self.kappa}"
-        else:
-            likelihood = "independent-normal-inverse-wishart:"
-            likelihood += f"nu={self.nu},psi={self.psi},sigma0={self.sigma0}"
-        return Model(self.y, f"finite:components={self.K},gamma={self.gamma}", likelihood)
 
 
 class Package(NamedTuple):
@@ -53,7 +32,7 @@ class Package(NamedTuple):
     install: str
     reading: dict[str, Any]
     """Options of `SavedRun`."""
-    problems: list[Problem]
+    problems: list[Mixture]
     unsaved_share: float = 0.5
     """Of the sweeps, and so roughly of the time: the warm-up that the fit leaves out."""
 
@@ -67,11 +46,9 @@ class Package(NamedTuple):
         )
 
 
-GALAXIES = Problem("galaxies", EXAMPLES / "galaxies.csv", [0], K=5, nu=4, psi=0.4)
-FAITHFUL = Problem("Old Faithful", EXAMPLES / "faithful.csv", [1], K=3, nu=4, psi=0.4)
-CONJUGATE_IRISES = Problem(
-    "irises, conjugate", EXAMPLES / "irises.csv", [0, 1, 2, 3], K=3, nu=6, psi=0.5
-)
+GALAXIES = Mixture("galaxies", K=5, nu=4, psi=0.4)
+FAITHFUL = Mixture("faithful", K=3, nu=4, psi=0.4)
+CONJUGATE_IRISES = Mixture("irises-conjugate", K=3, nu=6, psi=0.5)
 IRISES = CONJUGATE_IRISES._replace(name="irises", kappa=None, sigma0=2.0)
 PROBLEMS = [GALAXIES, FAITHFUL, IRISES, CONJUGATE_IRISES]
 

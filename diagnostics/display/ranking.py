@@ -21,7 +21,7 @@ from ..trace.saved import SavedRun
 from .benchmark import interval_text, rough
 from .documents import Documented, plain
 from .results import TraceCheck
-from .sentences.shared import COVERAGE, lengthen, sentence
+from .sentences.shared import lengthen, sentence
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -341,8 +341,7 @@ class Ranking(Documented):
                 parts.append(f"{rate:.1%} of proposals were accepted")
             worst = score.checks[score.accuracies.index(score.accuracy)]
             of_model = check.model_reasons if check.model_match == "different" else ()
-            reason = check.reason.removesuffix(f" {sentence(COVERAGE)}")
-            said = [*of_model, reason, *worst.accuracy_reasons[1:], *map(sentence, parts)]
+            said = [*of_model, check.reason, *worst.accuracy_reasons[1:], *map(sentence, parts)]
             lines.append(f"{score.name}: {' '.join(said)}")
         return lines + self.warnings()
 

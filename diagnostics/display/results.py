@@ -347,7 +347,8 @@ class TraceCheck(Check):
         ):
             run.append(sentences.run.despite(self.convergence.worst_rhat))
         (sampler,) = super().answers()
-        sampler.sentences[1:1] = sentences.run.sensitivity(self.sensitivity, self.verdict)
+        if self.verdict != "pass":
+            sampler.sentences[1:1] = sentences.run.sensitivity(self.sensitivity)
         answers = [
             Answer("The model", self.model_match, list(self.model_reasons)),
             Answer("This run", self.accuracy, run),

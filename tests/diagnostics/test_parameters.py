@@ -68,7 +68,7 @@ def test_equal_weights_of_draws_leave_the_parameters_checked():
 def test_a_pass_says_what_it_covers():
     run = [gibbs(6000, np.random.default_rng(seed), y=FEW) for seed in range(4)]
     assert "`mean` and `precision` are within" in check_trace(SMALL, run, parameters=NAMES).reason
-    assert "No cluster's parameters were checked" in check_trace(SMALL, run).reason
+    assert "Its error in the partitions is under" in check_trace(SMALL, run).reason
 
 
 @pytest.mark.parametrize("labels", [True, False])

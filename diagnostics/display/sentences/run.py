@@ -170,13 +170,12 @@ def _clusters(values: Sequence[int]) -> str:
     return f"{' or '.join(parts)} cluster{'s' * (values[-1] > 1)}"
 
 
-def sensitivity(found: Sequence[Sensitivity], verdict: str) -> list[str]:
+def sensitivity(found: Sequence[Sensitivity]) -> list[str]:
     """Those with both limits first."""
     limited = [limits for limits in found if limits.low is not None or limits.high is not None]
     if not limited:
-        return [
-            "The draws are too few to show whether any setting of the sampler is wrong."
-        ] * bool(found and verdict != "pass")
+        too_few = "The draws are too few to show whether any setting of the sampler is wrong."
+        return [too_few] if found else []
     shown = sorted(limited, key=lambda limits: None in (limits.low, limits.high))[:_MOST_SETTINGS]
     ranges = "; ".join(map(_range, shown))
     return [f"If one setting of the sampler is wrong, it is still within these limits: {ranges}."]

@@ -9,10 +9,6 @@ from ....models import Model
 from ....models.model import columns_of
 from ...statistics.findings import ImpossibleDraw
 
-COVERAGE = (
-    "a pass covers p(k) and pairs of items; a right move can hide a wrong one, so test each move "
-    "by itself too"
-)
 OWN_SEEDS = "give each chain its own seed, and do not seed from the clock"
 GAPS_KEPT = (
     "the sampler's labels have gaps, and a step gets its own back: see that it allows for them"

@@ -5,7 +5,7 @@ from ...rulings import Ruling
 from ...starts import rules
 from ...starts.evidence import Evidence
 from ...starts.long_run import FrozenEvent, GapInK, Obstacle
-from .shared import COVERAGE, OWN_SEEDS, among_pairs, impossible
+from .shared import OWN_SEEDS, among_pairs, impossible
 
 _MEMORY_WORTH_TELLING = 0.5
 
@@ -56,8 +56,7 @@ def reason(evidence: Evidence, ruling: Ruling) -> str:
         case rules.within_tolerance:
             return (
                 f"there is no drift in {work}, so the error in the long run is under "
-                f"{evidence.bound:.3f}{among_pairs(evidence.sampled_pairs)}; {_state(evidence)}; "
-                f"{COVERAGE}"
+                f"{evidence.bound:.3f}{among_pairs(evidence.sampled_pairs)}; {_state(evidence)}"
             )
     raise LookupError(f"no sentence for {ruling.rule}")
 

@@ -10,7 +10,7 @@ from ...statistics.findings import significant
 from ...statistics.hyperparameters import Comparison
 from ...trace import rules
 from ...trace.evidence import Evidence
-from .shared import COVERAGE, OWN_SEEDS, among_pairs, impossible, in_words, lengthen, sentence
+from .shared import OWN_SEEDS, among_pairs, impossible, in_words, lengthen, sentence
 
 _NO_FAULT = "No fault is seen"
 
@@ -43,10 +43,8 @@ def reason(evidence: Evidence, ruling: Ruling, other_model: bool = False) -> str
             return f"{chains} miss the posterior{why}{_basis(evidence)}"
         case rules.state_is_off:
             names = _names(_off(evidence))
-            return (
-                f"The draws of {names} miss their posterior."
-                + f" {_assumption()}" * evidence.assumes_mixing
-            )
+            missed = f"The draws of {names} miss their posterior."
+            return f"{missed} {_assumption()}" if evidence.assumes_mixing else missed
         case rules.off_without_order:
             return (
                 f"Independent draws would fail, since {ruling.subject}. But these show no serial "
@@ -64,7 +62,7 @@ def reason(evidence: Evidence, ruling: Ruling, other_model: bool = False) -> str
                 f"about {evidence.draws / time:,.0f}.{_to_settle(evidence, ruling)}"
             )
         case rules.reference_not_trusted:
-            agree = "The draws agree with their exact conditionals. " * evidence.conditioned
+            agree = "No fault is seen in the draws themselves. " if evidence.conditioned else ""
             return agree + untrusted(evidence)
         case rules.mode_may_be_missed:
             return (
@@ -143,11 +141,12 @@ def _doubt_of_variable(comparison: Comparison) -> str:
 
 
 def _pass(evidence: Evidence) -> str:
-    text = f"Its error in the long run is under {evidence.bound:.3f}"
+    what = "Its error" if evidence.parameters else "Its error in the partitions"
+    text = f"{what} is under {evidence.bound:.3f} in the long run"
     text += among_pairs(evidence.sampled_pairs)
+    if not evidence.exact:
+        text += ", by our reference run"
     text += ", if these draws are as independent as they look." if evidence.orderless else "."
     if evidence.compared:
         text += f" The draws of {_names(evidence.compared)} are within the tolerance too."
-    if not evidence.parameters:
-        text += " No cluster's parameters were checked."
-    return f"{text}{_basis(evidence)} {sentence(COVERAGE)}"
+    return text

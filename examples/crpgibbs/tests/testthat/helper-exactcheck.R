@@ -7,6 +7,8 @@
 #   problem                  a built-in one, such as "dp-normal"; specs may override its own
 #   data, prior, likelihood  a vector, matrix or data frame with a row for each item, and specs;
 #                            or `model`, a model file, in place of the specs
+# A trace may also be checked against its Stan program: `model` is then the .stan file, and `data`
+# is Stan's list. A fit by brms needs neither.
 # `options` are further flags, and the result is the JSON of `exactcheck check`, invisibly.
 
 # A built-in problem: its `data`, and the specs `prior` and `likelihood`.
@@ -100,7 +102,8 @@ expect_invariant <- function(step, problem = NULL, data = NULL, prior = NULL, li
 # Expect that a trace matches the posterior, at any number of items.
 #
 # `trace` is a matrix or data frame with a row for each draw, a coda `mcmc` or `mcmc.list`, a list
-# of these, or a function that returns one; a function may take the `data`, and is seeded for you.
+# of these, a fit by RStan, CmdStanR or brms, or a function that returns one; a function may take
+# the `data`, and is seeded for you.
 # `variable` names the labels among other columns. `hyperparameters` names the columns of random
 # settings, as in c(theta = "alpha"), and `parameters` those of the clusters, as in
 # c(weights = "p", mean = "mu", precision = "tau"). With all of those it needs no labels.
@@ -147,11 +150,33 @@ expect_accurate <- function(trace, problem = NULL, data = NULL, prior = NULL, li
 }
 
 exactcheck_trace <- function(trace, problem, data, prior, likelihood, model, seed, options) {
+  if (inherits(trace, "brmsfit") && is.null(c(problem, likelihood, model))) {
+    data <- lapply(brms::standata(trace), unclass)
+    model <- tempfile(fileext = ".stan")
+    on.exit(unlink(model), add = TRUE)
+    writeLines(brms::stancode(trace), model)
+  }
   study <- exactcheck_study(problem, data, prior, likelihood, model, options)
   on.exit(unlink(study$folder, recursive = TRUE), add = TRUE)
   restore <- exactcheck_seed(seed)
   on.exit(restore(), add = TRUE)
   trace <- if (is.function(trace)) exactcheck_call(trace, NULL, list(data = study$data)) else trace
+  files <- exactcheck_write_trace(trace, study)
+  arguments <- c("check", study$arguments, files, "--json", exactcheck_flags(seed = seed))
+  result <- exactcheck_run(arguments)
+  # The folder is about to go, so a command in the advice names its files without it.
+  result$next_step <- gsub(paste0(study$folder, "/"), "", result$next_step, fixed = TRUE)
+  result
+}
+
+exactcheck_write_trace <- function(trace, study) {
+  if (inherits(trace, "brmsfit")) trace <- trace$fit
+  if (inherits(trace, "CmdStanFit")) trace <- trace$draws()
+  if (inherits(trace, c("stanfit", "draws_array"))) {
+    file <- file.path(study$folder, "fit.rds")
+    saveRDS(trace, file)
+    return(file)
+  }
   chains <- if (is.list(trace) && !is.data.frame(trace)) unclass(trace) else list(trace)
   files <- file.path(study$folder, sprintf("trace%d.csv", seq_along(chains)))
   for (j in seq_along(chains)) {
@@ -159,14 +184,10 @@ exactcheck_trace <- function(trace, problem, data, prior, likelihood, model, see
       stop("each chain must be a matrix, data frame or mcmc object, with a row for each draw")
     }
     draws <- if (is.data.frame(chains[[j]])) chains[[j]] else unclass(chains[[j]])[, , drop = FALSE]
-    if (ncol(draws) != NROW(study$data) && nrow(draws) == NROW(study$data)) draws <- t(draws)
+    if (ncol(draws) != study$items && nrow(draws) == study$items) draws <- t(draws)
     exactcheck_write_chain(draws, files[j])
   }
-  arguments <- c("check", study$arguments, files, "--json", exactcheck_flags(seed = seed))
-  result <- exactcheck_run(arguments)
-  # The folder is about to go, so a command in the advice names its files without it.
-  result$next_step <- gsub(paste0(study$folder, "/"), "", result$next_step, fixed = TRUE)
-  result
+  files
 }
 
 exactcheck_expect <- function(result, label, no_prior) {
@@ -189,7 +210,7 @@ exactcheck_report <- function(ok, lines, result, label) {
 }
 
 exactcheck_assumed <- function(result, no_prior) {
-  if (no_prior && result$model$prior == "dp:theta=1") {
+  if (no_prior && identical(result$model$prior, "dp:theta=1")) {
     "no `prior` was given, so dp:theta=1 was assumed"
   }
 }
@@ -305,7 +326,12 @@ exactcheck_study <- function(problem, data, prior, likelihood, model, options) {
   folder <- tempfile("exactcheck")
   dir.create(folder)
   source <- sprintf("problem:%s", problem)
-  if (is.null(problem)) {
+  items <- NROW(data)
+  if (isTRUE(grepl("[.]stan$", model))) {
+    source <- file.path(folder, "data.rds")
+    saveRDS(data, source)
+    items <- 0 # Stan's draws are never transposed.
+  } else if (is.null(problem)) {
     frame <- as.data.frame(if (is.null(dim(data))) data.frame(y = data) else data)
     real <- vapply(frame, is.double, TRUE)
     quoted <- which(!real)
@@ -318,7 +344,7 @@ exactcheck_study <- function(problem, data, prior, likelihood, model, options) {
     source <- c(path, "--header", reading)
   }
   specs <- exactcheck_flags(prior = prior, likelihood = likelihood, model = model)
-  list(folder = folder, data = data, arguments = c(source, specs, options))
+  list(folder = folder, data = data, items = items, arguments = c(source, specs, options))
 }
 
 exactcheck_flags <- function(...) {
