@@ -1,5 +1,6 @@
 """What programs share that run in JAX. It compiles in seconds, and keeps to no lock as it runs."""
 
+import gc
 import threading
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -25,11 +26,13 @@ _SECONDS_PER_BYTE = 2e-10
 
 
 @contextmanager
-def tracing() -> Iterator[None]:
+def tracing(first: bool = False) -> Iterator[None]:
     """JAX remembers an array in the precision of its first use, which may be the user's own fit."""
     with _TRACING:
         if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
             jax.clear_caches()
+            if first:
+                gc.collect()  # What the fit left in cycles would keep that memory alive.
         with _in_doubles():
             yield
 

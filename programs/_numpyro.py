@@ -1,6 +1,7 @@
 """NumPyro's models as programs."""
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import deepcopy
 from typing import Any
 
 import jax
@@ -22,8 +23,9 @@ class NumPyro(InJax):
     tool = "NumPyro"
 
     def __init__(self, model: Callable[..., Any], args: Sequence[Any], kwargs: Any) -> None:
-        self._model, self._args, self._kwargs = model, args, kwargs
-        with tracing():
+        # JAX has never seen the copies, so it cannot remember them in single precision.
+        self._model, (self._args, self._kwargs) = model, deepcopy((args, kwargs))
+        with tracing(first=True):
             jax.eval_shape(self._inspect)  # To run it step by step would compile every step.
             point = np.random.default_rng(0).uniform(-0.5, 0.5, self.size)
             if self._labels:

@@ -86,7 +86,7 @@ def _weighted(by_item: Array, shares: Array, k: int) -> Rows:
 def _bit_planes(draws: Array, bits: int) -> Array:
     """(items, bits, words): each bit of the labels, for 64 draws in a word."""
     planes = np.zeros((draws.shape[1], bits, -(-len(draws) // 64) * 8), np.uint8)
-    by_item = np.ascontiguousarray(draws.T, np.uint8 if bits <= 8 else None)
+    by_item = np.ascontiguousarray(draws.T, np.min_scalar_type((1 << bits) - 1))
     for bit in range(bits):
         packed = np.packbits(by_item & (1 << bit), axis=1)
         planes[:, bit, : packed.shape[1]] = packed

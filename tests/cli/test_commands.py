@@ -347,7 +347,7 @@ def test_saved_runs_are_ranked_beside_live_ones(cli):
     assert not gibbs["saved"]
     assert bad["saved"]
     assert "bad" in Path("r.html").read_text()
-    assert re.search(r"good .* - +-\nbad .* 2 +-\n", cli(line).out)
+    assert re.search(r"good .* - +-\n +2 +bad .* 2\.0 +-\n", cli(line).out)
 
     saved = [SavedRun("good", "right[01].txt"), SavedRun("good", ["right2.txt", "right3.txt"])]
     assert rank(exact_posterior(model), saved).to_dict()["samplers"][0]["error"] == good["error"]
