@@ -140,7 +140,7 @@ def check_trace(
     match: str | None = None,
     trace_header: bool | None = None,
 ) -> TraceCheck:
-    """Judge MCMC output at any number of items: can the run be used, and is the sampler right?
+    """Judge MCMC output on up to 50,000 items: can the run be used, and is the sampler right?
 
     The verdict "fail" means that no right sampler explains the draws, and "pass" that the sampler's
     error in the long run is under the tolerance. All else is "inconclusive". If the trace has each

@@ -48,6 +48,9 @@ from .trace.standards import fails_by_itself
 
 Source = Literal["stated", "recorded", "inferred"]
 
+MOST_ITEMS = 50_000
+"""A check of that many takes a few minutes, and mostly for the reference run."""
+
 
 class Question(NamedTuple):
     text: str
@@ -79,6 +82,11 @@ def read_and_settle(
             return for_program(request_for(options, study.items, None), study.stated, options)
         return request_for(options, study.items, study.stated)
 
+    if study.size > MOST_ITEMS:
+        raise InputError(
+            f"a run can be checked on up to {MOST_ITEMS:,} items, and these data have "
+            f"{study.size:,}: run the sampler on a subset of the rows, and check that"
+        )
     fit, given = read_fit(source, given, request_of)
     return settle(fit, study, given, call)
 

@@ -3,6 +3,7 @@
 Each factor of the joint prior takes a form in turn, while bases stand for those that are left.
 """
 
+import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -49,7 +50,9 @@ def restated(frame: Frame, stated: Candidate) -> Found | None:
     numbers, found = stated.numbers(), []
     free = [number for number in numbers if number.part not in ("low", "high")]
     start = stated.at({key: x for key, x in frame.candidate.numbers().items() if key in numbers})
-    for difference in map(frame.difference, frame.jacobians(stated)):
+    hidden = [0.0, *multipliers(frame.reading, stated)]
+    for jacobian, more in itertools.product(frame.jacobians(stated), hidden):
+        difference = frame.difference(jacobian + more)
         if (fit := fitted(difference, start, free, frame.scale)).misfit < FITS:
             found.append(_found(frame, difference, fit, stated))
 

@@ -159,6 +159,22 @@ def test_a_model_that_fits_only_by_a_wrong_convention_is_not_called_the_same():
     assert (result.verdict, result.model_match) == ("fail", "unknown")
 
 
+def test_a_multiplier_on_the_means_is_not_taken_for_another_prior_on_their_scale():
+    """Its Jacobian makes gamma(3,1) look like gamma(5,1), so neither may be reported."""
+    _, w, mu = state()
+    tau = np.random.default_rng(0).gamma(3, 1, w.shape[:2])
+    of_means = stats.norm(0, tau[..., None])
+    lp = density(w, mu, of_means=of_means) + stats.gamma.logpdf(tau, 3) + 3 * np.log(tau)
+    stated = Model({"y": Y}, SPECS["prior"], "normal:sigma0~gamma(1.5,1)")
+    found = settled({"w": w, "mu": mu, "tau": tau, "lp__": lp}, stated).run.match
+    assert (found.word, found.cause) == ("different", "several")
+
+
+def test_more_items_than_the_limit_are_refused_before_the_draws_are_read():
+    with pytest.raises(InputError, match="up to 50,000 items, and these data have 50,001"):
+        check(np.zeros((2, 3)), Model(np.arange(50_001.0), "dp", "normal"))
+
+
 def test_means_that_sum_to_zero_are_not_free():
     _, w, mu = state()
     mu = mu - mu.mean(axis=-1, keepdims=True)

@@ -96,7 +96,9 @@ def test_labels_are_read_in_the_first_way_that_fits_or_else_the_least_surprising
 
 @pytest.mark.parametrize(("time", "statistic"), [(1.0, False), (50.0, True)])
 def test_parameters_that_are_slower_than_the_labels_set_the_draws_needed(time, statistic):
-    found = measured(RUNS["right"], slots=Slots([], [], {"mean": [np.ones(x.shape) for x in RUNS["right"]]}))
+    found = measured(
+        RUNS["right"], slots=Slots([], [], {"mean": [np.ones(x.shape) for x in RUNS["right"]]})
+    )
     found.views = SimpleNamespace(best=SimpleNamespace(least_time=time))
     slowest = found._slowest(found.errors(EXACT))
     assert (slowest == ("the clusters' parameters", 50, 200 * 50)) == statistic, slowest

@@ -99,7 +99,7 @@ expect_invariant <- function(step, problem = NULL, data = NULL, prior = NULL, li
   exactcheck_expect(result, label, is.null(c(problem, prior, model)))
 }
 
-# Expect that a trace matches the posterior, at any number of items.
+# Expect that a trace matches the posterior, on up to 50,000 items.
 #
 # `trace` is a matrix or data frame with a row for each draw, a coda `mcmc` or `mcmc.list`, a list
 # of these, a fit by RStan, CmdStanR or brms, or a function that returns one; a function may take
