@@ -18,6 +18,8 @@ from .subsets import log_f_table, subset_sums
 
 
 class Product(Clusterwise):
+    _ADDRESSED = (*Clusterwise._ADDRESSED, "_rough")
+
     def log_joint(self, draws: Array) -> Array:
         scores = self.log_v[draws.max(axis=1) + 1] + self.log_constant.sum()
         add_log_products(*self.packed, self.n, self.log_cohesion, draws, scores)

@@ -153,6 +153,13 @@ def test_every_problem_of_the_suite_has_its_answer(entry):
         assert entry.answer.largest_mcse < 0.002
 
 
+def test_a_model_that_was_used_here_can_still_be_sent_to_a_run():
+    model = Model([-1.0, -0.8, 0.1, 2.0, 2.3], "finite:components=2", "independent-normal-gamma")
+    saved = SavedRun("saved", run_chains(model, "auto", draws=200).labels, seconds=1.0)
+    found = exactcheck.benchmark(["gibbs", saved], model, seconds=0.1, repeats=1)
+    assert found.runs["accurate"].all()
+
+
 def test_a_stored_reference_agrees_with_a_plain_gibbs_sampler():
     karate = problem("karate")
     run = run_chains(karate.model, "gibbs", draws=10_000)
