@@ -19,6 +19,8 @@ from .search import LocalMoves, explore, most_unlike_first
 STARTS = 8
 _SECONDS_TO_SEARCH = 4.0
 """Of work at the most, and as much again to weigh the modes."""
+_LARGE_CLUSTER = 500
+"""With more items than this in the mean cluster, proposals cost much and are seldom accepted."""
 _SWEEPS_TO_WANDER, _SWEEPS_TO_LEAVE = 10, 20
 """A jump's proposal flatters the partition that it was made from, so a chain first leaves that."""
 
@@ -52,7 +54,9 @@ class Auto(Kernel):
     def _prepared(self, model: Model, seed: int = 0) -> tuple[Cycle, Array]:
         with one_thread(model.kind.calls_python):
             found = prepare(model, [], _SECONDS_TO_SEARCH, np.random.default_rng(seed))
-        return Cycle((found.sampler,) * self.sweeps), found.states
+        later = found.moves.updates(found.typical[0]) if found.is_large else found.sampler
+        sweeps = [later if at % 4 else found.sampler for at in range(self.sweeps)]
+        return Cycle(tuple(sweeps)), found.states
 
     def bind(self, model: Model) -> Chain:
         return self._searched(model, 0)
@@ -77,6 +81,11 @@ class Prepared(NamedTuple):
     typical: Array
     """Two partitions like most, as the `states` include any that are still far out."""
     sweeps: int
+
+    @property
+    def is_large(self) -> bool:
+        """Whether its clusters are so large that proposals are made in one sweep of four."""
+        return bool(self.moves.model.n > _LARGE_CLUSTER * (self.typical.max() + 1.0))
 
     @property
     def sampler(self) -> Cycle:

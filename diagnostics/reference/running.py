@@ -33,9 +33,8 @@ _SHARE_FOR_SEARCH = 0.08
 _GUESSED_K = 8
 _LEAST_SECONDS = 0.15
 """Of the first round. Less would not be quicker, beside the search."""
-_QUICK, _LARGE_CLUSTER = 4.0, 500
-"""Splits, merges and jumps are made more seldom if the autocorrelation time is under the first, or
-if the mean cluster has more items than the second. A split is then all but never accepted."""
+_QUICK = 4.0
+"""Splits, merges and jumps are made more seldom if the autocorrelation time is under this."""
 _MOST_GROWTH = 4.0
 _SPARE = 1.1
 
@@ -134,7 +133,7 @@ def _run_until(
     lengths = chains.lengths(first, limit)
 
     length, done, told = lengths[0], Meter(lengths[-1], options.progress), False
-    lean = large = model.n > _LARGE_CLUSTER * (start.typical.max() + 1.0)
+    lean = start.is_large
     pace = CHAINS * of_sweep / thread_count()  # Seconds for a sweep of every chain.
     looks_left = MOST_LOOKS
     while True:
@@ -156,7 +155,9 @@ def _run_until(
         if wanted <= 1 or length == lengths[-1]:
             return reference
         quick = Mixing(record.estimates).slowest_time < _QUICK
-        lean = large or (quick and not options.sweeps)  # A limit in sweeps wants the most of each.
+        lean = start.is_large or (
+            quick and not options.sweeps
+        )  # A limit in sweeps wants the most of each.
         looks_left -= 1
         length = _next_length([x for x in lengths if x > length], wanted * length, looks_left)
 
