@@ -20,6 +20,8 @@ from ..models.priors.base import given_k
 from . import _enumeration
 from ._summary import Moments, Solution, Summary, Tables
 
+_NO_DIGITS = -1e15
+"""A node of less log evidence, far out in a tail, has no mass and only rounding for results."""
 MOST_LISTED = 10
 _CELLS_PER_JOB = 1 << 19
 _LEAST_PROBABILITY = 1e-300
@@ -141,9 +143,10 @@ def solve_by_node(
     def integrand(values: Array, log_weights: Array) -> tuple[Array, Array]:
         logs, whole = np.empty(len(values)), RunningMean()
         for index, node in enumerate(values):
-            at_node = solve(kind.at(node))
+            with np.errstate(over="ignore", invalid="ignore"):
+                at_node = solve(kind.at(node))
+                moments = kind.priors(node[None])[2:, :, 0] @ at_node.p_k
             engines.add(at_node.engine)
-            moments = kind.priors(node[None])[2:, :, 0] @ at_node.p_k
             found = [
                 *moments,
                 at_node.rounding_error,
@@ -152,7 +155,8 @@ def solve_by_node(
                 *at_node.cooccurrence,
             ]
             logs[index] = at_node.log_evidence
-            whole.add(at_node.log_evidence + log_weights[index], np.hstack(found))
+            quantities = np.where(logs[index] > _NO_DIGITS, np.hstack(found), 0.0)
+            whole.add(logs[index] + log_weights[index], quantities)
         return logs, whole.mean
 
     integral = kind.integrate(integrand, progress)

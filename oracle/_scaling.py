@@ -159,6 +159,7 @@ def _rough_sums(
             # exp(x) as exp(x/256)^256: good to 1% where it matters, and it vectorises.
             y = (values[i] - across[i] - offset) / 256
             y = y if y > -0.25 else -0.25
+            y = y if y < 0.0 else 0.0  # Only the rounding of vast logs puts it above.
             y = 1 + y * (1 + y / 2)
             for _ in range(8):
                 y *= y

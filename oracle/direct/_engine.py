@@ -89,7 +89,7 @@ def _safe_tables(log_f: Array, log_v: Array, done: Done) -> Tables:
     require_support(log_v)
     scaling = balance(log_f, log_v)
     tables = _tables(log_f, scaling, SUMS, done)
-    if tables.evidence > _LEAST_SAFE_EVIDENCE:
+    if _LEAST_SAFE_EVIDENCE < tables.evidence < np.inf:
         return tables
     del tables
     done(-(3.0 ** (len(log_v) - 1)) / 4)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import integrate, stats
 
 from exactcheck.core import memory
 from exactcheck.models import CustomPrior, InputError, Model, simulate
@@ -199,3 +200,17 @@ def test_a_model_with_no_possible_partition_is_refused():
     pairs_only = Model.from_log_f(5, lambda items: 0.0 if len(items) == 2 else -np.inf)
     with pytest.raises(InputError, match="probability zero"):
         exact_posterior(pairs_only)
+
+
+@pytest.mark.parametrize("seed", [2, 3])
+def test_a_random_sd_is_integrated_where_its_tail_leaves_no_digits(seed):
+    """Too few components cannot fit the items as the sd goes to zero. Against Simpson's rule."""
+    y = np.random.default_rng(seed).normal(size=(12, 2))
+    prior, sds = "finite:components=3,gamma=4", np.linspace(0.3, 3.5, 65)
+    found = exact_posterior(Model(y, prior, "normal:sigma~half-normal(2),sigma0=2"))
+    each = [exact_posterior(Model(y, prior, f"normal:sigma={sd},sigma0=2")) for sd in sds]
+    masses = np.exp([x.log_evidence - found.log_evidence for x in each]) * stats.halfnorm.pdf(
+        sds, 0, 2
+    )
+    p_k = integrate.simpson(masses[:, None] * [x.p_k for x in each], x=sds, axis=0)
+    assert found.p_k == pytest.approx(p_k, abs=1e-4)
