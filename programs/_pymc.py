@@ -135,16 +135,18 @@ def _in_jax(inputs: Sequence[Any], outputs: Sequence[Any]) -> Callable[..., Any]
 
 
 def _summed_in_logs(density: Any) -> Iterator[Any]:
-    """Each x, as (items, slots), for which the graph takes the log of the sum of exp(x)."""
+    """Each x, as (items, slots), for which the graph takes the log of the sum of exp(x).
+
+    That is one operation under PyMC 6, and three under PyMC 5.
+    """
     for node in (x.owner for x in _ancestors([density]) if x.owner):
-        inner = node.inputs[0].owner if isinstance(node.op, pt.math.Sum) else None
-        if (
-            inner
-            and inner.op == pt.exp
-            and len(node.op.axis or ()) == 1
-            and inner.inputs[0].ndim > 1
-        ):
-            terms = pt.moveaxis(inner.inputs[0], node.op.axis[0], -1)
+        if isinstance(node.op, pt.math.Sum):
+            inner = node.inputs[0].owner
+            logs = inner.inputs[0] if inner and inner.op == pt.exp else None
+        else:
+            logs = node.inputs[0] if type(node.op).__name__ == "LogSumExp" else None
+        if logs is not None and logs.ndim > 1 and len(node.op.axis or ()) == 1:
+            terms = pt.moveaxis(logs, node.op.axis[0], -1)
             yield terms.reshape((-1, terms.shape[-1]))
 
 
