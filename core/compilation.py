@@ -85,7 +85,8 @@ class _FirstCompilation(event.Listener):
         self._waiting = [action]
 
     def on_start(self, started: Any) -> None:
-        if self._waiting and started.data["dispatcher"].__module__.startswith("exactcheck."):
+        home = started.data["dispatcher"].__module__ or ""  # Generated code may have none.
+        if self._waiting and home.startswith("exactcheck."):
             self._waiting.pop()()
 
     def on_end(self, _: Any) -> None:

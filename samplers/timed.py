@@ -20,6 +20,8 @@ _MOST_CELLS = 1 << 20
 _SHARE_FOR_PILOT = 0.1
 """Of one chain's time."""
 _MOST_CELLS_IN_ONE_CALL = 1 << 27
+_MISJUDGED = 1.25
+"""If one call takes this many times its time, our pilot was at fault, and it is made again."""
 
 
 def patience(seconds: float) -> float:
@@ -49,6 +51,7 @@ def pieces(
         1 if sampler.resumable else _sweeps_to_fill(chain, states[0], (seconds - setup) / chains)
     )
     yield Piece(np.empty((chains, 0, model.n), int), setup)
+    may_repeat = not sampler.resumable
     while sweeps > 0:
         before, by_wall = watch.seconds, time.monotonic()
         with watch:
@@ -56,6 +59,10 @@ def pieces(
                 chain(start, sweeps, rng).labels for start, rng in zip(states, rngs, strict=True)
             ]
         rate, now = sweeps / max(watch.seconds - before, 1e-6), time.monotonic()
+        if may_repeat and sweeps > 1 and setup + watch.seconds > _MISJUDGED * seconds:
+            sweeps = max(1, int(rate * (seconds - setup)))
+            watch, may_repeat = Stopwatch(), False
+            continue
         labels = canonical(drawn)
         gaps = not isinstance(sampler, Kernel) and has_gaps(np.array(drawn), labels)
         yield Piece(labels, setup + watch.seconds, gaps)

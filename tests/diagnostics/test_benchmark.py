@@ -35,7 +35,7 @@ def result():
     samplers = {
         "gibbs": "gibbs",
         "twin": Gibbs(),
-        ODD_NAME: lambda start, sweeps, rng: rng.choice(right, sweeps),
+        ODD_NAME: lambda start, sweeps, rng: [rng.choice(right) for _ in range(sweeps)],
         "wrong": lambda labels, rng: wrong[rng.integers(len(wrong))],
         "raises": lambda labels, rng: 1 / 0,
         "slow": lambda labels, rng: [sum(range(20_000_000)), labels][1],
@@ -84,6 +84,17 @@ def test_names_stay_text_in_tables_pages_and_figures(result, tmp_path):
     assert ODD_NAME in [text.get_text() for text in axes.get_legend().get_texts()]
     assert len(axes.collections) == 5
     json.dumps(result.to_dict(), allow_nan=False)
+
+
+def test_a_sampler_whose_sweeps_grow_dearer_is_not_blamed_for_our_pilot():
+    def chain(start, sweeps, rng):
+        began = time.thread_time()
+        while time.thread_time() - began < 1e-4 * sweeps * (1 if sweeps < 300 else 3):
+            pass
+        return np.tile(start, (sweeps, 1))
+
+    runs = exactcheck.benchmark([chain], MODEL, seconds=0.4, repeats=1).runs
+    assert runs.verdict.item() != "overran"
 
 
 def spin(seconds):
