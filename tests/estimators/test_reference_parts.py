@@ -312,7 +312,7 @@ def test_a_quick_reference_is_lean_after_its_first_round(monkeypatch):
     monkeypatch.setattr(_chains.Chains, "grow_to", noted)
     for quick, large, expected in [(12, 500, [0, 1]), (1, 500, [0, 0]), (1, 0.5, [1, 1])]:
         monkeypatch.setattr(running, "_QUICK", quick)
-        monkeypatch.setattr(running, "_LARGE_CLUSTER", large)
+        monkeypatch.setattr("exactcheck.samplers.auto._LARGE_CLUSTER", large)
         rounds.clear()
         running.run_until(lambda _: 3.0 - len(rounds), MODEL, running.RunOptions(seconds=2))
         assert rounds == expected
