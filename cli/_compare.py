@@ -51,9 +51,8 @@ def run(
         warmup = live_value(saved, "warmup", int)
         ranking = compare(data, samplers, warmup=warmup, executor=executor, **options)
 
-    if not outputs.json:
-        terminal.say(*summaries.cluster_lines(ranking), "", ranking.advice(), "")
-    deliver(ranking, modelling, outputs)
+    answer = [] if outputs.json else [*summaries.cluster_lines(ranking), "", ranking.advice(), ""]
+    deliver(ranking, modelling, outputs, answer=answer)
     if not outputs.json:
         _show(ranking)
 

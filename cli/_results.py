@@ -2,7 +2,7 @@
 
 import shlex
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from .. import diagnostics
@@ -46,17 +46,25 @@ def record_of(study: Study) -> dict[str, Any]:
     return {"command": command_line(), **recorded(study.model), **study.origin(study.model)}
 
 
-def introduce(model: Model, notes: Iterable[str], modelling: ModelOptions, as_json: bool) -> None:
-    """Save the model if asked, and say what was modelled."""
+def introduce(
+    model: Model,
+    notes: Iterable[str],
+    modelling: ModelOptions,
+    as_json: bool,
+    answer: Sequence[str] = (),
+) -> None:
+    """Save the model if asked, and say what was modelled. The `answer` follows any subsample."""
     if modelling.save_model:
         save_model(model, modelling.save_model)
-    for note in _not_said(model, notes):
-        if as_json:
+    unsaid = _not_said(model, notes)
+    if as_json:
+        for note in unsaid:
             notice(note)
-        else:
-            terminal.say(note, style="bold" if note.startswith("SUBSAMPLE") else "")
-    if not as_json:
-        terminal.say(*model.describe())
+        return
+    first = [note for note in unsaid if note.startswith("SUBSAMPLE")]
+    for note in first:
+        terminal.say(note, style="bold")
+    terminal.say(*answer, *(note for note in unsaid if note not in first), *model.describe())
 
 
 def _not_said(model: Model, notes: Iterable[str]) -> list[str]:
@@ -65,7 +73,11 @@ def _not_said(model: Model, notes: Iterable[str]) -> list[str]:
 
 
 def deliver(
-    result: Result, modelling: ModelOptions, outputs: OutputOptions, study: Study | None = None
+    result: Result,
+    modelling: ModelOptions,
+    outputs: OutputOptions,
+    study: Study | None = None,
+    answer: Sequence[str] = (),
 ) -> None:
     """Write the files, then the JSON or the opening lines. A posterior needs its `study`."""
     notes = study.remarks if study else getattr(result, "notes", ())
@@ -78,7 +90,7 @@ def deliver(
     if outputs.report:
         shown = _not_said(result.model, notes)
         diagnostics.write_report(result, outputs.report, command=command_line(), notes=shown)
-    introduce(result.model, notes, modelling, outputs.json)
+    introduce(result.model, notes, modelling, outputs.json, answer)
     if outputs.json:
         origin = record_of(study) if study else {"command": command_line()}
         terminal.emit_json(result.to_dict() | origin)

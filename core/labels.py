@@ -49,6 +49,14 @@ def canonical(labels: ArrayLike, n: int | None = None) -> Array:
     return result.reshape(array.shape)
 
 
+def is_canonical(draws: Array, n: int) -> bool:
+    """Whether `canonical` would only copy these."""
+    if draws.dtype != label_type(n) or draws.shape[1:] != (n,):
+        return False
+    parts = (draws[start:stop] for start, stop in spans(len(draws), _CELLS_PER_PASS // n + 1))
+    return all(np.array_equal(part, canonical(part)) for part in parts)
+
+
 def require_whole(array: Array) -> None:
     if array.dtype.kind not in "biuf":
         raise InputError(f"labels must be whole numbers, not {array.dtype}")

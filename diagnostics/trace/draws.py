@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core import Array
 from ...core.errors import InputError, listing
-from ...core.labels import canonical, require_room
+from ...core.labels import canonical, is_canonical, require_room
 from ...formats.traces import Fit
 from ...models import FiniteMixture, Model
 from ...models.drawing.components import shared_values
@@ -188,7 +188,7 @@ class Interpretation:
     def draws(self, seed: int) -> Draws:
         model, options = self.model, self.options
         require_room(sum(self.fit.lengths), 0)  # Their labels are held already.
-        chains = [canonical(chain, model.n) for chain in self.written]
+        chains = [z if is_canonical(z, model.n) else canonical(z, model.n) for z in self.written]
         slots, *copies = self._slots(chains, seed) if self.named else [None]
         has_slots = model.kind.named or isinstance(model.prior, StickBreaking | FiniteMixture)
         draws = Draws(

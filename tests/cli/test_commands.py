@@ -81,7 +81,10 @@ def test_compare_subsamples_openly_and_others_refuse(cli):
     assert set(result["samplers"][0]) >= CHECK_KEYS | {"seconds", "ess_k"}
     again = cli("", *shlex.split(result["command"])[1:]).json
     assert again["samplers"][1]["p_k"] == result["samplers"][1]["p_k"]
-    for line in ("exact big.csv", "check big.csv big.csv --method exact"):
+    for line in (
+        "exact big.csv",
+        "check big.csv big.csv --prior dp --likelihood normal --method exact",
+    ):
         refused = cli(line)
         assert refused.status == 2
         assert "--subsample" in refused.err

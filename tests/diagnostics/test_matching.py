@@ -85,9 +85,9 @@ def test_real_fits_with_no_options(name):
 def test_the_search_tries_no_wider_laws_once_a_flat_prior_fits(monkeypatch):
     tried, fitted = set(), search.fitted
 
-    def noting(difference, start, *rest):
+    def noting(difference, start, *rest, **options):
         tried.add(str(start.statement.terms[0].likelihood))
-        return fitted(difference, start, *rest)
+        return fitted(difference, start, *rest, **options)
 
     monkeypatch.setattr(search, "fitted", noting)
     assert stated("stan-galaxies")[1].cause == "prior"

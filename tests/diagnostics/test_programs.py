@@ -143,9 +143,12 @@ def test_a_sampler_of_another_density_fails(reference, fault):
 
 @pytest.mark.slow
 def test_variational_draws_fail(reference):
-    assert (
-        exactcheck.check(programs.advi(programs.two_normals, [Y], 0), reference).verdict == "fail"
-    )
+    """Until they are declared independent, they could be a slow right chain that was shuffled."""
+    fit = programs.advi(programs.two_normals, [Y], 0)
+    undeclared = exactcheck.check(fit, reference)
+    assert (undeclared.accuracy, undeclared.verdict) == ("inaccurate", "inconclusive")
+    assert "independent=True" in undeclared.next_step
+    assert exactcheck.check(fit, reference, independent=True).verdict == "fail"
 
 
 def test_narrow_intervals_are_inaccurate_under_the_programs_own_name(reference, right):

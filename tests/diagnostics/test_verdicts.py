@@ -51,7 +51,7 @@ def test_honest_uses(name, control):
     verdict, result = outcome(name, 0, control)
     assert verdict in USES[name][1 + control], result
     if verdict == "pass":
-        assert "p(k) and pairs" in result.reason
+        assert f"under {result.error_bound:.3f}" in result.reason
     elif not control:
         assert SAYS.get(name, "") in repr(result)
     assert "mixed" not in repr(result)

@@ -113,7 +113,7 @@ def test_laws_are_scipys(text):
         ("dp independent-normal-inverse-wishart:nu{},psi=[[2,0.5],[0.5,1]]", "uniform(1.2,4)"),
         ("dp independent-normal-inverse-wishart:nu=4,psi{}", "gamma(2.5,1.7)"),
         ("dp independent-normal-inverse-wishart:nu=4,mu=[1,2],sigma0{}", "normal(1,2,low=0)"),
-        ("dp independent-normal-gamma:alpha=3,mu{}", "normal(0.4,1.3)"),
+        ("dp independent-normal-gamma:alpha=3,sigma0=1,mu{}", "normal(0.4,1.3)"),
         ("dp independent-normal:sd=lognormal(0,0.5),sigma0{}", "half-normal(1.8)"),
         ("dp normal:sigma=0.4,sigma0=0.3,mu{}", "student-t(3.5,0.4,1.3)"),
         ("dp independent-regression:response=y,sd=0.7,sigma0{}", "student-t(3,0,2.5,low=0)"),

@@ -150,7 +150,8 @@ expect_accurate <- function(trace, problem = NULL, data = NULL, prior = NULL, li
 }
 
 exactcheck_trace <- function(trace, problem, data, prior, likelihood, model, seed, options) {
-  if (inherits(trace, "brmsfit") && is.null(c(problem, likelihood, model))) {
+  exactcheck_program() # A test that is skipped never makes its trace.
+  if (is.null(c(problem, likelihood, model)) && inherits(trace, "brmsfit")) {
     data <- lapply(brms::standata(trace), unclass)
     model <- tempfile(fileext = ".stan")
     on.exit(unlink(model), add = TRUE)
