@@ -91,7 +91,6 @@ def test_a_chain_that_never_moves_does_not_fail_by_the_labels_that_we_draw():
 @pytest.mark.parametrize("likelihood", LIKELIHOODS)
 def test_each_likelihood_gives_labels_and_is_checked(likelihood, monkeypatch):
     """Our labels must follow the oracle's posterior: 0.06 is over 4 standard errors."""
-    monkeypatch.setattr(ranking, "_MOST_RIVALS", 3)  # The fewest, which is quickest.
     monkeypatch.setattr(ranking.budget, "RIVALS", ranking.budget.RIVALS._replace(most=20))
     posterior = posterior_of(small_model(likelihood))
     run = exact_states(posterior, 1500, seed=0)
