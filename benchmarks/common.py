@@ -39,7 +39,8 @@ def install_release(commit: str, folder: str) -> None:
 def write_bytecode() -> None:
     """As pip does for an installed copy. Without it, each command may first parse our source."""
     for layer in import_module("exactcheck.core").LAYERS:
-        compileall.compile_dir(Path(__file__).parents[1] / layer, quiet=1)
+        package = import_module("exactcheck" if layer == "front" else f"exactcheck.{layer}")
+        compileall.compile_dir(package.__path__[0], quiet=1)
 
 
 def timed(function: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
