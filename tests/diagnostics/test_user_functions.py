@@ -216,11 +216,11 @@ def test_many_components_need_no_sum_over_namings():
     expected = np.maximum(p @ p.T, np.eye(40))
     assert np.abs(right.reference.cooccurrence - expected).max() < 5 * right.reference.largest_mcse
     assert right.verdict != "fail"
-    assert right.left_out == ()
+    assert "renumbered" not in str(right.left_out)  # What else it has depends on the clock.
     assert check_trace(right.reference, (emissions * 0.8 + noise).argmax(axis=3)).verdict == "fail"
     renumbered = check_trace(right.reference, canonical((emissions + noise).argmax(axis=3)))
     assert renumbered.verdict != "fail"
-    assert "renumbered" in renumbered.left_out[0]
+    assert "renumbered" in str(renumbered.left_out)
 
 
 def raising(entries):
