@@ -13,13 +13,13 @@ from ..samplers.timed import patience, pieces
 from ._judging import Judging, verdict_of
 from ._rank import entry_of
 from .display.benchmark import Outcome, Terms
-from .reference.result import Reference, standard_of_run
+from .reference.result import Reference
 from .rulings import rate_of_repeat
 from .statistics.budget import draws_to_judge
 from .statistics.running_error import RunningError
-from .statistics.standard import Standard
 from .statistics.standings import Curve
 from .study import Study
+from .trace.standards import standard_for
 
 _OVERRUN, _LEAST_OVERRUN = 1.5, 0.1
 """A run overran if it took this many times its CPU time, and this many seconds more."""
@@ -40,13 +40,9 @@ class Timed(NamedTuple):
 def timed_run(
     answer: ExactPosterior | Reference, sampler: Sampler, seconds: float, chains: int, seed: int
 ) -> Timed:
-    if isinstance(answer, ExactPosterior):
-        standard = Standard.of_posterior(answer)
-    else:
-        standard = standard_of_run(answer)
     model, times, gaps = answer.model, list[tuple[int, float]](), False
     of_draw = model.kind.conditionals_seconds(float(answer.p_k @ np.arange(1, model.n + 1)))
-    tally = RunningError(standard, draws_to_judge(of_draw, seconds))
+    tally = RunningError(standard_for(answer), draws_to_judge(of_draw, seconds))
     for piece in pieces(model, sampler, seconds, chains, seed):
         if piece.labels.size:
             tally.add(piece.labels)

@@ -116,10 +116,14 @@ def benchmark(
     require_count(option("repeats"), repeats, most=_MOST_RUNS // max(1, len(live) * len(cases)))
     for run in saved:
         _case_of(run, cases).add(run)
-    planned = [
-        (case, sampler, case.blank(name, sampler, repeat, its_seed))
-        for repeat, its_seed in enumerate(seeds_of_repeats(seed, repeats))
+    pairs = [
+        (case, sampler, case.blank(name, sampler))
         for case, (name, sampler) in itertools.product(cases.values(), live.items())
+    ]
+    planned = [
+        (case, sampler, replace(blank, repeat=repeat, seed=its_seed))
+        for repeat, its_seed in enumerate(seeds_of_repeats(seed, repeats))
+        for case, sampler, blank in pairs
     ]
     done = _done_before(output, terms, [blank for *_, blank in planned]) if output else {}
     left = [job for job in planned if job[2].key not in done]
@@ -172,11 +176,11 @@ class _Case:
             LOG.warning(f"the reference run of {self.name} did not mix, so it gets no ranks")
         return without_tables(found) if isinstance(found, ExactPosterior) else found
 
-    def blank(self, name: str, sampler: Sampler, repeat: int, seed: int) -> Outcome:
+    def blank(self, name: str, sampler: Sampler) -> Outcome:
         require_no_program(self.model)
         made_of = json.dumps([self._recorded, fingerprint(sampler)])
         digest = hashlib.sha256(made_of.encode(errors="replace")).hexdigest()[:16]
-        return Outcome(problem=self.name, sampler=name, repeat=repeat, seed=seed, digest=digest)
+        return Outcome(problem=self.name, sampler=name, repeat=0, digest=digest)
 
     @cached_property
     def _recorded(self) -> Any:

@@ -193,12 +193,12 @@ class Benchmark:
     @property
     def runs(self) -> Any:
         """A DataFrame with a row for each run."""
-        return _frame(self._run_rows())
+        return frame_of(self._run_rows())
 
     @property
     def summary(self) -> Any:
         """A DataFrame with a row for each problem and sampler, the best first."""
-        return _frame(self._summary_rows())
+        return frame_of(self._summary_rows())
 
     def rows(self) -> list[dict[str, str]]:
         """The summary as a table of text."""
@@ -296,13 +296,13 @@ class Benchmark:
         }
 
     def __repr__(self) -> str:
-        return "\n".join([_frame(self.rows()).to_string(index=False), "", *self.remarks()])
+        return "\n".join([frame_of(self.rows()).to_string(index=False), "", *self.remarks()])
 
     def _repr_html_(self) -> str:
-        return str(_frame(self.rows()).to_html(index=False))
+        return str(frame_of(self.rows()).to_html(index=False))
 
 
-def _frame(rows: list[dict[str, Any]]) -> Any:
+def frame_of(rows: list[dict[str, Any]]) -> Any:
     import pandas as pd
 
     return pd.DataFrame(rows)

@@ -18,7 +18,7 @@ from ..reference.result import Reference, standard_of_run
 from ..rulings import verdict_of_all
 from ..statistics.standings import Band, Curve, ranks
 from ..trace.saved import SavedRun
-from .benchmark import interval_text, rough
+from .benchmark import frame_of, interval_text, rough
 from .documents import Documented, plain
 from .results import TraceCheck
 from .sentences.shared import lengthen, sentence
@@ -345,17 +345,14 @@ class Ranking(Documented):
             lines.append(f"{score.name}: {' '.join(said)}")
         return lines + self.warnings()
 
-    def _frame(self) -> Any:
-        import pandas as pd
-
-        return pd.DataFrame(self.rows())
-
     def __repr__(self) -> str:
-        return "\n".join([self._frame().to_string(index=False), self.advice(), *self.warnings()])
+        return "\n".join(
+            [frame_of(self.rows()).to_string(index=False), self.advice(), *self.warnings()]
+        )
 
     def _repr_html_(self) -> str:
         lines = (f"<p>{html.escape(line)}</p>" for line in [self.advice(), *self.warnings()])
-        return str(self._frame().to_html(index=False)) + "".join(lines)
+        return str(frame_of(self.rows()).to_html(index=False)) + "".join(lines)
 
 
 def ranking_of(standard: Any, scores: Sequence[Score], target_error: float) -> Ranking:

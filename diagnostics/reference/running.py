@@ -155,9 +155,8 @@ def _run_until(
         if wanted <= 1 or length == lengths[-1]:
             return reference
         quick = Mixing(record.estimates).slowest_time < _QUICK
-        lean = start.is_large or (
-            quick and not options.sweeps
-        )  # A limit in sweeps wants the most of each.
+        # A limit in sweeps wants the most of each.
+        lean = start.is_large or (quick and not options.sweeps)
         looks_left -= 1
         length = _next_length([x for x in lengths if x > length], wanted * length, looks_left)
 

@@ -43,10 +43,11 @@ def first_statistics(
     return Statistics(model, pairs, room_for_k(model.n, draws.most_k))
 
 
-def standard_for(answer: ExactPosterior | Reference, draws: Draws) -> Standard:
+def standard_for(answer: ExactPosterior | Reference, draws: Draws | None = None) -> Standard:
+    most_k = draws.most_k if draws else 0
     if isinstance(answer, ExactPosterior):
-        return Standard.of_posterior(answer, draws.most_k)
-    return standard_of_run(answer, draws.most_k)
+        return Standard.of_posterior(answer, most_k)
+    return standard_of_run(answer, most_k)
 
 
 def challenged(
