@@ -1,12 +1,16 @@
 """A program's reference beside PyMC's sequential Monte Carlo, and its growth with the items.
 
-Times are by the wall clock, on all cores, with compiling.
+program_speed.py SCRIPT FOLDER... races it against a script of parallel tempering instead, on the
+NumPyro `model` in each folder's program.py. Times are by the wall clock, with compiling.
 """
 
 import resource
 import runpy
+import sys
+import time
 from pathlib import Path
 
+import jax
 import numpy as np
 import pymc as pm
 from common import heading, programs, row, timed
@@ -15,6 +19,7 @@ from scipy import special, stats
 from exactcheck import Program
 from exactcheck.diagnostics import reference_run
 
+WARMUP_SCANS = 2400
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
@@ -61,6 +66,34 @@ def growth() -> None:
         row(f"{n:,}", f"{seconds:.0f}", f"{peak:.1f}")
 
 
+def beside_tempering(script: str, folders: list[str], scans: int = 4000) -> None:
+    """Its time is scaled from its error after this many scans. It is credited with both cores."""
+    rival, ratios = runpy.run_path(script), []
+    heading("program", "tempering, seconds", "ours, seconds", "our standard error", "ratio")
+    for folder in map(Path, folders):
+        given = runpy.run_path(str(folder / "program.py"))
+        model, arguments = given["model"], given["arguments"]()
+        draw, parts, constrain, terms = rival["pieces"](model, arguments)
+        began = time.process_time()
+        points = rival["temper"](draw, parts, scans, 1)[0]
+        taken, rng = time.process_time() - began, np.random.default_rng(0)
+        batches = [
+            rival["summarise"](terms, jax.vmap(constrain)(x), rng)[:2] for x in np.split(points, 20)
+        ]
+        error = max(np.std(x, axis=0, ddof=1).max() for x in zip(*batches, strict=True)) / 20**0.5
+        theirs = taken * (WARMUP_SCANS + scans * (error / 0.01) ** 2 / 2) / (WARMUP_SCANS + scans)
+        ours, reference = timed(
+            lambda: reference_run(Program.from_numpyro(model, *arguments), mcse=0.01)  # noqa: B023
+        )
+        ratios.append(theirs / ours)
+        figures = f"{theirs:.0f}", f"{ours:.0f}", f"{reference.largest_mcse:.3f}"
+        row(folder.name, *figures, f"{ratios[-1]:.1f}")
+    row("geometric mean", "", "", "", f"{stats.gmean(ratios):.1f}")
+
+
 if __name__ == "__main__":
-    beside_smc()
-    growth()
+    if sys.argv[1:]:
+        beside_tempering(sys.argv[1], sys.argv[2:])
+    else:
+        beside_smc()
+        growth()

@@ -15,6 +15,8 @@ from ..core import Array
 from .program import Program, gradient, values
 
 _STEP = 0.05
+_SATURATED = 10.0
+"""A logit beyond this moves the larger weight too little to be seen."""
 _MOST_PROBES = 100
 """The items on which the weights are examined."""
 
@@ -103,6 +105,14 @@ class Anatomy(NamedTuple):
 
 def anatomy_of(program: Program, point: Array) -> Anatomy:
     """The point should be a typical one, where the terms have their full precision."""
+    found = _anatomy_at(program, point)
+    if found.weights or np.abs(point).max() < _SATURATED:
+        return found
+    tamer = _anatomy_at(program, np.where(np.abs(point) < _SATURATED, point, np.sign(point)))
+    return tamer if tamer.weights else found
+
+
+def _anatomy_at(program: Program, point: Array) -> Anatomy:
     rng, slots = np.random.default_rng(0), program.slots
     ordering = _ordering(program, point)
     decode = ordering.decoded if ordering else np.asarray

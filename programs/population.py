@@ -6,6 +6,7 @@ its slots are named. The order and the chart are auxiliary variables, which are 
 state and then held, so every move keeps the posterior. See docs/methods/programs.md.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -33,14 +34,28 @@ _LEAPS = 5
 _JUMPS = 2
 EVALUATIONS_PER_STEP = _LEAPS + _JUMPS + 3
 _ACCEPTANCE = 0.7
-_SHARPNESS = 2.0
-"""Of the standard order, for each unit of the root of a slot's score."""
+_SHARPNESS, _MOST_ITEMS_TO_SHARPEN = 60.0, 225
+"""Of the standard order, for each unit of the root of a slot's score as a share of that many items.
+Clusters of a few items must keep their order too, or each order would need a chart."""
+_SOFT_ORDER = 0.3
+"""For a metric the order is this much less sharp, so that holding it seldom stops a move."""
 _SOFT_COORDINATES = 3
 """For a metric, charts claim a state as gently as they would in this many dimensions."""
 _MOST_ITEMS_AS_FEATURES = 50
 _SHARE_TO_ROAM = 0.8
 _FEW_ITEMS, _SMALL_SLOTS_TO_ROAM = 3, 1.5
 """Charts serve badly where more slots than this usually have under that many items."""
+
+
+_QUANTILES_OF_USE = (0.5, 0.95)
+"""Of the number of slots in use. Where slots come and go, a jump carries only that many."""
+
+
+class _Atlas(NamedTuple):
+    """Charts of some of the coordinates, in the standard order."""
+
+    charts: Charts
+    coordinates: Array
 
 
 class Draws(NamedTuple):
@@ -115,6 +130,8 @@ class Population:
             set(self.space.anatomy.families)
         )
         self._scores = item_scores(self._now.chances)
+        small = (self._now.chances.sum(axis=2) < _FEW_ITEMS).sum(axis=1).mean()
+        self._roams = len(self.space.slot_logits) > 0 and small > _SMALL_SLOTS_TO_ROAM
         self._sizes = np.full(CHAINS, 0.3)
         # Until there are draws, each chain has a chart of its own, from its gradients.
         indices = self._order(self._now)[1]
@@ -122,13 +139,9 @@ class Population:
             np.take_along_axis(x, indices, axis=1) for x in (starts.states, starts.pulls)
         )
         roots = np.eye(self.space.size) * pulls[:, None] ** -0.5
-        self._charts = Charts(
-            np.full(CHAINS, 1 / CHAINS),
-            means,
-            roots,
-            np.linalg.inv(roots),
-            -np.log(pulls).sum(axis=1) / 2,
-        )
+        log_volumes = -np.log(pulls).sum(axis=1) / 2
+        own = Charts(np.full(CHAINS, 1 / CHAINS), means, roots, np.linalg.inv(roots), log_volumes)
+        self._whole = _Atlas(own, np.arange(self.space.size))
         self._pool: list[tuple[Array, ...]] = []
         for at, steps in enumerate((*_STEPS_APART, *_STEPS_TO_ADAPT)):
             jumps = 0 if at < len(_STEPS_APART) else _JUMPS
@@ -143,13 +156,29 @@ class Population:
             : _POOLED_PER_COORDINATE * max(self.space.size, 20)
         ]
         states, slopes, features = (each[some] for each in pooled)
-        count = int(np.clip(len(some) // (8 * self.space.size), _FEWEST_CHARTS, _MOST_CHARTS))
-        self._charts = fit_charts(states, slopes, k_means(features, count, self._rng))
-        self._sizes = np.full(len(self._charts.weights), max(np.median(self._sizes), 0.2))
-        small = (self._now.chances.sum(axis=2) < _FEW_ITEMS).sum(axis=1).mean()
-        roams = len(self.space.slot_logits) and small > _SMALL_SLOTS_TO_ROAM
-        self._roaming = Roaming(self.space, states, slopes, self._rng) if roams else None
+
+        def atlas(coordinates: Array) -> _Atlas:
+            count = np.clip(len(some) // (8 * len(coordinates)), _FEWEST_CHARTS, _MOST_CHARTS)
+            groups = k_means(features, int(count), self._rng)
+            charts = fit_charts(states[:, coordinates], slopes[:, coordinates], groups)
+            return _Atlas(charts, coordinates)
+
+        self._whole = atlas(self._whole.coordinates)
+        self._sizes = np.full(len(self._whole.charts.weights), max(np.median(self._sizes), 0.2))
+        self._for_jumps = [self._whole]
+        if self._roams:
+            self._roaming = Roaming(self.space, states, slopes, self._rng)
+            self._for_jumps += [atlas(self._leading(each)) for each in _QUANTILES_OF_USE]
         self._pool, self._tuning = [(states, slopes, features)], _STEPS_TO_TUNE
+
+    def _leading(self, quantile: float) -> Array:
+        """All coordinates but those of each family's last slots, which are seldom in use. To carry
+        those too would only add noise to a jump."""
+        idle, in_use = [], self._now.chances.sum(axis=2) > 0.5
+        for family in self.space.families:
+            count = math.ceil(np.quantile(in_use[:, family].sum(axis=1), quantile))
+            idle += [self.space.blocks[slot] for slot in family[max(count, 2) :]]
+        return np.setdiff1d(self._whole.coordinates, np.concatenate([[], *idle]))
 
     @np.errstate(all="ignore")
     def run(self, steps: int, stride: int = 1) -> Draws:
@@ -173,13 +202,14 @@ class Population:
         features = np.take_along_axis(self._now.chances[..., ::stride], orders[..., None], axis=1)
         pooled = (np.take_along_axis(x, indices, axis=1) for x in (self._now.states, slopes))
         found = *pooled, features.reshape(CHAINS, -1)
-        if self._roaming and self._rng.random() < _SHARE_TO_ROAM:
+        roams = self._roaming and self._rng.random() < _SHARE_TO_ROAM
+        if tuning or not roams:
+            self._glide(slopes, tuning)
+        if self._roaming and roams:
             self._roam(self._roaming, tuning)
-            orders, indices = self._order(self._now)
-        else:
-            self._glide(orders, indices, slopes, tuning)
+        orders, indices = self._order(self._now)
         for _ in range(jumps):
-            self._jump(orders, indices)
+            self._jump(self._for_jumps[self._rng.integers(len(self._for_jumps))], orders, indices)
         if not self._exact and jumps:
             self._exchange()
         return found
@@ -194,24 +224,31 @@ class Population:
             proposed = self._at(states)
             self._accept(proposed, proposed.logs - self._now.logs + log_jacobians)
 
-    def _keys(self, now: _State) -> Array:
-        return _SHARPNESS * np.sqrt(now.chances @ self._scores)
+    def _keys(self, now: _State, soft: bool) -> Array:
+        n, slots = self._program.n, self._program.slots
+        keys = _SHARPNESS * np.sqrt(now.chances @ self._scores / min(n, _MOST_ITEMS_TO_SHARPEN))
+        if self._roams:  # Empty slots go by their weights, so that a new cluster gets a likely one.
+            keys = keys + now.states[:, self.space.slot_logits].clip(max=np.log(slots / n))
+        return _SOFT_ORDER * keys if soft else keys
 
-    def _order(self, now: _State) -> tuple[Array, Array]:
+    def _order(self, now: _State, soft: bool = False) -> tuple[Array, Array]:
         """Each family's slots by their keys, with noise, and the indices of that permutation."""
-        noisy = self._keys(now) + self._rng.gumbel(size=now.chances.shape[:2])
+        noisy = self._keys(now, soft) + self._rng.gumbel(size=now.chances.shape[:2])
         orders = np.tile(np.arange(self._program.slots), (CHAINS, 1))
         for family in self.space.families:
             orders[:, family] = family[np.argsort(-noisy[:, family], axis=1)]
         return orders, self.space.permutation(orders)
 
-    def _log_target(self, now: _State, orders: Array, indices: Array, power: float) -> Array:
+    def _log_target(
+        self, now: _State, atlas: _Atlas, orders: Array, indices: Array, soft: bool = False
+    ) -> Array:
         """(chains, charts): the log joint density of the state, its order and each chart."""
-        keys, logs = np.take_along_axis(self._keys(now), orders, axis=1), now.logs
+        keys, logs = np.take_along_axis(self._keys(now, soft), orders, axis=1), now.logs
         for family in self.space.families:  # The order has the law of Plackett and Luce.
             rest = np.logaddexp.accumulate(keys[:, family[::-1]], axis=1)
             logs = logs + keys[:, family].sum(axis=1) - rest.sum(axis=1)
-        claims = self._charts.logs(np.take_along_axis(now.states, indices, axis=1))
+        claims = atlas.charts.logs(np.take_along_axis(now.states, indices[:, atlas.coordinates], 1))
+        power = min(1.0, _SOFT_COORDINATES / self.space.size) if soft else 1.0
         return logs[:, None] + log_softmax(power * claims, axis=1)
 
     def _chart(self, logs: Array) -> Array:
@@ -220,15 +257,12 @@ class Population:
     def _accept(self, new: _State, log_ratio: Array) -> None:
         self._now = self._now.where(-self._rng.exponential(size=CHAINS) < log_ratio, new)
 
-    def _glide(self, orders: Array, indices: Array, slopes: Array, tuning: bool) -> None:
-        rng, rows, power = (
-            self._rng,
-            np.arange(CHAINS),
-            min(1.0, _SOFT_COORDINATES / self.space.size),
-        )
-        before = self._log_target(self._now, orders, indices, power)
+    def _glide(self, slopes: Array, tuning: bool) -> None:
+        rng, rows = self._rng, np.arange(CHAINS)
+        orders, indices = self._order(self._now, soft=True)
+        before = self._log_target(self._now, self._whole, orders, indices, soft=True)
         charts = self._chart(before)
-        roots = self._charts.roots[charts[:, None], indices.argsort(axis=1)]
+        roots = self._whole.charts.roots[charts[:, None], indices.argsort(axis=1)]
         steps = roots * (self._sizes[charts] * rng.uniform(0.3, 1.3, CHAINS))[:, None, None]
         start = rng.normal(size=slopes.shape)
         states, logs, _, end = leapfrog(
@@ -240,20 +274,20 @@ class Population:
             counts = np.bincount(charts, minlength=len(self._sizes))
             surplus = np.bincount(charts, chances - _ACCEPTANCE, len(self._sizes))
             self._sizes = (self._sizes * np.exp(surplus / (counts + 1))).clip(1e-3, 1.0)
-        after = self._log_target(new, orders, indices, power)
+        after = self._log_target(new, self._whole, orders, indices, soft=True)
         self._accept(new, (after - before)[rows, charts] + kinetic)
 
-    def _jump(self, orders: Array, indices: Array) -> None:
-        charts, rows = self._charts, np.arange(CHAINS)
-        before = self._log_target(self._now, orders, indices, 1.0)
+    def _jump(self, atlas: _Atlas, orders: Array, indices: Array) -> None:
+        charts, rows, moved = atlas.charts, np.arange(CHAINS), indices[:, atlas.coordinates]
+        before = self._log_target(self._now, atlas, orders, indices)
         # A small chart is proposed more often than its weight, as it may stand for a large mode.
         odds = np.log(charts.weights + 1 / len(charts.weights))
         old, new = self._chart(before), self._chart(np.tile(odds, (CHAINS, 1)))
-        states = np.empty(self._now.states.shape)
-        carried = charts.carried(np.take_along_axis(self._now.states, indices, axis=1), old, new)
-        np.put_along_axis(states, indices, carried, axis=1)
+        states = self._now.states.copy()
+        carried = charts.carried(np.take_along_axis(states, moved, axis=1), old, new)
+        np.put_along_axis(states, moved, carried, axis=1)
         proposed = self._at(states)
-        after = self._log_target(proposed, orders, indices, 1.0)
+        after = self._log_target(proposed, atlas, orders, indices)
         stretch = charts.log_volumes[new] - charts.log_volumes[old]
         self._accept(
             proposed, after[rows, new] - before[rows, old] + stretch + odds[old] - odds[new]

@@ -30,6 +30,8 @@ _STEPS_OF_SEARCH = 180
 """About what the first search costs."""
 _FIRST_STEPS, _LEAST_LIMIT = 64, 500
 _LEAST_GROWTH, _MOST_GROWTH = 1.3, 3.0
+_SECONDS_OF_OUR_OWN = 0.004
+"""In each step, beside the program's."""
 _SECONDS_PER_JOB = 2.0
 _MOST_DRAWS, _MOST_LABELS = 1024, 2e8
 """Of each chain, and of all chains together, that are kept for the statistics."""
@@ -82,11 +84,10 @@ def run_program(
     program = compile_all(model.program)
     if flat := improper_in(program):
         raise InputError(improper(flat))
-    of_step = CHAINS * EVALUATIONS_PER_STEP * seconds_per_point(program)
+    of_step = _SECONDS_OF_OUR_OWN + CHAINS * EVALUATIONS_PER_STEP * seconds_per_point(program)
     limit = max(_LEAST_LIMIT, int(options.seconds / of_step))
-    limit = (
-        max(_FIRST_STEPS, options.sweeps // (_POPULATIONS * CHAINS)) if options.sweeps else limit
-    )
+    if options.sweeps:
+        limit = max(_FIRST_STEPS, options.sweeps // (_POPULATIONS * CHAINS))
     hints = np.vstack(
         [np.empty((0, program.size)), *(evenly(x, CHAINS // len(runs) + 1) for x in runs)]
     )

@@ -30,6 +30,7 @@ _SECONDS_WITH_FUNCTION, _SECONDS_TO_TIME = 30.0, 0.25
 """By the clock, where a user's function is called: the rest of a check is then costly too."""
 _SHARE_FOR_SEARCH = 0.08
 """Of the work, for each of the two stages before sampling."""
+_USUAL_SWEEPS = 200_000
 _GUESSED_K = 8
 _LEAST_SECONDS = 0.15
 """Of the first round. Less would not be quicker, beside the search."""
@@ -43,7 +44,7 @@ def reference_run(
     model: Model | Program,
     *,
     mcse: float = 0.005,
-    sweeps: int = 200_000,
+    sweeps: int | None = None,
     seed: int = 0,
     progress: Progress | None = None,
     executor: Executor | None = None,
@@ -56,8 +57,9 @@ def reference_run(
         One of any size.
     mcse : float
         It stops once no p(k) or pair has a standard error over this.
-    sweeps : int
-        It also stops after about this many, in all chains together.
+    sweeps : int, optional
+        It also stops after about this many, in all chains together. The default is 200,000 for a
+        model, and about a minute's work for a program.
     seed : int
         It decides the draws.
     progress : callable, optional
@@ -69,10 +71,14 @@ def reference_run(
     -------
     Reference
     """
-    require_count("sweeps", sweeps)
+    model = as_model(model)
+    if sweeps is not None:
+        require_count("sweeps", sweeps)
+    elif not isinstance(model, StandIn):
+        sweeps = _USUAL_SWEEPS
     require_count("seed", seed, 0)
     options = RunOptions(seed=seed, sweeps=sweeps, executor=executor, progress=progress)
-    return run_until(lambda reference: growth_to(reference, mcse), as_model(model), options)
+    return run_until(lambda reference: growth_to(reference, mcse), model, options)
 
 
 def growth_to(reference: Reference, mcse: float) -> float:
