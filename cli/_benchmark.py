@@ -10,9 +10,8 @@ from ..core.errors import InputError
 from ..core.files import require_suffix
 from ..diagnostics import SUITE, benchmark, problem
 from ..diagnostics.display.benchmark import TABLE_SUFFIXES
-from ..diagnostics.display.summaries import PLOT_SUFFIXES
 from . import _terminal as terminal
-from ._arguments import model_path, read_study
+from ._arguments import read_study
 from ._cluster import cluster
 from ._options import (
     DataOptions,
@@ -22,8 +21,8 @@ from ._options import (
     SavedRunOptions,
     VerdictOptions,
 )
-from ._overwriting import BENCHMARK, IMAGE, PAGE, RUNS, TABLE, Output, require_outputs
-from ._results import command_line
+from ._overwriting import BENCHMARK, RUNS, TABLE, Output
+from ._results import command_line, require_safe, write_figures
 from ._samplers import make_samplers
 from ._saved import live_value, saved_runs
 from ._user_code import prints_to_stderr
@@ -49,20 +48,17 @@ def run(
     seconds = live_value(saved, "seconds", float)
     saved = replace(saved, seconds=[x for x in saved.seconds or () if "=" in x] or None)
     others = [_with_problem(run) for run in saved_runs(saved)]
-    written = [(outputs.plot, PLOT_SUFFIXES), (runs, TABLE_SUFFIXES[:1])]
-    for path, suffixes in [*written, *((path, TABLE_SUFFIXES) for path in table or ())]:
-        if path:
-            require_suffix(path, suffixes)
+    if runs:
+        require_suffix(runs, TABLE_SUFFIXES[:1])
+    for path in table or ():
+        require_suffix(path, TABLE_SUFFIXES)
     files = [
         Output("--output", options["output"], BENCHMARK),
-        Output("--plot", outputs.plot, IMAGE),
-        Output("--report", outputs.report, PAGE),
         Output("--runs", runs, RUNS),
         *(Output("--table", path, TABLE) for path in table or ()),
     ]
     traces = [path for other in others for path in other.trace]
-    require_outputs(files, [model_path(modelling), *(problems or ()), *traces])
-
+    require_safe(modelling, outputs, *files, inputs=[*(problems or ()), *traces])
     options |= given_in(levels) | ({} if seconds is None else {"seconds": seconds})
     with prints_to_stderr(), cluster(scheduler) as executor:
         chosen = _problems(problems or [], modelling, reading, options["seed"])
@@ -73,12 +69,7 @@ def run(
         result.write_table(path)
     if runs:
         result.write_table(runs, runs=True)
-    if outputs.plot:
-        from ..diagnostics.display.plots import save_plot
-
-        save_plot(result, outputs.plot)
-    if outputs.report:
-        diagnostics.write_report(result, outputs.report, command=command_line())
+    write_figures(result, outputs)
     if outputs.json:
         terminal.emit_json(result.to_dict() | {"command": command_line()})
     else:

@@ -83,17 +83,20 @@ def deliver(
     notes = study.remarks if study else getattr(result, "notes", ())
     if (outputs.json or outputs.report) and (posterior := getattr(result, "posterior", None)):
         _find_mode_if_quick(posterior)
-    if outputs.plot:
-        from ..diagnostics.display.plots import save_plot
-
-        save_plot(result, outputs.plot)
-    if outputs.report:
-        shown = _not_said(result.model, notes)
-        diagnostics.write_report(result, outputs.report, command=command_line(), notes=shown)
+    write_figures(result, outputs, _not_said(result.model, notes))
     introduce(result.model, notes, modelling, outputs.json, answer)
     if outputs.json:
         origin = record_of(study) if study else {"command": command_line()}
         terminal.emit_json(result.to_dict() | origin)
+
+
+def write_figures(result: Any, outputs: OutputOptions, notes: Sequence[str] = ()) -> None:
+    if outputs.plot:
+        from ..diagnostics.display.plots import save_plot  # Matplotlib takes a second to import.
+
+        save_plot(result, outputs.plot)
+    if outputs.report:
+        diagnostics.write_report(result, outputs.report, command=command_line(), notes=notes)
 
 
 def _find_mode_if_quick(posterior: ExactPosterior) -> None:

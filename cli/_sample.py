@@ -84,11 +84,9 @@ def _deliver(
 ) -> str:
     """A program's draws. The exit status is that of their accuracy."""
     posterior = groups["posterior"]
-    chains, draws, trusted = (
-        posterior.sizes["chain"],
-        posterior.sizes["draw"],
-        bool(posterior.trusted),
-    )
+    chains = posterior.sizes["chain"]
+    draws = posterior.sizes["draw"]
+    trusted = bool(posterior.trusted)
     record = {"sampler": "charts", "n": study.model.n, "chains": chains, "draws": draws}
     record |= {"trusted": trusted, "largest_mcse": posterior.largest_mcse} | record_of(study)
     write_labels(output, netcdf(groups), record)

@@ -18,13 +18,14 @@ from ..oracle.posterior import model_of
 from ..programs.program import Program
 from ..programs.stand_in import as_model
 from ..samplers import Run
-from ._judging import Judging, judge, judge_short_chains
+from ._judging import judge, judge_short_chains
 from .display.results import TraceCheck, warned
 from .display.sentences.commands import Call
 from .reference.result import Reference
 from .rulings import FALSE_ALARM_RATE, TOLERANCE
 from .settling import read_and_settle
 from .study import STUDY_OPTIONS, study_of, with_its_data
+from .trace.measuring import Judging
 from .trace.method import Method
 from .trace.reading import TraceOptions, opened
 

@@ -13,6 +13,7 @@ from ..oracle.posterior import as_posterior
 from ..samplers import Sampler
 from ..samplers.registry import SamplerLike, make_sampler
 from ..samplers.running import MOST_SWEEPS
+from ..samplers.sampler import with_second_chance
 from .diagnosis.search import Diagnosis
 from .display.results import InvarianceCheck, warned
 from .display.wording import starts_result
@@ -75,17 +76,13 @@ def check_invariance(
     per_chain = 40.0 * (min(posterior.n, 30) + 8) ** 2 + 400.0 * posterior.n
     require_memory(chains * per_chain, "the test", "ask for fewer chains")
 
-    def attempt(sampler: Sampler) -> Trial:
+    def attempt(sampler: Sampler) -> tuple[Trial, str, bool]:
         trial = Trial(sampler, Observations(posterior, tolerance, false_alarm_rate), seed)
         trial.run(chains, sweeps, budget)
-        return trial
+        return trial, "fail" if trial.observations.failed else "", trial.gaps
 
-    trial = attempt(sampler)
-    if trial.observations.failed and trial.gaps and (gapless := sampler.with_gaps_closed()):
-        second = attempt(gapless)
-        if not second.observations.failed:
-            return warned(_judge(second, diagnose, gaps_closed=True))
-    return warned(_judge(trial, diagnose))
+    judged, trial = with_second_chance(sampler, attempt)
+    return warned(_judge(trial, diagnose, gaps_closed=judged is not sampler))
 
 
 def assert_invariant(
@@ -149,10 +146,8 @@ def check_short_chains(
     InvarianceCheck
     """
     require_levels(tolerance, false_alarm_rate)
-    posterior, state = (
-        as_posterior(target, tables=True),
-        {**(hyperparameters or {}), **(parameters or {})},
-    )
+    posterior = as_posterior(target, tables=True)
+    state = {**(hyperparameters or {}), **(parameters or {})}
     return warned(short_chains(posterior, starts, chains, state, tolerance, false_alarm_rate))
 
 

@@ -1,6 +1,6 @@
 """The check of a fit once it is settled: measure, rule, explain, word."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,10 +10,8 @@ from ..core.arguments import option
 from ..core.errors import InputError
 from ..core.labels import canonical
 from ..core.progress import notice, task
-from ..core.threads import one_thread
 from ..formats.traces import LAYOUTS, Opened, in_order_of_numbers
 from ..oracle import ExactPosterior
-from ..samplers import Run
 from ._check_starts import short_chains
 from .diagnosis.caps import cap_at
 from .diagnosis.search import Diagnosis, explain, explain_state
@@ -22,31 +20,16 @@ from .display.results import InvarianceCheck, TraceCheck
 from .display.sentences.commands import Call
 from .display.wording import trace_result
 from .reference.result import Reference
-from .rulings import FALSE_ALARM_RATE, TOLERANCE, require_levels
 from .settling import Settled, settle
 from .statistics import parts
 from .study import Study
 from .trace.answers import Answers, answer
-from .trace.budget import Budget
 from .trace.draws import Draws
-from .trace.measuring import Measurements
+from .trace.measuring import Judging, Measurements, standard_for
 from .trace.method import Method
 from .trace.reading import TraceOptions, labels_of, only_labels, request_for
 from .trace.rules import labels_are_off, rule, state_is_off
-from .trace.standards import challenged, first_statistics, reference_for, standard_for
-
-
-@dataclass(frozen=True, kw_only=True)
-class Judging:
-    tolerance: float = TOLERANCE
-    false_alarm_rate: float = FALSE_ALARM_RATE
-    diagnose: bool = True
-    seed: int = 0
-    run: Run | None = None
-    """If we made the draws."""
-
-    def __post_init__(self) -> None:
-        require_levels(self.tolerance, self.false_alarm_rate)
+from .trace.standards import challenged, reference_for
 
 
 def judge(settled: Settled, study: Study, method: Method, judging: Judging) -> TraceCheck:
@@ -56,7 +39,7 @@ def judge(settled: Settled, study: Study, method: Method, judging: Judging) -> T
     if draws.match.word == "different":
         settled.require_no_guess(fails=False, otherwise_bad=True)
         notice(sentences.model.at_once(model, draws.match))
-    with one_thread(model.kind.calls_python):
+    with model.kind.threads():
         result = _judged(settled, draws, method, judging)
     return replace(result, sources=settled.sources, **study.origin(model, settled.notes))
 
@@ -65,16 +48,10 @@ def _judged(settled: Settled, draws: Draws, method: Method, judging: Judging) ->
     model, seed = settled.run.model, judging.seed
     known = given = method.known(model)
     mcse = method.precision(judging.tolerance)
-    budget = Budget.of(model.kind, draws.chains, bool(known or method.reference_sweeps or mcse))
     measurements = Measurements(
-        draws,
-        first_statistics(model, draws, known, seed, anchored=bool(budget.step)),
-        known if isinstance(known, ExactPosterior) else None,
-        tolerance=judging.tolerance,
-        rate=judging.false_alarm_rate,
-        seed=seed,
-        budget=budget,
+        model, draws, known, judging, overridden=bool(known or method.reference_sweeps or mcse)
     )
+    budget = measurements.budget
     if known is None and budget.reference and not draws.improper:
         early = rule(measurements.by_itself)
         settled.require_no_guess(early.verdict == "fail")
@@ -83,7 +60,7 @@ def _judged(settled: Settled, draws: Draws, method: Method, judging: Judging) ->
         with task("reference run", method.progress, estimate=False) as progress:
             known = reference_for(measurements, method.run_options(seed, progress), mcse)
         method.save(known)
-    standard = standard_for(known, draws) if known else measurements.without_standard()
+    standard = standard_for(known, draws.most_k) if known else measurements.without_standard()
     if isinstance(known, Reference):
         errors = measurements.errors(standard)
         standard = challenged(measurements, errors, known, seed, given=known is given)
@@ -105,17 +82,8 @@ def verdict_of(
     """Of a run that we made, with the reason if it fails. Nothing else is worked out."""
     model, draws = settled.run.model, settled.run.draws(judging.seed)
     draws = replace(draws, ours=True, independent=True, written=())
-    standard = standard_for(known, draws)
-    measurements = Measurements(
-        draws,
-        standard.statistics,
-        standard.posterior,
-        tolerance=judging.tolerance,
-        rate=judging.false_alarm_rate,
-        seed=judging.seed,
-        budget=Budget.of(model.kind, draws.chains, True),
-    )
-    errors = measurements.errors(standard)
+    measurements = Measurements(model, draws, known, judging, overridden=True)
+    errors = measurements.errors(standard_for(known, draws.most_k))
     if isinstance(known, Reference) and rule(measurements.evidence(errors)).verdict == "fail":
         errors = measurements.errors(challenged(measurements, errors, known, 0, given=True))
     ruling = rule(evidence := measurements.evidence(errors))

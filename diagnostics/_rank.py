@@ -11,7 +11,7 @@ from ..core.errors import InputError
 from ..core.threads import map_threads
 from ..oracle import ExactPosterior
 from ..samplers import Run
-from ._judging import Judging, judge
+from ._judging import judge
 from .display.ranking import Ranking, Score, ranking_of
 from .display.results import TraceCheck, warned
 from .display.sentences.commands import Call
@@ -19,6 +19,7 @@ from .reference.result import Reference
 from .rulings import FALSE_ALARM_RATE, TOLERANCE, require_levels
 from .settling import Settled, read_and_settle
 from .study import Study, study_of
+from .trace.measuring import Judging
 from .trace.method import Method
 from .trace.reading import TraceOptions, opened
 from .trace.saved import SavedRun, expanded

@@ -1,6 +1,7 @@
 """One run of a benchmark: a sampler gets its CPU time, and then its error and its verdict."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +10,9 @@ from ..core.apart import watched
 from ..core.threads import one_thread
 from ..oracle import ExactPosterior
 from ..samplers import Run, Sampler
+from ..samplers.sampler import with_second_chance
 from ..samplers.timed import patience, pieces
-from ._judging import Judging, verdict_of
+from ._judging import verdict_of
 from ._rank import entry_of
 from .display.benchmark import Outcome, Terms
 from .reference.result import Reference
@@ -19,7 +21,7 @@ from .statistics.budget import draws_to_judge
 from .statistics.running_error import RunningError
 from .statistics.standings import Curve
 from .study import Study
-from .trace.standards import standard_for
+from .trace.measuring import Judging, standard_for
 
 _OVERRUN, _LEAST_OVERRUN = 1.5, 0.1
 """A run overran if it took this many times its CPU time, and this many seconds more."""
@@ -61,25 +63,19 @@ def outcome_of(
 ) -> Outcome:
     """It must have its process to itself. The `blank` says which run this is."""
     with one_thread(True):
-        outcome, gaps = _measured(answer, sampler, terms, blank)
-        # A step that fails on its own labels may be right on labels without gaps.
-        if outcome.verdict == "fail" and gaps and (other := sampler.with_gaps_closed()):
-            second = _measured(answer, other, terms, blank)[0]
-            return outcome if second.verdict == "fail" else second
-    return outcome
+        return with_second_chance(sampler, partial(_measured, answer, terms, blank))[1]
 
 
 def _measured(
-    answer: ExactPosterior | Reference, sampler: Sampler, terms: Terms, blank: Outcome
-) -> tuple[Outcome, bool]:
-    """And whether its labels had gaps."""
+    answer: ExactPosterior | Reference, terms: Terms, blank: Outcome, sampler: Sampler
+) -> tuple[Outcome, str, bool]:
     seconds, model = terms.seconds, answer.model
     with watched(time_limit(seconds)):
         curve, tally, gaps = timed_run(answer, sampler, seconds, terms.chains, blank.seed or 0)
     taken = float(curve.seconds[-1])
     if taken > _OVERRUN * seconds + _LEAST_OVERRUN:
         note = f"it took {taken:.2g} s of CPU time for {tally.sweeps:,} sweeps of each chain"
-        return replace(blank, verdict="overran", note=note, cpu_seconds=taken), False
+        return replace(blank, verdict="overran", note=note, cpu_seconds=taken), "overran", gaps
     run = Run(model, blank.sampler, tally.kept(), 0, 0, 0.0, taken, None)
     rate = rate_of_repeat(terms.false_alarm_rate, blank.repeat)
     judging = Judging(tolerance=terms.tolerance, false_alarm_rate=rate, run=run)
@@ -96,4 +92,4 @@ def _measured(
         running_seconds=curve.seconds.tolist(),
         running_error=curve.errors.tolist(),
     )
-    return outcome, gaps
+    return outcome, verdict, gaps

@@ -28,7 +28,6 @@ from ..samplers.fingerprint import fingerprint
 from ..samplers.running import seeds_of_repeats
 from . import _benchmark_file
 from ._entrants import named_samplers
-from ._judging import Judging
 from ._problems import Problem
 from ._rank import Entry, check_of, entry_of
 from ._timed_runs import outcome_of, time_limit
@@ -39,6 +38,7 @@ from .reference.result import Reference
 from .rulings import FALSE_ALARM_RATE, TOLERANCE, rate_of_repeat, require_levels
 from .study import Study
 from .suite import SUITE, problem
+from .trace.measuring import Judging
 from .trace.method import Method
 from .trace.saved import SavedRun
 
@@ -164,10 +164,8 @@ class _Case:
 
     @cached_property
     def answer(self) -> ExactPosterior | Reference:
-        found, terms = (
-            self._given.answer if isinstance(self._given, Problem) else self._given,
-            self._terms,
-        )
+        found = self._given.answer if isinstance(self._given, Problem) else self._given
+        terms = self._terms
         if isinstance(found, Model):
             method = Method(executor=self._executor)
             levels = terms.target_error, terms.tolerance, terms.seed

@@ -1,6 +1,6 @@
 """The way in to a ranking."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import replace
@@ -18,8 +18,8 @@ from ..oracle import ExactPosterior, Plan, load_posterior, plan
 from ..oracle.planning import MOST_ITEMS
 from ..samplers import Exact, ExactProposal, Run, Sampler, repeat_runs
 from ..samplers.running import require_room
+from ..samplers.sampler import with_second_chance
 from ._entrants import named_samplers
-from ._judging import Judging
 from ._rank import Entry, entry_of, scores_of
 from ._timed_runs import timed_curve
 from .display.ranking import Ranking, Score, ranking_of
@@ -29,6 +29,7 @@ from .reference.running import growth_to, run_until
 from .reference.storage import load_reference
 from .rulings import FALSE_ALARM_RATE, TOLERANCE, require_levels
 from .study import STUDY_OPTIONS, Study, study_of
+from .trace.measuring import Judging
 from .trace.method import FULL_PRECISION, Method, affordable, plan_for_checks, solve
 
 _MOST_ITEMS_IN_SECONDS = 24
@@ -134,16 +135,21 @@ def compare(
     if isinstance(standard, ExactPosterior):
         live = {name: Exact(standard) if isinstance(x, Exact) else x for name, x in live.items()}
 
-    def score(name: str, sampler: Sampler) -> Score:
+    def attempt(name: str, sampler: Sampler) -> tuple[Score, str, bool]:
         design: dict[str, Any] = {"draws": draws, "chains": chains, "warmup": warmup, "seed": seed}
         with task(name) as progress:
             runs = repeat_runs(
                 model, sampler, repeats, **design, executor=method.executor, progress=progress
             )
         of_runs = [entry_of(replace(run, sampler=name), Study.of_model(model)) for run in runs]
-        return scores_of(standard, [of_runs], replace(judging, seed=0))[0]
+        (score,) = scores_of(standard, [of_runs], replace(judging, seed=0))
+        return score, score.check.verdict, any(run.gaps for run in runs)
 
-    tried = [_with_second_chance(partial(score, name), sampler) for name, sampler in live.items()]
+    tried = []
+    for name, sampler in live.items():
+        tried.append(with_second_chance(sampler, partial(attempt, name)))
+        if tried[-1][0] is not sampler:
+            notice(f"{name}: {GAPS_CLOSED}")
     slowest = max((found.seconds for _, found in tried), default=0.0)
     scores = [
         _with_equal_time(*each, standard, slowest, target_error, method.executor) for each in tried
@@ -226,20 +232,6 @@ def answer_for(
         reference = run_until(partial(growth_to, mcse=mcse), model, options, hints)
     method.save(reference)
     return reference
-
-
-def _with_second_chance(
-    score: Callable[[Sampler], Score], sampler: Sampler
-) -> tuple[Sampler, Score]:
-    """A step that fails on its own labels may be right on labels without gaps."""
-    first = score(sampler)
-    verdict, gaps = first.check.verdict, any(getattr(run, "gaps", False) for run in first.runs)
-    if verdict != "pass" and gaps and (other := sampler.with_gaps_closed()):
-        second = score(other)
-        if second.check.verdict not in ("fail", verdict):
-            notice(f"{first.name}: {GAPS_CLOSED}")
-            return other, second
-    return sampler, first
 
 
 def _with_equal_time(

@@ -292,10 +292,8 @@ def _settle_labels(settled: Settled, seed: int) -> None:
         )
         return
     if fit.labels_named or names == [""]:
-        settled.run, settled.sources["labels"] = (
-            replace(run, labels=only_labels(fit, names, run.model.n)),
-            "stated",
-        )
+        settled.run = replace(run, labels=only_labels(fit, names, run.model.n))
+        settled.sources["labels"] = "stated"
         return
     if picking.can_draw_labels(run):
         name = _that_behaves(run, names, seed)

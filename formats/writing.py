@@ -4,7 +4,8 @@ import csv
 import hashlib
 import io
 import json
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -23,7 +24,8 @@ STARTS_FORMAT, STARTS_FORMAT_VERSION = "exactcheck-starts", 1
 DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": " "}
 DATA_SUFFIXES = (*DELIMITERS, ".npy")
 TRACE_SUFFIXES = (*DATA_SUFFIXES, ".nc")
-_FORMULA_STARTS = ("=", "+", "-", "@")
+FORMULA = re.compile(r"(^|[;\t\r\n])(?=\s*[-=+@])")
+"""Where a spreadsheet would start to run a cell. It may also split at a semicolon or a tab."""
 _CELLS_PER_WRITE = 1 << 18
 _MOST_RECORD_BYTES = 50_000_000
 
@@ -147,10 +149,12 @@ def data_file(names: Sequence[str], rows: Sequence[Sequence[Any]], path: PathLik
 def data_text(names: Sequence[str], rows: Sequence[Sequence[Any]], delimiter: str = ",") -> str:
     # Escaping a name would part the data from their model, which names the columns.
     for cell in {cell for row in (names, *rows) for cell in row if isinstance(cell, str)}:
-        # A spreadsheet may also split at a semicolon or a tab.
-        pieces = cell.translate(str.maketrans(";\t\r", "\n\n\n")).split("\n")
-        if any(piece.lstrip().startswith(_FORMULA_STARTS) for piece in pieces):
+        if FORMULA.search(cell):
             raise InputError(f"a spreadsheet would run {cell!r} as a formula: rename that column")
+    return csv_text([names, *rows], delimiter)
+
+
+def csv_text(rows: Iterable[Iterable[Any]], delimiter: str = ",") -> str:
     text = io.StringIO()
-    csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows([names, *rows])
+    csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
     return text.getvalue()

@@ -62,6 +62,11 @@ class Statement:
         terms[owner] = replace(terms[owner], likelihood=spec)
         return Statement(self.prior, tuple(terms))
 
+    @property
+    def typical(self) -> "Statement":
+        """With every hyperparameter fixed at a typical value."""
+        return self.at({hyper.name: hyper.law.typical for hyper in self.hyperparameters})
+
     def at(self, values: Mapping[str, float]) -> "Statement":
         """With these values for some of the hyperparameters, by name."""
 

@@ -89,7 +89,7 @@ def solve_listed(kind: Hierarchical, progress: Progress | None) -> Solution:
 
     integral = kind.integrate(integrand, progress)
     logs = np.log(integral.mean[-len(labels) :].clip(_LEAST_PROBABILITY)) + integral.log_value
-    logs[kind.proxy.log_joint(labels) == -np.inf] = -np.inf
+    logs[~kind.allows(labels)] = -np.inf
     solution = _enumeration.from_weights(kind.n, logs)
     of_prior = integral.mean[: -len(labels) - kind.n]
     return solution._replace(summary=_with_quadrature(solution.summary, kind, integral, of_prior))
@@ -128,7 +128,7 @@ class Nodes:
             return np.exp(partitions.log_weights(values[nodes]) + log_weights[nodes]).sum(axis=1)
 
         p = sum(map_threads(part, spans(len(values), partitions.nodes_per_job)), np.zeros(()))
-        possible = self.kind.proxy.log_joint(rows) > -np.inf
+        possible = self.kind.allows(rows)
         return np.where(possible, np.log(p.clip(_LEAST_PROBABILITY)), -np.inf)[which]
 
 

@@ -109,10 +109,8 @@ class Stan(Program):
     def _with_other_data(self) -> Iterator[Any]:
         """One array is changed at a time. A mirror image keeps the mean and the sd, from which a
         prior may have been made."""
-        rng, arrays = (
-            np.random.default_rng(0),
-            sorted(self._data, key=lambda x: -self._data[x].size),
-        )
+        rng = np.random.default_rng(0)
+        arrays = sorted(self._data, key=lambda x: -self._data[x].size)
         for name in (x for x in arrays[:_ARRAYS_TO_CHANGE] if self._data[x].size > 1):
             values, axis = self._data[name], int(np.argmax(self._data[name].shape))
             others = [values.take(rng.integers(values.shape[axis], size=values.shape[axis]), axis)]
@@ -242,10 +240,8 @@ def _density(model: Any, points: Array, jacobian: bool = True) -> Array:
 
 def _outputs(model: Any, points: Array, seed: int = 0) -> Array:
     """The parameters, the transformed parameters and the generated quantities."""
-    rng, outputs = (
-        model.new_rng(seed),
-        np.empty((len(points), model.param_num(include_tp=True, include_gq=True))),
-    )
+    rng = model.new_rng(seed)
+    outputs = np.empty((len(points), model.param_num(include_tp=True, include_gq=True)))
     _for_each(
         _function(model, "param_constrain"),
         model.model,

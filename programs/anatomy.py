@@ -202,11 +202,9 @@ def _separate(
         step = steps * (np.arange(len(base)) == coordinate)
         terms = terms_at(np.array([base, base + step, other, other + step]))
         with np.errstate(invalid="ignore"):
-            effect, again, scale = (
-                terms[1] - terms[0],
-                terms[3] - terms[2],
-                np.abs(terms).max(axis=0),
-            )
+            effect = terms[1] - terms[0]
+            again = terms[3] - terms[2]
+            scale = np.abs(terms).max(axis=0)
         if same(effect, again, scale).all() and not same(effect, effect[:, :1], scale).all():
             found.append(coordinate)
     return np.array(found, int)

@@ -106,7 +106,7 @@ class ExactProposal(Sampler):
     def _log_target(self, model: Model, proposal: ExactPosterior) -> Callable[[Array], Array]:
         if self.log_density is not None:
             return self._users_density
-        if model.kind.proxy is not model.kind:  # One quadrature for all partitions.
+        if not model.kind.score_is_exact:  # One quadrature for all partitions.
             return (proposal if proposal.model is model else as_posterior(model)).log_probability
         return model.log_joint
 

@@ -39,11 +39,11 @@ class DensitySweeper:
 
     def run(self, start: Array, sweeps: int, rng: np.random.Generator) -> Steps:
         kind, labels = self._kind, canonical(start, self._kind.n)
-        if kind.proxy is not kind and np.isin(start, range(kind.components)).all():
+        if not kind.score_is_exact and np.isin(start, range(kind.components)).all():
             labels = np.asarray(start)
         if labels.ndim != 1 or not kind.allows(labels[None]):
             raise InputError("a start must be a partition that the log density allows")
-        if kind.components and kind.proxy is kind:
+        if kind.components and kind.score_is_exact:
             labels = kind.with_names(labels, rng)
         out = np.empty((sweeps, kind.n), label_type(max(kind.n, kind.components)))
         moves, arguments, proposals = self._schedule

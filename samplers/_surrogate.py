@@ -24,7 +24,7 @@ from ._resplit import merge_and_split
 from ._split_merge import split_or_merge
 from .kernel import Kernel
 
-_ITEMS_PER_STRETCH, _MOST_STRETCHES = 128, 16
+_ITEMS_PER_STRETCH, MOST_STRETCHES = 128, 16
 """The approximation's errors add up over a stretch of Gibbs updates, and each costs a pass."""
 
 
@@ -41,16 +41,20 @@ class Surrogate(Kernel):
         The numbers of those two kinds of proposal in each sweep.
     gibbs : int
         The number of Gibbs sweeps that follow.
+    stretches : int
+        The most parts, each accepted by itself, into which a Gibbs sweep is cut.
     """
 
     name = "surrogate"
     sams: int = 1
     resplit: int = 1
     gibbs: int = 1
+    stretches: int = MOST_STRETCHES
 
     def __post_init__(self) -> None:
         self._require_count("sams")
         self._require_count("resplit")
+        self._require_count("stretches", least=1)
         self._require_count("gibbs", least=0 if self.sams or self.resplit else 1)
 
     def _moves(self, model: Model) -> list[Move]:
@@ -58,7 +62,7 @@ class Surrogate(Kernel):
             raise InputError(
                 "surrogate approximates a likelihood, which a custom log f does not have"
             )
-        length = max(_ITEMS_PER_STRETCH, math.ceil(model.n / _MOST_STRETCHES))
+        length = max(_ITEMS_PER_STRETCH, math.ceil(model.n / self.stretches))
         stretches = [(_stretch.address, *span) for span in spans(model.n, length)] * self.gibbs
         steps = [
             *[(split_or_merge.address, SEQUENTIAL, 0)] * self.sams,

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core import Array
 from ..core.progress import announce
-from ..core.threads import map_threads, one_thread, thread_count
+from ..core.threads import map_threads, thread_count
 from ..models import Model
 from ._driver import Move
 from .jump import JumpAmong
@@ -52,16 +52,16 @@ class Auto(Kernel):
         self._require_count("sweeps", least=1, most=1000)
 
     def _prepared(self, model: Model, seed: int = 0) -> tuple[Cycle, Array]:
-        with one_thread(model.kind.calls_python):
+        with model.kind.threads():
             found = prepare(model, [], _SECONDS_TO_SEARCH, np.random.default_rng(seed))
         later = found.moves.updates(found.typical[0]) if found.is_large else found.sampler
         sweeps = [later if at % 4 else found.sampler for at in range(self.sweeps)]
         return Cycle(tuple(sweeps)), found.states
 
     def bind(self, model: Model) -> Chain:
-        return self._searched(model, 0)
+        return self._bind_with_seed(model, 0)
 
-    def _searched(self, model: Model, seed: int) -> Chain:
+    def _bind_with_seed(self, model: Model, seed: int) -> Chain:
         sampler, starts = self._prepared(model, seed)
         return ChainWithStarts(sampler.bind(model), starts)
 

@@ -204,11 +204,9 @@ def _jump_on_density(state: Labelling, arguments: Array, rng: np.random.Generato
     labels, source = np.empty(n, np.int64), uniform_index(len(library.pins), rng)
     if _propose(library, source, labels, np.empty(n, np.int64), rng) > len(state.sizes):
         return False
-    log_weight, no_statistics, sizes = (
-        log_weight_of(state, labels),
-        np.empty((0, 0)),
-        np.bincount(labels),
-    )
+    log_weight = log_weight_of(state, labels)
+    no_statistics = np.empty((0, 0))
+    sizes = np.bincount(labels)
     old = Clusters(n, np.flatnonzero(state.sizes), no_statistics, state.sizes), state.labels
     new = Clusters(n, np.flatnonzero(sizes), no_statistics, sizes), labels
     if not _accepts(library, source, old, new, log_weight - state.log_weight[0], rng):

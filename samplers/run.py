@@ -51,7 +51,7 @@ def label_free_series(model: Model, labels: Array, with_log: bool = True) -> dic
     flat = labels.reshape(-1, model.n)
     largest = sizes_of(flat, int(flat.max()) + 1).max(axis=1).reshape(labels.shape[:-1])
     k = labels.max(axis=-1).astype(np.int64) + 1
-    logs = once_each(model.kind.proxy.log_joint, flat) if with_log else np.full(k.size, np.nan)
+    logs = once_each(model.kind.score, flat) if with_log else np.full(k.size, np.nan)
     return {"k": k, "largest_cluster": largest, "log_joint": logs.reshape(k.shape)}
 
 

@@ -19,10 +19,9 @@ from ..core.errors import InputError, require_count
 from ..core.labels import canonical, label_type
 from ..core.memory import require_memory
 from ..core.progress import Meter, Progress
-from ..core.threads import one_thread, spans, thread_count
+from ..core.threads import spans, thread_count
 from ..models import Model
 from ..models.model import require_no_program
-from .auto import Auto
 from .kernel import Kernel
 from .registry import SamplerLike, make_sampler
 from .run import Run
@@ -117,7 +116,7 @@ def run_chains(
 
     ours = isinstance(sampler, Kernel)
     whole = Stopwatch(children=not ours)
-    with whole, one_thread(model.kind.calls_python), ThreadPoolExecutor(thread_count()) as pool:
+    with whole, model.kind.threads(), ThreadPoolExecutor(thread_count()) as pool:
         try:
             results = list((pool.map if sampler.threaded else map)(run, range(chains)))
         finally:
@@ -157,7 +156,7 @@ def ready_chains(
     compiling: list[float] = []
     watch = Stopwatch(children=not isinstance(sampler, Kernel))
     with watch, install_timer("numba:compiler_lock", compiling.append):
-        chain = sampler._searched(model, seed) if isinstance(sampler, Auto) else sampler.bind(model)
+        chain = sampler._bind_with_seed(model, seed)
     chain(first[0], 1, np.random.default_rng(0))
     if starts is None and isinstance(chain, ChainWithStarts):
         first = chain.starts[np.arange(chains) % len(chain.starts)]

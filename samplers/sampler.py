@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from ..core.errors import InputError
 from ..core.labels import require_whole
 from ..models import Model
 from .returned import by_key, split_state, stacked
+
+T = TypeVar("T")
 
 
 class Steps(NamedTuple):
@@ -73,6 +75,10 @@ class Sampler(ABC):
         model : Model
             The model to sample.
         """
+
+    def _bind_with_seed(self, model: Model, seed: int) -> Chain:
+        """For one whose set-up draws random numbers, which repeated runs must not share."""
+        return self.bind(model)
 
     def with_gaps_closed(self) -> "Sampler | None":
         """If it is a step function, the same with its labels renumbered from 0 between sweeps."""
@@ -160,6 +166,19 @@ def _steps(labels: Array, state: dict[str, Any]) -> Steps:
     steps = StepsAndState(labels)
     steps.state = {key: stacked(values, key) for key, values in state.items()}
     return steps
+
+
+def with_second_chance(
+    sampler: Sampler, attempt: Callable[[Sampler], tuple[T, str, bool]]
+) -> tuple[Sampler, T]:
+    """A step that fails on its own labels may be right on labels without gaps, and is then judged
+    so. An attempt gives its result, its verdict, and whether the labels had gaps."""
+    first, verdict, gaps = attempt(sampler)
+    if verdict == "fail" and gaps and (other := sampler.with_gaps_closed()):
+        second, verdict, _ = attempt(other)
+        if verdict != "fail":
+            return other, second
+    return sampler, first
 
 
 def has_gaps(labels: Array, canonical_labels: Array) -> bool:

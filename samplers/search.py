@@ -1,5 +1,6 @@
 """A search for the posterior's modes: short chains from many starts, some suggested by the data."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from ._gibbs import Gibbs
 from ._nearby import Nearby
 from ._resplit import Resplit
 from ._split_merge import Sams, SplitMerge
-from ._surrogate import Surrogate
+from ._surrogate import MOST_STRETCHES, Surrogate
 from .kernel import Kernel
 from .sampler import Steps
 from .starts import NoStartError, dispersed_start
@@ -27,6 +28,7 @@ _SCANS_ON_DENSITY = 1
 _MANY_CLUSTERS, _NEARBY = 128, Nearby()
 _SMALL_CLUSTER = 16
 """Finding the neighbours costs as many Gibbs sweeps as the mean cluster has items."""
+_LARGE_PER_STRETCH = 4
 _LEAST_ACCEPTANCE = 0.5
 """Under it, an approximate marginal is too poor to lead the moves."""
 _SECONDS_PER_ITEM = 2e-7
@@ -56,14 +58,14 @@ class LocalMoves(NamedTuple):
             return SplitMerge(scans=_SCANS_ON_DENSITY, proposals=splits)
         full = bool(self.model.kind.possible_k[-1] <= 2 * (like.max() + 1))  # Or it may soon be.
         if self.approximate:
-            return Surrogate(splits, resplit=int(full))
+            return Surrogate(splits, resplit=int(full), stretches=_stretches(like))
         local = Sams(splits, gibbs=0) + _NEARBY if self._sparse(like.max() + 1) else Sams(splits)
         return Resplit(gibbs=0) + local if full else local
 
     def updates(self, like: Array) -> Kernel:
         """The part of that which moves one item at a time."""
         if self.approximate:
-            return Surrogate(sams=0, resplit=0)
+            return Surrogate(sams=0, resplit=0, stretches=_stretches(like))
         return _NEARBY if self._sparse(like.max() + 1) else Gibbs()
 
     def _sparse(self, clusters: float) -> bool:
@@ -91,6 +93,13 @@ class LocalMoves(NamedTuple):
 
     def run(self, start: Array, sweeps: int, rng: np.random.Generator) -> Steps:
         return self.sampler(start).bind(self.model)(start, sweeps, rng)
+
+
+def _stretches(like: Array) -> int:
+    """The approximation errs mostly where a small cluster changes, however many items there are."""
+    sizes = np.bincount(like)
+    small = int((sizes < 2 * _SMALL_CLUSTER).sum())
+    return min(MOST_STRETCHES, small + math.ceil(len(sizes) / _LARGE_PER_STRETCH))
 
 
 class Found(NamedTuple):

@@ -43,7 +43,7 @@ def dispersed_start(model: Model, chain: int, rng: np.random.Generator) -> Array
 
 def checked_start(model: Model, labels: Array) -> Array:
     start = canonical(labels, model.n)
-    if start.ndim != 1 or model.kind.proxy.log_v[start.max() + 1] == -np.inf:
+    if start.ndim != 1 or start.max() + 1 not in model.kind.possible_k:
         raise InputError(
             "a start must be one partition, with a number of clusters the prior allows"
         )

@@ -1,7 +1,5 @@
 """The result of a benchmark, as data frames and as tables for a paper."""
 
-import csv
-import io
 import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -13,6 +11,7 @@ import numpy as np
 from ...core import SCHEMA_VERSION, VERSION
 from ...core.errors import printable
 from ...core.files import PathLike, require_suffix, write_files
+from ...formats.writing import FORMULA, csv_text
 from ..rulings import verdict_of_all
 from ..statistics.standings import LEVEL, Band, Curve, Interval, ranks
 from .documents import plain
@@ -310,12 +309,6 @@ def frame_of(rows: list[dict[str, Any]]) -> Any:
 
 def _csv(rows: list[dict[str, Any]]) -> str:
     def cell(value: Any) -> Any:
-        """A spreadsheet would run text that starts as a formula does."""
-        if isinstance(value, str):
-            return re.sub(r"(^|[;\t\r\n])(?=\s*[-=+@])", r"\1'", value)
-        return plain(value)
+        return FORMULA.sub(r"\1'", value) if isinstance(value, str) else plain(value)
 
-    text = io.StringIO()
-    cells = (map(cell, row.values()) for row in rows)
-    csv.writer(text, lineterminator="\n").writerows([rows[0], *cells])
-    return text.getvalue()
+    return csv_text([rows[0], *(map(cell, row.values()) for row in rows)])

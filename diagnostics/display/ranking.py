@@ -110,9 +110,8 @@ class Score:
     def running_seconds(self) -> Any:
         if self.seconds is None:
             return None
-        setup = float(np.mean([run.setup_seconds for run in self.runs]))
-        sweeps = self.check.running_draws + self.check.chains * self.runs[0].warmup
-        return setup + (self.seconds - setup) * sweeps / sweeps[-1]
+        timed = [run for run in self.runs if run.seconds is not None]
+        return np.mean([curve_of(run, self.check).seconds for run in timed], axis=0)
 
     def seconds_to(self, error: float) -> float | None:
         """When the error fell under a level for good, or None if it did not or was not timed.

@@ -99,7 +99,7 @@ def _likeliest_and_range(check: TraceCheck) -> tuple[Array, tuple[float, float] 
             logs = standard.log_probability(draws)
             candidates.append(draws[logs.argmax()])
             span = tuple(np.quantile(logs, [_TAIL, 1 - _TAIL]))
-    logs = check.model.kind.proxy.log_joint(np.array(candidates))
+    logs = check.model.kind.score(np.array(candidates))
     return candidates[int(logs.argmax())], span
 
 

@@ -71,7 +71,7 @@ def _log_joints(
 ) -> Iterator[Array]:
     """With the hyperparameters integrated out; or at their draws, with or without their laws."""
     kind, hyperparameters = model.kind, model.kind.hyperparameters
-    if kind.proxy is kind:
+    if kind.score_is_exact:
         yield kind.log_joint(labels)
     if hyperparameters and all(hyper.name in given for hyper in hyperparameters):
         draws = {name: sample.variables[variable].ravel() for name, variable in given.items()}

@@ -11,6 +11,7 @@ from ...core import Array
 from ...models.drawing.parameters import WEIGHTS, Parameter
 from ...models.hyperparameters.laws import Law
 from ...models.likelihoods.distributions import log_of
+from ..statistics.ordering import sorted_entries
 from .candidates import Candidate
 from .density import (
     Reading,
@@ -66,7 +67,7 @@ def of_reading(reading: Reading) -> list[Choice]:
     choices = []
     for parameter, values in reading.values.items():
         choices.append(list(_transforms(reading, parameter)))
-        choices += [_orderings(parameter, column) for column in sorted_entries(values)]
+        choices += [_orderings(parameter, each.values) for each in sorted_entries(values)]
     return choices
 
 
@@ -128,14 +129,6 @@ def multipliers(reading: Reading, candidate: Candidate) -> list[Array]:
     return hidden if reading.sample.tool != "unconstrained" else []
 
 
-def sorted_entries(values: Array) -> list[Array]:
-    """(draws, slots), for each entry that keeps the slots in order, from the least."""
-    entries = np.moveaxis(values.reshape(*values.shape[:2], -1), 2, 0)
-    steps = np.diff(entries)
-    in_order = (steps >= 0).all(axis=(1, 2)) | (steps <= 0).all(axis=(1, 2))
-    return list(np.sort(entries[in_order])) if values.shape[1] > 1 else []
-
-
 def _orderings(parameter: Parameter, values: Array) -> Choice:
     """Stan orders the values themselves. PyMC and NumPyro can also order their logs or logits."""
     gaps = totals(log_of(np.diff(values)))
@@ -155,7 +148,7 @@ def for_any_ordering(reading: Reading) -> list[Array]:
     """Terms of which the Jacobian of an ordering that we do not know would be made."""
     terms = []
     for parameter, values in reading.values.items():
-        for entry in sorted_entries(values):
+        for _, _, entry in sorted_entries(values):
             if parameter.support != "real" and entry.shape[1] <= 8:
                 logs = log_of(entry)
                 terms += [*log_of(np.diff(entry)).T, *log_of(np.diff(logs)).T, *logs.T]

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...core import Array
 from ...models.likelihoods.distributions import log_of
+from ..statistics.ordering import sorted_entries
 from .candidates import Candidate, Number
-from .coordinates import sorted_entries
 from .density import Reading, totals
 from .fitting import FITS, Difference, Fit, digits, fitted, rounded, slack_of
 from .frames import Frame
@@ -53,7 +53,7 @@ def _bounded_at(means: Array, low: float, high: float) -> Iterator[Array]:
     """The Jacobian of these bounds on every mean, and on the ends of ordered means."""
     for lowest, highest in [
         (means, means),
-        *((x[:, :1], x[:, -1:]) for x in sorted_entries(means)),
+        *((x[:, :1], x[:, -1:]) for _, _, x in sorted_entries(means)),
     ]:
         distances = [x for x in (lowest - low, high - highest) if np.isfinite(x).all()]
         if all((distance > 0).all() for distance in distances):

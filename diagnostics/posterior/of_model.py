@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ...core import Array
-from ...core.threads import one_thread
 from ...models import Model
 from ...models.drawing.parameters import WEIGHTS, entry_names, parameters_of, seconds_to_draw
 from ...models.drawing.uncollapsed import SlotState
@@ -46,7 +45,7 @@ class ModelAnswer(RightAnswer):
         return self.known.model
 
     def _partitions(self, count: int) -> list[Array]:
-        with one_thread(self._model.kind.calls_python):
+        with self._model.kind.threads():
             return posterior_partitions(self.known, count, self.seed)
 
     @cached_property
@@ -95,14 +94,12 @@ class ModelAnswer(RightAnswer):
         if not (kind and kind.function and self.written and namings_summed(kind.components)):
             return None
         calls = namings_summed(kind.components)
-        with one_thread(kind.calls_python):
+        with kind.threads():
             rng = np.random.default_rng([self.seed, 0x4A3E])
             chains = self._some_partitions(effort, calls * kind.function.seconds(kind.components))
             ours = [np.take_along_axis(kind.draw_namings(z, rng), z.astype(int), 1) for z in chains]
-            kinds, readings = (
-                named.kinds_of(kind, np.concatenate(ours)),
-                named.readings(kind, self.written),
-            )
+            kinds = named.kinds_of(kind, np.concatenate(ours))
+            readings = named.readings(kind, self.written)
         if not (readings and kinds.any()):
             return None
         each = np.arange(kinds.max() + 1)

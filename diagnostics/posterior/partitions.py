@@ -51,10 +51,8 @@ def spread_over_modes(partitions: Array, count: int) -> Array:
 def modes_are_separated(model: Model, partitions: Array, length: int, seed: int) -> bool:
     """Whether chains of this length, from the posterior, stay apart if they move one item at a
     time. Ours have the parameters integrated out, so an uncollapsed sampler would do no better."""
-    moves, starts = (
-        LocalMoves.best(model),
-        partitions[spread_over_modes(partitions, _CHAINS_TO_CROSS)],
-    )
+    moves = LocalMoves.best(model)
+    starts = partitions[spread_over_modes(partitions, _CHAINS_TO_CROSS)]
     of_sweep = _CHAINS_TO_CROSS * moves.seconds(starts.max() + 1.0)
     sweeps = min(length, CROSSING.count(of_sweep))
     if sweeps < _LEAST_SWEEPS_TO_CROSS or model.kind.function:

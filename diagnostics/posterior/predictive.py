@@ -11,8 +11,7 @@ from ...models import Model
 from ...models.drawing.hidden_state import draw_state
 from ...models.drawing.parameters import parameters_of
 from ...models.drawing.uncollapsed import SlotState, log_densities
-from ...models.priors import NormalisedGeneralisedGamma
-from ...models.priors.stick_breaking import StickBreaking
+from ...models.priors.finite import DirichletWeights
 
 _POINTS, _MARGIN, _MOST_COUNT = {1: 300, 2: 60}, 0.15, 400
 DRAWS = 200
@@ -50,11 +49,7 @@ def states_given(model: Model, partitions: Array, rng: np.random.Generator) -> l
     """A draw of the rest of the state for each partition."""
     found, parameters = [], parameters_of(model)
     for labels in partitions:
-        spare = (
-            int(labels.max()) + 2
-            if isinstance(model.prior, StickBreaking | NormalisedGeneralisedGamma)
-            else None
-        )
+        spare = None if isinstance(model.prior, DirichletWeights) else int(labels.max()) + 2
         state = draw_state(model, labels, rng, slots=spare)
         weights = np.bincount(labels) / model.n if state.weights is None else state.weights.copy()
         weights[-1] += 1 - weights.sum()  # One empty slot stands for them all.

@@ -13,6 +13,7 @@ from ...models.drawing.hidden_state import HiddenState, draw_state
 from ...models.drawing.parameters import WEIGHTS, Parameter
 from ...models.priors.stick_breaking import StickBreaking
 from ..slots import Stored
+from ..statistics.ordering import Sorted, sorted_entries
 from ..statistics.parameters import Slots
 from .partitions import spread_over_modes
 
@@ -40,7 +41,7 @@ def starts(
     rng, sticks = np.random.default_rng([seed, 0x57A7]), isinstance(model.prior, StickBreaking)
     slots = given.width if given and sticks else None
     fitting = partitions[partitions.max(axis=1) < (slots or model.n)]
-    ordering = _ordering(given) if given and not sticks else None
+    ordering = _held_in_order(given) if given and not sticks else None
     fitting = fitting if len(fitting) else partitions
     chosen = fitting[spread_over_modes(fitting, chains)]
     states = [draw_state(model, labels, rng, slots=slots, sticks=bool(slots)) for labels in chosen]
@@ -53,38 +54,30 @@ def _largest_first(labels: Array) -> Array:
     return np.argsort(np.argsort(-np.bincount(labels)))[labels]
 
 
-class _Ordering(NamedTuple):
-    key: str
-    entry: int
-    sign: int
-
-
-def _ordering(given: Slots) -> _Ordering | None:
-    """The entry by which the slots are in order in every draw. If there are several, the one
-    whose slots come closest is the one that is held so."""
-    closest = {}
+def _held_in_order(given: Slots) -> tuple[str, Sorted] | None:
+    """With its parameter's key. Clusters that lie far apart may be in order of several entries by
+    chance, and then the one whose slots come closest is the one that is held so."""
+    found = []
     for parameter, chains in given.values.items():
-        values = np.concatenate(chains)
-        gaps = np.diff(values.reshape(*values.shape[:2], -1), axis=1)
-        for entry in range(gaps.shape[2] if gaps.size else 0):
-            for sign in (1, -1):
-                signed = sign * gaps[..., entry]
-                if (signed >= 0).all() and signed.std(axis=0).all():
-                    nearness = (signed.min(axis=0) / signed.std(axis=0)).min()
-                    # Clusters that lie far apart may be in order of several by chance.
-                    usual = parameter.key != WEIGHTS and parameter.support != "spread" and sign > 0
-                    closest[_Ordering(parameter.key, entry, sign)] = min(nearness, 1.0), not usual
-    return min(closest, key=closest.__getitem__, default=None)
+        for each in sorted_entries(np.concatenate(chains)):
+            gaps = np.diff(each.values)
+            if gaps.std(axis=0).all():
+                nearness = min((gaps.min(axis=0) / gaps.std(axis=0)).min(), 1.0)
+                usual = parameter.key != WEIGHTS and parameter.support != "spread" and each.rising
+                found.append(((nearness, not usual), (parameter.key, each)))
+    return min(found, key=lambda pair: pair[0])[1] if found else None
 
 
-def _as_written(state: HiddenState, naming: Naming, ordering: _Ordering | None) -> dict[str, Any]:
+def _as_written(
+    state: HiddenState, naming: Naming, ordering: tuple[str, Sorted] | None
+) -> dict[str, Any]:
     values, labels = dict(state.parameters), state.labels
     if state.weights is not None:
         weights = state.weights.clip(_SMALLEST)
         values[WEIGHTS] = weights / weights.sum()
     if ordering:
-        by_slot = values[ordering.key].reshape(len(values[ordering.key]), -1)
-        order = np.argsort(ordering.sign * by_slot[:, ordering.entry])
+        by, (entry, rising, _) = ordering
+        order = values[by].reshape(len(values[by]), -1)[:, entry].argsort()[:: 1 if rising else -1]
         values, labels = {key: x[order] for key, x in values.items()}, np.argsort(order)[labels]
     found = {
         stored.name: stored.written(_inside(parameter, values[parameter.key])).tolist()

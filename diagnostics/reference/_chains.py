@@ -58,7 +58,7 @@ def _run(job: _Job) -> _Stretch:
     for start, stop in calls:
         named = job.chain(labels, stop - start, job.rng).labels
         draws = canonical(named) if model.kind.components else named
-        logs, labels = model.kind.proxy.log_joint(draws), named[-1]
+        logs, labels = model.kind.score(draws), named[-1]
         parts.append(job.statistics.tally(draws, logs, min(job.batch, len(draws))))
         kept.append(_evenly(draws, job.share_kept * len(draws)))
         early += [

@@ -97,15 +97,11 @@ class Dispute(NamedTuple):
 
 
 def challenge(reference: Reference, errors: Errors, chains: Sequence[Array], seed: int) -> Outcome:
-    model, record, rng = (
-        reference.model,
-        record_of(reference),
-        np.random.default_rng([seed, 0xC4A1]),
-    )
-    dispute, draws = (
-        Dispute.of(errors, record.estimates.draws),
-        np.concatenate(thinned(chains, _DRAWS_SEARCHED)),
-    )
+    model = reference.model
+    record = record_of(reference)
+    rng = np.random.default_rng([seed, 0xC4A1])
+    dispute = Dispute.of(errors, record.estimates.draws)
+    draws = np.concatenate(thinned(chains, _DRAWS_SEARCHED))
     draws = draws[model.kind.allows(draws)]
     if not len(draws):
         return Outcome(False, (0.0, 0.0))

@@ -114,18 +114,14 @@ def run_program(
             populations = [population for population, _ in results]
             parts.append(Draws(*map(np.concatenate, zip(*(x for _, x in results), strict=True))))
             done(stop - start + (0 if start else effort * _STEPS_OF_SEARCH))
-        spent, length, looks = (
-            spent + wanted - length + effort * _STEPS_OF_SEARCH,
-            wanted,
-            looks - 1,
-        )
+        spent = spent + wanted - length + effort * _STEPS_OF_SEARCH
+        length = wanted
+        looks = looks - 1
         points, labels = (np.concatenate(x, axis=1) for x in zip(*parts, strict=True))
         first = int(_WARMUP * labels.shape[1])
         record, agree = _record(model, points[:, first:], labels[:, first:], pairs, options.seed)
-        pairs, record = (
-            record.statistics.followed,
-            replace(record, searched=tuple(map(digest, runs))),
-        )
+        pairs = record.statistics.followed
+        record = replace(record, searched=tuple(map(digest, runs)))
         reference = Reference(model, spent * _POPULATIONS * CHAINS, record)
         left = limit + _STEPS_OF_SEARCH - spent
         if not agree and efforts and left > efforts[0] * _STEPS_OF_SEARCH + _FIRST_STEPS and looks:

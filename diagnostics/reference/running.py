@@ -12,7 +12,7 @@ from ...core import Array
 from ...core.errors import require_count
 from ...core.labels import canonical
 from ...core.progress import Meter, Progress, duration, is_long, notice
-from ...core.threads import one_thread, thread_count
+from ...core.threads import thread_count
 from ...models import Model
 from ...models.user_functions.function import Function
 from ...programs.program import Program
@@ -38,6 +38,10 @@ _QUICK = 4.0
 """Splits, merges and jumps are made more seldom if the autocorrelation time is under this."""
 _MOST_GROWTH = 4.0
 _SPARE = 1.1
+_OVERRUN = 2.2
+"""A run that is close to mixing may go on to this many times its usual limit."""
+_SPARE_TO_MIX = 1.5
+"""A longer run usually finds a longer autocorrelation time."""
 
 
 def reference_run(
@@ -107,7 +111,7 @@ def run_until(
         return run_program(growth, model, options, hints, pairs)
     if function := model.kind.function:
         options = replace(options, seconds=seconds_with(function))
-    with one_thread(model.kind.calls_python):
+    with model.kind.threads():
         return _run_until(growth, model, options, hints, pairs)
 
 
@@ -141,7 +145,7 @@ def _run_until(
     length, done, told = lengths[0], Meter(lengths[-1], options.progress), False
     lean = start.is_large
     pace = CHAINS * of_sweep / thread_count()  # Seconds for a sweep of every chain.
-    looks_left = MOST_LOOKS
+    looks_left, may_overrun = MOST_LOOKS, not (options.sweeps or model.kind.function)
     while True:
         if not told and is_long(pace * length):
             told = _announce(pace * (length - chains.length), pace * (lengths[-1] - chains.length))
@@ -158,9 +162,16 @@ def _run_until(
         )
         reference = Reference(model, start.sweeps + chains.sweeps, record)
         wanted = min(growth(reference), _MOST_GROWTH)
+        mixing = Mixing(record.estimates)
+        if length == lengths[-1] and may_overrun and not mixing.mixed:
+            needed = mixing.draws_needed / record.estimates.draws
+            if needed < _OVERRUN:  # It is of no use until it has mixed.
+                lengths.append(math.ceil(length * min(_OVERRUN, _SPARE_TO_MIX * needed)))
+            # No trace was held against the last look, so another costs no false alarms.
+            may_overrun, told, looks_left = False, False, 2
         if wanted <= 1 or length == lengths[-1]:
             return reference
-        quick = Mixing(record.estimates).slowest_time < _QUICK
+        quick = mixing.slowest_time < _QUICK
         # A limit in sweeps wants the most of each.
         lean = start.is_large or (quick and not options.sweeps)
         looks_left -= 1
@@ -188,7 +199,7 @@ def _sweep_seconds(start: Prepared) -> float:
     while True:
         began = time.perf_counter()
         draws = chain(labels, sweeps, rng).labels
-        model.kind.proxy.log_joint(canonical(draws))
+        model.kind.score(canonical(draws))
         if (taken := time.perf_counter() - began) > _SECONDS_TO_TIME:
             return float(2 ** (round(2 * np.log2(taken / sweeps)) / 2))
         labels, sweeps = draws[-1], 2 * sweeps

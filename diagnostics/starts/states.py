@@ -47,10 +47,8 @@ class States:
     def comparisons(self) -> tuple[Comparison, ...]:
         model, ends, rng = self._model, by_key(self._ends), np.random.default_rng(0x57A7E)
         slots, known = np.array(self._labels, np.int32), parameters_of(self._model)
-        draws, hyperparameters = (
-            canonical(slots),
-            {hyper.name: hyper for hyper in shared_values(model)},
-        )
+        draws = canonical(slots)
+        hyperparameters = {hyper.name: hyper for hyper in shared_values(model)}
         for key in ends.keys() - {*known, *hyperparameters}:
             choices = listing([*hyperparameters, *known])
             raise InputError(

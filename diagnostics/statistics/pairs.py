@@ -159,10 +159,8 @@ def _count(
     for pair in range(len(first)):
         a, b = by_item[first[pair]], by_item[second[pair]]
         for batch in range(len(edges) - 1):
-            batch_a, batch_b = (
-                a[edges[batch] : edges[batch + 1]],
-                b[edges[batch] : edges[batch + 1]],
-            )
+            batch_a = a[edges[batch] : edges[batch + 1]]
+            batch_b = b[edges[batch] : edges[batch + 1]]
             total = np.int32(0)
             for t in range(len(batch_a)):
                 total = np.int32(total + (batch_a[t] == batch_b[t]))

@@ -14,6 +14,7 @@ from ...models.likelihoods.distributions import Univariate
 from .findings import Finding
 from .grid import Grid
 from .hyperparameters import Comparison, Gaps
+from .ordering import Ordering
 
 _UNDERFLOW = {"simplex": 1e-12, "unit": 1e-12, "positive": 1e-12, "spread": 1e-30}
 """Programs differ in what they make of values under these, and of probabilities as near to 1."""
@@ -30,34 +31,10 @@ ASPECTS = (
 _OF_EMPTY = (0, 2)
 _SHARES, _SHARE_OF_ANCHORS = (0.2, 0.1, 0.2, 0.1, 0.15), 0.25
 """Of the false-alarm rate: for the aspects of the clusters and of the empty slots, and the rest."""
-_MOST_ANCHORS, _MOST_ENTRIES, _DRAWS_FOR_ANCHORS, _DRAWS_TO_RULE_OUT = 6, 12, 100, 30
-
-
-class Ordering(NamedTuple):
-    """In every draw, this entry is no higher in each `lower` slot than in its `upper` one."""
-
-    lower: Array
-    upper: Array
-    entry: Array
-
-    @classmethod
-    def of(cls, values: Array) -> "Ordering":
-        """From (draws, slots, entries). One that holds by chance cuts off next to nothing."""
-        few = values[:: len(values) // _DRAWS_TO_RULE_OUT + 1]
-        holds = np.ones((values.shape[1], *values.shape[1:]), bool)
-        for draw in few:
-            holds &= draw[:, None] <= draw
-        found = np.argwhere(holds & ~holds.swapaxes(0, 1))
-        kept = [(values[:, a, entry] <= values[:, b, entry]).all() for a, b, entry in found]
-        return cls(*found[np.array(kept, bool)].T)
-
-    def bounds(self, values: Array) -> tuple[Array, Array]:
-        """Each value's nearest neighbours in the order."""
-        low, high = np.full(values.shape, -np.inf), np.full(values.shape, np.inf)
-        for below, above, entry in zip(*self, strict=True):
-            low[:, above, entry] = np.maximum(low[:, above, entry], values[:, below, entry])
-            high[:, below, entry] = np.minimum(high[:, below, entry], values[:, above, entry])
-        return low, high
+_MOST_ANCHORS = 6
+_MOST_ENTRIES = 12
+"""Of each anchor's cluster. More series would only dilute the false-alarm rate."""
+_DRAWS_FOR_ANCHORS = 100
 
 
 class Ranks(NamedTuple):
@@ -116,10 +93,8 @@ def _cells(parameter: Parameter, values: Array, grid: Grid) -> tuple[Array, Arra
         low, high = np.where(low < edge, 0.0, low), high.clip(edge)
     if parameter.is_share:
         near_one = 1 - max(edge, _STEPS_FROM_ONE * float(grid.steps(np.array(0.9))))
-        low, high = (
-            np.where(values > near_one, near_one, low),
-            np.where(values > near_one, 1.0, high),
-        )
+        low = np.where(values > near_one, near_one, low)
+        high = np.where(values > near_one, 1.0, high)
     return low, high
 
 

@@ -47,8 +47,8 @@ class Statistics:
 
     @property
     def log_name(self) -> str:
-        """A run of a model with hyperparameters makes do with its proxy's log joint."""
-        exact = self.model.kind.proxy is self.model.kind and not self.model.program
+        """A run of a model with hyperparameters makes do with its `score`."""
+        exact = self.model.kind.score_is_exact and not self.model.program
         return "log posterior" if exact else "log score of the partition"
 
     def same_as(self, other: "Statistics") -> bool:

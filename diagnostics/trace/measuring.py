@@ -1,7 +1,7 @@
 """From a trace to its evidence."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -9,18 +9,22 @@ import numpy as np
 from ...core import Array
 from ...core.labels import once_each
 from ...core.threads import map_threads
+from ...models import Model
 from ...oracle import ExactPosterior
+from ...samplers import Run
 from ..posterior.answer import Reported, RightAnswer
-from ..reference.result import Reference
+from ..reference.result import Reference, standard_of_run
+from ..rulings import FALSE_ALARM_RATE, TOLERANCE, require_levels
 from ..slots import shows_every_parameter
 from ..statistics import seeds
 from ..statistics.errors import Errors
 from ..statistics.findings import impossible_draw
 from ..statistics.monte_carlo import Averages
 from ..statistics.order import looks_independent, time_by_disagreement
+from ..statistics.pairs import Pairs
 from ..statistics.parts import last_of
 from ..statistics.run_error import RunError, run_error
-from ..statistics.series import Statistics
+from ..statistics.series import Statistics, room_for_k
 from ..statistics.standard import Standard
 from .accuracy import settled_errors
 from .budget import Budget
@@ -30,8 +34,29 @@ from .excuses import inexcusable
 from .viewing import Views
 from .views import Test
 
+_HINTS = 4
 _VALUES_FOR_ORDER = 4
 """Of each parameter, whose paths may show an order that the labels do not."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Judging:
+    tolerance: float = TOLERANCE
+    false_alarm_rate: float = FALSE_ALARM_RATE
+    diagnose: bool = True
+    seed: int = 0
+    run: Run | None = None
+    """If we made the draws."""
+
+    def __post_init__(self) -> None:
+        require_levels(self.tolerance, self.false_alarm_rate)
+
+
+def standard_for(answer: ExactPosterior | Reference, most_k: int = 0) -> Standard:
+    """For draws with up to this many clusters."""
+    if isinstance(answer, ExactPosterior):
+        return Standard.of_posterior(answer, most_k)
+    return standard_of_run(answer, most_k)
 
 
 def _held(log_of: Callable[[Array], Array], step: int, chain: Array) -> Array:
@@ -45,19 +70,19 @@ class Measurements:
 
     def __init__(
         self,
+        model: Model,
         draws: Draws,
-        statistics: Statistics,
-        posterior: ExactPosterior | None,
+        known: ExactPosterior | Reference | None,
+        judging: Judging,
         *,
-        tolerance: float,
-        rate: float,
-        seed: int,
-        budget: Budget,
+        overridden: bool = False,
     ) -> None:
-        self.budget = budget
-        self.draws, self.statistics, self.tolerance = draws, statistics, tolerance
-        self._model, self._chains, self._seed = statistics.model, draws.chains, seed
-        log_of = posterior.log_probability if posterior else self._model.kind.proxy.log_joint
+        """The budget is `overridden` if the user chose the reference or its length."""
+        self.draws, self.tolerance = draws, judging.tolerance
+        self._model, self._chains, self._seed = model, draws.chains, judging.seed
+        self.budget = budget = Budget.of(model.kind, draws.chains, overridden)
+        self.statistics = statistics = self._first_statistics(known)
+        log_of = known.log_probability if isinstance(known, ExactPosterior) else model.kind.score
         self._logs = list(map_threads(partial(_held, log_of, budget.log_step), self._chains))
         found = (
             impossible_draw(chain, logs, index, draws.warmup)
@@ -76,7 +101,22 @@ class Measurements:
         compared = (
             len(draws.hyperparameters) + len(draws.variables) + (2 if draws.of_program else 0)
         )
-        self._rates = partial(Rates.of, rate, compared)
+        self._rates = partial(Rates.of, judging.false_alarm_rate, compared)
+
+    def _first_statistics(self, known: ExactPosterior | Reference | None) -> Statistics:
+        """Those of a known answer, or failing that those that the trace itself suggests."""
+        if known:
+            return standard_for(known, self.draws.most_k).statistics
+        anchored = self.hints[-1:] if self.budget.step else self.hints[:0]  # It takes conditionals.
+        pairs = Pairs.anchored(self._model.kind, anchored, self._seed)
+        return Statistics(self._model, pairs, room_for_k(self._model.n, self.draws.most_k))
+
+    @cached_property
+    def hints(self) -> Array:
+        """A few possible draws, spread over the chains and over time."""
+        chains = [self._chains[j * len(self._chains) // _HINTS] for j in range(_HINTS)]
+        found = np.array([x[(j + 1) * len(x) // _HINTS - 1] for j, x in enumerate(chains)])
+        return found[self._model.kind.allows(found)]
 
     @cached_property
     def by_itself(self) -> Evidence:

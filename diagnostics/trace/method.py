@@ -117,7 +117,7 @@ def plan_for_checks(model: Model, engine: str = "auto") -> Plan:
 
 def affordable(model: Model, cost: Plan) -> bool:
     """Neither quadrature nor the tied engine gets minutes unasked, as a reference run would do."""
-    by_quadrature = model.kind.proxy is not model.kind or model.kind.has_rough_marginal
+    by_quadrature = not model.kind.score_is_exact or model.kind.has_rough_marginal
     plain = not by_quadrature and model.n <= MOST_ITEMS["fast"]
     return plain or cost.seconds < _MOST_SECONDS_UNASKED
 

@@ -22,7 +22,7 @@ def namings(
     kind: Density, chains: Sequence[Array], written: Sequence[Array], rng: np.random.Generator
 ) -> Iterator[list[Array]]:
     """Each is the `auxiliaries` of the canonical chains. None is given twice."""
-    summed, seen = kind.proxy is kind, list[Array]()
+    summed, seen = kind.score_is_exact, list[Array]()
     for first in first_labels(written, kind.components):
         named = [chain.astype(np.int64) - first for chain in written]
         possible = all((kind.log_weights(chain) > -np.inf).all() for chain in named)

@@ -28,10 +28,8 @@ _DATA_ROUNDING = 1e-5
 
 def sources_of(model: StandIn, options: TraceOptions) -> dict[str, str]:
     """The fit's name for each of the program's variables."""
-    given, known = (
-        {**(options.parameters or {}), **(options.hyperparameters or {})},
-        model.program.variables,
-    )
+    given = {**(options.parameters or {}), **(options.hyperparameters or {})}
+    known = model.program.variables
     if unknown := [name for name in given if name not in known]:
         raise InputError(
             f"the program samples no {unknown[0]!r}: its variables are {listing(known)}"

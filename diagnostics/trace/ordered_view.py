@@ -98,8 +98,7 @@ class OrderedView(SlotView):
 
     def _free(self, state: SlotState, rng: np.random.Generator) -> dict[str, Array]:
         """The first likelihood's parameters under no ordering, at typical hyperparameters."""
-        statement = self.model.statement
-        term = statement.at({x.name: x.law.typical for x in statement.hyperparameters}).terms[0]
+        term = self.model.statement.typical.terms[0]
         members = state.slots[:, None] == np.arange(self.count)[:, None]
         drawn = term.likelihood.draw_parameters(
             term.values(self.model.table), 1.0 * members.reshape(-1, self.model.n), rng

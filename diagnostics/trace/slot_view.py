@@ -35,11 +35,11 @@ from ..statistics.features import Conditioner
 from ..statistics.grid import Grid
 from ..statistics.hyperparameters import Comparison, Gaps, compare
 from ..statistics.monte_carlo import Averages
+from ..statistics.ordering import Ordering
 from ..statistics.parameters import Slots, time_of_steps
 from ..statistics.parts import every, settled
 from ..statistics.ranks import (
     RIVALS,
-    Ordering,
     Ranks,
     anchors_of,
     comparison_of,
@@ -129,10 +129,8 @@ class SlotView(View):
 
     @property
     def seconds_per_draw(self) -> float:
-        model, values = (
-            self.model,
-            self.count * sum(np.prod(key.shape) for key in self._given.values),
-        )
+        model = self.model
+        values = self.count * sum(np.prod(key.shape) for key in self._given.values)
         cells = model.n * sum(len(term.columns) for term in model.terms)
         tables = len(model.kind.hyperparameters) ** 2 * (values + self.count)
         of_labels = 0 if self.draws.labels_drawn else model.n * self.count
@@ -166,7 +164,7 @@ class SlotView(View):
     def _orderings(self) -> dict[Parameter, Ordering]:
         """Sticks have an order of their own, and are under no other."""
         return {
-            parameter: Ordering.of(values.reshape(*values.shape[:2], -1))
+            parameter: Ordering.of(values)
             for parameter, values in self._stored.items()
             if not (parameter.key == WEIGHTS and isinstance(self._law, Sticks))
         }
@@ -240,14 +238,10 @@ class SlotView(View):
 
     @cached_property
     def _gaps(self) -> dict[Parameter, Gaps]:
-        few, rng = (
-            slice(None, None, len(self._partitions) // _DRAWS_TO_DESCRIBE + 1),
-            np.random.default_rng(0),
-        )
-        conditionals, times = (
-            self._conditionals(self.model.statement, self._measured.state[few]),
-            {},
-        )
+        few = slice(None, None, len(self._partitions) // _DRAWS_TO_DESCRIBE + 1)
+        rng = np.random.default_rng(0)
+        conditionals = self._conditionals(self.model.statement, self._measured.state[few])
+        times = {}
         for parameter in self._stored:
             with np.errstate(all="ignore"):
                 law = conditionals.of_parameter(parameter.term, parameter.natural)

@@ -2,52 +2,21 @@
 
 from dataclasses import replace
 
-import numpy as np
-
-from ...core import Array
-from ...models import Model
-from ...oracle import ExactPosterior
 from ..reference.challenge import challenge
 from ..reference.of_program import stands
-from ..reference.result import Reference, RunOptions, standard_of_run
+from ..reference.result import Reference, RunOptions
 from ..reference.running import growth_for, growth_to, run_until
-from ..rulings import FALSE_ALARM_RATE, TOLERANCE
 from ..statistics.errors import Errors
-from ..statistics.pairs import Pairs
-from ..statistics.series import Statistics, room_for_k
 from ..statistics.standard import Standard
 from .accuracy import accuracy, accuracy_of_all, limits_of, narrowing_needed
-from .budget import Budget
-from .draws import Draws, Interpretation
-from .measuring import Measurements
+from .draws import Interpretation
+from .measuring import Judging, Measurements, standard_for
 from .rules import bound_too_wide, mode_may_be_missed, rule
 
-_HINTS = 4
 _GROSS = 2.0
 """In tolerances. No smaller error is established by a reference that has not mixed."""
 _ERRORS_IN_BOUND = 3.5
 """About how many standard errors make up a right sampler's bound."""
-
-
-def first_statistics(
-    model: Model, draws: Draws, answer: ExactPosterior | Reference | None, seed: int, anchored: bool
-) -> Statistics:
-    """Those of a known answer, or failing that those that the trace itself suggests.
-
-    To be `anchored` they need one draw's conditionals.
-    """
-    if answer:
-        return standard_for(answer, draws).statistics
-    possible = _hints(draws)[model.kind.allows(_hints(draws))]
-    pairs = Pairs.anchored(model.kind, possible[-1:] if anchored else possible[:0], seed)
-    return Statistics(model, pairs, room_for_k(model.n, draws.most_k))
-
-
-def standard_for(answer: ExactPosterior | Reference, draws: Draws | None = None) -> Standard:
-    most_k = draws.most_k if draws else 0
-    if isinstance(answer, ExactPosterior):
-        return Standard.of_posterior(answer, most_k)
-    return standard_of_run(answer, most_k)
 
 
 def challenged(
@@ -82,7 +51,7 @@ def reference_for(measurements: Measurements, options: RunOptions, mcse: float |
     def growth(reference: Reference) -> float:
         wanted = growth_to(reference, mcse or 1.0)
         if reference.mixed:
-            errors = measurements.errors(standard_for(reference, measurements.draws))
+            errors = measurements.errors(standard_for(reference, measurements.draws.most_k))
             for_verdict = growth_to(reference, _mcse_for_verdict(measurements, errors))
             wanted = max(wanted, for_verdict, _growth_for_accuracy(measurements, errors))
             if wanted <= 1:
@@ -94,8 +63,7 @@ def reference_for(measurements: Measurements, options: RunOptions, mcse: float |
         return run_until(
             growth, statistics.model, options, [run.points.points], statistics.followed
         )
-    found = _hints(measurements.draws)
-    hints = [] if measurements.impossible else list(found[statistics.model.kind.allows(found)])
+    hints = [] if measurements.impossible else list(measurements.hints)
     return run_until(growth, statistics.model, options, hints, statistics.followed)
 
 
@@ -125,22 +93,7 @@ def _mcse_for_verdict(measurements: Measurements, errors: Errors) -> float:
     return float(of_trace / 2 if could_pass else of_trace)
 
 
-def _hints(draws: Draws) -> Array:
-    """A few of the draws, spread over the chains and over time."""
-    chains = [draws.chains[j * len(draws.chains) // _HINTS] for j in range(_HINTS)]
-    return np.array([chain[(j + 1) * len(chain) // _HINTS - 1] for j, chain in enumerate(chains)])
-
-
 def fails_by_itself(run: Interpretation, seed: int) -> bool:
     """Whether the draws break their own conditionals, which takes no oracle or reference."""
-    draws = run.draws(seed)
-    measurements = Measurements(
-        draws,
-        first_statistics(run.model, draws, None, seed, anchored=False),
-        None,
-        tolerance=TOLERANCE,
-        rate=FALSE_ALARM_RATE,
-        seed=seed,
-        budget=Budget.of(run.model.kind, draws.chains, False),
-    )
+    measurements = Measurements(run.model, run.draws(seed), None, Judging(seed=seed))
     return rule(measurements.by_itself).verdict == "fail"

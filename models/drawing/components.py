@@ -1,13 +1,12 @@
 """A random number of components. It is tested as a hyperparameter is, even if V(k) sums it out."""
 
 import numpy as np
-from scipy.special import softmax
 
 from ...core import Array
 from ..hyperparameters.counts import COMPONENTS as COMPONENTS
 from ..hyperparameters.hyperparameter import PRIOR, Hyperparameter
 from ..model import Model
-from ..priors.finite import RandomCount, components_by_k, components_given
+from ..priors.finite import RandomCount, components_by_k, draw_components
 from ..spec import fixed
 
 _NEGLIGIBLE = 1e-17
@@ -41,8 +40,7 @@ def draw_shared(
     for (k, *values), size in zip(cases.tolist(), sizes, strict=True):
         prior = fixed(model.prior, dict(zip(keys, values, strict=True)))
         assert isinstance(prior, RandomCount)
-        counts, logs = components_given(prior, model.n, int(k))
-        drawn.append(rng.choice(counts, size, p=softmax(logs)))
+        drawn.append(draw_components(prior, model.n, int(k), size, rng))
     return found | {COMPONENTS: np.hstack(drawn)[which.ravel().argsort(kind="stable").argsort()]}
 
 

@@ -14,8 +14,8 @@ from ...core.labels import canonical
 from ...core.memory import require_memory
 from ..model import Model, cells_of
 from ..priors import Prior
-from ..priors.finite import DirichletWeights, components_given, has_equal_weights
-from ..priors.generalised_gamma import NormalisedGeneralisedGamma, empty_masses
+from ..priors.base import WithWeights, draw_weights
+from ..priors.finite import DirichletWeights, draw_components, has_equal_weights
 from ..priors.stick_breaking import StickBreaking, process_of
 from .parameters import at_hyperparameters
 
@@ -93,10 +93,10 @@ def draw_state(
     (4, 1)
     """
     partition, rng = canonical(labels, model.n), np.random.default_rng(rng)
-    if partition.ndim != 1 or model.kind.proxy.log_joint(partition[None]) == -np.inf:
+    if partition.ndim != 1 or model.kind.score(partition[None])[0] == -np.inf:
         raise InputError("the labels must be one partition that the model allows")
-    clusters = int(partition.max()) + 1
-    require_count("slots", clusters if slots is None else slots, clusters, _MOST_SLOTS)
+    if slots is not None:
+        require_count("slots", slots, int(partition.max()) + 1, _MOST_SLOTS)
     return next(draw_states(model, partition[None], rng, slots, sticks))
 
 
@@ -138,39 +138,23 @@ def _arrange(
 ) -> tuple[Array, Array | None]:
     """Each cluster's slot, and the slots' weights."""
     k = len(sizes)
-    if isinstance(prior, StickBreaking):
-        theta, discount = process_of(prior)
-        return (_sticks if sticks else _atoms)(theta, discount, sizes, slots, rng)
     if sticks:
-        raise InputError(f"only dp and pitman-yor have sticks, and the prior is {prior.name}")
-    if isinstance(prior, NormalisedGeneralisedGamma):
-        others = empty_masses(prior, int(sizes.sum()), np.array([k]), max(0, (slots or k) - k), rng)
-        jumps = np.append(rng.gamma(sizes - prior.discount), others)
-        return np.arange(k), jumps[:-1] / jumps.sum()
-    if not isinstance(prior, DirichletWeights):
+        if not isinstance(prior, StickBreaking):
+            raise InputError(f"only dp and pitman-yor have sticks, and the prior is {prior.name}")
+        return _sticks(*process_of(prior), sizes, slots, rng)
+    if not isinstance(prior, WithWeights):
         return np.arange(k), None
-    counts, logs = components_given(prior, int(sizes.sum()), k)
-    count = int(counts[np.argmax(logs + rng.gumbel(size=len(logs)))])
+    if not isinstance(prior, DirichletWeights):
+        return np.arange(k), draw_weights(prior, sizes[None], max(0, (slots or k) - k), rng)[0]
+    count = int(draw_components(prior, int(sizes.sum()), k, 1, rng)[0])
     if slots not in (None, count) or count > _MOST_SLOTS:
         raise InputError(
             f"the slots are this mixture's {count:,} components, up to {_MOST_SLOTS:,}: drop slots"
         )
-    places = rng.choice(count, k, replace=False)
+    places = rng.permutation(count)[:k]
     if has_equal_weights(prior):
         return places, np.full(count, 1 / count)
     return places, rng.dirichlet(prior.gamma + np.bincount(places, sizes, count))
-
-
-def _atoms(
-    theta: float, discount: float, sizes: Array, slots: int | None, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """Pitman (1996): the clusters' weights are Dirichlet, and the rest is broken as before."""
-    k = len(sizes)
-    *weights, rest = rng.dirichlet([*(sizes - discount), theta + k * discount])
-    for atom in range(k, slots or k):
-        weights.append(rest * rng.beta(1 - discount, theta + (atom + 1) * discount))
-        rest -= weights[-1]
-    return np.arange(k), np.array(weights)
 
 
 def _sticks(

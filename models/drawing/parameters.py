@@ -1,21 +1,17 @@
 """The clusters' parameters and weights, and draws of them given many partitions at once."""
 
 from collections.abc import Collection, Iterator
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
 
 from ...core import Array
 from ...core.threads import spans
 from ...formats.table import Table, row_numbers
 from ..likelihoods.quantities import POWER_OF_VARIANCE, Quantity, Support
 from ..model import Model
-from ..priors import Prior
-from ..priors.finite import DirichletWeights, components_given, has_equal_weights
-from ..priors.generalised_gamma import NormalisedGeneralisedGamma, empty_masses
-from ..priors.stick_breaking import StickBreaking, process_of
+from ..priors.base import WithWeights, draw_weights
+from ..priors.finite import has_equal_weights
 from ..statement import Statement
 
 WEIGHTS = "weights"
@@ -64,13 +60,9 @@ def parameters_of(model: Model) -> dict[str, Parameter]:
 
 def parameters_in(statement: Statement, table: Table) -> dict[str, Parameter]:
     found = {}
-    has_weights = isinstance(
-        statement.prior, StickBreaking | DirichletWeights | NormalisedGeneralisedGamma
-    )
-    if has_weights and not has_equal_weights(statement.prior):
+    if isinstance(statement.prior, WithWeights) and not has_equal_weights(statement.prior):
         found[WEIGHTS] = OF_WEIGHTS
-    typical = {hyper.name: hyper.law.typical for hyper in statement.hyperparameters}
-    for index, term in enumerate(statement.at(typical).terms):
+    for index, term in enumerate(statement.typical.terms):
         suffix, rng = statement.suffix(index), np.random.default_rng(0)
         one = term.likelihood.draw_parameters(term.values(table), np.ones((1, table.n)), rng)
         for quantity in term.likelihood.parameters:
@@ -147,8 +139,8 @@ def draw_for_clusters(
         if WEIGHTS in parts:
             sizes = np.zeros(occupied.shape)
             sizes[occupied] = members.sum(axis=1)
-            weights = _weights(statement.prior, sizes, copies, rng)
-            drawn[None] = {WEIGHTS: weights[:, occupied]}
+            weights = draw_weights(statement.prior, np.tile(sizes, (copies, 1)), 0, rng)
+            drawn[None] = {WEIGHTS: weights[np.tile(occupied, (copies, 1))]}
         for parameter in wanted:
             parts[parameter.key].append(
                 drawn[parameter.term][parameter.name].reshape(copies, -1, *parameter.shape)
@@ -170,35 +162,3 @@ def at_hyperparameters(
     most = max(1, _CELLS_PER_PASS // (copies * model.n * (int(draws.max()) + 1)))
     for start, stop in spans(len(draws), most):
         yield {}, statement, draws[start:stop]
-
-
-def _weights(prior: Prior, sizes: Array, copies: int, rng: np.random.Generator) -> Array:
-    """The clusters' weights, and that of all empty slots, are Dirichlet. Sizes are padded by 0."""
-    k = (sizes > 0).sum(axis=1)
-    if isinstance(prior, StickBreaking):
-        theta, discount = process_of(prior)
-        shapes, rest = sizes - discount, theta + k * discount
-    elif isinstance(prior, NormalisedGeneralisedGamma):
-        shapes, rest = sizes - prior.discount, np.zeros(len(k))
-    else:
-        assert isinstance(prior, DirichletWeights)
-        shapes, rest = sizes + prior.gamma, np.zeros(len(k))
-        for clusters in np.unique(k).tolist():
-            counts, p = _components(prior, int(sizes[0].sum()), clusters)
-            rest[k == clusters] = prior.gamma * (
-                rng.choice(counts, (k == clusters).sum(), p=p) - clusters
-            )
-    masses = rng.gamma(
-        np.column_stack([shapes * (sizes > 0), rest]).clip(0),
-        size=(copies, len(k), sizes.shape[1] + 1),
-    )
-    if isinstance(prior, NormalisedGeneralisedGamma):
-        others = empty_masses(prior, int(sizes[0].sum()), np.tile(k, copies), 0, rng)
-        masses[..., -1] = others.reshape(copies, -1)
-    return masses[..., :-1] / masses.sum(axis=-1, keepdims=True)
-
-
-@lru_cache(64)
-def _components(prior: DirichletWeights, n: int, k: int) -> tuple[Array, Array]:
-    counts, logs = components_given(prior, n, k)
-    return counts, softmax(logs)

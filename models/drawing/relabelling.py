@@ -48,10 +48,8 @@ class Clusters(NamedTuple):
         best = max(fits, key=lambda probabilities: (probabilities**2).sum())
         order = np.argsort(-best.sum(axis=0), kind="stable")
         if kinds is not None:  # Each kind keeps its own places.
-            places, by_kind = (
-                np.argsort(kinds, kind="stable"),
-                np.argsort(kinds[order], kind="stable"),
-            )
+            places = np.argsort(kinds, kind="stable")
+            by_kind = np.argsort(kinds[order], kind="stable")
             order[places] = order[by_kind]
         return cls(best[:, order], kinds)
 

@@ -110,10 +110,8 @@ class Sticks(Weights):
         """Sticks from the last cluster on are summed out, as what they leave may round to 0."""
         used = np.flatnonzero(sizes.any(axis=0))[-1] + 1
         free = min(used, sizes.shape[-1] - self.cut)
-        before, after = (
-            self._shares(0 * sizes[:, :used], given),
-            self._shares(sizes[:, :used], given),
-        )
+        before = self._shares(0 * sizes[:, :used], given)
+        after = self._shares(sizes[:, :used], given)
         logs = betaln(after.a, after.b) - betaln(before.a, before.b)
         if weights is not None:
             left = self._left(weights)[:, :used]

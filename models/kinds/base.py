@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from ...core import Array
 from ...core.errors import InputError
 from ...core.lanes import LANES
-from ...core.threads import spans
+from ...core.threads import one_thread, spans
 from ..compiled.statistics import Block
 from ..hyperparameters.drawing import Drawn
 from ..hyperparameters.hyperparameter import Hyperparameter
@@ -84,9 +85,17 @@ class Kind(ABC):
         same partitions, and serves for a V(k) and for a quick score of a draw."""
         return self
 
+    def score(self, draws: Array) -> Array:
+        """The proxy's log joint of each canonical draw, which is always quick."""
+        return self.proxy.log_joint(draws)
+
     @property
-    def calls_python(self) -> bool:
-        return self.function is not None and not self.function.compiled
+    def score_is_exact(self) -> bool:
+        return self.proxy is self
+
+    def threads(self) -> AbstractContextManager[None]:
+        """Within this, work uses as many cores as it can gain from."""
+        return one_thread(self.function is not None and not self.function.compiled)
 
     @property
     def has_rough_marginal(self) -> bool:
@@ -105,7 +114,7 @@ class Kind(ABC):
 
     def allows(self, draws: Array) -> Array:
         """Whether a chain can start from each of some canonical draws."""
-        return self.proxy.log_joint(draws) > -np.inf
+        return self.score(draws) > -np.inf
 
     def with_names(self, labels: Array, rng: np.random.Generator) -> Array:
         """Canonical labels, renamed by a draw from their conditional if labels have a meaning."""

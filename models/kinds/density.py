@@ -115,7 +115,7 @@ class Density(Kind):
         return prior_alone(self.n, self.components)
 
     def allows(self, draws: Array) -> Array:
-        if self.proxy is self:
+        if self.score_is_exact:
             return super().allows(draws)
         possible = draws.max(axis=1) < self.components
         possible[possible] = self.log_weights(draws[possible]) > -np.inf

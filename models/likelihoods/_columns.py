@@ -50,7 +50,7 @@ class NormalColumns(Likelihood):
         clusters, items = members.nonzero()
         by_item = np.fmax((values[items] - mean[clusters]) ** 2, 0.0)  # A missing cell adds 0.
         deviations = [np.bincount(clusters, column, len(mean)) for column in by_item.T]
-        return count, mean, np.column_stack(deviations)
+        return count, mean, np.array(deviations).T
 
     def log_densities(self, values: Array, parameters: State) -> Array:
         means = parameters["mean"]

@@ -83,10 +83,8 @@ class Normal(NormalColumns):
         return given[key] ** -float(POWER_OF_VARIANCE[key])
 
     def log_joint(self, summary: Summary, state: State) -> Array:
-        precision, squares = (
-            self._precision(self._given(state)),
-            squared_distances(summary, state["mean"]),
-        )
+        precision = self._precision(self._given(state))
+        squares = squared_distances(summary, state["mean"])
         of_items = (summary[0] * np.log(precision) - precision * squares) / 2
         return super().log_joint(summary, state) + of_items.sum(axis=-1)
 

@@ -101,7 +101,7 @@ class NormalGamma(NormalColumns):
         m, mean, deviations = summary
         alpha, beta, mu, tau = self._per_column(m.shape[1], "alpha", "beta", "mu", "tau")
         rate = beta + (deviations + tau * m / (tau + m) * (mean - mu) ** 2) / 2
-        return rate / rng.gamma(alpha + m / 2).clip(1e-100)
+        return rate / np.maximum(rng.standard_gamma(alpha + m / 2), 1e-100)
 
 
 @marginal

@@ -101,7 +101,7 @@ class NormalInverseWishart(_wishart.NormalRows):
         ):
             return block
         quick, notes = _ROUTINES._replace(gains=_gains), _CENTRES + d + d * (d + 1) // 2
-        return block._replace(routines=quick, notes=notes, cost=12.0 + 0.8 * d * d)
+        return block._replace(routines=quick, notes=notes, cost=8.0 + 0.5 * d * d)
 
     def _with_hyperparameters(self, rows: Array, psi: Array) -> Block:
         """After Ψ come what is left to subtract of μ, and log det(Ψ/Ψ₁₁)."""

@@ -2,7 +2,8 @@
 statistics."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -130,21 +131,24 @@ class Likelihood(Specified, ABC):
 
     def _given(self, state: State) -> State:
         """The state with the settings, in which a hyperparameter's draws replace its law."""
+        return {**self._numbers, **state}
+
+    @cached_property
+    def _numbers(self) -> dict[str, Array]:
         stated = {
             key: typical(x) for key, x in settings_of(self).items() if key not in self._law_keys
         }
-        numbers = {key: np.atleast_1d(x) for key, x in stated.items() if not isinstance(x, str)}
-        return {**numbers, **state}
+        return {key: np.atleast_1d(x) for key, x in stated.items() if not isinstance(x, str)}
 
     def _per_column(self, columns: int, *keys: str) -> list[Array]:
-        values = [np.asarray(typical(getattr(self, key))) for key in keys]
-        for key, value in zip(keys, values, strict=True):
-            if value.ndim and len(value) != columns:
+        for key in keys:
+            value = getattr(self, key)
+            if isinstance(value, Sized) and len(value) != columns:
                 raise InputError(
                     f"{self.name}: {key} has {len(value)} values for {columns} columns; "
                     "give one number, or one for each column"
                 )
-        return [np.full(columns, value) for value in values]
+        return [self._numbers[key].repeat(columns // len(self._numbers[key])) for key in keys]
 
     def _require_gamma(self, shape: str, rate: str, most_dimensions: int = 1) -> None:
         """The likelihood goes as rate^shape, so a small shape sees rates that no float can hold."""

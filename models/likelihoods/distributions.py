@@ -73,7 +73,8 @@ class Normal(Univariate, Prior):
         return self.mean
 
     def draw(self, rng: np.random.Generator) -> Array:
-        return rng.normal(self.mean, self.precision**-0.5)
+        noise = rng.standard_normal(np.broadcast(self.mean, self.precision).shape)
+        return self.mean + noise * self.precision**-0.5  # rng.normal checks arrays slowly.
 
     def log_density(self, values: Array) -> Array:
         return (

@@ -55,6 +55,30 @@ class RealPrior(Prior):
         return self._log_cohesion(n)
 
 
+class WithWeights(RealPrior):
+    """One whose clusters have weights. Given a partition, those are in proportion to independent
+    masses, and a cluster's mass is Gamma(its size plus an offset, 1)."""
+
+    @property
+    @abstractmethod
+    def _offset(self) -> float: ...
+
+    @abstractmethod
+    def _empty_masses(self, n: int, k: Array, atoms: int, rng: np.random.Generator) -> Array:
+        """(len(k), atoms + 1): beside each number of clusters, the next atoms in size-biased order,
+        and then all the others together."""
+
+
+def draw_weights(prior: Prior, sizes: Array, atoms: int, rng: np.random.Generator) -> Array:
+    """(draws, clusters + atoms), from the sizes of each draw's clusters, which are padded by 0."""
+    assert isinstance(prior, WithWeights)
+    held = sizes > 0
+    of_clusters = rng.standard_gamma(np.where(held, sizes + prior._offset, 0.0))
+    others = prior._empty_masses(int(sizes[0].sum()), held.sum(axis=1), atoms, rng)
+    masses = np.concatenate([of_clusters, others], axis=1)
+    return masses[:, :-1] / masses.sum(axis=1, keepdims=True)
+
+
 def compiled(prior: Prior) -> CompiledPrior:
     assert isinstance(prior, RealPrior)
     return prior._compiled()

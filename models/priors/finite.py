@@ -8,12 +8,12 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import betaln, gammaln
+from scipy.special import betaln, gammaln, softmax
 
 from ...core import Array
 from ...core.compilation import hot
@@ -24,7 +24,7 @@ from ..hyperparameters.counts import COMPONENTS, Counts, Listed, OnePlusPoisson
 from ..hyperparameters.laws import Law
 from ..hyperparameters.weights import CompiledPrior, weight
 from ..spec import Setting, typical
-from .base import Prior, RealPrior, leading_log_v
+from .base import Prior, WithWeights, leading_log_v
 
 _UNSTATED = float("1")
 """The usual γ, as an object that no caller can give."""
@@ -42,7 +42,7 @@ def _log_v_finite(components: int, gamma: float, n: int) -> Array:
     return log_v - log_rising(gamma * components, n)[-1]
 
 
-class DirichletWeights(RealPrior):
+class DirichletWeights(WithWeights):
     """A mixture whose weights are Dirichlet(γ, ..., γ)."""
 
     gamma: Setting
@@ -69,18 +69,42 @@ class DirichletWeights(RealPrior):
             ("gamma",),
         )
 
+    @property
+    def _offset(self) -> float:
+        return self.gamma
+
+    def _empty_masses(self, n: int, k: Array, atoms: int, rng: np.random.Generator) -> Array:
+        assert not atoms, "its slots are its components"
+        empty = np.empty(len(k))
+        for clusters in np.unique(k).tolist():
+            count = (k == clusters).sum()
+            empty[k == clusters] = draw_components(self, n, clusters, count, rng) - clusters
+        return rng.gamma(self.gamma * empty)[:, None]
+
 
 def has_equal_weights(prior: Prior) -> bool:
-    return isinstance(prior, FiniteMixture) and np.array_equal(prior.gamma, np.inf)
+    return (
+        isinstance(prior, FiniteMixture)
+        and isinstance(prior.gamma, float)
+        and prior.gamma == np.inf
+    )
 
 
-def components_given(prior: DirichletWeights, n: int, k: int) -> tuple[Array, Array]:
-    """The possible numbers of components, and their log weights given k clusters."""
-    counts, logs = prior._components(k)
+def draw_components(
+    prior: DirichletWeights, n: int, k: int, draws: int, rng: np.random.Generator
+) -> Array:
+    """Their number, given k clusters."""
     if isinstance(prior, FiniteMixture):
-        return counts, logs
+        return np.full(draws, prior.components)
+    counts, p = _components_given(prior, n, k)
+    return rng.choice(counts, draws, p=p)
+
+
+@lru_cache(64)
+def _components_given(prior: DirichletWeights, n: int, k: int) -> tuple[Array, Array]:
+    counts, logs = prior._components(k)
     logs, counts = logs[counts >= k], counts[counts >= k].astype(float)
-    return counts, logs - betaln(counts - k + 1, k) + betaln(prior.gamma * counts, n)
+    return counts, softmax(logs - betaln(counts - k + 1, k) + betaln(prior.gamma * counts, n))
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from ..compiled.statistics import Doubles
 from ..hyperparameters.laws import Law
 from ..hyperparameters.weights import CompiledPrior, weight
 from ..spec import Setting, typical
-from .base import RealPrior, tabulated_log_v
+from .base import WithWeights, tabulated_log_v
 from .stick_breaking import discounted
 
 _LEAST_DISCOUNT = 1e-12
@@ -30,7 +30,7 @@ _MOST_PIECES = 1e4
 
 
 @dataclass(frozen=True)
-class NormalisedGeneralisedGamma(RealPrior):
+class NormalisedGeneralisedGamma(WithWeights):
     """The normalised generalised gamma process, which nears the Dirichlet process as its discount
     falls to 0.
 
@@ -66,6 +66,28 @@ class NormalisedGeneralisedGamma(RealPrior):
     def _compiled(self) -> CompiledPrior:
         settings = np.array([typical(self.theta), typical(self.discount)])
         return CompiledPrior(_log_v, discounted, settings, ("theta", "discount"))
+
+    @property
+    def _offset(self) -> float:
+        return -self.discount
+
+    def _empty_masses(self, n: int, k: Array, atoms: int, rng: np.random.Generator) -> Array:
+        theta, discount = self.theta, max(self.discount, _LEAST_DISCOUNT)
+        log_rates = np.empty(len(k))
+        for clusters in np.unique(k).tolist():
+            s = np.linspace(*_span(theta, discount, n, clusters)[:2], _NODES_TO_DRAW)
+            logs, of_nodes = _log_integrand(s, theta, discount, n, clusters)
+            masses = np.exp(logs - logs.max())
+            below = (masses.cumsum() - masses / 2) / masses.sum()
+            log_rates[k == clusters] = np.interp(rng.random((k == clusters).sum()), below, of_nodes)
+        # Each atom that is picked adds a standard exponential to the tilt.
+        first = theta / discount * np.exp(discount * log_rates)[:, None]
+        tilts = np.hstack([first, rng.exponential(size=(len(k), atoms))]).cumsum(axis=1)
+        scales = (first / tilts) ** (1 / discount)
+        picked = rng.gamma(1 - discount, scales[:, 1:])
+        return np.column_stack(
+            [picked, scales[:, -1] * _tilted_stable(tilts[:, -1], discount, rng)]
+        )
 
 
 @hot
@@ -109,29 +131,6 @@ def _log_v(settings: Doubles, n: int, k: int) -> float:
             middles += math.exp(_log_integrand(s, theta, discount, n, k)[0] - top)
         before, total, intervals = total, (total + step * middles) / 2, 2 * intervals
     return k * math.log(theta) - math.lgamma(n) + top + math.log(total)
-
-
-def empty_masses(
-    prior: NormalisedGeneralisedGamma, n: int, k: Array, atoms: int, rng: np.random.Generator
-) -> Array:
-    """(len(k), atoms + 1): the next atoms in size-biased order, and then all the others together.
-
-    They are on the scale at which a cluster of m items has a Gamma(m − discount, 1) mass.
-    """
-    theta, discount = prior.theta, max(prior.discount, _LEAST_DISCOUNT)
-    log_rates = np.empty(len(k))
-    for clusters in np.unique(k).tolist():
-        s = np.linspace(*_span(theta, discount, n, clusters)[:2], _NODES_TO_DRAW)
-        logs, of_nodes = _log_integrand(s, theta, discount, n, clusters)
-        masses = np.exp(logs - logs.max())
-        below = (masses.cumsum() - masses / 2) / masses.sum()
-        log_rates[k == clusters] = np.interp(rng.random((k == clusters).sum()), below, of_nodes)
-    # Each atom that is picked adds a standard exponential to the tilt, and raises the others' rate.
-    first = theta / discount * np.exp(discount * log_rates)[:, None]
-    tilts = np.hstack([first, rng.exponential(size=(len(k), atoms))]).cumsum(axis=1)
-    scales = (first / tilts) ** (1 / discount)
-    picked = rng.gamma(1 - discount, scales[:, 1:])
-    return np.column_stack([picked, scales[:, -1] * _tilted_stable(tilts[:, -1], discount, rng)])
 
 
 def _tilted_stable(tilts: Array, d: float, rng: np.random.Generator) -> Array:

@@ -15,10 +15,10 @@ from ..compiled.statistics import Doubles
 from ..hyperparameters.laws import Law
 from ..hyperparameters.weights import CompiledPrior, weight
 from ..spec import Setting, typical
-from .base import RealPrior
+from .base import WithWeights
 
 
-class StickBreaking(RealPrior):
+class StickBreaking(WithWeights):
     """The Pitman–Yor process and its special cases."""
 
     _of_v_alone = "theta"
@@ -38,6 +38,21 @@ class StickBreaking(RealPrior):
     def _compiled(self) -> CompiledPrior:
         settings = np.array(list(map(typical, self._process())))
         return CompiledPrior(_pitman_yor, discounted, settings, ("theta", "discount"))
+
+    @property
+    def _offset(self) -> float:
+        return -self._process()[1]
+
+    def _empty_masses(self, n: int, k: Array, atoms: int, rng: np.random.Generator) -> Array:
+        """Pitman (1996): what the clusters leave is broken as before."""
+        theta, discount = self._process()
+        masses = np.empty((len(k), atoms + 1))
+        masses[:, -1] = rng.standard_gamma(theta + k * discount)
+        for atom in range(atoms):
+            share = rng.beta(1 - discount, theta + (k + atom + 1) * discount)
+            masses[:, atom] = share * masses[:, -1]
+            masses[:, -1] -= masses[:, atom]
+        return masses
 
 
 def process_of(prior: StickBreaking) -> tuple[float, float]:

@@ -78,10 +78,8 @@ class Powers:
                     else np.full(len(chosen), self.last(k))
                 )
                 taken = self._take(small, large, counts[chosen], totals, rng.random(len(chosen)))
-                owners, ks = (
-                    np.append(owners, owners[chosen]),
-                    np.append(ks, np.full(len(chosen), small)),
-                )
+                owners = np.append(owners, owners[chosen])
+                ks = np.append(ks, np.full(len(chosen), small))
                 counts = np.append(counts, taken)
                 counts[chosen], ks[chosen] = counts[chosen] - taken, large
         return owners, counts

@@ -17,6 +17,7 @@ from exactcheck.diagnostics.statistics.run_error import Measure
 from exactcheck.diagnostics.trace import answers, flaws, method, rules, standards
 from exactcheck.diagnostics.trace.conditioned import best_of
 from exactcheck.diagnostics.trace.evidence import Arrangement, StillChain
+from exactcheck.diagnostics.trace.measuring import standard_for
 from exactcheck.models import InputError, Model
 from exactcheck.oracle import CancellationError
 
@@ -94,16 +95,6 @@ def test_labels_are_read_in_the_first_way_that_fits_or_else_the_least_surprising
     assert best_of([]) is None
 
 
-@pytest.mark.parametrize(("time", "statistic"), [(1.0, False), (50.0, True)])
-def test_parameters_that_are_slower_than_the_labels_set_the_draws_needed(time, statistic):
-    found = measured(
-        RUNS["right"], slots=Slots([], [], {"mean": [np.ones(x.shape) for x in RUNS["right"]]})
-    )
-    found.views = SimpleNamespace(best=SimpleNamespace(least_time=time))
-    slowest = found._slowest(found.errors(EXACT))
-    assert (slowest == ("the clusters' parameters", 50, 200 * 50)) == statistic, slowest
-
-
 @pytest.mark.parametrize(
     ("dependent", "column", "orderless"),
     [("value", 3, False), ("spread", 0, False), ("value", 4, True)],
@@ -119,7 +110,7 @@ def test_an_order_may_show_in_the_first_parameters_or_in_their_spread(dependent,
 
 def test_a_standard_with_other_statistics_gets_its_own_averages_and_error():
     found, chains = measured(RUNS["right"]), np.concatenate(RUNS["right"])
-    standard = standards.standard_for(made_up(10**6, FEW_PAIRS), found.draws)
+    standard = standard_for(made_up(10**6, FEW_PAIRS), found.draws.most_k)
     errors, exactly = found.errors(standard), found.errors(EXACT)
     assert errors.mean[standard.statistics.pairs] == pytest.approx(
         [np.mean(chains[:, 0] == chains[:, 1])]
@@ -164,18 +155,6 @@ def test_a_reference_grows_for_whichever_of_its_purposes_needs_most(
     monkeypatch.setattr(standards, "_growth_for_accuracy", lambda *_: for_accuracy)
     found = standards.reference_for(measured(RUNS["short"]), None, mcse)
     assert found == pytest.approx(growth, rel=1e-3)
-
-
-@pytest.mark.parametrize("anchored", [False, True])
-def test_pairs_are_anchored_by_the_last_possible_draw_if_there_is_time(anchored, monkeypatch):
-    given, model = [], Model(MODEL.table, "finite:components=2", MODEL.terms)
-    monkeypatch.setattr(
-        standards.Pairs, "anchored", lambda _, z, seed: given.append(z) or FEW_PAIRS.followed
-    )
-    draws = replace(measured(RUNS["short"]).draws, chains=[PARTITIONS[[0, 1, 2, -1]]])
-    standards.first_statistics(model, draws, None, 0, anchored)
-    assert given[0].tolist() == [PARTITIONS[2].tolist()] * anchored
-    assert standards.first_statistics(MODEL, draws, POSTERIOR, 0, anchored).followed.complete
 
 
 @pytest.mark.parametrize(

@@ -20,12 +20,11 @@ from exactcheck.diagnostics.starts import elsewhere
 from exactcheck.diagnostics.starts import trial as trials
 from exactcheck.diagnostics.starts.evidence import Evidence
 from exactcheck.diagnostics.starts.rules import rule
-from exactcheck.diagnostics.statistics import all_pairs, modes, seeds
+from exactcheck.diagnostics.statistics import all_pairs, seeds
 from exactcheck.diagnostics.statistics.parameters import Slots, time_of_steps
 from exactcheck.diagnostics.statistics.ranks import comparison_of, gaps_of
 from exactcheck.diagnostics.trace import budget, flaws
 from exactcheck.diagnostics.trace.budget import Budget
-from exactcheck.diagnostics.trace.namings import _keep_their_meaning
 from exactcheck.diagnostics.trace.slot_view import _as_sticks
 from exactcheck.models import Model
 
@@ -74,55 +73,12 @@ def test_chains_from_files_are_explained_by_draws_that_forgot_their_starts(
     assert [(chains[0].shape, options) for _, chains, options in calls] == expected
 
 
-@pytest.mark.parametrize(
-    ("needed", "left", "changes", "expected"),
-    [
-        (200, 1000, {}, 200),
-        (200, 14, {}, None),
-        (18, 15, {}, 15),
-        (200, 1000, {"length": 0.09}, 80),
-        (200, 1000, {"length": 0.11}, 200),
-        (200, 1000, {"obstacle": True}, 80),
-        (1290, 1000, {"count": 2000}, 1000),
-        (1310, 1000, {"count": 2000}, None),
-        (1310, 1000, {}, 80),
-        (1310, 1000, {"moved": False}, None),
-        (4900, 1000, {"count": 2000, "length": 0.09}, 80),
-        (5100, 1000, {"count": 2000, "length": 0.09}, None),
-        (200, 1000, {"bound": 0.049}, None),
-    ],
-)
-def test_the_next_stage_is_as_long_as_needed_unless_that_is_a_guess_or_hopeless(
-    needed, left, changes, expected
-):
-    known = {"bound": 0.2, "length": 1.0, "obstacle": None, "moved": True, "count": 1000}
-    state = SimpleNamespace(**known | changes, sweeps_to_pass=lambda _: needed)
-    seen = SimpleNamespace(observations=SimpleNamespace(long_run=state, bets=state, tolerance=0.05))
-    assert trials.Trial._longer(seen, 1000, 10, left) == expected
-
-
 def test_chains_that_meet_after_one_sweep_are_replays_too():
     rng = np.random.default_rng(0)
     paths = np.column_stack([np.arange(40), np.tile([41, 45, 43], (40, 1))])
     assert seeds.replayed(PARTITIONS[paths])
     paths[:, 2:] = rng.integers(52, size=(40, 2))
     assert not seeds.replayed(PARTITIONS[paths])
-
-
-@pytest.mark.parametrize(
-    ("renumbered", "gains", "kept"),
-    [
-        (True, [0, 0, 0], True),
-        (True, [0, 0, 0.5], False),
-        (False, [0, 9, 50], True),
-        (False, [0, 11, 11], False),
-    ],
-)
-def test_labels_keep_their_meaning_unless_exchanging_two_would_gain(renumbered, gains, kept):
-    tried, chains = [], [PARTITIONS[:40]]
-    kind = SimpleNamespace(improve=lambda draws: tried.append(draws) or np.array(gains))
-    assert _keep_their_meaning(kind, chains, chains if renumbered else [4 - chains[0]]) == kept
-    assert len(tried[0]) == 20
 
 
 def test_a_function_is_costed_at_the_size_of_the_traces_clusters(use_threads):
@@ -201,20 +157,6 @@ def test_the_search_gets_8_percent_of_a_limit_in_sweeps(hints, clusters, monkeyp
     assert_allclose([call[2] for call in calls], [0.08 * 1000 * of_sweep, 0.08 * 360])
 
 
-def test_a_barrier_is_sought_with_a_gibbs_sweep_from_each_of_4000_draws(monkeypatch):
-    sweeps = []
-
-    def gibbs(labels, count, rng):
-        sweeps.append(count)
-        return SimpleNamespace(labels=[labels])
-
-    monkeypatch.setattr(modes, "Gibbs", lambda: SimpleNamespace(bind=lambda _: gibbs))
-    chains = chains_of(4, 2000)
-    averages = EXACT.statistics.averages(chains, list(map(POSTERIOR.log_probability, chains)))
-    assert modes.crossed_barriers(EXACT.statistics, averages, chains).all()
-    assert sweeps == [1] * 4000
-
-
 def test_a_chain_is_astray_only_if_it_is_worse_than_the_whole_run():
     chains = [
         chains_of(1, 20_000, 0.0, tilted("pair", error), seed)[0]
@@ -263,13 +205,6 @@ def test_the_last_sticks_count_unless_we_drew_theta_without_them(what, counts):
     mixture = Mixture("normal", 20, None, sticks=True)
     assert views_of(mixture, run_of(mixture), what).best._law.tail_counts == counts
     assert views_of(STICKS, run_of(STICKS), what).best._law.tail_counts
-
-
-@pytest.mark.parametrize(("error", "sure"), [(0.009, True), (0.011, False)])
-def test_labels_are_surely_sticks_once_their_openings_rank_is_known_to_a_fiftieth(error, sure):
-    (view, *_) = views_of(STICKS, run_of(STICKS), "labels")._as_cut
-    view._openings = SimpleNamespace(usable_errors=[error], mean=[0.0, 0.5])
-    assert view.surely_sticks == sure
 
 
 def test_an_ordering_that_the_labels_could_switch_within_is_no_trap():

@@ -9,7 +9,7 @@ from test_choices import noting
 from test_from_starts import CERTAIN, kernel, submitted, trial
 from test_long_run import lazy
 from test_reference_parts import FEW_PAIRS, counting_chains
-from test_trace_parts import chains_of, measured
+from test_trace_parts import measured
 from test_views import FINITE, STICKS, run_of, views_of
 
 from exactcheck.diagnostics.reference import _chains, challenge, running
@@ -73,36 +73,6 @@ def test_a_cut_matters_if_sticks_would_pass_it_once_in_100(overflow, matters, mo
     assert labels.as_stated()._law.cut != matters
     monkeypatch.setattr(slot_view.Sticks, "surplus_of_gaps", lambda *_: np.array([50 * overflow]))
     assert labels.stuck == (Arrangement(None) if matters else None)
-
-
-@pytest.mark.parametrize(("due", "ordered"), [(58, False), (62, True)])
-def test_an_ordering_counts_once_20_crossings_were_due(due, ordered, finite_run, monkeypatch):
-    (view,) = views_of(FINITE, finite_run)._as_cut
-    monkeypatch.setattr(slot_view.SlotView, "least_time", 3.0)
-    view._step, crossings = 2, {"mean": due / 2, "weights": 5.0}
-    view._measured = SimpleNamespace(
-        ranks={key: SimpleNamespace(cut_off=[crossings[key.key], np.nan]) for key in view._stored}
-    )
-    assert view.arrangement == (Arrangement("mean") if ordered else None)
-
-
-@pytest.mark.parametrize(("p_value", "trapped"), [(0.009, True), (0.011, False)])
-def test_an_ordering_is_a_trap_if_the_parameters_miss_without_it(p_value, trapped, finite_run):
-    (view,) = views_of(FINITE, finite_run)._as_cut
-    surprises = iter(-np.log([[0.5, 0.5], [0.5, p_value]]))
-    view.arrangement, _ = Arrangement("mean"), view.parameters
-    view._gaps_of = lambda *_: SimpleNamespace(surprises=next(surprises))
-    assert view.stuck == (Arrangement("mean") if trapped else None)
-
-
-@pytest.mark.parametrize(("sweep", "draws"), [(1e-9, 3600), (1e-4, 480), (1.0, 50)])
-def test_sensitivity_takes_a_twentieth_of_a_second_of_draws(sweep, draws, monkeypatch):
-    view = measured(chains_of(2, 4000)).views.of_partitions
-    calls, _ = noting(monkeypatch, views, "Moments", None), view.labels
-    monkeypatch.setattr(views, "sensitivity", lambda kind, most_k, *_: most_k)
-    view.model = SimpleNamespace(kind=SimpleNamespace(sweep_seconds=lambda _: sweep))
-    assert view.sensitivities() == 5
-    assert sum(map(len, calls[0][0])) == draws
 
 
 @pytest.mark.parametrize("planned", [0.0, 7.0])

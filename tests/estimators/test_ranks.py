@@ -15,6 +15,7 @@ from exactcheck.diagnostics.statistics.departures import Scores, departures
 from exactcheck.diagnostics.statistics.grid import Grid
 from exactcheck.diagnostics.statistics.hyperparameters import Gaps, compare, plainest_findings
 from exactcheck.diagnostics.statistics.monte_carlo import Averages
+from exactcheck.diagnostics.statistics.ordering import Ordering
 from exactcheck.diagnostics.statistics.parameters import (
     Slots,
     compare_parameters,
@@ -22,7 +23,6 @@ from exactcheck.diagnostics.statistics.parameters import (
     time_of_steps,
 )
 from exactcheck.diagnostics.statistics.ranks import (
-    Ordering,
     Ranks,
     anchors_of,
     comparison_of,

@@ -329,20 +329,3 @@ def test_a_slow_first_round_does_not_inflate_what_is_announced(monkeypatch, use_
     ((next_round, at_most),) = said
     assert next_round == pytest.approx(0.15, rel=0.1)
     assert at_most == pytest.approx(8, rel=0.1)
-
-
-def test_a_function_is_timed_to_within_a_factor(monkeypatch):
-    sweeps = []
-
-    def chain(labels, count, rng):
-        sweeps.append(count)
-        return Steps(labels[None], 0, 0)
-
-    monkeypatch.setattr(running.time, "perf_counter", lambda: 0.01 * sum(sweeps))
-    model = SimpleNamespace(kind=SimpleNamespace(function=True, proxy=MODEL.kind))
-    sampler, moves = SimpleNamespace(bind=lambda _: chain), SimpleNamespace(model=model)
-    found = running._sweep_seconds(
-        SimpleNamespace(moves=moves, typical=PARTITIONS, sampler=sampler)
-    )
-    assert found == pytest.approx(0.01, rel=0.19)
-    assert sweeps == [4, 8, 16, 32]

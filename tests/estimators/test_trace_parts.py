@@ -3,8 +3,8 @@
 Right chains fail at the rate 0.001.
 """
 
-from dataclasses import replace
 from types import SimpleNamespace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -30,7 +30,7 @@ from exactcheck.diagnostics.statistics.order import time_by_disagreement
 from exactcheck.diagnostics.trace import excuses, standards
 from exactcheck.diagnostics.trace.budget import Budget
 from exactcheck.diagnostics.trace.draws import Draws
-from exactcheck.diagnostics.trace.measuring import Measurements
+from exactcheck.diagnostics.trace.measuring import Judging, Measurements
 from exactcheck.diagnostics.trace.method import Method
 from exactcheck.diagnostics.trace.namings import namings
 from exactcheck.diagnostics.trace.saved import expanded
@@ -45,15 +45,8 @@ def chains_of(count, length, stay=0.3, p=PROBABILITIES, seed=0):
 
 def measured(chains, budget=None, **fields):
     draws = Draws(chains=chains, hyperparameters={}, warmup=0, gaps=False, **fields)
-    return Measurements(
-        draws,
-        EXACT.statistics,
-        POSTERIOR,
-        tolerance=0.05,
-        rate=0.001,
-        seed=0,
-        budget=budget or Budget(),
-    )
+    with patch.object(Budget, "of", lambda *_: budget or Budget()):
+        return Measurements(MODEL, draws, POSTERIOR, Judging())
 
 
 def evidence_of(chains, standard=EXACT, **fields):
@@ -233,8 +226,11 @@ def test_a_reference_is_made_precise_only_as_far_as_that_could_help():
         standards._mcse_for_verdict(found, errors),
         standards._growth_for_accuracy(found, errors),
     ) == (1, 1)
-    hints = standards._hints(replace(found.draws, chains=[np.arange(8), 10 + np.arange(8)]))
-    assert hints.tolist() == [1, 3, 15, 17]
+
+
+def test_a_reference_gets_hints_from_every_chain_and_from_early_and_late_draws():
+    hints = measured([PARTITIONS[:8], PARTITIONS[10:18]]).hints
+    assert hints.tolist() == PARTITIONS[[1, 3, 15, 17]].tolist()
 
 
 @pytest.mark.parametrize(
@@ -347,23 +343,28 @@ def test_what_lies_beside_the_labels_is_cut_like_them():
             read(LABELS, FINITE, **options | changes)
 
 
-def test_labels_are_read_as_names_from_0_or_1_and_then_drawn():
-    kind = SimpleNamespace(
-        components=3,
-        log_weights=lambda z: np.where(z[:, 0] == 2, -np.inf, 0),
-        namings_in=lambda z: z[:, :3],
-    )
-    kind.proxy, kind.draw_namings = kind, lambda z, rng: np.array([[2, 1, 0]] * len(z))
-    chains = [np.array([[0, 1, 0]]), np.array([[0, 0, 0]])]
-    for written, expected in [
-        (chains, [[0, 1, 0], [2, 1, 0]]),
-        ([[[1, 2, 1]], [[1, 1, 1]]], [[1, 2, 1], [0, 1, 0], [2, 1, 0]]),
-        ([[[1, 0, 1]], [[1, 1, 1]]], [[1, 0, 1], [2, 1, 0]]),
-        ([[[1, 2, 1]], [[3, 3, 3]]], [[2, 1, 0]]),
-    ]:
-        assert [
-            found[0][0].tolist() for found in namings(kind, chains, np.array(written), None)
-        ] == expected
+def preferring_labels(components, strength):
+    """A density of three items, under which the outer two prefer 0 and the middle one prefers 1."""
+
+    def log_density(labels):
+        return -np.inf if labels[0] == 2 else strength * np.sum(labels == [0, 1, 0])
+
+    return Model.from_log_density(3, log_density, components=components, tabulate=False).kind
+
+
+@pytest.mark.parametrize(
+    ("written", "expected"),
+    [
+        ([0, 1, 0], [[0, 1, 2]]),
+        ([1, 2, 1], [[1, 2, 0], [0, 1, 2]]),
+        ([1, 0, 1], [[1, 0, 2], [0, 1, 2]]),
+        ([2, 0, 2], [[0, 1, 2]]),
+    ],
+)
+def test_labels_are_read_as_names_from_0_or_1_and_then_drawn(written, expected):
+    kind, rng = preferring_labels(3, 50.0), np.random.default_rng(0)
+    found = namings(kind, [np.array([[0, 1, 0]])], np.array([[written]]), rng)
+    assert [naming[0][0].tolist() for naming in found] == expected
 
 
 def test_a_saved_run_expands_its_globs_and_checks_its_seconds(tmp_path):
@@ -406,15 +407,10 @@ def test_only_a_trace_that_hides_parameters_assumes_that_they_mix():
 
 
 @pytest.mark.parametrize(
-    ("written", "gain", "used"),
-    [([0, 1, 0], 0.0, True), ([0, 1, 0], 0.1, False), ([1, 0, 1], 9, True), ([1, 0, 1], 11, False)],
+    ("written", "strength", "used"),
+    [([0, 1, 0], 1.0, True), ([0, 1, 0], -0.1, False), ([1, 0, 1], 3, True), ([1, 0, 1], 4, False)],
 )
-def test_labels_that_may_have_been_renumbered_must_be_hard_to_improve(written, gain, used):
-    kind = SimpleNamespace(
-        components=2,
-        proxy=None,
-        log_weights=lambda z: np.zeros(len(z)),
-        namings_in=lambda z: z,
-        improve=lambda z: np.full(len(z), gain),
-    )
+def test_labels_that_may_have_been_renumbered_must_be_hard_to_improve(written, strength, used):
+    """Nine labels have too many namings to sum. Exchanging 0 and 1 changes all three items."""
+    kind = preferring_labels(9, strength)
     assert len(list(namings(kind, [np.array([[0, 1, 0]])], np.array([[written]]), None))) == used
