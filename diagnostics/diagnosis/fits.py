@@ -35,7 +35,7 @@ class Draws:
     """`at` is always a place on each slip's line."""
 
     def __init__(self, stated: Variation, chains: Sequence[Array]) -> None:
-        self.stated = stated
+        self.stated, self.chains = stated, chains
         self._distinct, self._which = distinct(np.concatenate(chains))
         self._ends = np.cumsum([len(chain) for chain in chains])[:-1]
 

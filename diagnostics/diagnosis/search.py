@@ -47,6 +47,8 @@ _Z_OF_SECOND_SLIP = 3.2
 _LEVEL_OF_BALANCE, _LEVEL_TO_BE_SURE = 0.005, 0.05
 _FEWEST_EFFECTIVE_DRAWS = 100
 _MOST_SHOWN = 3
+_WORTH_REFITTING = 1.9
+"""Times as many draws. With fewer, a value would hardly get better."""
 _PASSES_TO_SCREEN, _PASSES_TO_FIT, _PASSES_FOR_SECOND_SLIP, _PASSES_TO_BALANCE = 25, 20, 6, 10
 """In a usual search, for its estimate. All but the second are for each slip."""
 _NEARLY_AS_GOOD = 0.9
@@ -165,15 +167,17 @@ def _restatement_that_fits(stated: Variation, chains: Sequence[Array]) -> Statem
 
 
 def _by_slips(stated: Variation, chains: Sequence[Array]) -> Diagnosis:
-    contenders, gain = _contenders(stated, chains)
-    if not contenders:
+    """A value is tested on the draws that gave it. More would reject it for its own error."""
+    fits, draws = _narrowed_down(stated, chains)
+    if not fits:
         return Diagnosis(notes=("unexplained",))
-    draws = Draws(stated, budget.SECOND_SLIP.thinned(chains, stated.seconds))
-    second = second_slips(contenders[0], stated.slips, draws)
+    contenders, gain = _contenders(fits, draws)
+    few = Draws(stated, budget.SECOND_SLIP.thinned(draws.chains, stated.seconds))
+    second = second_slips(contenders[0], stated.slips, few)
     if max(second.values(), default=0.0) > _Z_OF_SECOND_SLIP:
-        return _two_at_once(stated, chains, draws, contenders[0], second)
-    fitting = [fit for fit in contenders if _agrees(stated, chains, fit)]
-    return _ruled([paced for fit in fitting for paced in _paced(stated, chains, fit)], gain)
+        return _two_at_once(few, contenders[0], second)
+    fitting = [fit for fit in contenders if _agrees(stated, draws.chains, fit)]
+    return _ruled([paced for fit in fitting for paced in _paced(draws, fit)], gain)
 
 
 def _ruled(fitting: Sequence[Fit], gain: float, *, doubtful: bool = False) -> Diagnosis:
@@ -195,31 +199,29 @@ def _agrees(stated: Variation, chains: Sequence[Array], *fits: Fit) -> bool | No
     return agrees(stated.conditioner(*((fit.slip, fit.value) for fit in fits)), chains)
 
 
-def _paced(stated: Variation, chains: Sequence[Array], *fits: Fit) -> tuple[Fit, ...]:
+def _paced(draws: Draws, *fits: Fit) -> tuple[Fit, ...]:
     """A sampler that is slower than its conditionals may not yet have shown the scores' tails.
 
     So errors widen by its worst slowness, until the draws count as only a hundred.
     """
-    changed = stated.conditioner(*((fit.slip, fit.value) for fit in fits))
-    slowness = pace(changed, chains, None, ordered=True).slowness.max()
-    most = np.sqrt(sum(map(len, chains)) / _FEWEST_EFFECTIVE_DRAWS)
+    changed = draws.stated.conditioner(*((fit.slip, fit.value) for fit in fits))
+    slowness = pace(changed, draws.chains, None, ordered=True).slowness.max()
+    most = np.sqrt(len(draws) / _FEWEST_EFFECTIVE_DRAWS)
     widening = float(max(1, min(slowness, most)))
     return tuple(replace(fit, error=fit.error * widening) for fit in fits)
 
 
-def _two_at_once(
-    stated: Variation, chains: Sequence[Array], draws: Draws, first: Fit, second: dict[Slip, float]
-) -> Diagnosis:
+def _two_at_once(draws: Draws, first: Fit, second: dict[Slip, float]) -> Diagnosis:
     """Both or neither: the pair must fit clearly better than any other."""
     likeliest = sorted(second, key=lambda slip: -second[slip])[:_MOST_SHOWN]
     tried = (jointly(first, slip, draws) for slip in likeliest)
     pairs = sorted(filter(None, tried), key=lambda pair: -pair[0].logs.mean())
-    if not pairs or not _agrees(stated, chains, *pairs[0]):
+    if not pairs or not _agrees(draws.stated, draws.chains, *pairs[0]):
         return Diagnosis(notes=("unexplained",))
     leads = [pairs[0][0].logs - rival.logs for rival, _ in pairs[1:]]
     if any(lead.mean() <= _CLEARLY_WORSE * draws.error(lead) for lead in leads):
         return Diagnosis(notes=("several",), settled=False)
-    return Diagnosis(_paced(stated, chains, *pairs[0]), ("together",), settled=False)
+    return Diagnosis(_paced(draws, *pairs[0]), ("together",), settled=False)
 
 
 def _by_balance(stated: Variation, moments: Series, slips: Sequence[Slip]) -> Diagnosis:
@@ -271,24 +273,27 @@ def direction(model: Model, starts: Array, chains: Array) -> Diagnosis:
     return Diagnosis(directions=tuple((name, z_scores[name] > 0) for name in named))
 
 
-def _contenders(stated: Variation, chains: Sequence[Array]) -> tuple[list[Fit], float]:
-    """The best fit and those not clearly worse, in order, and the best one's gain.
-
-    A few of the draws find each slip's value roughly, and rule the hopeless ones out.
-    """
+def _narrowed_down(stated: Variation, chains: Sequence[Array]) -> tuple[list[Fit], Draws]:
+    """A few draws find each slip's value roughly. The fewer that stay in the running, the more
+    draws each of them can have."""
     draws = Draws(stated, budget.SCREENING.thinned(chains, stated.seconds))
-    rough = {slip: fitted(slip, draws) for slip in stated.slips}
-    fits = [fit for fit in rough.values() if fit]
-    if len(draws) < sum(map(len, chains)):
+    running = {slip: fitted(slip, draws) for slip in stated.slips}
+    while True:
+        fits = list(filter(None, running.values()))
         lead = max((fit.logs for fit in fits), key=np.mean, default=np.zeros(0))
         for fit in fits:
             behind = lead - fit.logs
             if behind.mean() > 2 * _CLEARLY_WORSE * draws.error(behind):
-                del rough[fit.slip]
-        draws = Draws(stated, budget.FITTING.thinned(chains, stated.seconds * len(rough)))
-        fits = list(filter(None, (fitted(slip, draws, near) for slip, near in rough.items())))
-    if not fits:
-        return [], 0.0
+                del running[fit.slip]
+        more = budget.FITTING.thinned(chains, stated.seconds * len(running))
+        if sum(map(len, more)) < _WORTH_REFITTING * len(draws):
+            return fits, draws
+        draws = Draws(stated, more)
+        running = {slip: fitted(slip, draws, near) for slip, near in running.items()}
+
+
+def _contenders(fits: Sequence[Fit], draws: Draws) -> tuple[list[Fit], float]:
+    """The best fit and those not clearly worse, in order, and the best one's gain."""
     best = max(fits, key=lambda fit: fit.logs.mean())
     scale = best.scale
     gain = 2 * scale * (best.logs - draws.logs([], [])).mean()

@@ -74,14 +74,7 @@ def search(frame: Frame, unaided: bool = False) -> Found | None:
     for key in beam[0].variables:
         beam = _best_forms(frame, beam, decided := [*decided, key])
 
-    tried = [
-        (fitted(difference, rough.candidate, list(each.numbers()), frame.scale), difference)
-        for each in beam
-        for hidden in [0.0, *(multipliers(frame.reading, each) if unaided else [])]
-        for difference in (frame.difference(jacobian + hidden) for jacobian in frame.jacobians())
-        for rough in [fitted(difference, each, list(each.numbers()), frame.scale, rough=True)]
-        if rough.misfit < _WORTH_REFINING * FITS
-    ]
+    tried = [pair for each in beam for pair in _in_each_coordinates(frame, each, unaided)]
     if not (tried := [(fit, difference) for fit, difference in tried if fit.misfit < FITS]):
         return None
     best = min((fit for fit, _ in tried), key=lambda fit: fit.mean_square)
@@ -99,6 +92,24 @@ def search(frame: Frame, unaided: bool = False) -> Found | None:
     )
     most = _digits_of(first.candidate) + _ROUNDER
     return _with_rivals(frame, first, [x for x in found if _digits_of(x.candidate) < most])
+
+
+def _in_each_coordinates(
+    frame: Frame, candidate: Candidate, unaided: bool
+) -> Iterator[tuple[Fit, Difference]]:
+    """One fit with any multiple of each Jacobian shows whether any of them is worth its own."""
+    free, jacobians = list(candidate.numbers()), list(frame.jacobians())
+    hidden = multipliers(frame.reading, candidate) if unaided else []
+
+    def near(difference: Difference, scale: Scale) -> Candidate | None:
+        rough = fitted(difference, candidate, free, scale, rough=True)
+        return rough.candidate if rough.misfit < _WORTH_REFINING * FITS else None
+
+    if not near(frame.difference(), frame.scale.beside([*jacobians, *hidden])):
+        return
+    for more, jacobian in itertools.product([0.0, *hidden], jacobians):
+        if start := near(difference := frame.difference(jacobian + more), frame.scale):
+            yield fitted(difference, start, free, frame.scale), difference
 
 
 def _with_rivals(frame: Frame, first: Found, others: Iterable[Found]) -> Found:

@@ -15,13 +15,15 @@ from ...core.progress import Meter, announce, notice
 from ...core.threads import map_jobs, spans
 from ...programs.population import CHAINS, EVALUATIONS_PER_STEP, Draws, Population
 from ...programs.program import compile_all, improper_in, seconds_per_point
+from ...programs.rounding import lost_to_rounding
+from ...programs.space import Space
 from ...programs.stand_in import StandIn
 from ..statistics.mixing import Mixing
 from ..statistics.monte_carlo import Averages
 from ..statistics.pairs import Pairs
 from ..statistics.parts import evenly, thinned
 from ..statistics.series import Statistics
-from .result import MOST_LOOKS, Record, Reference, RunOptions, record_of
+from .result import MOST_LOOKS, Record, Reference, RunOptions, overrun, record_of
 
 _POPULATIONS = 2
 _EFFORTS = (1, 2, 4)
@@ -40,6 +42,8 @@ _WARMUP = 0.1
 _Z_OF_DISAGREEMENT = 4.5
 """Chance gives this in some pair about once in a hundred looks, which only costs another search."""
 _LEAST_DISAGREEMENT = 0.02
+_MOST_LOSS = 0.04
+"""In p(k), by a rough estimate. With more, an answer could be off by the usual tolerance."""
 
 
 class _Job(NamedTuple):
@@ -97,6 +101,7 @@ def run_program(
     most_draws = int(np.clip(_MOST_LABELS / (_POPULATIONS * CHAINS * model.n), 128, _MOST_DRAWS))
     spent, length, wanted, stride, looks = 0, 0, _FIRST_STEPS, 1, MOST_LOOKS
     parts: list[Draws] = []
+    may_overrun = not options.sweeps
     announce("the search for modes", _STEPS_OF_SEARCH * of_step)
     while True:
         effort = 0 if length else efforts.pop(0)
@@ -114,9 +119,8 @@ def run_program(
             populations = [population for population, _ in results]
             parts.append(Draws(*map(np.concatenate, zip(*(x for _, x in results), strict=True))))
             done(stop - start + (0 if start else effort * _STEPS_OF_SEARCH))
-        spent = spent + wanted - length + effort * _STEPS_OF_SEARCH
-        length = wanted
-        looks = looks - 1
+        spent += wanted - length + effort * _STEPS_OF_SEARCH
+        length, looks = wanted, looks - 1
         points, labels = (np.concatenate(x, axis=1) for x in zip(*parts, strict=True))
         first = int(_WARMUP * labels.shape[1])
         record, agree = _record(model, points[:, first:], labels[:, first:], pairs, options.seed)
@@ -128,11 +132,25 @@ def run_program(
             notice("our two searches for modes disagree, so both go on")
             parts, length, wanted, stride = [], 0, _FIRST_STEPS, 1
             continue
+        if reference.mixed:
+            _require_no_loss(populations[0].space, points[0, -1], reference.p_k[0])
         more = growth(reference) if reference.mixed else _growth_to_mix(record)
+        if may_overrun and (left <= 0 or not looks):
+            left, looks, may_overrun = int(length * (overrun(record) - 1)), 1, False
         if more <= 1 or left <= 0 or not looks:
             return reference
         least = max(_LEAST_GROWTH, (1 + left / length) ** (1 / looks) if looks < 3 else 1)
         wanted = min(int(length * max(least, min(more, _MOST_GROWTH))), length + left)
+
+
+def _require_no_loss(space: Space, point: Array, p_one: float) -> None:
+    for name, loss in lost_to_rounding(space, point, p_one).items():
+        if loss > _MOST_LOSS:
+            raise InputError(
+                f"much of the posterior lies where `{name}` is near 0. A stick's share then rounds "
+                "to 1, so neither your sampler nor ours can go there: give it a prior with less "
+                "mass near 0, such as Gamma(2, 1)"
+            )
 
 
 def _growth_to_mix(record: Record) -> float:

@@ -16,12 +16,17 @@ from ...models.drawing.components import (
     draw_shared,
     has_random_count,
 )
+from ..statistics.mixing import Mixing
 from ..statistics.monte_carlo import Estimates
 from ..statistics.series import Statistics
 from ..statistics.standard import Standard
 
 USUAL_SECONDS = 90.0
 """Of work on one core: with the search and the sums, about a minute on two."""
+_MOST_OVERRUN = 2.2
+"""Times the usual limit. That is about two minutes on two cores."""
+_SPARE_TO_MIX = 1.5
+"""A longer run usually finds a longer autocorrelation time."""
 MOST_LOOKS = 10
 """At a growing reference, by one check."""
 
@@ -158,6 +163,15 @@ class Reference:
             f"These {self.n:,} items have a reference run, and not an exact answer. It made "
             f"{self.sweeps:,} sweeps in {self._record.estimates.chains} chains, and {quality}."
         )
+
+
+def overrun(record: Record) -> float:
+    """How many times its usual limit a run may take, as it is of no use until it has mixed.
+
+    No trace is held against a run that has not, so one more look costs no false alarms.
+    """
+    needed = Mixing(record.estimates).draws_needed / record.estimates.draws
+    return min(_MOST_OVERRUN, _SPARE_TO_MIX * needed) if 1 < needed < _MOST_OVERRUN else 1.0
 
 
 def record_of(reference: Reference) -> Record:

@@ -24,7 +24,7 @@ from ..statistics.pairs import Pairs
 from ..statistics.series import Statistics, room_for_k
 from ._chains import CHAINS, Chains
 from .of_program import run_program
-from .result import MOST_LOOKS, USUAL_SECONDS, Record, Reference, RunOptions
+from .result import MOST_LOOKS, USUAL_SECONDS, Record, Reference, RunOptions, overrun
 
 _SECONDS_WITH_FUNCTION, _SECONDS_TO_TIME = 30.0, 0.25
 """By the clock, where a user's function is called: the rest of a check is then costly too."""
@@ -38,10 +38,6 @@ _QUICK = 4.0
 """Splits, merges and jumps are made more seldom if the autocorrelation time is under this."""
 _MOST_GROWTH = 4.0
 _SPARE = 1.1
-_OVERRUN = 2.2
-"""A run that is close to mixing may go on to this many times its usual limit."""
-_SPARE_TO_MIX = 1.5
-"""A longer run usually finds a longer autocorrelation time."""
 
 
 def reference_run(
@@ -162,16 +158,12 @@ def _run_until(
         )
         reference = Reference(model, start.sweeps + chains.sweeps, record)
         wanted = min(growth(reference), _MOST_GROWTH)
-        mixing = Mixing(record.estimates)
-        if length == lengths[-1] and may_overrun and not mixing.mixed:
-            needed = mixing.draws_needed / record.estimates.draws
-            if needed < _OVERRUN:  # It is of no use until it has mixed.
-                lengths.append(math.ceil(length * min(_OVERRUN, _SPARE_TO_MIX * needed)))
-            # No trace was held against the last look, so another costs no false alarms.
+        if length == lengths[-1] and may_overrun and (more := overrun(record)) > 1:
+            lengths.append(math.ceil(more * length))
             may_overrun, told, looks_left = False, False, 2
         if wanted <= 1 or length == lengths[-1]:
             return reference
-        quick = mixing.slowest_time < _QUICK
+        quick = Mixing(record.estimates).slowest_time < _QUICK
         # A limit in sweeps wants the most of each.
         lean = start.is_large or (quick and not options.sweeps)
         looks_left -= 1

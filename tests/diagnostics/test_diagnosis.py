@@ -86,7 +86,7 @@ def test_ctrl_c_in_a_long_search_loses_only_the_cause(monkeypatch, caplog):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(search, "is_long", lambda _: True)
-    monkeypatch.setattr(search, "_contenders", interrupted)
+    monkeypatch.setattr(search, "_narrowed_down", interrupted)
     with caplog.at_level("INFO", "exactcheck"):
         found, result = explained(POSTERIOR, with_prior("dp:theta=5"), 2000)
     assert "this run is INACCURATE, and the sampler FAILS" in caplog.text
@@ -157,3 +157,14 @@ def test_conditionals_against_enumeration(prior, likelihood):
             moved = [np.where(np.arange(5) == item, place, draw) for place in places]
             total += model.log_joint(draw) - logsumexp(model.log_joint(moved))
         assert log_probability == pytest.approx(total)
+
+
+@pytest.mark.slow
+def test_a_value_that_only_some_draws_gave_is_not_rejected_by_all_of_them(monkeypatch):
+    """It is lost at most 2% of the time, so two of the eight are lost in 1% of such tests."""
+    monkeypatch.setattr(budget, "SCREENING", budget.SCREENING._replace(seconds=1e-4))
+    wrong, named = exact_posterior(with_prior("dp:theta=2.1")), 0
+    for seed in range(8):
+        fits = search.explain(MODEL, [wrong.sample(100_000, seed)]).fits
+        named += bool(fits) and fits[0].slip.setting == "theta"
+    assert named >= 7

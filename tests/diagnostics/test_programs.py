@@ -8,15 +8,19 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
+import gallery
 import numpy as np
 import pytest
 from scipy import stats
 
 import exactcheck
-from exactcheck import Model, Program
+from exactcheck import Model, Program, exact_posterior
 from exactcheck.core.errors import InputError
 from exactcheck.diagnostics import UntrustedWarning, load_reference, reference_run, save_reference
+from exactcheck.programs.anatomy import anatomy_of
 from exactcheck.programs.program import gradient, named, points_of, values
+from exactcheck.programs.rounding import lost_to_rounding
+from exactcheck.programs.space import Space
 
 numpyro = pytest.importorskip("numpyro")
 
@@ -295,3 +299,25 @@ def test_a_flat_prior_on_a_component_is_named_as_improper(right):
     assert result.accuracy == "unknown"
     assert "improper: its density does not fall as `mean` goes" in result.accuracy_reasons[0]
     assert str(result).count("improper") == 1
+
+
+@pytest.mark.parametrize(
+    ("law", "gap", "sampled"), [("gamma(1,4)", 2.5, 0.365), ("gamma(2,4)", 1.0, 0.715)]
+)
+def test_the_mass_that_sticks_lose_to_rounding_is_estimated(law, gap, sampled):
+    """`sampled` is the p(k = 1) of a long run on the program, and the oracle gives the true one."""
+    y = gallery.noise(12) + gap * (np.arange(12) % 2)
+    model = Model(y, f"dp:theta~{law}", "normal:sigma0=5")
+    program = programs.twin(model)
+    point = np.random.default_rng(0).uniform(-1, 1, program.size)
+    found = lost_to_rounding(Space(program, anatomy_of(program, point)), point, sampled)
+    true = exact_posterior(model).p_k[0] - sampled
+    assert found == {"hyper_theta": pytest.approx(true, rel=0.35)}
+
+
+@pytest.mark.slow
+def test_a_program_that_loses_much_to_rounding_is_refused_and_not_answered():
+    y = gallery.noise(6) + 2.5 * (np.arange(6) % 2)
+    program = programs.twin(Model(y, "dp:theta~gamma(1,4)", "normal:sigma0=5"))
+    with pytest.raises(InputError, match="`hyper_theta` is near 0"):
+        reference_run(program, mcse=0.02)
