@@ -50,6 +50,8 @@ def recognise(sample: Sample, table: Table) -> Recognised:
                 frames.append(frame)
                 if recognised := _if_found(frame):
                     return recognised
+        if any(frame.leaves_nothing(frame.misfit) for frame in frames):  # The data are as given.
+            return _nearest(sample, frames)
         rescaled = map(_if_found, frames_of(_rescaled(again)))
         return next(filter(None, rescaled), None) or _nearest(sample, frames)
 

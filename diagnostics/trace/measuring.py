@@ -292,6 +292,6 @@ class Measurements:
         posterior = standard.posterior
         return tuple(
             StillChain(index, float(posterior.probability(chain[0])) if posterior else None)
-            for index, chain in enumerate(self._chains)
-            if len(chain) > 1 and all((draw == chain[0]).all() for draw in chain)
+            for index, (chain, logs) in enumerate(zip(self._chains, self._logs, strict=True))
+            if len(chain) > 1 and (logs == logs[0]).all() and not np.ptp(chain, axis=0).any()
         )

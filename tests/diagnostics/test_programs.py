@@ -124,8 +124,6 @@ def test_slots_that_come_and_go_are_weighed(model):
 
 @pytest.mark.slow
 def test_a_mode_of_many_tight_clusters_is_never_missed_in_silence():
-    import gallery
-
     model = gallery.CASES["fine partitions: pairs, σ random"]()
     reference, error = programs.against_oracle(model, seed=0, sweeps=16_000)
     assert error < 0.05 or not reference.mixed
