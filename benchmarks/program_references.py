@@ -21,7 +21,7 @@ if __name__ == "__main__":
         if not any(word in name for word in WORDS):
             continue
         try:
-            run = partial(programs.against_oracle, make(), SEED, mcse=0.01)
+            run = partial(programs.against_oracle, make(), SEED, mcse=0.01, sweeps=None)
             seconds, (reference, error) = timed(run)
         except InputError as refusal:
             row(name, refusal, *"----")

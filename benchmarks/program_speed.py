@@ -83,7 +83,7 @@ def beside_tempering(script: str, folders: list[str], scans: int = 4000) -> None
         error = max(np.std(x, axis=0, ddof=1).max() for x in zip(*batches, strict=True)) / 20**0.5
         theirs = taken * (WARMUP_SCANS + scans * (error / 0.01) ** 2 / 2) / (WARMUP_SCANS + scans)
         ours, reference = timed(
-            lambda: reference_run(Program.from_numpyro(model, *arguments), mcse=0.01)  # noqa: B023
+            lambda: reference_run(Program.from_numpyro(model, *arguments), mcse=0.01, sweeps=None)  # noqa: B023
         )
         ratios.append(theirs / ours)
         figures = f"{theirs:.0f}", f"{ours:.0f}", f"{reference.largest_mcse:.3f}"

@@ -79,7 +79,7 @@ def check_invariance(
     def attempt(sampler: Sampler) -> tuple[Trial, str, bool]:
         trial = Trial(sampler, Observations(posterior, tolerance, false_alarm_rate), seed)
         trial.run(chains, sweeps, budget)
-        return trial, "fail" if trial.observations.failed else "", trial.gaps
+        return trial, "fail" if trial.observations.failed else "pass", trial.gaps
 
     judged, trial = with_second_chance(sampler, attempt)
     return warned(_judge(trial, diagnose, gaps_closed=judged is not sampler))

@@ -75,7 +75,7 @@ def _measured(
     taken = float(curve.seconds[-1])
     if taken > _OVERRUN * seconds + _LEAST_OVERRUN:
         note = f"it took {taken:.2g} s of CPU time for {tally.sweeps:,} sweeps of each chain"
-        return replace(blank, verdict="overran", note=note, cpu_seconds=taken), "overran", gaps
+        return replace(blank, verdict="overran", note=note, cpu_seconds=taken), "overran", False
     run = Run(model, blank.sampler, tally.kept(), 0, 0, 0.0, taken, None)
     rate = rate_of_repeat(terms.false_alarm_rate, blank.repeat)
     judging = Judging(tolerance=terms.tolerance, false_alarm_rate=rate, run=run)
@@ -92,4 +92,4 @@ def _measured(
         running_seconds=curve.seconds.tolist(),
         running_error=curve.errors.tolist(),
     )
-    return outcome, verdict, gaps
+    return outcome, verdict, gaps and verdict == "fail"  # Short runs are often inconclusive anyway.

@@ -171,12 +171,12 @@ def _steps(labels: Array, state: dict[str, Any]) -> Steps:
 def with_second_chance(
     sampler: Sampler, attempt: Callable[[Sampler], tuple[T, str, bool]]
 ) -> tuple[Sampler, T]:
-    """A step that fails on its own labels may be right on labels without gaps, and is then judged
-    so. An attempt gives its result, its verdict, and whether the labels had gaps."""
+    """A step that does not pass on its own labels may do better on labels without gaps, and is then
+    judged so. An attempt gives its result, its verdict, and whether gaps may be to blame."""
     first, verdict, gaps = attempt(sampler)
-    if verdict == "fail" and gaps and (other := sampler.with_gaps_closed()):
-        second, verdict, _ = attempt(other)
-        if verdict != "fail":
+    if verdict != "pass" and gaps and (other := sampler.with_gaps_closed()):
+        second, its_verdict, _ = attempt(other)
+        if its_verdict not in ("fail", verdict):
             return other, second
     return sampler, first
 

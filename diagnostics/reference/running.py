@@ -30,7 +30,6 @@ _SECONDS_WITH_FUNCTION, _SECONDS_TO_TIME = 30.0, 0.25
 """By the clock, where a user's function is called: the rest of a check is then costly too."""
 _SHARE_FOR_SEARCH = 0.08
 """Of the work, for each of the two stages before sampling."""
-_USUAL_SWEEPS = 200_000
 _GUESSED_K = 8
 _LEAST_SECONDS = 0.15
 """Of the first round. Less would not be quicker, beside the search."""
@@ -44,7 +43,7 @@ def reference_run(
     model: Model | Program,
     *,
     mcse: float = 0.005,
-    sweeps: int | None = None,
+    sweeps: int | None = 200_000,
     seed: int = 0,
     progress: Progress | None = None,
     executor: Executor | None = None,
@@ -57,9 +56,9 @@ def reference_run(
         One of any size.
     mcse : float
         It stops once no p(k) or pair has a standard error over this.
-    sweeps : int, optional
-        It also stops after about this many, in all chains together. The default is 200,000 for a
-        model, and about a minute's work for a program.
+    sweeps : int or None
+        It also stops after about this many, in all chains together. With None it has a check's
+        limit of about a minute, which a hard program may need.
     seed : int
         It decides the draws.
     progress : callable, optional
@@ -74,8 +73,6 @@ def reference_run(
     model = as_model(model)
     if sweeps is not None:
         require_count("sweeps", sweeps)
-    elif not isinstance(model, StandIn):
-        sweeps = _USUAL_SWEEPS
     require_count("seed", seed, 0)
     options = RunOptions(seed=seed, sweeps=sweeps, executor=executor, progress=progress)
     return run_until(lambda reference: growth_to(reference, mcse), model, options)

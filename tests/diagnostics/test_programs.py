@@ -318,4 +318,4 @@ def test_a_program_that_loses_much_to_rounding_is_refused_and_not_answered():
     y = gallery.noise(6) + 2.5 * (np.arange(6) % 2)
     program = programs.twin(Model(y, "dp:theta~gamma(1,4)", "normal:sigma0=5"))
     with pytest.raises(InputError, match="`hyper_theta` is near 0"):
-        reference_run(program, mcse=0.02)
+        reference_run(program, mcse=0.02, sweeps=None)

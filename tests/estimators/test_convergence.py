@@ -17,7 +17,6 @@ def test_they_are_arvizs(sampler, chains, draws):
     run = run_chains(MODEL, sampler, chains=chains, draws=draws)
     ours, posterior = convergence(MODEL, run.labels), run.to_arviz().posterior
     for name in ours.ess:
-        assert ours.ess[name] == pytest.approx(float(arviz.ess(posterior[[name]])[name]), rel=1e-3)
-        assert ours.rhat[name] == pytest.approx(
-            float(arviz.rhat(posterior[[name]])[name]), rel=1e-3
-        )
+        values = posterior[name].values
+        assert ours.ess[name] == pytest.approx(float(arviz.ess(values)), rel=1e-3)
+        assert ours.rhat[name] == pytest.approx(float(arviz.rhat(values)), rel=1e-3)

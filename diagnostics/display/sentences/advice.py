@@ -67,10 +67,11 @@ def _about_run(answers: Answers) -> str:
             return "Run the sampler on a dozen of the items, where the exact posterior is known."
         return sentence(f"the reference run fell short, so {lengthen()}")
     if answers.modes_apart:
+        remedy = "Run far longer, as better starts alone will not be enough."
         return (
             "The posterior has separate modes that all matter, and chains of this length seldom "
-            "cross between them unless their moves split, merge or jump. Run far longer, as better "
-            "starts alone will not be enough."
+            "cross between them unless their moves split, merge or jump. "
+            + ("Use the sampler auto, which has such moves." if answers.ours else remedy)
         )
     if ruling.rule is rules.chains_in_step:
         return "Run again, with a seed for each chain."
