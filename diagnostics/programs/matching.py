@@ -75,6 +75,7 @@ def _rounding(run: Points, draws: Mapping[str, Array], saved: Array) -> float:
         changes.append(Points(run.program, [len(points)], points).log_density)
     sizes = np.linalg.norm(np.array(changes) - run.log_density[::step], axis=0)
     of_draws = np.quantile(np.nan_to_num(sizes, nan=1e9, posinf=1e9), _SHARE_FOR_ROUNDING)
-    single = any(Grid.of(values).single for values in draws.values())
+    # JAX may have rounded the program's data, and not those that the sampler had.
+    single = any(Grid.of(x).single for x in (*draws.values(), *run.program.observed.values()))
     of_sum = (_SINGLE if single else _DOUBLE) * (np.abs(saved).max() + run.program.n)
     return float(of_draws + Grid.of(saved).steps(saved).max() / 2 + of_sum)

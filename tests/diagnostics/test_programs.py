@@ -176,6 +176,9 @@ def test_a_saved_log_density_tells_whether_this_program_ran(program, reference, 
 
     words = [exactcheck.check(right | {"lp__": density(x)}, reference).model_match for x in (3, 2)]
     assert words == ["same", "different"]
+    rounded = Program.from_numpyro(programs.two_normals, Y.astype(np.float32))
+    result = exactcheck.check(right | {"lp__": density(3)}, rounded, reference_sweeps=1)
+    assert result.model_match == "same"
 
 
 def test_draws_that_lost_their_digits_at_a_bound_do_not_fail():
