@@ -77,10 +77,8 @@ def answer(measurements: Measurements, errors: Errors, right: RightAnswer | None
     if word == "inaccurate" and not (inaccurate or fails or match.word == "different"):
         more = draws_for_parameters(evidence, reported.parameters)
     in_doubt = inaccurate and not (fails or more or evidence.weighted or evidence.in_step)
-    ours = measurements.draws.ours
-    in_doubt &= measurements.diagnose or not ours  # A ranking would seek the same modes many times.
     return Answers(
-        ours=ours,
+        ours=measurements.draws.ours,
         modes_apart=bool(in_doubt and right and right.modes_are_separated()),
         evidence=evidence,
         match=match,

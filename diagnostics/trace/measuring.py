@@ -78,7 +78,7 @@ class Measurements:
         overridden: bool = False,
     ) -> None:
         """The budget is `overridden` if the user chose the reference or its length."""
-        self.draws, self.tolerance, self.diagnose = draws, judging.tolerance, judging.diagnose
+        self.draws, self.tolerance = draws, judging.tolerance
         self._model, self._chains, self._seed = model, draws.chains, judging.seed
         self.budget = budget = Budget.of(model.kind, draws.chains, overridden)
         self.statistics = statistics = self._first_statistics(known)
