@@ -36,7 +36,7 @@ def checked(family, spec, what="no labels", standardised=False, data=lambda y: y
 @pytest.mark.parametrize(
     ("family", "spec", "setting", "value", "words"),
     [
-        ("normal", f"normal:sigma={1 / 1.05},sigma0=3", "sigma", 1, "in place of 0.95"),
+        ("normal", f"normal:sigma={1 / 1.08},sigma0=3", "sigma", 1, "in place of 0.92"),
         ("normal", "normal:sigma=1,sigma0=0.1111", "sigma0", 3, "a precision had been stated"),
         ("counts", "gamma-poisson:alpha=2,beta=3.333", "beta", 0.3, "a scale had been stated"),
         ("free sds", "independent-normal-gamma:alpha=3,beta=2,sigma0=9", "sigma0", 3, "a variance"),
