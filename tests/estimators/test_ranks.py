@@ -15,7 +15,7 @@ from exactcheck.diagnostics.statistics.departures import Scores, departures
 from exactcheck.diagnostics.statistics.grid import Grid
 from exactcheck.diagnostics.statistics.hyperparameters import Gaps, compare, plainest_findings
 from exactcheck.diagnostics.statistics.monte_carlo import Averages
-from exactcheck.diagnostics.statistics.ordering import Ordering
+from exactcheck.diagnostics.statistics.ordering import Ordering, sorted_entries
 from exactcheck.diagnostics.statistics.parameters import (
     Slots,
     compare_parameters,
@@ -371,3 +371,14 @@ def test_the_series_of_sticks_are_centred_although_rounding_hides_the_last():
     law = Sticks(DirichletProcess(), False, 1e-5).conditional(sizes, weights, {})
     series = series_of(ranked(law, "weights", weights), sizes > 0, sizes[:, :0])
     assert_allclose(series.mean(axis=1) / stats.sem(series, axis=1), 0, atol=4)
+
+
+def test_an_entry_keeps_the_slots_in_order_only_if_every_draw_obeys_it():
+    values = np.random.default_rng(0).normal(size=(200, 3, 4))
+    values[..., 0] = np.sort(values[..., 0])
+    values[..., 1] = -np.sort(values[..., 1])
+    values[..., 2] = np.sort(values[..., 2])
+    values[101, :2, 2] = values[101, 1::-1, 2]
+    found = sorted_entries(values)
+    assert [(each.entry, each.rising) for each in found] == [(0, True), (1, False)]
+    assert np.array_equal(found[1].values, np.sort(values[..., 1]))

@@ -24,7 +24,13 @@ from exactcheck.core.labels import canonical
 from exactcheck.diagnostics import load_reference, reference_run, save_reference
 from exactcheck.diagnostics.reference import _chains, challenge, running
 from exactcheck.diagnostics.reference.challenge import Dispute, _most_disputed
-from exactcheck.diagnostics.reference.result import Record, Reference, standard_of_run
+from exactcheck.diagnostics.reference.result import (
+    Record,
+    Reference,
+    overrun,
+    record_of,
+    standard_of_run,
+)
 from exactcheck.diagnostics.statistics.all_pairs import (
     cooccurrence,
     furthest_pairs,
@@ -329,3 +335,15 @@ def test_a_slow_first_round_does_not_inflate_what_is_announced(monkeypatch, use_
     ((next_round, at_most),) = said
     assert next_round == pytest.approx(0.15, rel=0.1)
     assert at_most == pytest.approx(8, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("short_by", "goes_on"), [(0.9, False), (1.1, True), (2.1, True), (2.3, False)]
+)
+def test_a_run_goes_past_its_limit_only_if_it_can_then_mix(short_by, goes_on):
+    """Eight chains have mixed at 240 effective draws."""
+    record = record_of(made_up(1000))
+    record.estimates.chains = 8
+    record.estimates.time[:] = short_by * 1000 / 240
+    more = overrun(record)
+    assert short_by <= more <= 2.2 if goes_on else more == 1
