@@ -66,7 +66,7 @@ def growth() -> None:
         row(f"{n:,}", f"{seconds:.0f}", f"{peak:.1f}")
 
 
-def beside_tempering(script: str, folders: list[str], scans: int = 4000) -> None:
+def beside_tempering(script: str, folders: list[str], scans: int = 2000) -> None:
     """Its time is scaled from its error after this many scans. It is credited with both cores."""
     rival, ratios = runpy.run_path(script), []
     heading("program", "tempering, seconds", "ours, seconds", "our standard error", "ratio")

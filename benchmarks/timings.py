@@ -11,6 +11,7 @@ import os
 import subprocess
 import sys
 import time
+from multiprocessing import Process
 from pathlib import Path
 from typing import NamedTuple
 
@@ -199,7 +200,10 @@ def main() -> None:
     (folder := given.folder.resolve() / str(given.seed)).mkdir(parents=True, exist_ok=True)
     os.chdir(folder)
     if not Path("program.py").exists():
-        write_inputs(np.random.default_rng(given.seed))
+        # A child inherits its parent's peak memory, so this one must stay small.
+        writer = Process(target=write_inputs, args=[np.random.default_rng(given.seed)])
+        writer.start()
+        writer.join()
     if given.release and not (folder.parent / "release").exists():
         install_release(given.release, str(folder.parent / "release"))
     heading("work", "function", "command", "peak GB", "release")

@@ -38,7 +38,7 @@ def canonical(labels: ArrayLike, n: int | None = None) -> Array:
         )
     require_whole(array)
     n = array.shape[-1]
-    if array.ndim == 1:
+    if array.ndim == 1 and n * n <= _MOST_PAIRS_UNCOMPILED:
         seen: dict[float, int] = {}
         return np.array([seen.setdefault(z, len(seen)) for z in array.tolist()], label_type(n))
     draws = array.reshape(-1, n)
