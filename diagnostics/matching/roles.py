@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core import Array
 from ...core.errors import InputError
-from ...formats.table import Table
+from ...formats.table import Table, observed
 from ...models import (
     FiniteMixture,
     Law,
@@ -37,7 +37,11 @@ def every_reading(
     sample: Sample, table: Table, columns: tuple[str, ...], responses: Sequence[str]
 ) -> Iterator[tuple[Reading, Candidate]]:
     """Of these columns, under every family. Some of them may be a regression's response."""
+    levels = max(len(set(table[name][observed(table[name])].tolist())) for name in columns)
+    widest = max((values[0].size for values in sample.variables.values()), default=0)
     for family in _families(sample, columns, responses):
+        if family.statement.spec(0).accepts == "level" and levels > widest:
+            continue  # No variable could hold their probabilities, and measurements have thousands.
         for reading, candidate in readings(sample, table, family):
             yield from ((reading, rough) for rough in _with_density_settings(reading, candidate))
 
